@@ -1,0 +1,13 @@
+//! Generates the parsers, and lets the binary find a Z3 that lies outside the system's paths.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo:rerun-if-changed=grammar");
+    println!("cargo:rerun-if-env-changed=Z3_LIBRARY_PATH_OVERRIDE");
+    if let Ok(folder) = std::env::var("Z3_LIBRARY_PATH_OVERRIDE") {
+        println!("cargo:rustc-link-arg=-Wl,-rpath,{folder}");
+    }
+    lalrpop::Configuration::new()
+        .set_in_dir("grammar")
+        .set_out_dir(std::env::var("OUT_DIR")?)
+        .process()
+}

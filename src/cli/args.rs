@@ -1,0 +1,321 @@
+//! The command line.
+
+use crate::program::Dialect;
+use crate::query::subject::{Engine, Options};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::path::PathBuf;
+use std::time::Duration;
+
+const EXAMPLES: &str = "\
+Examples:
+  fencepost explain litmus/paper.litmus         why is this outcome forbidden?
+  fencepost check -m hsa litmus/                verdicts and races for a folder
+  fencepost outcomes --format herd @all         a log that mcompare7 reads
+  fencepost repair litmus/MP.litmus             the cheapest fix
+  fencepost compare -m tso -m sc                a smallest test that tells two models apart
+
+Exit codes: 2 bad usage or input; 1 a claim is false, a cross-check disagrees, an obligation fails
+or no repair exists; 3 undecided; 0 otherwise.";
+
+/// Can this litmus test's outcome happen, and if not, why not?
+#[derive(Parser)]
+#[command(name = "fencepost", after_help = EXAMPLES, arg_required_else_help = true, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Show the stages and their times; twice for more
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    pub verbose: u8,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Is the outcome allowed or forbidden?
+    #[command(after_help = "Example:\n  fencepost check -m hsa --outcome 'P2:R1 = 1 and P2:R2 = 0' litmus/MP.litmus")]
+    Check(Tests),
+    /// Why: the rules and cycles that forbid the outcome, or an execution that reaches it
+    #[command(after_help = "Example:\n  fencepost explain litmus/paper.litmus --format svg > paper.svg")]
+    Explain(Tests),
+    /// List every reachable final state
+    #[command(after_help = "Example:\n  fencepost outcomes --format herd litmus/ > fencepost.log")]
+    Outcomes(Tests),
+    /// Hold the solver against the explicit-state checker, a log or a trace
+    #[command(after_help = "Examples:\n  fencepost crosscheck litmus/\n  fencepost crosscheck tests/ --log board.log")]
+    Crosscheck(Crosscheck),
+    /// List the built-in models and their rules
+    Models(Models),
+    /// Discharge the proof obligations of the machines GM1 to HSAM5
+    #[command(after_help = "Example:\n  fencepost prove --drop-guard HSAM4/ObserveStore/grd3")]
+    Prove(Prove),
+    /// What a test or a suite exercises of a model
+    #[command(after_help = "Examples:\n  fencepost cover litmus/paper.litmus\n  fencepost cover litmus/ --format html > coverage.html")]
+    Cover(Cover),
+    /// Make regression tests from one test
+    #[command(after_help = "Examples:\n  fencepost generate litmus/paper.litmus --out points\n  fencepost generate litmus/paper.litmus --out class --sample 1000 --seed 7")]
+    Generate(Generate),
+    /// Find the cheapest change that forbids the outcome
+    #[command(after_help = "Examples:\n  fencepost repair litmus/MP.litmus\n  fencepost repair --weaken -m hsa litmus/MP+fences.litmus")]
+    Repair(Repair),
+    /// Show where two models differ, on given tests or on a smallest one
+    #[command(after_help = "Examples:\n  fencepost compare -m hsa -m hsa-obs litmus/\n  fencepost compare -m hsa-obs -m hsa-obs --without-first cumul")]
+    Compare(Compare),
+    /// Write a test in another form
+    #[command(after_help = "Example:\n  fencepost convert litmus/paper.litmus --to smt2 | cvc5 --lang smt2")]
+    Convert(Convert),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, in roff
+    Man,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Herd,
+    Dot,
+    Svg,
+    Html,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum EngineName {
+    Smt,
+    Explicit,
+}
+
+/// The flags of every command that runs tests.
+#[derive(Args)]
+pub struct Common {
+    /// A built-in model (see `fencepost models`) or a cat file [default: the dialect's own]
+    #[arg(short, long, value_name = "NAME|FILE.cat")]
+    pub model: Vec<String>,
+    /// The bell file of a cat model
+    #[arg(long, value_name = "FILE")]
+    pub bell: Option<PathBuf>,
+    /// A folder in which to seek a cat model's includes
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+    /// Ask about this outcome instead of the test's own
+    #[arg(long, value_name = "EXPR")]
+    pub outcome: Option<String>,
+    /// Switch rules off
+    #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
+    pub without: Vec<String>,
+    /// Z3, or a search without a solver
+    #[arg(long, value_enum, default_value = "smt")]
+    pub engine: EngineName,
+    /// How to print results; not every command has every format
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: Format,
+    /// Give up on a test after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// How often a loop may go back to its head
+    #[arg(long, value_name = "N", default_value_t = 2)]
+    pub unroll: usize,
+    /// How many tests to run at once [default: one for each core]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// Run only the I-th of N even parts of the tests, counted from 1
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(usize, usize)>,
+}
+
+impl Common {
+    pub fn options(&self) -> Options {
+        Options { engine: if self.engine == EngineName::Smt { Engine::Smt } else { Engine::Explicit }, unroll: self.unroll, timeout: self.timeout }
+    }
+
+    pub fn workers(&self) -> usize {
+        self.jobs.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+    }
+}
+
+#[derive(Args)]
+pub struct Tests {
+    /// Files, folders, herd7's @list files, or - for standard input
+    #[arg(required = true)]
+    pub tests: Vec<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Crosscheck {
+    #[command(flatten)]
+    pub run: Tests,
+    /// Compare with this log of herd7 or litmus7
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+    /// Replay the trace that `generate` wrote beside each test
+    #[arg(long, conflicts_with = "log")]
+    pub traces: bool,
+}
+
+#[derive(Args)]
+pub struct Models {
+    /// Only this model, which may be a cat file
+    #[arg(short, long, value_name = "NAME|FILE.cat")]
+    pub model: Option<String>,
+    /// The bell file of a cat model
+    #[arg(long, value_name = "FILE")]
+    pub bell: Option<PathBuf>,
+    /// A folder in which to seek a cat model's includes
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+    /// text or json
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: Format,
+}
+
+#[derive(Args)]
+pub struct Prove {
+    /// Only this machine's obligations
+    #[arg(long, value_name = "NAME")]
+    pub machine: Option<String>,
+    /// Remove a guard first, to see which obligations need it
+    #[arg(long, value_name = "MACHINE/EVENT/GUARD")]
+    pub drop_guard: Vec<String>,
+    /// Give up on an obligation after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "20")]
+    pub timeout: Duration,
+    /// How many obligations to try at once [default: one for each core]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// text or json
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: Format,
+}
+
+/// A coverage model.
+#[derive(Args)]
+pub struct Points {
+    /// Cover the combinations of these registers and locations [default: those that the test shows]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub observe: Vec<String>,
+    /// Cover this named predicate; may be repeated
+    #[arg(long, value_name = "NAME=EXPR", conflicts_with = "observe")]
+    pub point: Vec<String>,
+    /// These events of the machine must be covered
+    #[arg(long, value_name = "EVENT,...", value_delimiter = ',')]
+    pub events: Vec<String>,
+    /// And no other event may be
+    #[arg(long, requires = "events")]
+    pub only: bool,
+}
+
+#[derive(Args)]
+pub struct Cover {
+    #[command(flatten)]
+    pub run: Tests,
+    #[command(flatten)]
+    pub points: Points,
+    /// Report on events and rules, even for a single file
+    #[arg(long)]
+    pub suite: bool,
+}
+
+#[derive(Args)]
+pub struct Generate {
+    /// The test to start from, or - for standard input
+    pub test: PathBuf,
+    /// The folder to write to
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Overwrite files that are already there
+    #[arg(long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub points: Points,
+    /// Relax the test into its class, and write all its programs
+    #[arg(long, conflicts_with_all = ["observe", "point", "events"])]
+    pub class: bool,
+    /// Write a random sample of the class
+    #[arg(long, value_name = "N", conflicts_with_all = ["observe", "point", "events"])]
+    pub sample: Option<usize>,
+    /// The same seed gives the same sample
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Of the class or sample, keep only the tests that add coverage
+    #[arg(long, conflicts_with_all = ["observe", "point", "events"])]
+    pub coverage_driven: bool,
+}
+
+#[derive(Args)]
+pub struct Repair {
+    #[command(flatten)]
+    pub run: Tests,
+    /// Find the cheapest version of the test that still forbids the outcome
+    #[arg(long)]
+    pub weaken: bool,
+    /// Only remove races, whatever becomes of the outcome
+    #[arg(long)]
+    pub races: bool,
+    /// Set a cost, such as lwsync=3; docs/repair.md lists them
+    #[arg(long, value_name = "NAME=COST,...", value_delimiter = ',')]
+    pub cost: Vec<String>,
+    /// Also write the new test to this file
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Overwrite that file if it is already there
+    #[arg(long, requires = "out")]
+    pub force: bool,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// The tests to compare on; without any, a smallest test is sought
+    pub tests: Vec<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+    /// Switch rules of the first model off
+    #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
+    pub without_first: Vec<String>,
+    /// Switch rules of the second model off
+    #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
+    pub without_second: Vec<String>,
+    /// The most accesses that the test sought may have
+    #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u8).range(1..=8))]
+    pub bound: u8,
+    /// The dialect of the test sought [default: one that the models know]
+    #[arg(long, value_name = "NAME", value_parser = dialect)]
+    pub dialect: Option<Dialect>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Target {
+    Native,
+    Lisa,
+    C,
+    EventB,
+    Smt2,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// The test, or - for standard input
+    pub test: PathBuf,
+    /// What to write
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    pub to: Target,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let span = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    span.filter(|span| !span.is_zero()).ok_or_else(|| "expected a positive number of seconds".into())
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let parts = text.split_once('/').and_then(|(part, of)| Some((part.parse::<u32>().ok()? as usize, of.parse::<u32>().ok()? as usize)));
+    parts.filter(|&(part, of)| (1..=of).contains(&part)).ok_or_else(|| "expected I/N, with I from 1 to N".into())
+}
+
+fn dialect(text: &str) -> Result<Dialect, String> {
+    let named = Dialect::named(text).or(text.eq_ignore_ascii_case("native").then_some(Dialect::Native));
+    named.ok_or_else(|| format!("expected one of {}", Dialect::ALL.map(Dialect::keyword).join(", ")))
+}

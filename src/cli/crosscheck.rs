@@ -1,0 +1,58 @@
+//! `crosscheck`.
+
+use super::args::{Crosscheck, Format};
+use super::batch::{Batch, Body, Job, Models, Record, Status};
+use super::output;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::query::crosscheck::{self, Agreement};
+use crate::query::log::Log;
+use crate::report::{json, text};
+use crate::source::Source;
+use serde_json::json;
+use std::path::Path;
+
+const MISSING: &str = "not in the log";
+
+fn read(path: &Path) -> Result<std::sync::Arc<Source>> {
+    Source::read(path, limits::LOG_BYTES).map_err(|cause| Error::io(path, "read", &cause))
+}
+
+fn compare(job: &mut Job, models: &Models, log: Option<&Log>, traces: bool) -> Result<(String, &'static str, Agreement)> {
+    let subject = job.subject(models)?;
+    let (against, agreement) = match log {
+        Some(log) => ("the log", crosscheck::log(&subject, log)?),
+        None if traces => {
+            let steps = crate::query::trace::parse(&subject, &read(&job.path.with_extension("trace.json"))?)?;
+            ("its trace", crosscheck::trace(&subject, &steps)?)
+        }
+        None => ("the explicit engine", crosscheck::engines(&subject, &subject)?),
+    };
+    Ok((subject.rules.title(), against, agreement))
+}
+
+pub fn run(args: &Crosscheck) -> Result<Status> {
+    let common = &args.run.common;
+    let (mut batch, models) = (Batch::new("crosscheck", common, &[Format::Text, Format::Json], json!({ "agree": null }))?, Models::new(common)?);
+    let log = args.log.as_deref().map(|path| Log::parse(read(path)?)).transpose()?;
+    batch.run(&args.run.tests, |job| {
+        let (model, against, agreement) = compare(job, &models, log.as_ref(), args.traces)?;
+        let (status, tally) = match agreement.agree() {
+            Some(true) => (Status::Fine, "agree"),
+            Some(false) => (Status::Failed, "disagree"),
+            None if agreement.is_missing => (Status::Fine, MISSING),
+            None => (Status::Undecided, "unknown"),
+        };
+        let body = match common.format {
+            Format::Json => Body::Json(json::crosscheck(&agreement)),
+            _ => Body::Text(text::crosscheck(job.test.as_deref().unwrap_or_default(), &model, against, &agreement)),
+        };
+        Ok(Record { body, status, tallies: vec![tally] })
+    });
+    // A log may cover part of a suite, but one that covers none of it has confirmed nothing.
+    if batch.tally(MISSING) > 0 && batch.tally("agree") + batch.tally("disagree") == 0 {
+        output::tell("warning: nothing was compared with the log\n");
+        batch.status = batch.status.max(Status::Undecided);
+    }
+    Ok(batch.finish())
+}

@@ -1,0 +1,179 @@
+//! A program unrolled to events, each with a symbolic guard, address and value.
+
+mod cycle;
+mod execution;
+mod loops;
+mod path;
+mod term;
+mod unroll;
+mod values;
+
+pub use cycle::{Basis, Case, Edge, Literal, Premise};
+pub use execution::{Atom, Execution, Fact, Goal, Point};
+pub use term::{Node, Term, Terms};
+pub use unroll::Unrolling;
+pub use values::Domain;
+
+use crate::program::{LocationId, Observable, Program, Tag, ThreadId};
+use crate::source::Span;
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// The initial stores come first, numbered as their locations; then each thread's events in
+/// program order.
+pub type EventId = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Load,
+    Store,
+    /// A read-modify-write as one event.
+    Update,
+    Fence,
+}
+
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub kind: Kind,
+    /// None for an initial store.
+    pub thread: Option<ThreadId>,
+    pub span: Span,
+    /// The statement's number in its thread, and how often this instruction has come before.
+    pub number: usize,
+    pub turn: usize,
+    /// When it executes.
+    pub guard: Term,
+    pub address: Term,
+    pub bits: u8,
+    /// What it loads and what it stores.
+    pub loaded: Term,
+    pub stored: Term,
+    pub tags: Vec<(Tag, Term)>,
+    /// The locations that it may access, and when it accesses each.
+    pub locations: Vec<(LocationId, Term)>,
+    /// The stores that it may read.
+    pub sources: Vec<EventId>,
+}
+
+impl Event {
+    pub fn reads(&self) -> bool {
+        matches!(self.kind, Kind::Load | Kind::Update)
+    }
+
+    pub fn writes(&self) -> bool {
+        matches!(self.kind, Kind::Store | Kind::Update)
+    }
+
+    /// The conditions under which it has one of `tags`.
+    pub fn tagged<'e>(&'e self, tags: &'e [&str]) -> impl Iterator<Item = Term> + 'e {
+        self.tags.iter().filter(|(tag, _)| tags.contains(&&**tag)).map(|&(_, when)| when)
+    }
+
+    /// When it accesses `location`.
+    pub fn at(&self, location: LocationId) -> Term {
+        self.locations.iter().find(|(known, _)| *known == location).map_or(Term::FALSE, |&(_, when)| when)
+    }
+
+    pub fn may_alias(&self, other: &Event) -> bool {
+        self.locations.iter().any(|&(location, _)| other.at(location) != Term::FALSE)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum LinkKind {
+    Address,
+    Data,
+    Control,
+    /// Arm's pick dependencies: the load only chose which value went on.
+    PickAddress,
+    PickData,
+    PickControl,
+    /// The halves of one read-modify-write instruction.
+    Amo,
+    /// A load-reserved and its successful store-conditional.
+    Exclusive,
+}
+
+impl LinkKind {
+    pub fn is_rmw(self) -> bool {
+        matches!(self, LinkKind::Amo | LinkKind::Exclusive)
+    }
+}
+
+/// Two events of a thread, related by their instructions whenever both execute and `when` holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    pub kind: LinkKind,
+    pub from: EventId,
+    pub to: EventId,
+    pub when: Term,
+}
+
+/// A place where an execution can leave what we model.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    pub when: Term,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Events {
+    pub program: Arc<Program>,
+    pub terms: Terms,
+    pub all: Vec<Event>,
+    pub links: Vec<Link>,
+    /// Holds in every execution: it ties choices to the values that decide them.
+    pub assumed: Term,
+    /// Loops cut off by the bound, where that may hide a final state.
+    pub cuts: Vec<Stop>,
+    /// Accesses whose address is not a location.
+    pub faults: Vec<Stop>,
+    /// Every thread runs to its end, without a fault.
+    pub complete: Term,
+    /// The final value of all that the test's question names.
+    pub finals: FxHashMap<Observable, Term>,
+    /// The locations whose last store is part of an execution.
+    pub tracked: Vec<LocationId>,
+    pub domains: Vec<Domain>,
+}
+
+impl std::ops::Index<EventId> for Events {
+    type Output = Event;
+
+    fn index(&self, event: EventId) -> &Event {
+        &self.all[event]
+    }
+}
+
+impl Events {
+    pub fn count(&self) -> usize {
+        self.all.len()
+    }
+
+    pub fn ids(&self) -> std::ops::Range<EventId> {
+        0..self.all.len()
+    }
+
+    pub fn is_initial(&self, event: EventId) -> bool {
+        self.all[event].thread.is_none()
+    }
+
+    pub fn in_program_order(&self, a: EventId, b: EventId) -> bool {
+        a < b && !self.is_initial(a) && self.all[a].thread == self.all[b].thread
+    }
+
+    /// The stores that may be to `location`, the initial one first.
+    pub fn stores_to(&self, location: LocationId) -> impl Iterator<Item = EventId> + '_ {
+        self.ids().filter(move |&e| self.all[e].writes() && self.all[e].at(location) != Term::FALSE)
+    }
+
+    /// `P2.3`; `P2.3#2` for the second turn of a loop; `init x`.
+    pub fn name(&self, event: EventId) -> String {
+        let Event { thread, number, turn, .. } = self.all[event];
+        match thread.map(|thread| &self.program.threads[thread].name) {
+            None => format!("init {}", self.program.locations[event].name),
+            Some(thread) if turn == 0 => format!("{thread}.{number}"),
+            Some(thread) => format!("{thread}.{number}#{}", turn + 1),
+        }
+    }
+}

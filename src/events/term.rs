@@ -1,0 +1,238 @@
+//! Symbolic values and conditions, shared and simplified as they are built.
+
+use super::EventId;
+use crate::program::{BinaryOp, LocationId, SwitchId, Type};
+use rustc_hash::FxHashMap;
+
+/// An index into [`Terms`]. Operands come before the terms that use them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Term(u32);
+
+impl Term {
+    /// Also the number 0.
+    pub const FALSE: Term = Term(0);
+    /// Also the number 1.
+    pub const TRUE: Term = Term(1);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    // Values.
+    Constant(u64),
+    Loaded(EventId),
+    Final(LocationId),
+    Binary(BinaryOp, Term, Term),
+    Extend(Type, Term),
+    Select(Term, Term, Term),
+    // Conditions, which evaluate to 0 or 1.
+    /// Free in each execution, such as whether a store-conditional succeeds.
+    Choice(u32),
+    Switch(SwitchId),
+    Compare(BinaryOp, Term, Term),
+    Not(Term),
+    And(Term, Term),
+    Or(Term, Term),
+}
+
+#[derive(Clone, Debug)]
+pub struct Terms {
+    nodes: Vec<Node>,
+    known: FxHashMap<Node, Term>,
+}
+
+impl Default for Terms {
+    fn default() -> Self {
+        let mut terms = Terms { nodes: Vec::new(), known: FxHashMap::default() };
+        terms.constant(0);
+        terms.constant(1);
+        terms
+    }
+}
+
+impl Terms {
+    pub fn count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn node(&self, term: Term) -> Node {
+        self.nodes[term.index()]
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (Term, Node)> + '_ {
+        (0..).map(Term).zip(self.nodes.iter().copied())
+    }
+
+    pub fn find(&self, node: Node) -> Option<Term> {
+        self.known.get(&node).copied()
+    }
+
+    pub fn intern(&mut self, node: Node) -> Term {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            Term(self.nodes.len() as u32 - 1)
+        })
+    }
+
+    pub fn constant(&mut self, value: u64) -> Term {
+        self.intern(Node::Constant(value))
+    }
+
+    pub fn as_constant(&self, term: Term) -> Option<u64> {
+        if let Node::Constant(value) = self.node(term) { Some(value) } else { None }
+    }
+
+    pub fn choice(&mut self) -> Term {
+        self.intern(Node::Choice(self.nodes.len() as u32))
+    }
+
+    /// The condition and both sides, if `term` selects between two constants.
+    fn two_valued(&self, term: Term) -> Option<(Term, Term, Term)> {
+        let Node::Select(test, a, b) = self.node(term) else { return None };
+        self.as_constant(a).and(self.as_constant(b)).map(|_| (test, a, b))
+    }
+
+    pub fn binary(&mut self, op: BinaryOp, a: Term, b: Term) -> Term {
+        use BinaryOp::*;
+        if op.is_comparison() {
+            let test = self.compare(op, a, b);
+            return self.number(test);
+        }
+        match (op, self.as_constant(a), self.as_constant(b)) {
+            (_, Some(x), Some(y)) => self.constant(op.apply(x, y)),
+            (Xor | Sub, ..) if a == b => Term::FALSE,
+            (And | Or, ..) if a == b => a,
+            (And | Mul, Some(0), _) | (And | Mul, _, Some(0)) => Term::FALSE,
+            (Add | Or | Xor, Some(0), _) => b,
+            (Add | Sub | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned, _, Some(0)) => a,
+            (And, _, Some(u64::MAX)) | (Mul, _, Some(1)) => a,
+            (_, _, constant) => match self.two_valued(a).filter(|_| constant.is_some()) {
+                Some((test, x, y)) => {
+                    let (x, y) = (self.binary(op, x, b), self.binary(op, y, b));
+                    self.select(test, x, y)
+                }
+                None => self.intern(Node::Binary(op, a, b)),
+            },
+        }
+    }
+
+    pub fn extend(&mut self, ty: Type, a: Term) -> Term {
+        if let Some((test, x, y)) = self.two_valued(a) {
+            let (x, y) = (self.extend(ty, x), self.extend(ty, y));
+            return self.select(test, x, y);
+        }
+        match self.node(a) {
+            _ if ty.bits == 64 => a,
+            Node::Constant(value) => self.constant(ty.extend(value)),
+            Node::Extend(inner, original) if inner.bits >= ty.bits => self.extend(ty, original),
+            _ => self.intern(Node::Extend(ty, a)),
+        }
+    }
+
+    pub fn select(&mut self, test: Term, a: Term, b: Term) -> Term {
+        match test {
+            _ if a == b => a,
+            Term::TRUE => a,
+            Term::FALSE => b,
+            _ => self.intern(Node::Select(test, a, b)),
+        }
+    }
+
+    /// A condition as the value 0 or 1.
+    pub fn number(&mut self, test: Term) -> Term {
+        self.select(test, Term::TRUE, Term::FALSE)
+    }
+
+    /// The condition that `value` is not 0.
+    pub fn truth(&mut self, value: Term) -> Term {
+        let zero = self.compare(BinaryOp::Equal, value, Term::FALSE);
+        self.not(zero)
+    }
+
+    pub fn compare(&mut self, op: BinaryOp, a: Term, b: Term) -> Term {
+        match (self.as_constant(a), self.as_constant(b), self.two_valued(a)) {
+            (Some(x), Some(y), _) => self.constant(op.apply(x, y)),
+            _ if a == b => self.constant(op.apply(0, 0)),
+            (_, Some(_), Some((test, x, y))) => {
+                let (x, y) = (self.compare(op, x, b), self.compare(op, y, b));
+                self.either(test, x, y)
+            }
+            _ => self.intern(Node::Compare(op, a, b)),
+        }
+    }
+
+    pub fn not(&mut self, a: Term) -> Term {
+        match self.node(a) {
+            Node::Constant(value) => self.constant(value ^ 1),
+            Node::Not(inner) => inner,
+            _ => self.intern(Node::Not(a)),
+        }
+    }
+
+    fn opposite(&self, a: Term, b: Term) -> bool {
+        self.node(a) == Node::Not(b) || self.node(b) == Node::Not(a)
+    }
+
+    pub fn and(&mut self, a: Term, b: Term) -> Term {
+        match (a, b) {
+            (Term::FALSE, _) | (_, Term::FALSE) => Term::FALSE,
+            (Term::TRUE, other) | (other, Term::TRUE) => other,
+            _ if a == b => a,
+            _ if self.opposite(a, b) => Term::FALSE,
+            _ => self.intern(Node::And(a, b)),
+        }
+    }
+
+    pub fn or(&mut self, a: Term, b: Term) -> Term {
+        match ((a, b), self.node(a), self.node(b)) {
+            ((Term::TRUE, _) | (_, Term::TRUE), ..) => Term::TRUE,
+            ((Term::FALSE, other) | (other, Term::FALSE), ..) => other,
+            _ if a == b => a,
+            _ if self.opposite(a, b) => Term::TRUE,
+            // The two sides of a branch join again.
+            (_, Node::And(path, x), Node::And(same, y)) if path == same && self.opposite(x, y) => path,
+            _ => self.intern(Node::Or(a, b)),
+        }
+    }
+
+    pub fn any(&mut self, parts: impl IntoIterator<Item = Term>) -> Term {
+        parts.into_iter().fold(Term::FALSE, |any, part| self.or(any, part))
+    }
+
+    /// Selects between two conditions.
+    pub fn either(&mut self, test: Term, a: Term, b: Term) -> Term {
+        if a == b {
+            return a;
+        }
+        let otherwise = self.not(test);
+        let (a, b) = (self.and(test, a), self.and(otherwise, b));
+        self.or(a, b)
+    }
+
+    /// Every term's value, where it follows from what `given` knows. `given` supplies loaded and
+    /// final values, choices and switches, and may overrule comparisons.
+    pub fn evaluate(&self, mut given: impl FnMut(Term, Node) -> Option<u64>) -> Vec<Option<u64>> {
+        let mut values: Vec<Option<u64>> = Vec::with_capacity(self.nodes.len());
+        for (term, node) in self.all() {
+            let of = |term: Term| values[term.index()];
+            let apply = |op: BinaryOp, a, b| Some(op.apply(of(a)?, of(b)?));
+            let value = match node {
+                Node::Constant(value) => Some(value),
+                Node::Loaded(_) | Node::Final(_) | Node::Choice(_) | Node::Switch(_) => given(term, node),
+                Node::Binary(op, a, b) => apply(op, a, b),
+                Node::Compare(op, a, b) => given(term, node).or_else(|| apply(op, a, b)),
+                Node::Extend(ty, a) => of(a).map(|value| ty.extend(value)),
+                Node::Select(test, a, b) => of(test).and_then(|test| of(if test == 1 { a } else { b })),
+                Node::Not(a) => of(a).map(|value| value ^ 1),
+                Node::And(a, b) if of(a) == Some(0) || of(b) == Some(0) => Some(0),
+                Node::Or(a, b) if of(a) == Some(1) || of(b) == Some(1) => Some(1),
+                Node::And(a, b) | Node::Or(a, b) => of(a).and(of(b)),
+            };
+            values.push(value);
+        }
+        values
+    }
+}

@@ -1,0 +1,85 @@
+//! The explicit-state checker. It uses no solver and shares no rule code with `smt`, so that the
+//! two check each other.
+
+mod enumerate;
+mod evaluate;
+mod machine;
+mod search;
+mod state;
+mod trace;
+
+pub use evaluate::confirm;
+pub use trace::{MachineEvent, Step, replay, run_trace};
+
+use crate::error::{Error, Result};
+use crate::events::{Events, Execution, Stop};
+use crate::limits::{self, Deadline};
+use crate::model::Rules;
+use crate::program::{Prop, State};
+use crate::source::Span;
+use std::collections::BTreeMap;
+
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    pub deadline: Deadline,
+    /// Uses the partial-order reduction.
+    pub reduce: bool,
+    /// The search may stop once it has reached this outcome and settled the flags.
+    pub enough: Option<&'a Prop>,
+    pub memory: usize,
+}
+
+/// All that a search found.
+#[derive(Debug, Default)]
+pub struct Exploration {
+    pub states: BTreeMap<State, Execution>,
+    /// An execution for each flag that is raised.
+    pub flags: BTreeMap<usize, Execution>,
+    /// A loop that was cut off, and an access that missed every location.
+    pub cut: Option<Span>,
+    pub fault: Option<Span>,
+    /// Machine states, or partial executions.
+    pub visited: usize,
+    reached: bool,
+}
+
+fn first_stop(stops: &[Stop], execution: &Execution) -> Option<Span> {
+    stops.iter().find(|stop| execution.holds(stop.when)).map(|stop| stop.span)
+}
+
+impl Exploration {
+    /// Whether `execution`, were it consistent, would tell us something other than a flag.
+    fn is_news(&self, events: &Events, execution: &Execution) -> bool {
+        (execution.meets(events, &events.counted()) && !self.states.contains_key(&execution.state(events)))
+            || (self.cut.is_none() && first_stop(&events.cuts, execution).is_some())
+            || (self.fault.is_none() && first_stop(&events.faults, execution).is_some())
+    }
+
+    fn record(&mut self, events: &Events, execution: Execution, flags: &[usize], options: Options) -> Result<()> {
+        self.cut = self.cut.or(first_stop(&events.cuts, &execution));
+        self.fault = self.fault.or(first_stop(&events.faults, &execution));
+        if execution.meets(events, &events.counted()) {
+            flags.iter().for_each(|&flag| drop(self.flags.entry(flag).or_insert_with(|| execution.clone())));
+            let state = execution.state(events);
+            self.reached |= options.enough.is_some_and(|outcome| outcome.holds_in(&events.program, &state));
+            self.states.entry(state).or_insert(execution);
+        }
+        if self.states.len() > limits::STATES {
+            return Err(Error::undecided(format!("past the limit of {} listed states", limits::STATES)));
+        }
+        Ok(())
+    }
+
+    fn is_done(&self, events: &Events, rules: &Rules) -> bool {
+        self.reached && self.flags.len() == rules.flags().len() && events.faults.is_empty()
+    }
+}
+
+pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Exploration> {
+    let exploration = match &rules.graph {
+        Some(graph) => enumerate::explore(events, rules, graph, options),
+        None => search::explore(events, rules, options),
+    }?;
+    log::info!("{}: the explicit engine visited {} states", events.program.name, exploration.visited);
+    Ok(exploration)
+}

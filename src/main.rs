@@ -1,0 +1,3 @@
+fn main() {
+    fencepost::main()
+}

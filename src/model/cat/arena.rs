@@ -1,0 +1,181 @@
+//! Builds the graph: shares and simplifies nodes, then keeps what the checks need, in order.
+
+use super::graph::{Base, Graph, Node, NodeId, Stratum};
+use crate::error::{Error, Result};
+use crate::limits::deep;
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub const EMPTY: NodeId = 0;
+pub const ALL: NodeId = 1;
+
+pub struct Arena {
+    pub nodes: Vec<Node>,
+    known: FxHashMap<Node, NodeId>,
+    pub names: FxHashMap<NodeId, String>,
+    /// What to report if a check needs this placeholder, or if this recursion is not monotonic.
+    pub refusals: FxHashMap<NodeId, Error>,
+}
+
+impl Default for Arena {
+    fn default() -> Self {
+        let (nodes, known, names, refusals) = Default::default();
+        let mut arena = Arena { nodes, known, names, refusals };
+        arena.intern(Node::Union(Vec::new()));
+        arena.intern(Node::Base(Base::All));
+        arena
+    }
+}
+
+impl Arena {
+    fn intern(&mut self, node: Node) -> NodeId {
+        *self.known.entry(node).or_insert_with_key(|node| {
+            self.nodes.push(node.clone());
+            self.nodes.len() - 1
+        })
+    }
+
+    pub fn placeholder(&mut self, refusal: Error) -> NodeId {
+        let id = self.intern(Node::Placeholder(self.nodes.len()));
+        self.refusals.insert(id, refusal);
+        id
+    }
+
+    pub fn add(&mut self, node: Node) -> NodeId {
+        match node {
+            Node::Union(parts) => match parts.into_iter().filter(|&part| part != EMPTY).sorted().dedup().collect_vec() {
+                only if only.len() == 1 => only[0],
+                parts => self.intern(Node::Union(parts)),
+            },
+            Node::Intersection(a, b) | Node::Sequence(a, b) | Node::Product(a, b) if a == EMPTY || b == EMPTY => EMPTY,
+            Node::Difference(EMPTY, _) | Node::Inverse(EMPTY) | Node::Closure(EMPTY) | Node::Domain(EMPTY) => EMPTY,
+            Node::Difference(a, EMPTY) | Node::Sequence(a, ALL) | Node::Sequence(ALL, a) => a,
+            Node::Intersection(a, b) if a == b => a,
+            Node::Closure(a) if matches!(self.nodes[a], Node::Closure(_)) => a,
+            node => self.intern(node),
+        }
+    }
+
+    pub fn union(&mut self, parts: impl IntoIterator<Item = NodeId>) -> NodeId {
+        self.add(Node::Union(parts.into_iter().collect()))
+    }
+
+    /// The operands of a union, however it is nested. Named ones stay whole unless `all`.
+    pub fn alternatives(&self, node: NodeId, all: bool) -> Vec<NodeId> {
+        let (mut found, mut waiting, mut seen) = (Vec::new(), vec![node], FxHashSet::default());
+        while let Some(next) = waiting.pop() {
+            match &self.nodes[next] {
+                _ if !seen.insert(next) => {}
+                Node::Union(parts) if all || next == node || !self.names.contains_key(&next) => waiting.extend(parts),
+                _ => found.push(next),
+            }
+        }
+        found.sort_unstable();
+        found
+    }
+
+    pub fn mentions(&self, node: NodeId, target: NodeId) -> bool {
+        self.reachable([node], |_| true).contains(&target)
+    }
+
+    fn reachable(&self, roots: impl IntoIterator<Item = NodeId>, enter: impl Fn(&Node) -> bool) -> FxHashSet<NodeId> {
+        let (mut seen, mut waiting) = (FxHashSet::default(), roots.into_iter().collect_vec());
+        while let Some(next) = waiting.pop() {
+            if seen.insert(next) && enter(&self.nodes[next]) {
+                waiting.extend(self.nodes[next].operands());
+            }
+        }
+        seen
+    }
+
+    /// `node` with the placeholder `from` replaced by `to`. Recursions are left alone, so a
+    /// placeholder inside one is refused in the end.
+    pub fn substitute(&mut self, node: NodeId, from: NodeId, to: NodeId) -> NodeId {
+        let mut copies = FxHashMap::from_iter([(from, to)]);
+        for id in self.reachable([node], |node| !matches!(node, Node::Recursive(_))).into_iter().sorted().filter(|&id| id > from) {
+            let copy = self.nodes[id].map(|operand| *copies.get(&operand).unwrap_or(&operand));
+            if copy != self.nodes[id] && !matches!(copy, Node::Recursive(_)) {
+                copies.insert(id, self.add(copy));
+            }
+        }
+        *copies.get(&node).unwrap_or(&node)
+    }
+
+    /// Defines the placeholder `name` as `body`, which may mention it, and gives the node for both.
+    /// `r = a | r;r`, alone in its `let rec`, is the closure of `a`, whose cycles are quicker to find.
+    pub fn tie(&mut self, name: NodeId, body: NodeId, alone: bool) -> NodeId {
+        let (recursive, rest): (Vec<_>, Vec<_>) = self.alternatives(body, false).into_iter().partition(|&part| self.mentions(part, name));
+        self.nodes[name] = Node::Recursive(body);
+        match recursive[..] {
+            [step] if alone && self.nodes[step] == Node::Sequence(name, name) => {
+                let rest = self.union(rest);
+                self.add(Node::Closure(rest))
+            }
+            _ => name,
+        }
+    }
+
+    /// Fills `graph` with the nodes that its orders, rules and flags need, renumbered.
+    pub fn finish(self, mut graph: Graph) -> Result<Graph> {
+        let checks = graph.rules.iter().flat_map(|(_, checks)| checks).chain(graph.flags.iter().map(|(_, check)| check));
+        let checked = checks.map(|check| check.node).collect_vec();
+        let outside_orders = self.reachable(checked.iter().copied(), |node| !matches!(node, Node::Order { .. }));
+        graph.needs_final_writes |= outside_orders.iter().any(|&id| self.nodes[id] == Node::Base(Base::FinalWrites));
+        let mut search = Components { arena: &self, index: FxHashMap::default(), stack: Vec::new(), found: Vec::new() };
+        for &root in graph.orders.iter().chain(&checked) {
+            search.visit(root);
+        }
+        let kept = search.found.concat();
+        let renumbered: FxHashMap<NodeId, NodeId> = kept.iter().copied().zip(0..).collect();
+        for component in &search.found {
+            let recursion = component.iter().find(|&&id| matches!(self.nodes[id], Node::Recursive(_)));
+            for &id in component {
+                let refused = match self.nodes[id] {
+                    Node::Placeholder(_) => Some(&id),
+                    Node::Difference(_, removed) if component.contains(&removed) => recursion,
+                    _ => None,
+                };
+                if let Some(refusal) = refused.and_then(|id| self.refusals.get(id)) {
+                    return Err(refusal.clone());
+                }
+            }
+            let start = renumbered[&component[0]];
+            graph.strata.push(Stratum { nodes: start..start + component.len(), recursive: recursion.is_some() });
+        }
+        graph.nodes = kept.iter().map(|&id| self.nodes[id].map(|operand| renumbered[&operand])).collect();
+        graph.names = kept.iter().map(|id| self.names.get(id).cloned()).collect();
+        graph.orders.iter_mut().for_each(|order| *order = renumbered[order]);
+        let checks = graph.rules.iter_mut().flat_map(|(_, checks)| checks).chain(graph.flags.iter_mut().map(|(_, check)| check));
+        checks.for_each(|check| check.node = renumbered[&check.node]);
+        Ok(graph)
+    }
+}
+
+/// Tarjan's strongly connected components, which come out with operands first.
+struct Components<'a> {
+    arena: &'a Arena,
+    /// A node's place on the stack, or `usize::MAX` once its component is found.
+    index: FxHashMap<NodeId, usize>,
+    stack: Vec<NodeId>,
+    found: Vec<Vec<NodeId>>,
+}
+
+impl Components<'_> {
+    fn visit(&mut self, node: NodeId) -> usize {
+        if let Some(&index) = self.index.get(&node) {
+            return index;
+        }
+        let own = self.stack.len();
+        self.index.insert(node, own);
+        self.stack.push(node);
+        let operands = self.arena.nodes[node].operands();
+        let lowest = operands.into_iter().map(|operand| deep(|| self.visit(operand))).fold(own, usize::min);
+        if lowest < own {
+            return lowest;
+        }
+        let component = self.stack.drain(own..).sorted().collect_vec();
+        self.index.extend(component.iter().map(|&member| (member, usize::MAX)));
+        self.found.push(component);
+        usize::MAX
+    }
+}

@@ -1,0 +1,135 @@
+//! A compiled model: a graph of relation expressions, and the checks made of them.
+
+use crate::events::LinkKind;
+use std::ops::Range;
+
+pub type NodeId = usize;
+
+/// What an execution supplies. Sets are identity relations.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Base {
+    All,
+    Reads,
+    Writes,
+    Fences,
+    InitialWrites,
+    FinalWrites,
+    Tagged(String),
+    ProgramOrder,
+    SameLocation,
+    SameThread,
+    /// The same instance of the scope of this name.
+    SameScope(String),
+    ReadsFrom,
+    Linked(LinkKind),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    Base(Base),
+    /// Of no operands, the empty relation.
+    Union(Vec<NodeId>),
+    Intersection(NodeId, NodeId),
+    Difference(NodeId, NodeId),
+    Sequence(NodeId, NodeId),
+    Product(NodeId, NodeId),
+    Inverse(NodeId),
+    Closure(NodeId),
+    Domain(NodeId),
+    /// A name that `let rec` defines as this operand: the least fixed point.
+    Recursive(NodeId),
+    /// A choice of `with`: it orders each class of the equivalence `classes` totally, and
+    /// contains `base` within them.
+    Order { index: usize, classes: NodeId, base: NodeId },
+    /// Only while compiling: an unknown, or something that we refuse if a check needs it.
+    Placeholder(usize),
+}
+
+impl Node {
+    pub fn operands(&self) -> Vec<NodeId> {
+        let mut operands = Vec::new();
+        self.map(|operand| {
+            operands.push(operand);
+            operand
+        });
+        operands
+    }
+
+    pub fn map(&self, mut f: impl FnMut(NodeId) -> NodeId) -> Node {
+        match *self {
+            Node::Base(_) | Node::Placeholder(_) => self.clone(),
+            Node::Union(ref parts) => Node::Union(parts.iter().map(|&part| f(part)).collect()),
+            Node::Intersection(a, b) => Node::Intersection(f(a), f(b)),
+            Node::Difference(a, b) => Node::Difference(f(a), f(b)),
+            Node::Sequence(a, b) => Node::Sequence(f(a), f(b)),
+            Node::Product(a, b) => Node::Product(f(a), f(b)),
+            Node::Inverse(a) => Node::Inverse(f(a)),
+            Node::Closure(a) => Node::Closure(f(a)),
+            Node::Domain(a) => Node::Domain(f(a)),
+            Node::Recursive(a) => Node::Recursive(f(a)),
+            Node::Order { index, classes, base } => Node::Order { index, classes: f(classes), base: f(base) },
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Demand {
+    Acyclic,
+    Empty,
+    NonEmpty,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Check {
+    pub demand: Demand,
+    pub node: NodeId,
+}
+
+/// Nodes that are evaluated together: one alone, or all those of a recursion.
+#[derive(Clone, Debug)]
+pub struct Stratum {
+    pub nodes: Range<NodeId>,
+    pub recursive: bool,
+}
+
+/// The annotations that a bell file allows on one class of instruction.
+#[derive(Clone, Debug)]
+pub struct Declaration {
+    pub class: String,
+    /// An annotation takes one tag of each group.
+    pub groups: Vec<Vec<String>>,
+    pub is_default: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Graph {
+    /// Operands come first, but for that of a [`Node::Recursive`].
+    pub nodes: Vec<Node>,
+    pub strata: Vec<Stratum>,
+    /// The model's own name for each relation that has one.
+    pub names: Vec<Option<String>>,
+    /// The node of each order, by its index.
+    pub orders: Vec<NodeId>,
+    /// Checks of one name make one rule.
+    pub rules: Vec<(String, Vec<Check>)>,
+    /// A flag is raised when its check holds.
+    pub flags: Vec<(String, Check)>,
+    pub declarations: Vec<Declaration>,
+    /// The scope levels, from narrow to wide.
+    pub levels: Vec<String>,
+    /// Whether the model looks at final stores for more than to order them last.
+    pub needs_final_writes: bool,
+}
+
+/// The name of the flag that `undefined_unless` raises, as herd7 prints it.
+pub const UNDEFINED: &str = "*undef*";
+
+impl Graph {
+    pub fn uses(&self, base: &Base) -> bool {
+        self.nodes.iter().any(|node| matches!(node, Node::Base(used) if used == base))
+    }
+
+    pub fn tags(&self) -> impl Iterator<Item = &str> {
+        self.nodes.iter().filter_map(|node| if let Node::Base(Base::Tagged(tag)) = node { Some(tag.as_str()) } else { None })
+    }
+}

@@ -1,0 +1,229 @@
+//! Recursion over sets whose size depends on the test.
+//!
+//! Models define `map` and `cross` themselves. When such a function meets the classes of a
+//! partition or a set of linearisations, we prove by induction on that set that it has one of two
+//! closed forms, and use the form. Its name plays no part. With `X` the set:
+//!
+//! - mapping: `f(X) = f({}) ∪ ⋃ { g(x) | x ∈ X }`;
+//! - crossing: `f(X) = K ∪ { y | z : z ∈ cross X }`, where `f({}) = K ∪ {y}`.
+//!
+//! Accumulating arguments are replaced by unknowns, so that the step holds for all their values.
+
+use super::ast::Expr;
+use super::evaluate::Evaluator;
+use super::graph::{Node, NodeId};
+use super::value::{Code, Failure, Member, Outcome, Range, Scope, Value};
+use crate::source::Span;
+use itertools::Itertools;
+
+/// A call of `function`, which recurses on its argument at `position`.
+#[derive(Clone)]
+struct Call {
+    function: usize,
+    arguments: Vec<Value>,
+    position: usize,
+    scope: Scope,
+    span: Span,
+}
+
+impl Call {
+    fn with(&self, set: Value) -> Value {
+        let mut arguments = self.arguments.clone();
+        arguments[self.position] = set;
+        if arguments.len() == 1 { arguments.remove(0) } else { Value::Tuple(arguments) }
+    }
+
+    fn refusal(&self) -> Failure {
+        let message = "this recursion over a set that depends on the execution is not supported: it is neither a map nor a cross product";
+        self.scope.refusal(self.span, message).into()
+    }
+}
+
+/// What a recursive call on the `rest` of the set is taken to give.
+#[derive(Clone)]
+pub struct Hypothesis {
+    generic: Call,
+    rest: NodeId,
+    crossing: bool,
+}
+
+fn unknown_members(variable: NodeId) -> Member {
+    Member { over: vec![variable], value: Value::Unknown(variable) }
+}
+
+impl Evaluator {
+    /// The closed form of this call, if it recurses over a set that cannot be listed.
+    pub fn summarise(&mut self, scope: &Scope, span: Span, function: usize, argument: &Value) -> Option<Outcome> {
+        let Code::Function(code) = &self.closures[function].code else { return None };
+        let Expr::Split(subject, ..) = &*code.1.node else { return None };
+        let Expr::Name(name) = &*subject.node else { return None };
+        let position = code.0.iter().rposition(|binder| binder.as_ref() == Some(name))?;
+        let arguments = match argument {
+            _ if code.0.len() == 1 => vec![argument.clone()],
+            Value::Tuple(parts) if parts.len() == code.0.len() => parts.clone(),
+            _ => return None,
+        };
+        let call = Call { function, arguments, position, scope: scope.clone(), span };
+        match &call.arguments[position] {
+            Value::Unknown(rest) => {
+                let hypothesis = self.hypotheses.iter().find(|h| h.rest == *rest && h.generic.function == function);
+                Some(hypothesis.cloned().map_or_else(|| Err(call.refusal()), |h| self.assume(&h, &call)))
+            }
+            set @ Value::Set(members) if set.listed().is_none() => Some(match &members[..] {
+                [family] => self.mapping(&call, family).or_else(|first| self.crossing(&call, family).map_err(|_| first)),
+                _ => Err(call.refusal()),
+            }),
+            _ => None,
+        }
+    }
+
+    fn members(&mut self, call: &Call, set: Value) -> Outcome<Vec<Member>> {
+        match self.call(&call.scope, call.span, call.function, call.with(set))? {
+            Value::Set(members) => Ok(members),
+            _ => Err(call.refusal()),
+        }
+    }
+
+    fn on_empty(&mut self, call: &Call) -> Outcome<Vec<Member>> {
+        self.members(call, Value::Set(Vec::new()))
+    }
+
+    fn unknown(&mut self, call: &Call) -> NodeId {
+        self.arena.placeholder(call.refusal().error)
+    }
+
+    /// Evaluates the step of the induction on `member ++ rest`.
+    fn induction_step(&mut self, call: &Call, member: &Value, crossing: bool) -> Outcome<(Hypothesis, Vec<Member>)> {
+        let mut generic = call.clone();
+        for argument in &mut generic.arguments {
+            match argument {
+                Value::Set(_) => *argument = Value::Set(vec![unknown_members(self.unknown(call))]),
+                Value::Relation(_) if crossing => *argument = Value::Relation(self.unknown(call)),
+                _ => {}
+            }
+        }
+        let hypothesis = Hypothesis { generic, rest: self.unknown(call), crossing };
+        self.hypotheses.push(hypothesis.clone());
+        let result = self.members(&hypothesis.generic, Value::Split(Box::new(member.clone()), hypothesis.rest));
+        self.hypotheses.pop();
+        Ok((hypothesis, result?))
+    }
+
+    fn assume(&mut self, hypothesis: &Hypothesis, call: &Call) -> Outcome {
+        let covered = |(at, pair): (usize, (&Value, &Value))| match pair {
+            (Value::Set(_), Value::Set(_)) => true,
+            (Value::Relation(_), Value::Relation(_)) if hypothesis.crossing => true,
+            (generic, actual) => at == call.position || generic == actual,
+        };
+        if !hypothesis.generic.arguments.iter().zip(&call.arguments).enumerate().all(covered) {
+            return Err(call.refusal());
+        }
+        let rest = unknown_members(hypothesis.rest);
+        if hypothesis.crossing {
+            return Ok(Value::set(self.crossed(&hypothesis.generic, call, rest, None)?));
+        }
+        Ok(Value::set(self.on_empty(call)?.into_iter().chain([rest])))
+    }
+
+    fn mapping(&mut self, call: &Call, family: &Member) -> Outcome {
+        // The step is taken twice, with other unknowns: what it adds must not depend on them.
+        let mut added = Vec::new();
+        for _ in 0..2 {
+            let (Hypothesis { generic, rest, .. }, mut step) = self.induction_step(call, &family.value, false)?;
+            let mut inherited = self.on_empty(&generic)?;
+            inherited.push(unknown_members(rest));
+            if !inherited.iter().all(|member| step.contains(member)) {
+                return Err(call.refusal());
+            }
+            step.retain(|member| !inherited.contains(member));
+            added.push(step);
+        }
+        let rebinds = |member: &Member| member.over.iter().any(|variable| family.over.contains(variable));
+        if added[0] != added[1] || added[0].iter().any(rebinds) {
+            return Err(call.refusal());
+        }
+        let images = added.remove(0).into_iter().map(|Member { over, value }| Member { over: [over, family.over.clone()].concat().into_iter().sorted().collect(), value });
+        Ok(Value::set(self.on_empty(call)?.into_iter().chain(images)))
+    }
+
+    /// The crossing form of `call` over `family`, with one more choice from `first`. The
+    /// `generic` call shows which argument is `K` and which is `y`.
+    fn crossed(&mut self, generic: &Call, call: &Call, family: Member, first: Option<&Member>) -> Outcome<Vec<Member>> {
+        let actual = |value: &Value| generic.arguments.iter().position(|argument| argument == value).map(|at| &call.arguments[at]);
+        let (kept, start): (Vec<_>, Vec<_>) = self.on_empty(generic)?.into_iter().partition(|member| !member.over.is_empty());
+        let kept = if kept.is_empty() { &Value::Set(kept) } else { actual(&Value::Set(kept)).ok_or_else(|| call.refusal())? };
+        let start = match &start[..] {
+            [Member { value: value @ Value::Relation(super::arena::EMPTY), .. }] => Some(value),
+            [Member { value, .. }] => actual(value),
+            _ => None,
+        };
+        let (Value::Set(kept), Some(&Value::Relation(start))) = (kept, start) else { return Err(call.refusal()) };
+        let choice = self.variable(&call.scope, call.span, Range::Cross(family));
+        let (mut over, mut parts) = (vec![choice], vec![start, choice]);
+        if let Some(Member { over: more, value }) = first {
+            over.extend(more);
+            parts.push(call.scope.relation(call.span, value)?);
+        }
+        over.sort_unstable();
+        Ok(kept.iter().cloned().chain([Member { over, value: Value::Relation(self.arena.union(parts)) }]).collect())
+    }
+
+    fn crossing(&mut self, call: &Call, family: &Member) -> Outcome {
+        let Value::Set(choices) = &family.value else { return Err(call.refusal()) };
+        let [first] = &choices[..] else { return Err(call.refusal()) };
+        let (Hypothesis { generic, rest, .. }, step) = self.induction_step(call, &family.value, true)?;
+        let expected = self.crossed(&generic, &generic, unknown_members(rest), Some(first))?;
+        if self.flattened(step) != self.flattened(expected) {
+            return Err(call.refusal());
+        }
+        Ok(Value::set(self.crossed(&generic, call, family.clone(), None)?))
+    }
+
+    /// A set with its unions made flat, so that their grouping does not matter.
+    fn flattened(&mut self, members: Vec<Member>) -> Value {
+        Value::set(members.into_iter().map(|member| match member.value {
+            Value::Relation(node) => Member { value: Value::Relation(self.arena.union(self.arena.alternatives(node, true))), ..member },
+            _ => member,
+        }))
+    }
+
+    fn range(&self, variable: NodeId) -> Option<&Range> {
+        self.variables.iter().find(|(_, known)| **known == variable).map(|(range, _)| range)
+    }
+
+    /// The equivalence and the base of the order that `variable` ranges over.
+    fn as_order(&mut self, variable: NodeId) -> Option<(NodeId, NodeId)> {
+        let family = match self.range(variable)?.clone() {
+            Range::Linearisations { set, base } => return Some((self.arena.add(Node::Product(set, set)), base)),
+            Range::Cross(family) => family,
+            Range::Classes(_) => return None,
+        };
+        let (&[class], Value::Set(orders)) = (&family.over[..], &family.value) else { return None };
+        let [Member { over, value: Value::Relation(order) }] = &orders[..] else { return None };
+        let (&Range::Classes(classes), &Range::Linearisations { set, base }) = (self.range(class)?, self.range(*order)?) else { return None };
+        let part = match self.arena.nodes[set] {
+            _ if over != &[*order] => return None,
+            _ if set == class => return Some((classes, base)),
+            Node::Intersection(own, part) | Node::Intersection(part, own) if own == class => part,
+            _ => return None,
+        };
+        let within = self.arena.add(Node::Product(part, part));
+        Some((self.arena.add(Node::Intersection(classes, within)), base))
+    }
+
+    /// `with ... from set`: makes a fresh order of each variable, and gives the member chosen.
+    pub fn choose(&mut self, scope: &Scope, span: Span, set: Value) -> Outcome {
+        let refusal = || scope.refusal(span, "`with ... from` is supported over linearisations, cross products of them, and sets of one member");
+        let Value::Set(mut members) = set else { return Err(refusal().into()) };
+        let Member { over, mut value } = members.pop().filter(|_| members.is_empty()).ok_or_else(refusal)?;
+        for variable in over {
+            let ((classes, base), Value::Relation(node)) = (self.as_order(variable).ok_or_else(refusal)?, &mut value) else {
+                return Err(refusal().into());
+            };
+            let order = self.arena.add(Node::Order { index: self.graph.orders.len(), classes, base });
+            self.graph.orders.push(order);
+            *node = self.arena.substitute(*node, variable, order);
+        }
+        Ok(value)
+    }
+}

@@ -1,0 +1,28 @@
+//! The cat language (Alglave, Cousot and Maranget, 2016), compiled to a graph of relations.
+
+mod arena;
+pub mod ast;
+mod compile;
+mod evaluate;
+mod graph;
+mod induction;
+mod lexer;
+mod library;
+mod predefined;
+mod value;
+
+pub use compile::compile;
+pub use graph::{Base, Check, Declaration, Demand, Graph, Node, NodeId, UNDEFINED};
+
+use crate::source::Source;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// The text of a model, and where its includes are sought.
+#[derive(Debug)]
+pub struct CatFiles {
+    pub main: Arc<Source>,
+    pub bell: Option<Arc<Source>>,
+    pub folders: Vec<PathBuf>,
+    pub built_in: bool,
+}

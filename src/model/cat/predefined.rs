@@ -1,0 +1,137 @@
+//! The names and functions that every model starts with, as herd7 defines them.
+
+use super::arena::ALL;
+use super::evaluate::Evaluator;
+use super::graph::{Base, Node, NodeId};
+use super::value::{Member, Outcome, Range, Scope, Value};
+use crate::events::LinkKind;
+use crate::program::Dialect;
+use crate::source::Span;
+
+/// Offered when a name is misspelt.
+pub const COMMON: [&str; 14] = ["po", "rf", "loc", "int", "ext", "id", "rmw", "addr", "data", "ctrl", "IW", "domain", "range", "linearisations"];
+
+const PRIMITIVES: [&str; 7] = ["domain", "range", "classes", "classes-loc", "linearisations", "tag2events", "tag2scope"];
+
+/// herd7 knows these, but they need events or functions that we do not have.
+const UNSUPPORTED: [&str; 22] = [
+    "B", "BR", "PoD", "BCC", "PRED", "Rreg", "Wreg", "DATA", "NDATA", "iico_data", "iico_ctrl", "iico_order", "rf-reg",
+    "same-instr", "same-instance", "same-static", "pco", "depend", "success", "tag2level", "fulldelift", "delift",
+];
+
+impl Evaluator {
+    fn base(&mut self, base: Base) -> NodeId {
+        self.arena.add(Node::Base(base))
+    }
+
+    fn linked(&mut self, kinds: &[LinkKind]) -> NodeId {
+        let parts: Vec<_> = kinds.iter().map(|&kind| self.base(Base::Linked(kind))).collect();
+        self.arena.union(parts)
+    }
+
+    fn predefined_set(&mut self, scope: &Scope, name: &str) -> Option<NodeId> {
+        let has = |dialect: Dialect| dialect.event_sets().0.contains(&name) || dialect.event_sets().1.contains(&name);
+        Some(match name {
+            "R" => self.base(Base::Reads),
+            "W" => self.base(Base::Writes),
+            "F" => self.base(Base::Fences),
+            "IW" => self.base(Base::InitialWrites),
+            "FW" => {
+                self.graph.needs_final_writes |= !scope.in_library;
+                self.base(Base::FinalWrites)
+            }
+            "M" => {
+                let kinds = [self.base(Base::Reads), self.base(Base::Writes)];
+                self.arena.union(kinds)
+            }
+            "Exp" => ALL,
+            "NExp" => self.arena.union([]),
+            "AMO" => {
+                let both = Node::Intersection(self.base(Base::Reads), self.base(Base::Writes));
+                self.arena.add(both)
+            }
+            _ if !has(self.dialect) && (self.tries > 0 || !Dialect::ALL.into_iter().any(has)) => return None,
+            "RMW" if self.dialect == Dialect::C => self.predefined_set(scope, "AMO")?,
+            "X" | "RMW" => {
+                let halves = self.linked(&[LinkKind::Amo]);
+                let backwards = self.arena.add(Node::Inverse(halves));
+                let parts = [Node::Domain(halves), Node::Domain(backwards), Node::Base(Base::Tagged("X".into()))];
+                let parts = parts.map(|part| self.arena.add(part));
+                self.arena.union(parts)
+            }
+            "NA" => {
+                let atomic = self.base(Base::Tagged("A".into()));
+                self.arena.add(Node::Difference(ALL, atomic))
+            }
+            _ => self.base(Base::Tagged(name.to_owned())),
+        })
+    }
+
+    fn predefined_relation(&mut self, scope: &Scope, name: &str) -> Option<NodeId> {
+        Some(match name {
+            "id" => ALL,
+            "po" => self.base(Base::ProgramOrder),
+            "rf" => self.base(Base::ReadsFrom),
+            "loc" => self.base(Base::SameLocation),
+            "int" => self.base(Base::SameThread),
+            "ext" => {
+                let apart = Node::Difference(self.arena.add(Node::Product(ALL, ALL)), self.base(Base::SameThread));
+                self.arena.add(apart)
+            }
+            // With accesses of one size, each is single-copy atomic with itself alone.
+            "sm" | "si" => self.predefined_set(scope, "M")?,
+            "addr" => self.linked(&[LinkKind::Address]),
+            "data" => self.linked(&[LinkKind::Data]),
+            "ctrl" => self.linked(&[LinkKind::Control]),
+            "pick-addr" => self.linked(&[LinkKind::PickAddress]),
+            "pick-data" => self.linked(&[LinkKind::PickData]),
+            "pick-ctrl" => self.linked(&[LinkKind::PickControl]),
+            "amo" => self.linked(&[LinkKind::Amo]),
+            "rmw" => self.linked(&[LinkKind::Amo, LinkKind::Exclusive]),
+            _ => return None,
+        })
+    }
+
+    pub fn predefined(&mut self, scope: &Scope, span: Span, name: &str) -> Option<Value> {
+        if UNSUPPORTED.contains(&name) {
+            let message = format!("`{name}` is not supported: there are no register, branch or intra-instruction events");
+            return Some(Value::Undetermined(self.arena.placeholder(scope.refusal(span, message))));
+        }
+        let primitive = PRIMITIVES.into_iter().find(|&primitive| primitive == name).map(Value::Primitive);
+        primitive
+            .or_else(|| self.predefined_relation(scope, name).map(Value::Relation))
+            .or_else(|| self.predefined_set(scope, name).map(Value::Events))
+    }
+
+    /// The variable that ranges over `range`. Equal ranges share one, so that values can be compared.
+    pub fn variable(&mut self, scope: &Scope, span: Span, range: Range) -> NodeId {
+        let message = "this set depends on the execution, and is supported only as the choice of a `with ... from`";
+        *self.variables.entry(range).or_insert_with(|| self.arena.placeholder(scope.refusal(span, message)))
+    }
+
+    pub fn primitive(&mut self, scope: &Scope, span: Span, name: &str, argument: Value) -> Outcome {
+        let range = match (name, &argument) {
+            ("domain" | "range", _) => {
+                let relation = scope.relation(span, &argument)?;
+                let relation = if name == "range" { self.arena.add(Node::Inverse(relation)) } else { relation };
+                return Ok(Value::Events(self.arena.add(Node::Domain(relation))));
+            }
+            ("tag2events", Value::Tag(tag)) => return Ok(Value::Events(self.base(Base::Tagged(tag.to_lowercase())))),
+            ("tag2scope", Value::Tag(tag)) => return Ok(Value::Relation(self.base(Base::SameScope(tag.to_lowercase())))),
+            ("classes", _) => Range::Classes(scope.relation(span, &argument)?),
+            ("classes-loc", _) => {
+                let set = scope.events(span, &argument)?;
+                let together = Node::Intersection(self.base(Base::SameLocation), self.arena.add(Node::Product(set, set)));
+                Range::Classes(self.arena.add(together))
+            }
+            ("linearisations", Value::Tuple(parts)) if parts.len() == 2 => {
+                Range::Linearisations { set: scope.events(span, &parts[0])?, base: scope.relation(span, &parts[1])? }
+            }
+            ("linearisations", _) => return scope.expected(span, "a set of events and a relation", &argument),
+            _ => return scope.expected(span, "a tag", &argument),
+        };
+        let sort = if matches!(range, Range::Classes(_)) { Value::Events } else { Value::Relation };
+        let variable = self.variable(scope, span, range);
+        Ok(Value::Set(vec![Member { over: vec![variable], value: sort(variable) }]))
+    }
+}

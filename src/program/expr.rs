@@ -1,0 +1,154 @@
+//! Expressions over registers. Every value is 64 bits wide; narrower ones are extended explicitly.
+
+use super::{RegisterId, SwitchId};
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Type {
+    pub bits: u8,
+    pub signed: bool,
+}
+
+impl Type {
+    pub const INT: Type = Type::signed(32);
+    pub const LONG: Type = Type::signed(64);
+
+    pub const fn signed(bits: u8) -> Type {
+        Type { bits, signed: true }
+    }
+
+    pub const fn unsigned(bits: u8) -> Type {
+        Type { bits, signed: false }
+    }
+
+    /// The low bits of `value`, extended to 64.
+    pub fn extend(self, value: u64) -> u64 {
+        let unused = 64 - u32::from(self.bits);
+        if self.signed { ((value << unused) as i64 >> unused) as u64 } else { value << unused >> unused }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Rem,
+    DivUnsigned,
+    RemUnsigned,
+    And,
+    Or,
+    Xor,
+    ShiftLeft,
+    ShiftRight,
+    ShiftRightSigned,
+    Equal,
+    Less,
+    LessUnsigned,
+}
+
+impl BinaryOp {
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Equal | Self::Less | Self::LessUnsigned)
+    }
+
+    /// Division by 0 and long shifts follow SMT-LIB, so that the solver agrees.
+    pub fn apply(self, a: u64, b: u64) -> u64 {
+        let (signed_a, signed_b) = (a as i64, b as i64);
+        match self {
+            Self::Add => a.wrapping_add(b),
+            Self::Sub => a.wrapping_sub(b),
+            Self::Mul => a.wrapping_mul(b),
+            Self::Div if b == 0 => if signed_a < 0 { 1 } else { u64::MAX },
+            Self::Div => signed_a.wrapping_div(signed_b) as u64,
+            Self::Rem if b == 0 => a,
+            Self::Rem => signed_a.wrapping_rem(signed_b) as u64,
+            Self::DivUnsigned => a.checked_div(b).unwrap_or(u64::MAX),
+            Self::RemUnsigned => a.checked_rem(b).unwrap_or(a),
+            Self::And => a & b,
+            Self::Or => a | b,
+            Self::Xor => a ^ b,
+            Self::ShiftLeft | Self::ShiftRight if b >= 64 => 0,
+            Self::ShiftLeft => a << b,
+            Self::ShiftRight => a >> b,
+            Self::ShiftRightSigned => (signed_a >> b.min(63)) as u64,
+            Self::Equal => (a == b).into(),
+            Self::Less => (signed_a < signed_b).into(),
+            Self::LessUnsigned => (a < b).into(),
+        }
+    }
+}
+
+/// Comparisons give 0 or 1; a condition holds when it is not 0. Nothing is simplified here,
+/// because dependencies are syntactic.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expr {
+    Constant(u64),
+    Register(RegisterId),
+    Binary(BinaryOp, Arc<Expr>, Arc<Expr>),
+    Extend(Type, Arc<Expr>),
+    /// Condition, then, else. It depends on the side taken; the condition only picks.
+    Select(Arc<[Expr; 3]>),
+    /// 0 or 1, chosen anew at each evaluation.
+    Arbitrary,
+    Switch(SwitchId),
+}
+
+impl Expr {
+    pub const TRUE: Expr = Expr::Constant(1);
+    pub const ZERO: Expr = Expr::Constant(0);
+
+    pub fn op(self, op: BinaryOp, other: impl Into<Expr>) -> Expr {
+        Expr::Binary(op, Arc::new(self), Arc::new(other.into()))
+    }
+
+    pub fn equals(self, other: impl Into<Expr>) -> Expr {
+        self.op(BinaryOp::Equal, other)
+    }
+
+    pub fn is_zero(self) -> Expr {
+        self.equals(0)
+    }
+
+    pub fn differs(self, other: impl Into<Expr>) -> Expr {
+        self.equals(other).is_zero()
+    }
+
+    pub fn inverted(self) -> Expr {
+        self.op(BinaryOp::Xor, u64::MAX)
+    }
+
+    pub fn extend(self, ty: Type) -> Expr {
+        if ty.bits == 64 { self } else { Expr::Extend(ty, Arc::new(self)) }
+    }
+
+    pub fn select(self, then: Expr, otherwise: Expr) -> Expr {
+        Expr::Select(Arc::new([self, then, otherwise]))
+    }
+
+    /// The lesser or the greater of two values of type `ty`. It depends on both, as data.
+    pub fn extreme(self, other: Expr, ty: Type, greater: bool) -> Expr {
+        let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
+        let (a, b) = (self.extend(ty), other.extend(ty));
+        let (low, high) = if greater { (a.clone(), b.clone()) } else { (b.clone(), a.clone()) };
+        let mask = Expr::ZERO.op(BinaryOp::Sub, low.op(less, high));
+        a.clone().op(BinaryOp::Xor, a.op(BinaryOp::Xor, b).op(BinaryOp::And, mask))
+    }
+
+    pub fn for_each_register(&self, visit: &mut impl FnMut(RegisterId)) {
+        match self {
+            Expr::Register(register) => visit(*register),
+            Expr::Binary(_, a, b) => [a, b].iter().for_each(|e| e.for_each_register(visit)),
+            Expr::Extend(_, a) => a.for_each_register(visit),
+            Expr::Select(parts) => parts.iter().for_each(|e| e.for_each_register(visit)),
+            Expr::Constant(_) | Expr::Arbitrary | Expr::Switch(_) => {}
+        }
+    }
+}
+
+impl From<u64> for Expr {
+    fn from(value: u64) -> Expr {
+        Expr::Constant(value)
+    }
+}

@@ -1,0 +1,150 @@
+//! `check` and `outcomes`: what a test can do under a model.
+
+use super::subject::{Engine, Subject, stage};
+use crate::error::{Error, Result};
+use crate::events::{Execution, Goal, Stop};
+use crate::program::{Prop, State};
+use crate::smt::{Purpose, Solver};
+use crate::source::Span;
+use itertools::Itertools;
+use std::collections::BTreeMap;
+
+/// Whether a test's outcome can happen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    /// Some execution reaches it.
+    Allowed,
+    /// No execution does.
+    Forbidden,
+    /// A time-out or a bound left the question open.
+    Unknown,
+}
+
+impl Verdict {
+    pub(crate) fn word(self) -> &'static str {
+        ["allowed", "forbidden", "unknown"][self as usize]
+    }
+}
+
+impl std::fmt::Display for Verdict {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(self.word())
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Findings {
+    /// Every final state if they were asked for, else one that meets the outcome.
+    pub states: BTreeMap<State, Option<Execution>>,
+    /// An execution for each flag that is raised.
+    pub flags: BTreeMap<usize, Execution>,
+    /// Why there may be more states or flags.
+    pub doubt: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    /// Stop at the first state that meets the outcome.
+    Outcome,
+    States,
+    /// Every state, each with its execution.
+    Witnesses,
+}
+
+impl Findings {
+    /// A state that meets the test's outcome.
+    pub fn reaching(&self, subject: &Subject) -> Option<(&State, &Option<Execution>)> {
+        let outcome = subject.program.condition.outcome();
+        self.states.iter().find(|(state, _)| outcome.holds_in(&subject.program, state))
+    }
+
+    pub fn verdict(&self, subject: &Subject) -> Verdict {
+        match (self.reaching(subject), &self.doubt) {
+            (Some(_), _) => Verdict::Allowed,
+            (None, None) => Verdict::Forbidden,
+            (None, Some(_)) => Verdict::Unknown,
+        }
+    }
+
+    pub fn flag_names(&self, subject: &Subject) -> Vec<String> {
+        self.flags.keys().map(|&flag| subject.rules.flag_name(flag)).sorted().dedup().collect()
+    }
+
+    /// The states as users see them, in herd7's order.
+    pub fn sorted_states(&self, subject: &Subject) -> Vec<&State> {
+        self.states.keys().sorted_by_cached_key(|state| subject.program.values(state)).collect()
+    }
+}
+
+impl Subject {
+    /// Whether the test's claim is true, if it makes one and `found` settles it.
+    pub fn claim_holds(&self, found: Verdict) -> Option<bool> {
+        self.program.condition.claims_allowed().filter(|_| found != Verdict::Unknown).map(|claim| claim == (found == Verdict::Allowed))
+    }
+
+    fn fault(&self, span: Span) -> Error {
+        let message = "this access can have an address that is not a location; mixed-size accesses, arrays and null pointers are not supported";
+        self.program.error(span, message)
+    }
+
+    fn cut(&self, span: Span) -> String {
+        let (line, bound) = (self.program.source.position(span.start).0, self.budget.options.unroll);
+        format!("the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll")
+    }
+
+    fn reachable(&self, solver: &mut Solver, stops: &[Stop]) -> Result<Option<Span>> {
+        let goal = Prop::Any(stops.iter().map(|stop| Goal::term(stop.when)).collect());
+        let execution = if stops.is_empty() { None } else { solver.find(&goal, self.rules.active)? };
+        Ok(execution.and_then(|execution| stops.iter().find(|stop| execution.holds(stop.when))).map(|stop| stop.span))
+    }
+
+    /// Refuses a test that can fault.
+    pub fn require_sound(&self, solver: &mut Solver) -> Result<()> {
+        self.reachable(solver, &self.events.faults)?.map_or(Ok(()), |span| Err(self.fault(span)))
+    }
+
+    /// Why the loop bound may hide something, if it may.
+    pub fn doubt(&self, solver: &mut Solver) -> Result<Option<String>> {
+        Ok(self.reachable(solver, &self.events.cuts)?.map(|span| self.cut(span)))
+    }
+
+    /// Asks the chosen engine.
+    pub fn find(&self, extent: Extent) -> Result<Findings> {
+        match self.budget.options.engine {
+            Engine::Smt => self.solve(&mut self.solver(Purpose::Verdict)?, extent),
+            Engine::Explicit => self.search(extent),
+        }
+    }
+
+    pub fn solve(&self, solver: &mut Solver, extent: Extent) -> Result<Findings> {
+        let (events, active) = (&self.events, self.rules.active);
+        stage(&self.program.name, "solving", || {
+            self.require_sound(solver)?;
+            let mut findings = Findings::default();
+            if extent == Extent::Outcome {
+                let witness = solver.find(&events.reaches(&self.program.condition.outcome()), active)?;
+                findings.states.extend(witness.map(|witness| (witness.state(events), Some(witness))));
+            } else {
+                let keep = |state, execution| drop(findings.states.insert(state, (extent == Extent::Witnesses).then_some(execution)));
+                solver.states(&events.counted(), active, keep)?;
+            }
+            for flag in self.rules.flags() {
+                findings.flags.extend(solver.find(&events.counted(), active.with(flag))?.map(|execution| (flag, execution)));
+            }
+            if extent != Extent::Outcome || findings.states.is_empty() || findings.flags.len() < self.rules.flags().len() {
+                findings.doubt = self.doubt(solver)?;
+            }
+            Ok(findings)
+        })
+    }
+
+    pub fn search(&self, extent: Extent) -> Result<Findings> {
+        let outcome = self.program.condition.outcome();
+        let found = self.explore((extent == Extent::Outcome).then_some(&outcome))?;
+        if let Some(span) = found.fault {
+            return Err(self.fault(span));
+        }
+        let states = found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();
+        Ok(Findings { states, flags: found.flags, doubt: found.cut.map(|span| self.cut(span)) })
+    }
+}

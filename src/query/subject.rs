@@ -1,0 +1,102 @@
+//! A test made ready for a model.
+
+use crate::error::Result;
+use crate::events::{Events, Unrolling};
+use crate::explicit;
+use crate::limits::{self, Deadline};
+use crate::model::{Model, Rules};
+use crate::program::{Program, Prop};
+use crate::smt::{Purpose, Solver};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// What decides a test.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Z3.
+    #[default]
+    Smt,
+    /// An exhaustive search without a solver.
+    Explicit,
+}
+
+/// How to run a query. Start from the default and set what you need.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The default is Z3.
+    pub engine: Engine,
+    /// How often a loop may go back to its head. The default is 2.
+    pub unroll: usize,
+    /// The time that one test may take. The default is no limit.
+    pub timeout: Option<Duration>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options { engine: Engine::Smt, unroll: 2, timeout: None }
+    }
+}
+
+/// Options with the clock running.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub options: Options,
+    pub deadline: Deadline,
+}
+
+impl Options {
+    pub(crate) fn start(self) -> Budget {
+        Budget { options: self, deadline: Deadline::after(self.timeout) }
+    }
+}
+
+pub struct Subject {
+    pub program: Arc<Program>,
+    pub rules: Rules,
+    pub events: Events,
+    /// What the model ignores in this test.
+    pub warnings: Vec<String>,
+    pub budget: Budget,
+}
+
+/// Runs `work` and logs how long it took.
+pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = work();
+    ::log::info!("{test}: {name} took {:.3} ms", start.elapsed().as_secs_f64() * 1e3);
+    result
+}
+
+impl Subject {
+    pub fn new(mut program: Program, model: &Model, budget: Budget) -> Result<Subject> {
+        let rules = stage(&program.name, "compiling the model", || model.rules(program.dialect))?;
+        let warnings = rules.fit(&mut program)?;
+        Subject::fitted(program, rules, warnings, budget)
+    }
+
+    /// For a program whose annotations are known to suit the model.
+    pub fn fitted(program: Program, rules: Rules, warnings: Vec<String>, budget: Budget) -> Result<Subject> {
+        let unrolling = Unrolling {
+            bound: budget.options.unroll,
+            split_updates: rules.graph.is_none(),
+            track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
+            deadline: budget.deadline,
+        };
+        let program = Arc::new(program);
+        let events = stage(&program.name, "unrolling", || Events::new(program.clone(), unrolling))?;
+        Ok(Subject { program, rules, events, warnings, budget })
+    }
+
+    pub fn solver(&self, purpose: Purpose) -> Result<Solver<'_>> {
+        stage(&self.program.name, "encoding", || Solver::new(&self.events, &self.rules, purpose, self.budget.deadline))
+    }
+
+    pub fn explore(&self, enough: Option<&Prop>) -> Result<explicit::Exploration> {
+        // Benchmarks measure what the reduction saves.
+        let reduce = std::env::var_os("FENCEPOST_NO_REDUCTION").is_none();
+        let options = explicit::Options { deadline: self.budget.deadline, reduce, enough, memory: limits::WORKING_BYTES };
+        stage(&self.program.name, "searching", || explicit::explore(&self.events, &self.rules, options))
+    }
+}

@@ -1,0 +1,107 @@
+//! Results as JSON objects, one a line. `docs/commands.md` lists the fields.
+
+use crate::program::Value;
+use crate::query::check::{Findings, Verdict};
+use crate::query::crosscheck::Agreement;
+use crate::query::explain::{Explained, Reason};
+use crate::query::race::Race;
+use crate::query::story::{Cycle, Line, Witness};
+use crate::query::subject::Subject;
+use crate::source::is_unprintable;
+use itertools::Itertools;
+use serde_json::{Value as Json, json};
+
+/// `object` with the fields of `more`.
+pub fn merge(mut object: Json, more: Json) -> Json {
+    if let (Some(fields), Json::Object(more)) = (object.as_object_mut(), more) {
+        fields.extend(more);
+    }
+    object
+}
+
+/// JSON only has to escape the ASCII controls, but a terminal obeys others too.
+pub fn line(object: &Json) -> String {
+    let text = object.to_string();
+    let escaped = |c: char| if is_unprintable(c) { format!("\\u{:04x}", c as u32) } else { c.to_string() };
+    (if text.contains(is_unprintable) { text.chars().map(escaped).collect() } else { text }) + "\n"
+}
+
+pub fn value(value: &Value) -> Json {
+    match *value {
+        Value::Number(number) => i64::try_from(number).map_or_else(|_| json!(number as u64), |number| json!(number)),
+        Value::Address(ref name) => json!(name),
+    }
+}
+
+pub fn state(state: &[(String, Value)]) -> Json {
+    Json::Object(state.iter().map(|(name, held)| (name.clone(), value(held))).collect())
+}
+
+fn verdict(subject: &Subject, found: Verdict, flags: &[String], cause: Option<&String>) -> Json {
+    let object = json!({ "verdict": found.word(), "flags": flags, "claim_holds": subject.claim_holds(found) });
+    merge(object, cause.map_or(json!({}), |cause| json!({ "cause": cause })))
+}
+
+pub fn check(subject: &Subject, findings: &Findings) -> Json {
+    verdict(subject, findings.verdict(subject), &findings.flag_names(subject), findings.doubt.as_ref())
+}
+
+pub fn outcomes(subject: &Subject, findings: &Findings) -> Json {
+    let states = findings.sorted_states(subject).into_iter().map(|found| state(&subject.named(found))).collect_vec();
+    merge(check(subject, findings), json!({ "states": states, "complete": findings.doubt.is_none() }))
+}
+
+fn event(line: &Line) -> Json {
+    let mut object = json!({ "event": line.id, "instruction": line.instruction });
+    let optional = [
+        ("location", line.location.as_ref().map(|name| json!(name))),
+        ("loaded", line.loaded.as_ref().map(value)),
+        ("stored", line.stored.as_ref().map(value)),
+        ("observer", line.observer.as_ref().map(|name| json!(name))),
+    ];
+    optional.into_iter().filter_map(|(key, held)| Some((key, held?))).for_each(|(key, held)| object[key] = held);
+    object
+}
+
+pub fn witness(witness: &Witness) -> Json {
+    let step = |(line, source): &(Line, Option<String>)| merge(event(line), source.as_ref().map_or(json!({}), |store| json!({ "reads_from": store })));
+    json!({
+        "ordered": witness.is_ordered,
+        "events": witness.lines.iter().map(step).collect_vec(),
+        "coherence": Json::Object(witness.coherence.iter().map(|(location, stores)| (location.clone(), json!(stores))).collect()),
+        "state": state(&witness.state),
+    })
+}
+
+fn cycle(cycle: &Cycle) -> Json {
+    let edges = cycle.steps.iter().map(|step| {
+        json!({ "from": event(&step.from), "to": step.to, "label": step.label, "within": step.within, "relation": step.relation, "note": step.note })
+    });
+    json!({ "rule": cycle.rule, "case": cycle.case, "edges": edges.collect_vec() })
+}
+
+pub fn reason(reason: &Reason) -> Json {
+    match reason {
+        Reason::Allowed(found) => json!({ "witness": witness(found) }),
+        Reason::Unknown(cause) => json!({ "cause": cause }),
+        Reason::Forbidden(refutation) => merge(
+            json!({ "rules": refutation.rules, "cycles": refutation.cycles.iter().map(cycle).collect_vec() }),
+            refutation.impossible.as_ref().map_or(json!({}), |cause| json!({ "impossible": cause })),
+        ),
+    }
+}
+
+pub fn explain(subject: &Subject, explained: &Explained) -> Json {
+    let race = |race: &Race| json!({ "flag": race.flag, "events": race.events.iter().map(event).collect_vec(), "why": race.why, "witness": witness(&race.witness) });
+    let object = merge(verdict(subject, explained.reason.verdict(), &explained.flags, None), reason(&explained.reason));
+    merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }))
+}
+
+pub fn crosscheck(agreement: &Agreement) -> Json {
+    let differences = agreement.differences.iter().map(|difference| {
+        let object = json!({ "holder": difference.holder, "state": state(&difference.state), "summary": difference.summary });
+        merge(object, difference.reason.as_ref().map_or(json!({}), reason))
+    });
+    let object = json!({ "agree": agreement.agree(), "compared": agreement.compared, "differences": differences.collect_vec() });
+    merge(object, agreement.doubt.as_ref().map_or(json!({}), |cause| json!({ "cause": cause })))
+}

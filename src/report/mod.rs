@@ -1,0 +1,68 @@
+//! Results to bytes. Nothing is decided here.
+
+pub mod dot;
+pub mod herd;
+pub mod html;
+pub mod json;
+pub mod svg;
+pub mod text;
+
+use crate::program::Value;
+use crate::query::explain::{Explained, Reason};
+use crate::query::story::Diagram;
+use itertools::Itertools;
+
+/// "a", "a and b", "a, b and c".
+pub fn listing<S: AsRef<str>>(words: &[S]) -> String {
+    match words.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {}", rest.iter().map(AsRef::as_ref).join(", "), last.as_ref()),
+        _ => words.iter().map(AsRef::as_ref).collect(),
+    }
+}
+
+/// "1 test", "2 tests".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub fn state_text(state: &[(String, Value)]) -> String {
+    if state.is_empty() { "(the empty state)".into() } else { state.iter().map(|(name, value)| format!("{name}={value}")).join(" ") }
+}
+
+/// A diagram under its caption, or a caption alone.
+pub struct Panel<'a> {
+    pub caption: Vec<String>,
+    pub diagram: Option<&'a Diagram>,
+}
+
+impl Panel<'_> {
+    pub fn words(line: String) -> Self {
+        Panel { caption: vec![line], diagram: None }
+    }
+}
+
+/// More cases than this are counted and not shown, except in JSON.
+pub const MOST_CASES: usize = 12;
+
+pub fn reason_panels<'a>(headline: String, reason: &'a Reason) -> Vec<Panel<'a>> {
+    match reason {
+        Reason::Allowed(witness) => vec![Panel { caption: vec![headline, state_text(&witness.state)], diagram: Some(&witness.diagram) }],
+        Reason::Forbidden(refutation) if !refutation.cycles.is_empty() => {
+            let cases = refutation.cycles.len();
+            let panels = refutation.cycles.iter().take(MOST_CASES).enumerate().map(|(at, cycle)| {
+                let case = (cases > 1).then(|| format!("case {} of {cases}: {}", at + 1, listing(&cycle.case)));
+                Panel { caption: (at == 0).then(|| headline.clone()).into_iter().chain(case).collect(), diagram: Some(&cycle.diagram) }
+            });
+            panels.chain((cases > MOST_CASES).then(|| Panel::words(format!("and {} more cases", cases - MOST_CASES)))).collect()
+        }
+        _ => vec![Panel::words(headline)],
+    }
+}
+
+pub fn panels<'a>(headline: String, explained: &'a Explained) -> Vec<Panel<'a>> {
+    let races = explained.races.iter().map(|race| Panel {
+        caption: [text::race_title(race)].into_iter().chain(race.why.iter().cloned()).collect(),
+        diagram: Some(&race.witness.diagram),
+    });
+    reason_panels(headline, &explained.reason).into_iter().chain(races).collect()
+}

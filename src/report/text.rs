@@ -1,0 +1,183 @@
+//! Results for a person at a terminal. Colour codes are always written; the output stream drops
+//! them where they are not wanted.
+
+use super::{MOST_CASES, count, listing, state_text};
+use crate::program::Quantifier;
+use crate::query::check::{Findings, Verdict};
+use crate::query::crosscheck::Agreement;
+use crate::query::explain::{Explained, Reason};
+use crate::query::race::Race;
+use crate::query::story::{Cycle, Line, Witness};
+use crate::query::subject::Subject;
+use anstyle::{AnsiColor, Style};
+use itertools::Itertools;
+
+pub const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
+const LABEL: Style = AnsiColor::Cyan.on_default();
+
+pub fn paint(style: Style, text: &str) -> String {
+    format!("{style}{text}{style:#}")
+}
+
+pub fn plain(text: &str) -> String {
+    anstream::adapter::strip_str(text).to_string()
+}
+
+pub fn verdict(verdict: Verdict) -> String {
+    paint([GOOD, BAD, UNSURE][verdict as usize], verdict.word())
+}
+
+pub fn indent(text: &str) -> String {
+    text.lines().map(|line| if line.is_empty() { "\n".into() } else { format!("  {line}\n") }).collect()
+}
+
+/// The first line about a test. `detail` follows the model's name.
+pub fn headline(subject: &Subject, found: Verdict, detail: &str, flags: &[String]) -> String {
+    let (program, model) = (&subject.program, subject.rules.title());
+    let mut line = match program.condition.quantifier {
+        Quantifier::Absent => format!("{}: the test has no condition, so nothing was asked under {model}", program.name),
+        _ => format!("{}: {} under {model}{detail}", program.name, verdict(found)),
+    };
+    if program.condition.quantifier == Quantifier::Forall && found == Verdict::Forbidden {
+        line += "; the condition always holds";
+    }
+    if subject.claim_holds(found) == Some(false) {
+        let claim = match program.condition.quantifier {
+            Quantifier::Forall => "that its condition always holds",
+            Quantifier::Allowed => "that it is allowed",
+            _ => "that it is forbidden",
+        };
+        line += &format!("; {}", paint(BAD, &format!("the test's claim {claim} is false")));
+    }
+    for flag in flags {
+        line += &format!("; {}", paint(UNSURE, &format!("flag {flag}")));
+    }
+    line
+}
+
+pub fn check(subject: &Subject, findings: &Findings) -> String {
+    let found = findings.verdict(subject);
+    let cause = findings.doubt.as_ref().filter(|_| found == Verdict::Unknown).map_or(String::new(), |cause| format!(": {cause}"));
+    headline(subject, found, &cause, &findings.flag_names(subject)) + "\n"
+}
+
+pub fn outcomes(subject: &Subject, findings: &Findings) -> String {
+    let (program, outcome) = (&subject.program, subject.program.condition.outcome());
+    let mut text = check(subject, findings);
+    text += &match &findings.doubt {
+        None => format!("  {}:\n", count(findings.states.len(), "final state")),
+        Some(cause) => format!("  at least {}, since {cause}:\n", count(findings.states.len(), "final state")),
+    };
+    for state in findings.sorted_states(subject) {
+        let mark = if outcome.holds_in(program, state) { "  <- the outcome" } else { "" };
+        text += &format!("    {}{mark}\n", state_text(&subject.named(state)));
+    }
+    text
+}
+
+/// What follows the model's name in an explanation's first line.
+pub fn detail(reason: &Reason) -> String {
+    match reason {
+        Reason::Allowed(_) => String::new(),
+        Reason::Unknown(cause) => format!(": {cause}"),
+        Reason::Forbidden(refutation) => match &refutation.impossible {
+            Some(cause) => format!(", though by no rule: {cause}"),
+            None => format!(", by {}", listing(&refutation.rules)),
+        },
+    }
+}
+
+pub fn explained_headline(subject: &Subject, explained: &Explained) -> String {
+    headline(subject, explained.reason.verdict(), &detail(&explained.reason), &explained.flags)
+}
+
+pub fn explain(subject: &Subject, explained: &Explained) -> String {
+    let asked = subject.program.condition.quantifier != Quantifier::Absent;
+    let parts = asked.then(|| reason(&explained.reason)).into_iter().chain(explained.races.iter().map(race)).filter(|part| !part.is_empty());
+    parts.fold(explained_headline(subject, explained) + "\n", |text, part| text + "\n" + &indent(&part))
+}
+
+pub fn reason(reason: &Reason) -> String {
+    match reason {
+        Reason::Allowed(found) => witness(found),
+        Reason::Forbidden(refutation) => match &refutation.cycles[..] {
+            [only] => cycle(only),
+            cycles => {
+                let case = |(at, each): (usize, &Cycle)| {
+                    let given = if each.case.is_empty() { "in any other case".to_owned() } else { format!("if {}", listing(&each.case)) };
+                    format!("case {} of {}: {given}\n{}", at + 1, cycles.len(), indent(&cycle(each)))
+                };
+                let more = (cycles.len() > MOST_CASES).then(|| format!("and {} more cases; --format json has them all\n", cycles.len() - MOST_CASES));
+                cycles.iter().take(MOST_CASES).enumerate().map(case).chain(more).join("\n")
+            }
+        },
+        Reason::Unknown(_) => String::new(),
+    }
+}
+
+fn event(line: &Line) -> String {
+    format!("{}  {}", line.id, line.text)
+}
+
+fn cycle(cycle: &Cycle) -> String {
+    let Some(first) = cycle.steps.first() else { return format!("{}\n", cycle.moral) };
+    let width = cycle.steps.iter().map(|step| step.label.chars().count()).max().unwrap_or(0);
+    let mut text = String::new();
+    for step in &cycle.steps {
+        let observer = step.from.observer.as_ref().map_or(String::new(), |master| format!(", as {master} observes it"));
+        text += &format!("{}{observer}\n  | {}  {}\n", event(&step.from), paint(LABEL, &format!("{:width$}", step.label)), step.note);
+    }
+    text + &format!("back to {}: {}\n", first.from.id, cycle.moral)
+}
+
+pub fn witness(witness: &Witness) -> String {
+    let mut text = String::from(if witness.is_ordered { "witness, in the order observed:\n" } else { "witness:\n" });
+    // One line serves for the masters that observe a store one after another.
+    let runs = witness.lines.chunk_by(|a, b| a.0.event == b.0.event).collect_vec();
+    let observers = |run: &[(Line, Option<String>)]| run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ");
+    let width = runs.iter().map(|run| observers(run).chars().count()).max().unwrap_or(0).min(16);
+    for run in runs {
+        let (line, source) = &run[0];
+        let by = match run.len() {
+            _ if !witness.is_ordered => String::new(),
+            1 => format!("{:width$} observes ", observers(run)),
+            _ => format!("{:width$} observe  ", observers(run)),
+        };
+        let source = source.as_ref().map_or(String::new(), |store| if store.starts_with("init ") { ", the initial value".into() } else { format!(", from {store}") });
+        text += &format!("  {by}{}{source}\n", event(line));
+    }
+    for (location, stores) in witness.coherence.iter().filter(|_| !witness.is_ordered) {
+        text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
+    }
+    text + &format!("final state: {}\n", state_text(&witness.state))
+}
+
+pub fn race_title(race: &Race) -> String {
+    let events = listing(&race.events.iter().map(|line| &line.id).collect_vec());
+    match (race.is_race, events.is_empty()) {
+        (_, true) => format!("flag {}", race.flag),
+        (true, _) => format!("flag {}: a race between {events}", race.flag),
+        (false, _) => format!("flag {}, raised by {events}", race.flag),
+    }
+}
+
+fn race(race: &Race) -> String {
+    let lines = race.events.iter().map(event).chain(race.why.iter().cloned()).join("\n");
+    format!("{}\n{}{}", race_title(race), indent(&lines), indent(&witness(&race.witness)))
+}
+
+pub fn crosscheck(test: &str, model: &str, against: &str, agreement: &Agreement) -> String {
+    let mut text = match agreement.agree() {
+        Some(true) => format!("{test}: {} with {against} under {model}, on {}\n", paint(GOOD, "agrees"), count(agreement.compared.unwrap_or(0), "state")),
+        Some(false) => format!("{test}: {} with {against} under {model}\n", paint(BAD, "disagrees")),
+        None => format!("{test}: {} under {model}: {}\n", paint(UNSURE, "not compared"), agreement.doubt.as_deref().unwrap_or_default()),
+    };
+    for difference in &agreement.differences {
+        let state = if difference.state.is_empty() { String::new() } else { format!("{}: ", state_text(&difference.state)) };
+        let (detail, body) = difference.reason.as_ref().map(|why| (detail(why), reason(why))).unwrap_or_default();
+        text += &indent(&format!("{state}{}{detail}\n{}", difference.summary, indent(&body)));
+    }
+    text
+}

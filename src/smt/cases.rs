@@ -1,0 +1,96 @@
+//! Splits the proof that a goal is forbidden into cases, each with a cycle.
+//!
+//! Each cycle that a candidate shows is blocked under a literal of its own, until no candidate
+//! is left. The cycles that the proof can do without are then dropped, longest first.
+
+use super::circuit::Lit;
+use super::solver::{Round, Solver};
+use crate::error::{Error, Result};
+use crate::events::{Case, Execution, Goal, Literal};
+use crate::model::RuleSet;
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// With more cases than this, the unsat core is taken as it is.
+const MOST_TO_SHRINK: usize = 48;
+
+impl Solver<'_> {
+    /// Cases that together cover every candidate meeting `goal`, which `rules` must forbid.
+    pub fn cases(&mut self, goal: &Goal, rules: RuleSet) -> Result<Vec<Case>> {
+        let (assumed, events) = (self.assume(goal), self.events);
+        let wanted = |execution: &Execution| execution.meets(events, goal);
+        let mut cases: Vec<(Lit, Case)> = Vec::new();
+        let mut seen = FxHashSet::default();
+        loop {
+            let (example, lemmas) = match self.round(&with_cases(&assumed, &cases), &wanted, rules, true)? {
+                Round::NoCandidate => break,
+                Round::Consistent(_) => return Err(Error::internal("the rules allow what they forbade")),
+                Round::Broken(example, lemmas) => (example, lemmas),
+            };
+            let mut progress = false;
+            for lemma in lemmas {
+                if lemma.rules.is_empty() {
+                    progress |= self.learn(lemma);
+                    continue;
+                }
+                let given = lemma.literals.iter().copied().sorted().dedup().collect_vec();
+                if seen.insert(given.clone()) {
+                    let clause = given.iter().map(|&literal| !self.encoding.literal(literal)).collect_vec();
+                    let selector = self.encoding.circuit().variable(String::new);
+                    self.encoding.circuit().clause(clause.into_iter().chain([!selector]));
+                    let rule = lemma.rules.iter().exactly_one().ok();
+                    cases.push((selector, Case { rule, premises: given, given: Vec::new(), edges: lemma.edges, example: example.clone() }));
+                    progress = true;
+                }
+            }
+            if !progress {
+                self.refine_values()?;
+            }
+        }
+        let mut cases = self.shrink(&assumed, cases)?;
+        // What the goal implies by itself is no case.
+        let mut implied = FxHashMap::<Literal, bool>::default();
+        let split = cases.len() > 1;
+        for case in &mut cases {
+            for literal in case.premises.iter().copied().filter(|_| split) {
+                if !implied.contains_key(&literal) {
+                    let otherwise = [&assumed[..], &[!self.encoding.literal(literal)]].concat();
+                    implied.insert(literal, self.encoding.circuit().solve(&otherwise)?.is_none());
+                }
+                case.given.extend((!implied[&literal]).then_some(literal));
+            }
+        }
+        cases.sort_by_cached_key(|case| (case.given.len(), case.given.clone()));
+        Ok(cases)
+    }
+
+    /// The last call to the solver must have refuted all of `cases`.
+    fn shrink(&mut self, assumed: &[Lit], mut cases: Vec<(Lit, Case)>) -> Result<Vec<Case>> {
+        let mut core = self.needed(&cases);
+        if cases.len() > MOST_TO_SHRINK {
+            cases.retain(|case| core.contains(&case.0));
+        }
+        cases.sort_by_key(|(_, case)| (case.edges.len(), case.premises.len()));
+        for at in (0..cases.len()).rev().filter(|_| core.len() <= MOST_TO_SHRINK).collect_vec() {
+            let case = cases.remove(at);
+            if !core.contains(&case.0) {
+                continue;
+            }
+            match self.encoding.circuit().solve(&with_cases(assumed, &cases))? {
+                Some(_) => cases.insert(at, case),
+                None => core = self.needed(&cases),
+            }
+        }
+        Ok(cases.into_iter().map(|(_, case)| case).collect())
+    }
+
+    fn needed(&mut self, cases: &[(Lit, Case)]) -> FxHashSet<Lit> {
+        let selectors = with_cases(&[], cases);
+        let core = self.encoding.circuit().core(&selectors);
+        selectors.into_iter().zip(core).filter(|pair| pair.1).map(|pair| pair.0).collect()
+    }
+}
+
+fn with_cases(assumed: &[Lit], cases: &[(Lit, Case)]) -> Vec<Lit> {
+    assumed.iter().copied().chain(cases.iter().map(|case| case.0)).collect()
+}

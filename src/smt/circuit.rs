@@ -1,0 +1,270 @@
+//! Clauses in a Z3 solver. Solvers are kept between tests, since making one costs more than
+//! deciding a small test.
+
+use crate::error::{Error, Result};
+use crate::limits::Deadline;
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+use std::time::{Duration, Instant};
+use z3::ast::Bool;
+use z3::{Model, Params, SatResult};
+
+/// A variable, in the high bits, and whether it is negated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Lit(u32);
+
+impl Lit {
+    pub const TRUE: Lit = Lit(0);
+    pub const FALSE: Lit = Lit(1);
+
+    pub fn constant(value: bool) -> Lit {
+        if value { Lit::TRUE } else { Lit::FALSE }
+    }
+
+    pub fn signed(self, holds: bool) -> Lit {
+        if holds { self } else { !self }
+    }
+}
+
+impl std::ops::Not for Lit {
+    type Output = Lit;
+
+    fn not(self) -> Lit {
+        Lit(self.0 ^ 1)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Only what is satisfiable matters, so any solver will do.
+    Verdict,
+    /// Models and cores reach the user, so they must not depend on earlier tests.
+    Repeatable,
+    /// Repeatable, and every assertion is written down.
+    Transcript,
+}
+
+/// A solver, and Z3's term for each literal that it has needed so far.
+struct Engine {
+    solver: z3::Solver,
+    literals: Vec<Bool>,
+}
+
+thread_local! {
+    static IDLE: RefCell<Vec<Engine>> = const { RefCell::new(Vec::new()) };
+}
+
+pub fn new_solver() -> z3::Solver {
+    static SET_UP: std::sync::Once = std::sync::Once::new();
+    SET_UP.call_once(|| {
+        // Z3 would otherwise take Ctrl-C for itself, and tidy each model at some cost.
+        for (name, value) in [("model.compact", "false"), ("warning", "false")] {
+            z3::set_global_param(name, value);
+        }
+    });
+    let solver = z3::Solver::new_for_logic("ALL").unwrap_or_default();
+    let mut params = Params::new();
+    params.set_bool("ctrl_c", false);
+    solver.set_params(&params);
+    solver
+}
+
+pub fn set_timeout(solver: &z3::Solver, timeout: Option<Duration>) {
+    let mut params = Params::new();
+    params.set_u32("timeout", timeout.map_or(u32::MAX, |left| u32::try_from(left.as_millis() + 1).unwrap_or(u32::MAX)));
+    solver.set_params(&params);
+}
+
+impl Engine {
+    fn new() -> Engine {
+        let solver = new_solver();
+        let mut params = Params::new();
+        params.set_bool("smt.auto_config", false);
+        params.set_u32("smt.relevancy", 0);
+        params.set_u32("smt.arith.solver", 2);
+        solver.set_params(&params);
+        Engine { solver, literals: vec![Bool::from_bool(true), Bool::from_bool(false)] }
+    }
+}
+
+/// What a circuit has been told, for SMT-LIB.
+#[derive(Default)]
+pub struct Transcript {
+    /// Each constant's name, sort and meaning.
+    pub constants: Vec<(String, &'static str, String)>,
+    /// Each assertion, after the name of what it is part of.
+    pub assertions: Vec<(String, String)>,
+    pub part: String,
+}
+
+pub struct Circuit {
+    /// Always there, until the circuit is dropped.
+    engine: Option<Engine>,
+    purpose: Purpose,
+    used: u32,
+    gates: FxHashMap<Vec<Lit>, Lit>,
+    pub deadline: Deadline,
+    timeout_set: Option<Instant>,
+    pub transcript: Option<Transcript>,
+}
+
+impl Circuit {
+    pub fn new(purpose: Purpose, deadline: Deadline) -> Circuit {
+        let kept = if purpose == Purpose::Verdict { IDLE.with_borrow_mut(Vec::pop) } else { None };
+        let engine = kept.unwrap_or_else(Engine::new);
+        engine.solver.push();
+        let transcript = (purpose == Purpose::Transcript).then(Transcript::default);
+        Circuit { engine: Some(engine), purpose, used: 2, gates: FxHashMap::default(), deadline, timeout_set: None, transcript }
+    }
+
+    fn engine(&self) -> &Engine {
+        self.engine.as_ref().expect("only `drop` takes the engine")
+    }
+
+    pub fn term(&self, lit: Lit) -> &Bool {
+        &self.engine().literals[lit.0 as usize]
+    }
+
+    pub fn declare(&mut self, name: impl FnOnce() -> String, sort: &'static str, meaning: impl FnOnce() -> String) {
+        if let Some(transcript) = &mut self.transcript {
+            transcript.constants.push((name(), sort, meaning()));
+        }
+    }
+
+    /// Names the assertions that follow.
+    pub fn begin(&mut self, part: impl FnOnce() -> String) {
+        if let Some(transcript) = &mut self.transcript {
+            transcript.part = part();
+        }
+    }
+
+    pub fn variable(&mut self, meaning: impl FnOnce() -> String) -> Lit {
+        let lit = Lit(self.used);
+        let name = || format!("b{}", lit.0 / 2);
+        self.used += 2;
+        if let Some(engine) = self.engine.as_mut().filter(|engine| engine.literals.len() <= lit.0 as usize) {
+            let variable = Bool::new_const(name());
+            let negation = variable.not();
+            engine.literals.extend([variable, negation]);
+        }
+        self.declare(name, "Bool", meaning);
+        lit
+    }
+
+    pub fn assert(&mut self, assertion: &Bool) {
+        self.engine().solver.assert(assertion);
+        if let Some(transcript) = &mut self.transcript {
+            transcript.assertions.push((transcript.part.clone(), assertion.to_string()));
+        }
+    }
+
+    pub fn clause(&mut self, lits: impl IntoIterator<Item = Lit>) {
+        let lits = lits.into_iter().filter(|&lit| lit != Lit::FALSE).sorted_unstable().dedup().collect_vec();
+        let clause = match lits[..] {
+            [] => self.term(Lit::FALSE).clone(),
+            [Lit::TRUE, ..] => return,
+            [only] => self.term(only).clone(),
+            _ => Bool::or(&lits.iter().map(|&lit| self.term(lit)).collect_vec()),
+        };
+        self.assert(&clause);
+    }
+
+    /// A literal that stands for a term of some theory.
+    pub fn define(&mut self, term: &Bool) -> Lit {
+        let lit = self.variable(String::new);
+        self.defining(|this| this.assert(&this.term(lit).iff(term)));
+        lit
+    }
+
+    /// Definitions hold whatever rule first needs them.
+    pub fn defining(&mut self, define: impl FnOnce(&mut Self)) {
+        let part = self.transcript.as_mut().map(|transcript| std::mem::replace(&mut transcript.part, "definitions".into()));
+        define(self);
+        self.begin(|| part.unwrap_or_default());
+    }
+
+    pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        let lits = lits.into_iter().filter(|&lit| lit != Lit::TRUE).sorted_unstable().dedup().collect_vec();
+        match lits[..] {
+            [] => return Lit::TRUE,
+            [only] => return only,
+            _ if lits[0] == Lit::FALSE || lits.windows(2).any(|pair| pair[0] == !pair[1]) => return Lit::FALSE,
+            _ => {}
+        }
+        if let Some(&gate) = self.gates.get(&lits) {
+            return gate;
+        }
+        let gate = self.variable(String::new);
+        self.defining(|this| {
+            lits.iter().for_each(|&lit| this.clause([!gate, lit]));
+            this.clause(lits.iter().map(|&lit| !lit).chain([gate]));
+        });
+        self.gates.insert(lits, gate);
+        gate
+    }
+
+    pub fn any(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        !self.all(lits.into_iter().map(|lit| !lit))
+    }
+
+    pub fn at_most_one(&mut self, lits: &[Lit]) {
+        // Pairs are best for a few; beyond that, groups keep the count of clauses down.
+        const GROUP: usize = 8;
+        if lits.len() > GROUP {
+            lits.chunks(GROUP).for_each(|group| self.at_most_one(group));
+            let groups = lits.chunks(GROUP).map(|group| self.any(group.iter().copied())).collect_vec();
+            return self.at_most_one(&groups);
+        }
+        for (at, &first) in lits.iter().enumerate() {
+            lits[at + 1..].iter().for_each(|&second| self.clause([!first, !second]));
+        }
+    }
+
+    /// A model of the clauses and `assumptions`, if there is one.
+    pub fn solve(&mut self, assumptions: &[Lit]) -> Result<Option<Assignment>> {
+        self.deadline.check()?;
+        // Z3's time-out counts for each call, and setting it is slow.
+        let stale = self.timeout_set.is_none_or(|set| set.elapsed() > Duration::from_millis(50));
+        if let Some(left) = self.deadline.remaining().filter(|_| stale) {
+            set_timeout(&self.engine().solver, Some(left));
+            self.timeout_set = Some(Instant::now());
+        }
+        let assumed = assumptions.iter().filter(|&&lit| lit != Lit::TRUE).map(|&lit| self.term(lit).clone()).collect_vec();
+        let solver = &self.engine().solver;
+        match solver.check_assumptions(&assumed) {
+            SatResult::Unsat => Ok(None),
+            SatResult::Sat => solver.get_model().map(|model| Some(Assignment(model))).ok_or_else(|| Error::internal("Z3 gave no model")),
+            SatResult::Unknown if self.timeout_set.is_some() => Err(self.deadline.expired()),
+            SatResult::Unknown => Err(Error::undecided(format!("Z3 gave up: {}", solver.get_reason_unknown().unwrap_or_default()))),
+        }
+    }
+
+    /// After [`Self::solve`] found no model: whether that rests on each of `assumptions`.
+    pub fn core(&self, assumptions: &[Lit]) -> Vec<bool> {
+        let core: rustc_hash::FxHashSet<Bool> = self.engine().solver.get_unsat_core().into_iter().collect();
+        assumptions.iter().map(|&lit| core.contains(self.term(lit))).collect()
+    }
+
+    pub fn holds(&self, assignment: &Assignment, lit: Lit) -> bool {
+        let variable = Lit(lit.0 & !1);
+        let value = || assignment.0.get_const_interp(self.term(variable)).and_then(|value| value.as_bool());
+        (variable == Lit::TRUE || value().unwrap_or(false)) == (lit == variable)
+    }
+}
+
+pub struct Assignment(pub Model);
+
+impl Drop for Circuit {
+    fn drop(&mut self) {
+        // One that grew large would slow the tests after it.
+        let reusable = self.purpose == Purpose::Verdict && self.used < 20_000;
+        if let Some(engine) = self.engine.take().filter(|_| reusable) {
+            engine.solver.pop(1);
+            if self.timeout_set.is_some() {
+                set_timeout(&engine.solver, None);
+            }
+            IDLE.with_borrow_mut(|idle| idle.push(engine));
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Text as people save it. Tests, models, lists and logs are all decoded here.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+/// A range of bytes in a [`Source`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        Span { start, end }
+    }
+}
+
+/// A decoded file, with every line end made `\n`.
+#[derive(Debug)]
+pub struct Source {
+    name: String,
+    text: String,
+    line_end: &'static str,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, text: &str) -> Arc<Self> {
+        let line_end = ["\r\n", "\r"].into_iter().find(|end| text.contains(end)).unwrap_or("\n");
+        // Old editors end a file with Ctrl-Z.
+        let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+        let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        Arc::new(Source { name: name.into(), text, line_end })
+    }
+
+    /// Reads a file of at most `limit` bytes. The path `-` is standard input.
+    pub fn read(path: &Path, limit: u64) -> io::Result<Arc<Self>> {
+        let reader: Box<dyn Read> = match path.to_str() {
+            Some("-") => Box::new(io::stdin()),
+            _ => Box::new(std::fs::File::open(path)?),
+        };
+        let mut bytes = Vec::with_capacity(4096);
+        reader.take(limit + 1).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > limit {
+            return Err(io::Error::other(format!("past the file size limit of {} MB", limit >> 20)));
+        }
+        Ok(Source::decode(path.display().to_string(), &bytes))
+    }
+
+    pub fn decode(name: impl Into<String>, bytes: &[u8]) -> Arc<Self> {
+        // `decode` lets a byte-order mark override the guess.
+        Source::new(name, &guess_encoding(bytes).decode(bytes).0)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn slice(&self, span: Span) -> &str {
+        &self.text[span.start..span.end]
+    }
+
+    /// `text` with the line ends that this file was saved with.
+    pub fn with_line_ends(&self, text: &str) -> String {
+        text.replace('\n', self.line_end)
+    }
+
+    pub fn line_around(&self, offset: usize) -> Span {
+        let start = self.text[..offset].rfind('\n').map_or(0, |at| at + 1);
+        Span::new(start, self.text[offset..].find('\n').map_or(self.text.len(), |at| offset + at))
+    }
+
+    /// Line and column, counted from 1.
+    pub fn position(&self, offset: usize) -> (usize, usize) {
+        let column = self.text[self.line_around(offset).start..offset].chars().count();
+        (self.text[..offset].matches('\n').count() + 1, column + 1)
+    }
+}
+
+/// Our formats are mostly ASCII, so UTF-16 shows as a zero in every other byte. Legacy code
+/// pages differ only where comments and names are concerned, so one stands for them all.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    let head = &bytes[..bytes.len().min(256)];
+    let zeros = |skip| head.iter().skip(skip).step_by(2).filter(|&&byte| byte == 0).count();
+    if zeros(1) * 4 > head.len() {
+        UTF_16LE
+    } else if zeros(0) * 4 > head.len() {
+        UTF_16BE
+    } else if std::str::from_utf8(bytes).is_ok() {
+        UTF_8
+    } else {
+        WINDOWS_1252
+    }
+}
+
+/// True for a character that could steer a terminal, reorder its text, or spoil XML.
+pub fn is_unprintable(c: char) -> bool {
+    let reorders = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    (c.is_control() && c != '\n' && c != '\t') || reorders || matches!(c, '\u{fffe}' | '\u{ffff}')
+}
+
+pub fn printable(text: &str) -> String {
+    text.replace(is_unprintable, "\u{fffd}")
+}

@@ -1,0 +1,218 @@
+//! Builds a [`Program`] one statement at a time. Every lowering writes through this.
+
+use super::lexer::Header;
+use crate::error::{Error, Result, suggestion};
+use crate::limits;
+use crate::program::*;
+use crate::source::{Source, Span};
+use std::sync::Arc;
+
+pub struct Builder {
+    pub program: Program,
+    /// The thread being lowered, and its current statement.
+    pub thread: ThreadId,
+    pub span: Span,
+    number: usize,
+    labels: Vec<(String, usize)>,
+    jumps: Vec<(usize, String)>,
+    /// Registers with a role and no name, such as flags.
+    roles: Vec<(&'static str, RegisterId)>,
+}
+
+impl Builder {
+    pub fn new(source: &Arc<Source>, header: Header) -> Self {
+        let end = Span::new(source.text().len(), source.text().len());
+        Builder::resume(Program {
+            name: header.name,
+            dialect: header.dialect,
+            source: source.clone(),
+            locations: Vec::new(),
+            group: Vec::new(),
+            threads: Vec::new(),
+            scopes: Vec::new(),
+            shown: Vec::new(),
+            filter: None,
+            condition: Condition { quantifier: Quantifier::Absent, prop: Prop::TRUE, span: end },
+            question: end,
+        })
+    }
+
+    pub fn resume(program: Program) -> Self {
+        let (labels, jumps, roles) = Default::default();
+        Builder { program, thread: 0, span: Span::default(), number: 0, labels, jumps, roles }
+    }
+
+    /// An error in the current statement.
+    pub fn error(&self, message: impl AsRef<str>) -> Error {
+        self.program.error(self.span, message)
+    }
+
+    fn cell(&self, name: &str) -> Cell {
+        // herd7 shows and compares an undeclared register or location as an `int`.
+        let ty = if self.program.dialect.is_hsa() { Type::LONG } else { Type::INT };
+        Cell { name: name.to_owned(), initial: 0, ty }
+    }
+
+    pub fn add_thread(&mut self, name: String, span: Span) -> Result<()> {
+        if self.program.threads.iter().any(|thread| thread.name == name) {
+            return Err(self.program.error(span, format!("there is already a thread `{name}`")));
+        }
+        if self.program.threads.len() == limits::THREADS {
+            return Err(self.program.error(span, format!("past the limit of {} threads", limits::THREADS)));
+        }
+        self.program.threads.push(Thread { name, registers: Vec::new(), code: Vec::new() });
+        Ok(())
+    }
+
+    /// Lowers one thread's code with `body`, then ties its jumps to their labels.
+    pub fn lower_thread(&mut self, thread: ThreadId, body: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        (self.thread, self.number) = (thread, 0);
+        self.roles.clear();
+        body(self)?;
+        let labels = std::mem::take(&mut self.labels);
+        for (at, label) in std::mem::take(&mut self.jumps) {
+            let exact = labels.iter().find(|(name, _)| *name == label);
+            let found = exact.or_else(|| labels.iter().find(|(name, _)| name.eq_ignore_ascii_case(&label)));
+            let Some(&(_, target)) = found else {
+                let thread = &self.program.threads[thread];
+                let hint = suggestion(&label, labels.iter().map(|(name, _)| name));
+                let message = format!("unknown label: expected `{label}:` in {}{hint}", thread.name);
+                return Err(self.program.error(thread.code[at].span, message));
+            };
+            self.aim(at, target);
+        }
+        Ok(())
+    }
+
+    pub fn location(&mut self, name: &str) -> Result<LocationId> {
+        if let Some(known) = self.program.locations.iter().position(|cell| cell.name == name) {
+            return Ok(known);
+        }
+        if self.program.locations.len() == limits::EVENTS {
+            return Err(self.error(format!("past the limit of {} locations", limits::EVENTS)));
+        }
+        self.program.locations.push(self.cell(name));
+        Ok(self.program.locations.len() - 1)
+    }
+
+    pub fn address(&mut self, location: &str) -> Result<Expr> {
+        Ok(address_of(self.location(location)?).into())
+    }
+
+    pub fn register_of(&mut self, thread: ThreadId, name: &str) -> RegisterId {
+        let registers = &self.program.threads[thread].registers;
+        let known = if name.is_empty() { None } else { registers.iter().position(|cell| cell.name == name) };
+        known.unwrap_or_else(|| {
+            let cell = self.cell(name);
+            self.program.threads[thread].registers.push(cell);
+            self.program.threads[thread].registers.len() - 1
+        })
+    }
+
+    pub fn register(&mut self, name: &str) -> RegisterId {
+        self.register_of(self.thread, name)
+    }
+
+    pub fn scratch(&mut self) -> RegisterId {
+        self.register("")
+    }
+
+    pub fn role(&mut self, role: &'static str) -> RegisterId {
+        if let Some(&(_, register)) = self.roles.iter().find(|(known, _)| *known == role) {
+            return register;
+        }
+        let register = self.scratch();
+        self.roles.push((role, register));
+        register
+    }
+
+    /// Starts the statement written at `span`.
+    pub fn statement(&mut self, span: Span) -> Result<()> {
+        (self.span, self.number) = (span, self.number + 1);
+        self.emit(Op::Gap);
+        if self.here() > limits::UNROLLED_STEPS {
+            return Err(self.error(format!("past the limit of {} steps in a thread", limits::UNROLLED_STEPS)));
+        }
+        Ok(())
+    }
+
+    pub fn here(&self) -> usize {
+        self.program.threads[self.thread].code.len()
+    }
+
+    pub fn emit(&mut self, op: Op) {
+        self.program.threads[self.thread].code.push(Instruction { op, span: self.span, number: self.number });
+    }
+
+    pub fn assign(&mut self, to: RegisterId, value: Expr) {
+        self.emit(Op::Assign { to, value });
+    }
+
+    /// Keeps the present value of `value`, whatever is assigned later.
+    pub fn save(&mut self, value: Expr) -> Expr {
+        let to = self.scratch();
+        self.assign(to, value);
+        Expr::Register(to)
+    }
+
+    pub fn load(&mut self, access: Access, reserves: bool) -> Expr {
+        let to = self.scratch();
+        self.emit(Op::Load { to, access, reserves });
+        Expr::Register(to)
+    }
+
+    /// Gives 1 if the store happened, else 0.
+    pub fn store_conditional(&mut self, access: Access, value: Expr, carries_dependency: bool) -> Expr {
+        let stored = self.scratch();
+        self.emit(Op::StoreConditional { access, value, stored, carries_dependency });
+        Expr::Register(stored)
+    }
+
+    /// A read-modify-write that stores `modify(old)`, not yet emitted, and `old`.
+    pub fn rmw(&mut self, access: Access, modify: impl FnOnce(Expr) -> Expr) -> (Rmw, Expr) {
+        let old = self.scratch();
+        let (store_marks, value) = (access.marks.clone(), modify(Expr::Register(old)));
+        (Rmw { access, store_marks, old, value, condition: None, one_event: false }, Expr::Register(old))
+    }
+
+    pub fn emit_rmw(&mut self, rmw: Rmw) {
+        self.emit(Op::Rmw(Box::new(rmw)));
+    }
+
+    pub fn fence(&mut self, marks: Vec<Mark>) {
+        self.emit(Op::Fence { marks, when: Expr::TRUE });
+    }
+
+    pub fn label(&mut self, name: &str, span: Span) -> Result<()> {
+        if self.labels.iter().any(|(known, _)| known == name) {
+            return Err(self.program.error(span, format!("the label `{name}` is defined twice")));
+        }
+        if self.labels.len() == limits::EVENTS {
+            return Err(self.program.error(span, format!("past the limit of {} labels", limits::EVENTS)));
+        }
+        self.labels.push((name.to_owned(), self.here()));
+        Ok(())
+    }
+
+    pub fn jump(&mut self, condition: Expr, label: &str) {
+        let at = self.branch(condition);
+        self.jumps.push((at, label.to_owned()));
+    }
+
+    /// Emits a branch for [`Self::aim`] to complete.
+    pub fn branch(&mut self, condition: Expr) -> usize {
+        self.emit(Op::Branch { condition, target: 0 });
+        self.here() - 1
+    }
+
+    pub fn aim(&mut self, branch: usize, at: usize) {
+        if let Op::Branch { target, .. } = &mut self.program.threads[self.thread].code[branch].op {
+            *target = at;
+        }
+    }
+
+    /// Makes `branch` jump to what is emitted next.
+    pub fn land(&mut self, branch: usize) {
+        self.aim(branch, self.here());
+    }
+}

@@ -1,0 +1,143 @@
+//! Expressions and structured control flow, as the native notation and C share them.
+
+use super::builder::Builder;
+use crate::error::Result;
+use crate::limits::deep;
+use crate::parse::{Nested, Tree, deepest};
+use crate::program::{self, BinaryOp};
+use crate::source::Span;
+
+pub enum Expr<'s> {
+    Number(u64),
+    Name(&'s str),
+    /// Operators are spelt as in C.
+    Unary(&'static str, Tree<Expr<'s>>),
+    Binary(&'static str, Tree<Expr<'s>>, Tree<Expr<'s>>),
+    Conditional([Tree<Expr<'s>>; 3]),
+    Call(&'s str, Vec<Tree<Expr<'s>>>),
+    Cast(Span, Tree<Expr<'s>>),
+}
+
+pub type Block<'s> = Vec<Tree<Statement<'s>>>;
+
+pub enum Statement<'s> {
+    Instruction(&'s str, Vec<Tree<Expr<'s>>>),
+    Assign(Tree<Expr<'s>>, Tree<Expr<'s>>),
+    /// `x += y`, or `x++` when there is no operand.
+    Update(Tree<Expr<'s>>, &'static str, Option<Tree<Expr<'s>>>),
+    Declare(Span, Vec<(&'s str, Option<Tree<Expr<'s>>>)>),
+    Evaluate(Tree<Expr<'s>>),
+    Block(Block<'s>),
+    If(Tree<Expr<'s>>, Block<'s>, Block<'s>),
+    While(Tree<Expr<'s>>, Block<'s>),
+    DoWhile(Block<'s>, Tree<Expr<'s>>),
+}
+
+impl Nested for Expr<'_> {
+    fn depth(&self) -> usize {
+        match self {
+            Expr::Number(_) | Expr::Name(_) => 0,
+            Expr::Unary(_, a) | Expr::Cast(_, a) => a.depth,
+            Expr::Binary(_, a, b) => deepest([a, b]),
+            Expr::Conditional(parts) => deepest(parts),
+            Expr::Call(_, arguments) => deepest(arguments),
+        }
+    }
+}
+
+impl Nested for Statement<'_> {
+    fn depth(&self) -> usize {
+        match self {
+            Statement::Block(body) | Statement::While(_, body) | Statement::DoWhile(body, _) => deepest(body),
+            Statement::If(_, then, otherwise) => deepest(then.iter().chain(otherwise)),
+            _ => 0,
+        }
+    }
+}
+
+/// Applies one of C's binary operators, without short-circuits.
+pub fn binary(op: &str, a: program::Expr, b: program::Expr, signed: bool) -> program::Expr {
+    let pick = |if_signed, if_unsigned| if signed { if_signed } else { if_unsigned };
+    let less = pick(BinaryOp::Less, BinaryOp::LessUnsigned);
+    match op {
+        "+" => a.op(BinaryOp::Add, b),
+        "-" => a.op(BinaryOp::Sub, b),
+        "*" => a.op(BinaryOp::Mul, b),
+        "/" => a.op(pick(BinaryOp::Div, BinaryOp::DivUnsigned), b),
+        "%" => a.op(pick(BinaryOp::Rem, BinaryOp::RemUnsigned), b),
+        "&" => a.op(BinaryOp::And, b),
+        "|" => a.op(BinaryOp::Or, b),
+        "^" => a.op(BinaryOp::Xor, b),
+        "<<" => a.op(BinaryOp::ShiftLeft, b),
+        ">>" => a.op(pick(BinaryOp::ShiftRightSigned, BinaryOp::ShiftRight), b),
+        "==" => a.equals(b),
+        "!=" => a.differs(b),
+        "<" => a.op(less, b),
+        ">" => b.op(less, a),
+        "<=" => b.op(less, a).is_zero(),
+        ">=" => a.op(less, b).is_zero(),
+        "&&" => a.differs(0).op(BinaryOp::And, b.differs(0)),
+        _ => a.differs(0).op(BinaryOp::Or, b.differs(0)),
+    }
+}
+
+/// What a dialect with `if` and `while` has to supply.
+pub trait Structured {
+    fn builder(&mut self) -> &mut Builder;
+    fn condition(&mut self, test: &Tree<Expr>) -> Result<program::Expr>;
+    /// Lowers a statement that holds no other.
+    fn simple(&mut self, statement: &Statement) -> Result<()>;
+
+    fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
+        body.iter().try_for_each(|statement| deep(|| self.statement(statement)))
+    }
+
+    fn statement(&mut self, statement: &Tree<Statement>) -> Result<()> {
+        let start = statement.span.start;
+        match &*statement.node {
+            Statement::Block(body) => self.block(body)?,
+            Statement::If(test, then, otherwise) => {
+                self.builder().statement(Span::new(start, test.span.end))?;
+                let mut skip = self.branch_unless(test)?;
+                self.block(then)?;
+                if !otherwise.is_empty() {
+                    let over = self.builder().branch(program::Expr::TRUE);
+                    self.builder().land(std::mem::replace(&mut skip, over));
+                    self.block(otherwise)?;
+                }
+                self.builder().land(skip);
+            }
+            // Testing at the foot leaves a spin loop's registers dead at its head.
+            Statement::While(test, body) => {
+                self.builder().statement(Span::new(start, test.span.end))?;
+                let skip = self.branch_unless(test)?;
+                self.repeat(body, test)?;
+                self.builder().land(skip);
+            }
+            Statement::DoWhile(body, test) => {
+                self.builder().statement(Span::new(start, start))?;
+                self.repeat(body, test)?;
+            }
+            simple => {
+                self.builder().statement(statement.span)?;
+                self.simple(simple)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn branch_unless(&mut self, test: &Tree<Expr>) -> Result<usize> {
+        let test = self.condition(test)?;
+        Ok(self.builder().branch(test.is_zero()))
+    }
+
+    fn repeat(&mut self, body: &[Tree<Statement>], test: &Tree<Expr>) -> Result<()> {
+        let head = self.builder().here();
+        self.block(body)?;
+        let again = self.condition(test)?;
+        self.builder().span = test.span;
+        let back = self.builder().branch(again);
+        self.builder().aim(back, head);
+        Ok(())
+    }
+}
