@@ -1,8 +1,8 @@
-#![allow(dead_code)]
 mod cli;
 mod error;
 mod events;
 mod explicit;
+mod machines;
 mod limits;
 mod model;
 mod parallel;

@@ -45,7 +45,7 @@ pub enum Command {
     /// List the built-in models and their rules
     Models(Models),
     /// Discharge the proof obligations of the machines GM1 to HSAM5
-    #[command(after_help = "Example:\n  fencepost prove --drop-guard HSAM4/ObserveStore/grd3")]
+    #[command(after_help = "Example:\n  fencepost prove --drop-guard HSAM4/ObserveLoadAfterStoreWithFence/fence")]
     Prove(Prove),
     /// What a test or a suite exercises of a model
     #[command(after_help = "Examples:\n  fencepost cover litmus/paper.litmus\n  fencepost cover litmus/ --format html > coverage.html")]
@@ -128,8 +128,12 @@ impl Common {
     }
 
     pub fn workers(&self) -> usize {
-        self.jobs.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+        workers(self.jobs)
     }
+}
+
+pub fn workers(jobs: Option<u16>) -> usize {
+    jobs.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
 }
 
 #[derive(Args)]
@@ -214,6 +218,9 @@ pub struct Cover {
     /// Report on events and rules, even for a single file
     #[arg(long)]
     pub suite: bool,
+    /// These rules must be tested
+    #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
+    pub rules: Vec<String>,
 }
 
 #[derive(Args)]
@@ -278,7 +285,7 @@ pub struct Compare {
     #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
     pub without_second: Vec<String>,
     /// The most accesses that the test sought may have
-    #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u8).range(1..=8))]
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..=7))]
     pub bound: u8,
     /// The dialect of the test sought [default: one that the models know]
     #[arg(long, value_name = "NAME", value_parser = dialect)]

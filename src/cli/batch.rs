@@ -15,6 +15,7 @@ use crate::syntax;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use std::collections::{BTreeMap, BTreeSet};
+use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
@@ -89,6 +90,8 @@ pub struct Job<'a> {
     pub budget: Budget,
     pub started: Instant,
     pub number: usize,
+    /// Tells a person who is watching how the work goes.
+    pub progress: &'a (dyn Fn(String) + Sync),
     pub test: Option<String>,
     pub model: Option<String>,
     pub warnings: Vec<String>,
@@ -151,6 +154,10 @@ pub struct Batch<'a> {
     drawings: Vec<svg::Drawing>,
     sections: Vec<maud::Markup>,
     started: Instant,
+    /// If the last JSON object is to get more fields: that object, not yet printed.
+    held: Option<Option<Json>>,
+    /// The text format's standard output is a document, which a failure must not enter.
+    is_document: bool,
 }
 
 pub fn require_format(command: &str, format: Format, supported: &[Format]) -> Result<()> {
@@ -163,11 +170,31 @@ impl<'a> Batch<'a> {
     pub fn new(title: &'static str, common: &'a Common, formats: &[Format], fields: Json) -> Result<Self> {
         require_format(title, common.format, formats)?;
         let (status, tallies, warned, drawings, sections) = Default::default();
-        Ok(Batch { common, title, fields, status, tests: 0, tallies, warned, drawings, sections, started: Instant::now() })
+        Ok(Batch { common, title, fields, status, tests: 0, tallies, warned, drawings, sections, started: Instant::now(), held: None, is_document: false })
+    }
+
+    /// Keeps the last JSON object back until [`Self::release`].
+    pub fn hold_back(&mut self) {
+        self.held = Some(None);
+    }
+
+    pub fn release(&mut self, more: Json) {
+        if let Some(last) = self.held.take().flatten() {
+            self.print(Body::Json(json::merge(last, more)));
+        }
+    }
+
+    pub fn keep_failures_off_stdout(&mut self) {
+        self.is_document = true;
+    }
+
+    pub fn prepend(&mut self, section: maud::Markup) {
+        self.sections.insert(0, section);
     }
 
     pub fn print(&mut self, body: Body) {
         match body {
+            Body::Json(object) if self.held.is_some() => self.held.replace(Some(object)).flatten().iter().for_each(|earlier| output::print(&json::line(earlier))),
             Body::Text(text) => output::print(&text),
             Body::Json(object) => output::print(&json::line(&object)),
             Body::Drawings(drawings) => self.drawings.extend(drawings),
@@ -183,9 +210,10 @@ impl<'a> Batch<'a> {
     pub fn run_keeping<T: Send>(&mut self, tests: &[PathBuf], work: impl Fn(&mut Job) -> Result<(Record, T)> + Sync) -> Vec<T> {
         let (common, fields) = (self.common, self.fields.clone());
         let inputs = inputs::expand(tests, common.shard);
-        let bar = if inputs.len() > 1 { output::progress(Some(inputs.len())) } else { indicatif::ProgressBar::hidden() };
+        let bar = output::progress(Some(inputs.len()).filter(|&count| count > 1));
+        let progress = |words: String| bar.set_message(words);
         let mut kept = Vec::new();
-        let run = |(number, input)| attempt(common, number, input, &fields, &work);
+        let run = |(number, input)| attempt(common, number, input, &fields, &progress, &work);
         parallel::in_order(inputs.iter().enumerate(), common.workers(), run, |done| {
             bar.inc(1);
             bar.suspend(|| kept.extend(self.take(done)));
@@ -204,7 +232,13 @@ impl<'a> Batch<'a> {
         self.tests += 1;
         self.status = self.status.max(record.status);
         record.tallies.into_iter().for_each(|tally| *self.tallies.entry(tally).or_default() += 1);
-        self.print(record.body);
+        // On a terminal the diagnostic has said it all.
+        let said = !diagnostic.is_empty() && self.common.format == Format::Text && std::io::stdout().is_terminal() && std::io::stderr().is_terminal();
+        match record.body {
+            Body::Text(_) if said || (self.is_document && !diagnostic.is_empty()) => {}
+            Body::Text(line) if self.is_document && kept.is_none() => output::tell(&text::plain(&line)),
+            body => self.print(body),
+        }
         kept
     }
 
@@ -234,9 +268,9 @@ struct Done<T> {
     warnings: Vec<(String, String)>,
 }
 
-fn attempt<T>(common: &Common, number: usize, input: &Input, fields: &Json, work: &impl Fn(&mut Job) -> Result<(Record, T)>) -> Done<T> {
+fn attempt<T>(common: &Common, number: usize, input: &Input, fields: &Json, progress: &(dyn Fn(String) + Sync), work: &impl Fn(&mut Job) -> Result<(Record, T)>) -> Done<T> {
     let model = Some(common.model.join(" and ")).filter(|model| !model.is_empty());
-    let mut job = Job { path: &input.path, common, budget: common.options().start(), started: Instant::now(), number, test: None, model, warnings: Vec::new() };
+    let mut job = Job { path: &input.path, common, budget: common.options().start(), started: Instant::now(), number, progress, test: None, model, warnings: Vec::new() };
     let result = match &input.fault {
         Some(fault) => Err(fault.clone()),
         None => std::panic::catch_unwind(AssertUnwindSafe(|| work(&mut job))).unwrap_or_else(|_| Err(Error::internal("a panic"))),

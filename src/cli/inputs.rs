@@ -41,6 +41,12 @@ pub fn is_single_file(paths: &[PathBuf]) -> bool {
     matches!(paths, [only] if !only.is_dir() && list_at(only).is_none())
 }
 
+/// For a command that takes one test.
+pub fn single(path: &PathBuf) -> crate::error::Result<&[PathBuf]> {
+    let paths = std::slice::from_ref(path);
+    is_single_file(paths).then_some(paths).ok_or_else(|| Error::new(format!("{}: expected one test, not a folder or a list", path.display())))
+}
+
 impl Expansion {
     fn refuse(&mut self, path: &Path, cause: impl std::fmt::Display) {
         self.inputs.push(Input { path: path.to_owned(), fault: Some(Error::new(format!("{}: {cause}", path.display()))) });

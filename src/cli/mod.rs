@@ -2,10 +2,15 @@
 
 mod args;
 mod batch;
+mod change;
+mod convert;
+mod cover;
 mod crosscheck;
 mod decide;
+mod generate;
 mod inputs;
 mod output;
+mod prove;
 
 use crate::error::{Error, Result};
 use args::{Cli, Command};
@@ -45,12 +50,17 @@ fn dispatch(chosen: &Command) -> Result<Status> {
         Command::Outcomes(args) => decide::outcomes(args),
         Command::Models(args) => decide::models(args),
         Command::Crosscheck(args) => crosscheck::run(args),
+        Command::Prove(args) => prove::run(args),
+        Command::Cover(args) => cover::run(args),
+        Command::Generate(args) => generate::run(args),
+        Command::Repair(args) => change::repair(args),
+        Command::Compare(args) => change::compare(args),
+        Command::Convert(args) => convert::run(args),
         Command::Completions { shell } => print_bytes(|script| {
             clap_complete::generate(*shell, &mut command(), "fencepost", script);
             Ok(())
         }),
         Command::Man => print_bytes(manual),
-        _ => Err(Error::new("not built yet")),
     }
 }
 

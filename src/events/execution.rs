@@ -51,9 +51,9 @@ impl Events {
         Goal::Any(initial.map(|&store| Prop::Atom(Atom::Fact(Fact::Reads { store, load }))).collect())
     }
 
-    /// Holds when `switch` is on; never, if nothing depends on it.
-    pub fn switch(&self, switch: SwitchId) -> Option<Term> {
-        self.terms.find(Node::Switch(switch))
+    /// Holds when `switch` is on.
+    pub fn switch(&self, switch: SwitchId) -> Term {
+        self.terms.find(Node::Switch(switch)).unwrap_or(Term::FALSE)
     }
 }
 

@@ -51,9 +51,13 @@ fn liveness(code: &[Instruction], observed: BTreeSet<RegisterId>, reservation: R
                 _ => live[at + 1].clone(),
             };
             before.retain(|register| !op.results().contains(register));
-            op.operands().iter().for_each(|operand| operand.for_each_register(&mut |read| drop(before.insert(read))));
+            op.operands().iter().for_each(|operand| operand.for_each_register(&mut |read| before.extend([read])));
             match op {
-                Op::Rmw(rmw) => before.remove(&rmw.old),
+                Op::Rmw(rmw) => {
+                    before.remove(&rmw.old);
+                    rmw.access.address.for_each_register(&mut |read| before.extend([read]));
+                    true
+                }
                 Op::Load { reserves: true, .. } => before.remove(&reservation),
                 Op::StoreConditional { .. } => before.insert(reservation),
                 _ => false,

@@ -95,6 +95,10 @@ impl Terms {
         self.as_constant(a).and(self.as_constant(b)).map(|_| (test, a, b))
     }
 
+    fn as_condition(&self, term: Term) -> Option<Term> {
+        if let Node::Select(test, Term::TRUE, Term::FALSE) = self.node(term) { Some(test) } else { None }
+    }
+
     pub fn binary(&mut self, op: BinaryOp, a: Term, b: Term) -> Term {
         use BinaryOp::*;
         if op.is_comparison() {
@@ -108,6 +112,10 @@ impl Terms {
             (And | Mul, Some(0), _) | (And | Mul, _, Some(0)) => Term::FALSE,
             (Add | Or | Xor, Some(0), _) => b,
             (Add | Sub | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned, _, Some(0)) => a,
+            (Or, ..) if self.as_condition(a).is_some() && self.as_condition(b).is_some() => {
+                let either = self.any([a, b].map(|side| self.as_condition(side)).into_iter().flatten());
+                self.number(either)
+            }
             (And, _, Some(u64::MAX)) | (Mul, _, Some(1)) => a,
             (_, _, constant) => match self.two_valued(a).filter(|_| constant.is_some()) {
                 Some((test, x, y)) => {

@@ -317,21 +317,23 @@ impl Run<'_> {
     /// Whether a compare-and-swap stores is a choice, which its comparison must bear out. That
     /// keeps the comparison out of the guards, since it is no control dependency.
     fn read_modify_write(&mut self, rmw: &Rmw, path: &mut Path) {
+        // The loaded value may go to a register that the address uses.
+        let before = &path.clone();
         let stores = if rmw.condition.is_some() { self.events.terms.choice() } else { Term::TRUE };
         let store;
         if rmw.one_event && !self.options.split_updates {
-            store = self.access(Kind::Update, path, stores, &rmw.access, &rmw.store_marks);
+            store = self.access(Kind::Update, before, stores, &rmw.access, &rmw.store_marks);
             path.registers[rmw.old] = self.loaded(store);
             if rmw.condition.is_some() {
                 let fails = self.events.terms.not(stores);
-                let load = self.access(Kind::Load, path, fails, &rmw.access, &rmw.access.marks);
+                let load = self.access(Kind::Load, before, fails, &rmw.access, &rmw.access.marks);
                 let failed = self.loaded(load);
                 path.registers[rmw.old] = Tainted::select(&mut self.events.terms, stores, &path.registers[rmw.old], &failed);
             }
         } else {
             let first = self.access(Kind::Load, path, Term::TRUE, &rmw.access, &rmw.access.marks);
             path.registers[rmw.old] = self.loaded(first);
-            store = self.access(Kind::Store, path, stores, &rmw.access, &rmw.store_marks);
+            store = self.access(Kind::Store, before, stores, &rmw.access, &rmw.store_marks);
             self.events.links.push(Link { kind: LinkKind::Amo, from: first, to: store, when: Term::TRUE });
         }
         let mut value = path.evaluate(&mut self.events.terms, &rmw.value);

@@ -191,7 +191,7 @@ impl<'a> Machine<'a> {
 
     /// Whether a fence has nothing to gain from being issued later.
     pub fn is_ripe(&self, state: &State, event: EventId) -> bool {
-        let waits = self.is_fence(event) && self.on(Rule::Fence) && self.on(Rule::Hb);
+        let waits = self.is_fence(event) && self.on(Rule::Fence);
         !waits || self.earlier(state, event).all(|a| !self.events[a].reads() || self.observed_by_issuer(state, a))
     }
 

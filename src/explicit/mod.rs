@@ -59,7 +59,9 @@ impl Exploration {
         self.cut = self.cut.or(first_stop(&events.cuts, &execution));
         self.fault = self.fault.or(first_stop(&events.faults, &execution));
         if execution.meets(events, &events.counted()) {
-            flags.iter().for_each(|&flag| drop(self.flags.entry(flag).or_insert_with(|| execution.clone())));
+            for &flag in flags {
+                self.flags.entry(flag).or_insert_with(|| execution.clone());
+            }
             let state = execution.state(events);
             self.reached |= options.enough.is_some_and(|outcome| outcome.holds_in(&events.program, &state));
             self.states.entry(state).or_insert(execution);

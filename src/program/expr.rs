@@ -53,6 +53,11 @@ impl BinaryOp {
         matches!(self, Self::Equal | Self::Less | Self::LessUnsigned)
     }
 
+    /// As C writes it, whatever the signedness.
+    pub fn symbol(self) -> &'static str {
+        ["+", "-", "*", "/", "%", "/", "%", "&", "|", "^", "<<", ">>", ">>", "==", "<", "<"][self as usize]
+    }
+
     /// Division by 0 and long shifts follow SMT-LIB, so that the solver agrees.
     pub fn apply(self, a: u64, b: u64) -> u64 {
         let (signed_a, signed_b) = (a as i64, b as i64);
@@ -134,6 +139,12 @@ impl Expr {
         let (low, high) = if greater { (a.clone(), b.clone()) } else { (b.clone(), a.clone()) };
         let mask = Expr::ZERO.op(BinaryOp::Sub, low.op(less, high));
         a.clone().op(BinaryOp::Xor, a.op(BinaryOp::Xor, b).op(BinaryOp::And, mask))
+    }
+
+    pub fn reads(&self, register: RegisterId) -> bool {
+        let mut found = false;
+        self.for_each_register(&mut |read| found |= read == register);
+        found
     }
 
     pub fn for_each_register(&self, visit: &mut impl FnMut(RegisterId)) {

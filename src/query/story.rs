@@ -3,6 +3,7 @@
 use super::subject::Subject;
 use crate::events::{Basis, Case, Edge, EventId, Events, Execution, Fact, Kind, LinkKind, Literal, Premise};
 use crate::program::{Type, Value};
+use crate::relation::Relation;
 use itertools::Itertools;
 
 /// An event as it happened.
@@ -46,10 +47,17 @@ pub struct Cycle {
     pub diagram: Diagram,
 }
 
+/// What the order of a witness's lines means.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    ByThread,
+    Observed,
+    Interleaved,
+}
+
 #[derive(Clone, Debug)]
 pub struct Witness {
-    /// Whether `lines` are observations in order, or else each thread's events.
-    pub is_ordered: bool,
+    pub order: Order,
     /// With the store that each load reads.
     pub lines: Vec<(Line, Option<String>)>,
     /// Each location's stores, in order.
@@ -234,7 +242,7 @@ impl Witness {
         let overwrites = by_location.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows()).map(arrow("co"));
         let contested = by_location.iter().filter(|(_, stores)| stores.len() > 1);
         Witness {
-            is_ordered,
+            order: if is_ordered { Order::Observed } else { Order::ByThread },
             lines,
             coherence: contested.map(|(at, stores)| (program.locations[*at].name.clone(), stores.iter().map(|&store| events.name(store)).collect())).collect(),
             state: subject.named(&execution.state(events)),
@@ -247,5 +255,19 @@ impl Subject {
     /// A state with its names.
     pub fn named(&self, state: &crate::program::State) -> Vec<(String, Value)> {
         self.program.shown.iter().map(|&observable| self.program.name_of(observable)).zip(self.program.values(state)).collect()
+    }
+}
+
+impl Witness {
+    /// Puts the events of a sequentially consistent execution in an order in which they can run.
+    pub fn interleaved(mut self, events: &Events, execution: &Execution) -> Witness {
+        let stores = execution.orders.first().map_or_else(|| Relation::empty(events.count()), |order| Relation::total(order));
+        let overwrites = |a, b| a != b && stores.contains(a, b) && events[b].writes() && events[a].writes() && execution.location(events, a) == execution.location(events, b);
+        let misses = |a: EventId, b| a != b && execution.sources[a].is_some_and(|source| overwrites(source, b));
+        let precedes = |a, b| events.in_program_order(a, b) || execution.sources[b] == Some(a) || overwrites(a, b) || misses(a, b);
+        let order = Relation::such_that(events.count(), |a, b| [a, b].iter().all(|&e| execution.executes(events, e)) && precedes(a, b)).closure().linearise();
+        self.lines.sort_by_key(|(line, _)| order.iter().position(|&event| event == line.event));
+        self.order = Order::Interleaved;
+        self
     }
 }

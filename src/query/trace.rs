@@ -29,12 +29,12 @@ impl Subject {
     }
 }
 
-pub fn to_json(subject: &Subject, steps: &[Step]) -> Json {
+pub fn to_json(subject: &Subject, steps: &[Step], state: Json) -> Json {
     let step = |step: &Step| {
         let master = &subject.program.threads[step.point.master].name;
         json!({ "event": step.event.name(), "instruction": subject.instruction_name(step.point.event), "master": master })
     };
-    json!({ "format": FORMAT, "steps": steps.iter().map(step).collect::<Vec<_>>() })
+    json!({ "format": FORMAT, "steps": steps.iter().map(step).chain([json!({ "event": COVER_EVENT, "state": state })]).collect::<Vec<_>>() })
 }
 
 pub fn parse(subject: &Subject, source: &Arc<Source>) -> Result<Vec<Step>> {

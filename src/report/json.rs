@@ -66,7 +66,7 @@ fn event(line: &Line) -> Json {
 pub fn witness(witness: &Witness) -> Json {
     let step = |(line, source): &(Line, Option<String>)| merge(event(line), source.as_ref().map_or(json!({}), |store| json!({ "reads_from": store })));
     json!({
-        "ordered": witness.is_ordered,
+        "order": (["thread", "observation", "interleaving"][witness.order as usize]),
         "events": witness.lines.iter().map(step).collect_vec(),
         "coherence": Json::Object(witness.coherence.iter().map(|(location, stores)| (location.clone(), json!(stores))).collect()),
         "state": state(&witness.state),

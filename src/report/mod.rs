@@ -1,6 +1,10 @@
 //! Results to bytes. Nothing is decided here.
 
+pub mod c;
+pub mod change;
+pub mod coverage;
 pub mod dot;
+pub mod event_b;
 pub mod herd;
 pub mod html;
 pub mod json;

@@ -7,7 +7,7 @@ use crate::query::check::{Findings, Verdict};
 use crate::query::crosscheck::Agreement;
 use crate::query::explain::{Explained, Reason};
 use crate::query::race::Race;
-use crate::query::story::{Cycle, Line, Witness};
+use crate::query::story::{Cycle, Line, Order, Witness};
 use crate::query::subject::Subject;
 use anstyle::{AnsiColor, Style};
 use itertools::Itertools;
@@ -133,7 +133,7 @@ fn cycle(cycle: &Cycle) -> String {
 }
 
 pub fn witness(witness: &Witness) -> String {
-    let mut text = String::from(if witness.is_ordered { "witness, in the order observed:\n" } else { "witness:\n" });
+    let mut text = String::from(["witness:\n", "witness, in the order observed:\n", "an interleaving:\n"][witness.order as usize]);
     // One line serves for the masters that observe a store one after another.
     let runs = witness.lines.chunk_by(|a, b| a.0.event == b.0.event).collect_vec();
     let observers = |run: &[(Line, Option<String>)]| run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ");
@@ -141,14 +141,14 @@ pub fn witness(witness: &Witness) -> String {
     for run in runs {
         let (line, source) = &run[0];
         let by = match run.len() {
-            _ if !witness.is_ordered => String::new(),
+            _ if witness.order != Order::Observed => String::new(),
             1 => format!("{:width$} observes ", observers(run)),
             _ => format!("{:width$} observe  ", observers(run)),
         };
         let source = source.as_ref().map_or(String::new(), |store| if store.starts_with("init ") { ", the initial value".into() } else { format!(", from {store}") });
         text += &format!("  {by}{}{source}\n", event(line));
     }
-    for (location, stores) in witness.coherence.iter().filter(|_| !witness.is_ordered) {
+    for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread) {
         text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
     }
     text + &format!("final state: {}\n", state_text(&witness.state))

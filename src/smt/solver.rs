@@ -7,10 +7,11 @@ use crate::error::{Error, Result};
 use crate::events::{Events, Execution, Goal, Literal, Node};
 use crate::limits::{self, Deadline};
 use crate::model::{RuleSet, Rules};
-use crate::program::{Prop, State};
+use crate::program::{Prop, State, SwitchId};
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 enum Checker<'a> {
     Observation(observation::Checker<'a>),
@@ -173,20 +174,35 @@ impl<'a> Solver<'a> {
         Ok(Some(rules))
     }
 
-    /// Whether `execution` surely still meets `rules` however the switches for which `free`
-    /// holds are set. No solving is done, so false only means that this could not be shown.
-    pub fn survives(&mut self, execution: &Execution, free: &dyn Fn(usize) -> bool, rules: RuleSet) -> Result<bool> {
-        let with = |setting: Option<u64>| {
+    /// Requires exactly one of `switches` to be on.
+    pub fn require_one_of(&mut self, switches: Range<SwitchId>) {
+        let lits = switches.map(|switch| self.encoding.values.condition(self.events.switch(switch))).collect_vec();
+        self.encoding.circuit().at_most_one(&lits);
+        self.encoding.circuit().clause(lits);
+    }
+
+    /// Whether `execution` surely still meets `rules` whichever one switch of each group is on.
+    /// No solving is done, so false only means that this could not be shown.
+    pub fn survives(&mut self, execution: &Execution, groups: &[Vec<SwitchId>], rules: RuleSet) -> Result<bool> {
+        // No term depends on two groups, so taking the n-th switch of every group at once finds
+        // all the values that each can have.
+        let with_nth = |nth: usize| {
+            let on: FxHashSet<SwitchId> = groups.iter().map(|group| group[nth % group.len()]).collect();
             self.events.terms.evaluate(|term, node| match node {
-                Node::Switch(switch) if free(switch) => setting,
+                Node::Switch(switch) => Some(on.contains(&switch).into()),
+                Node::Compare(..) => None,
                 _ => Some(execution.value(term)),
             })
         };
+        let joined = |join: fn(Option<u64>, Option<u64>) -> Option<u64>| {
+            let all = (0..groups.iter().map(Vec::len).max().unwrap_or(1)).map(with_nth);
+            all.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| join(a, b)).collect()).unwrap_or_default()
+        };
         match &mut self.checker {
-            Checker::Cat(checker) => checker.survives(execution, &with(None), rules),
-            // Every rule of this model only adds edges, so all switches on is the hardest case.
+            Checker::Cat(checker) => checker.survives(execution, &joined(|a, b| a.filter(|_| a == b)), rules),
+            // Every rule of this model only adds edges, so every tag and fence at once is the hardest case.
             Checker::Observation(checker) => {
-                let values = with(Some(1)).into_iter().map(|value| value.unwrap_or(0)).collect();
+                let values = joined(Option::max).into_iter().map(|value| value.unwrap_or(0)).collect();
                 let orders = Orders { positions: execution.points.iter().copied().zip(0..).collect(), pairs: Vec::new() };
                 Ok(checker.examine(&mut Execution { values, ..execution.clone() }, &orders, rules, false)?.is_empty())
             }

@@ -47,7 +47,13 @@ pub fn first_line(scanner: &mut Scanner) -> Result<Header> {
 pub fn header(scanner: &mut Scanner) -> Result<Header> {
     let Header { dialect, name } = first_line(scanner)?;
     loop {
-        scanner.skip_blanks(COMMENTS)?;
+        let before = scanner.at;
+        if let Err(unclosed) = scanner.skip_blanks(COMMENTS) {
+            // herd7 reads nothing before the initial state, so published tests leave comments open here.
+            scanner.at = before;
+            let open = scanner.rest().find("\n{").filter(|_| dialect != Dialect::Native);
+            scanner.at += open.ok_or(unclosed)? + 1;
+        }
         if scanner.quoted()?.is_some() {
             continue;
         }

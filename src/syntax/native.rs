@@ -29,6 +29,7 @@ const MNEMONICS: &[(&str, &str, Class, Option<&str>)] = &[
     ("XCHG", "REGISTER, ADDRESS, VALUE", Class::Rmw, Some("scar")),
     ("FADD", "REGISTER, ADDRESS, VALUE", Class::Rmw, Some("scar")),
     ("CAS", "REGISTER, ADDRESS, EXPECTED, VALUE", Class::Rmw, Some("scar")),
+    ("RMW", "REGISTER, ADDRESS, VALUE", Class::Rmw, Some("scar")),
     ("AWAIT", "[REGISTER,] CONDITION", Class::Load, Some("scacq")),
 ];
 
@@ -100,7 +101,7 @@ fn split<'s>(tokens: &[Lexeme<'s>]) -> (Vec<Lexeme<'s>>, Vec<Lexeme<'s>>) {
     (code, clauses)
 }
 
-/// Puts `;` where a line break or a closing brace ends a statement, and drops other line breaks.
+/// Puts `;` where a line break, a label or a closing brace ends a statement, and drops other line breaks.
 fn separate<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
     let mut separated: Vec<Lexeme> = Vec::new();
     let (mut braces, mut brackets) = (0i32, 0i32);
@@ -121,7 +122,8 @@ fn separate<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
             Some(Token::Word(_) | Token::Number(_) | Token::Key(")" | "]" | "}" | "true" | "false"))
         );
         let goes_on = matches!(next, Some(Token::Key("else" | "until" | "{" | "and" | "or")) | None);
-        if matches!(token, Token::Key("\n" | "}")) && braces > 0 && brackets == 0 && complete && !goes_on {
+        let ends = token == Token::Key(":") || (matches!(token, Token::Key("\n" | "}")) && complete && !goes_on);
+        if ends && braces > 0 && brackets == 0 {
             separated.push((end, Token::Key(";"), end));
         }
     }
@@ -201,6 +203,10 @@ impl Lowering<'_> {
     }
 
     fn instruction(&mut self, written: &str, operands: &[Tree<Syntax>]) -> Result<()> {
+        if let (true, [label]) = (written.eq_ignore_ascii_case("goto"), operands) && let Syntax::Name(label) = *label.node {
+            self.b.jump(Expr::TRUE, label);
+            return Ok(());
+        }
         let mut parts = written.split('.');
         let stem = parts.next().unwrap_or_default();
         let Some(&(name, usage, class, order)) = MNEMONICS.iter().find(|m| m.0.eq_ignore_ascii_case(stem)) else {
@@ -231,6 +237,12 @@ impl Lowering<'_> {
                 }
                 self.b.emit_rmw(rmw);
                 self.b.assign(to, old);
+            }
+            ("RMW", [to, address, value]) => {
+                let (to, address) = (self.register(to)?, self.address(address)?);
+                let rmw = self.b.rmw(access(address), |old| old).0;
+                let rmw = Rmw { old: to, value: self.value(value, false)?, ..rmw };
+                self.b.emit_rmw(rmw);
             }
             ("AWAIT", [kept @ .., test]) if kept.len() < 2 => {
                 let to = self.b.scratch();

@@ -26,6 +26,7 @@ pub enum Statement<'s> {
     /// `x += y`, or `x++` when there is no operand.
     Update(Tree<Expr<'s>>, &'static str, Option<Tree<Expr<'s>>>),
     Declare(Span, Vec<(&'s str, Option<Tree<Expr<'s>>>)>),
+    Label(&'s str),
     Evaluate(Tree<Expr<'s>>),
     Block(Block<'s>),
     If(Tree<Expr<'s>>, Block<'s>, Block<'s>),
@@ -96,6 +97,7 @@ pub trait Structured {
         let start = statement.span.start;
         match &*statement.node {
             Statement::Block(body) => self.block(body)?,
+            Statement::Label(name) => self.builder().label(name, statement.span)?,
             Statement::If(test, then, otherwise) => {
                 self.builder().statement(Span::new(start, test.span.end))?;
                 let mut skip = self.branch_unless(test)?;

@@ -1,0 +1,87 @@
+//! Maps an HSA test to C11 atomics so that no machine can show a state that the model forbids.
+//!
+//! No one mapping is both weak enough to be worth running and sound for every model. So mappings
+//! are tried from weak to strong, and the solver keeps the first whose states under RC11 are all
+//! allowed. RC11's rule against load buffering is left out, as real machines break it.
+
+use super::check::Extent;
+use super::subject::Subject;
+use crate::error::{Error, Result};
+use crate::model::{BUILT_IN, Model};
+use crate::program::hsa::{Annotation, Class};
+use crate::program::{Dialect, Expr, Instruction, Op, Program, marks};
+use itertools::Itertools;
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Mapping {
+    /// Synchronising accesses and fences are `seq_cst`, and other accesses relaxed. Compilers
+    /// drop dependencies, so a fence follows each load that feeds one.
+    Direct,
+    /// And a fence stands on both sides of each synchronising access.
+    Fenced,
+    /// A fence follows every access.
+    Sequential,
+}
+
+pub struct Portable {
+    /// Its accesses and fences carry C's tags.
+    pub program: Program,
+    /// The mapping, and why it is sound.
+    pub remark: String,
+}
+
+impl Subject {
+    fn mapped(&self, mapping: Mapping) -> Program {
+        let mut program = Program { dialect: Dialect::C, group: Vec::new(), ..(*self.program).clone() };
+        let feeding = self.events.links.iter().filter(|link| !link.kind.is_rmw()).map(|link| self.events[link.from].span).collect_vec();
+        for thread in &mut program.threads {
+            let mut starts = Vec::new();
+            for mut instruction in std::mem::take(&mut thread.code) {
+                starts.push(thread.code.len());
+                let synchronises = matches!(Annotation::of(&instruction.op), Some(Ok(Annotation::Ordered { order, .. })) if order != "rlx");
+                let (is_access, is_fence) = (instruction.op.access().is_some(), Class::of(&instruction.op) == Some(Class::Fence));
+                let tags: &[&'static str] = if is_fence { &["SC"] } else if synchronises { &["SC", "A"] } else { &["RLX", "A"] };
+                instruction.op.marks_mut().into_iter().for_each(|own| *own = marks(tags.iter().copied()));
+                let fence = Instruction { op: Op::Fence { marks: marks(["SC"]), when: Expr::TRUE }, ..instruction };
+                let before = is_access && synchronises && mapping == Mapping::Fenced;
+                let after = before || (is_access && (mapping == Mapping::Sequential || feeding.contains(&instruction.span)));
+                thread.code.extend(before.then(|| fence.clone()).into_iter().chain([instruction]).chain(after.then_some(fence)));
+            }
+            starts.push(thread.code.len());
+            for instruction in &mut thread.code {
+                if let Op::Branch { target, .. } = &mut instruction.op {
+                    *target = starts[*target];
+                }
+            }
+        }
+        program
+    }
+
+    fn is_sound(&self, mapping: Mapping) -> Result<bool> {
+        let c11 = Model::built_in("rc11")?.without(&["no-thin-air"])?.rules(Dialect::C)?;
+        let (allowed, possible) = (self.find(Extent::States)?, Subject::fitted(self.mapped(mapping), c11, Vec::new(), self.budget)?.find(Extent::States)?);
+        possible.doubt.map_or_else(|| Ok(possible.states.keys().all(|state| allowed.states.contains_key(state))), |cause| Err(Error::undecided(cause)))
+    }
+
+    pub fn portable(&self) -> Result<Portable> {
+        let model = self.rules.title();
+        let mappings = [
+            (Mapping::Direct, "synchronising accesses and fences are seq_cst, the rest relaxed"),
+            (Mapping::Fenced, "synchronising accesses have a seq_cst fence on each side"),
+            (Mapping::Sequential, "a seq_cst fence follows every access"),
+        ];
+        for (mapping, words) in mappings {
+            let remark = match self.is_sound(mapping) {
+                Ok(false) => continue,
+                Ok(true) => format!("{words}. Every state that C11 allows it was checked to be allowed by {model}."),
+                Err(error) if error.is_undecided() && BUILT_IN.iter().any(|known| known.0 == self.rules.model) => {
+                    let remark = format!("{}. That is sequentially consistent, which {model} allows.", mappings[2].1);
+                    return Ok(Portable { program: self.mapped(Mapping::Sequential), remark });
+                }
+                Err(error) => return Err(error),
+            };
+            return Ok(Portable { program: self.mapped(mapping), remark });
+        }
+        Err(Error::new(format!("no C program is sound for {model}: it forbids a sequentially consistent state of this test")))
+    }
+}

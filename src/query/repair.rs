@@ -1,0 +1,169 @@
+//! `repair`: the cheapest edits that forbid the outcome and leave no race.
+//!
+//! One solver chooses edits. Another looks for an execution that they still let through; that
+//! execution names the edits that could stop it, and one of those is then required. When the
+//! chooser can find nothing cheaper, the last choice that held is optimal.
+
+use super::check::{Extent, Verdict};
+use super::story::Witness;
+use super::subject::{Budget, Subject};
+use super::variants::{Selection, Switches};
+use crate::error::{Error, Result};
+use crate::events::{Execution, Goal};
+use crate::model::{Model, RuleSet};
+use crate::program::{Program, Quantifier, SwitchId};
+use crate::smt::{Chooser, Purpose};
+use crate::syntax::forms::Costs;
+use crate::syntax::sites::{Direction, Sites};
+use crate::syntax;
+use itertools::Itertools;
+
+#[derive(Clone, Copy)]
+pub struct Aim<'a> {
+    pub weaken: bool,
+    /// The outcome does not matter.
+    pub races_only: bool,
+    /// What `--outcome` asked in place of the test's condition.
+    pub outcome: Option<&'a str>,
+    pub costs: &'a Costs,
+}
+
+pub struct Edit {
+    /// The statement that is changed, or that the fence goes before.
+    pub at: String,
+    pub line: usize,
+    /// Empty for an insertion, and for a removal.
+    pub old: String,
+    pub new: String,
+    pub cost: u32,
+}
+
+pub struct Repaired {
+    pub edits: Vec<Edit>,
+    /// Of the edits; when weakening, of all the synchronisation that is left.
+    pub cost: u32,
+    pub cost_before: u32,
+    pub text: String,
+    /// Why a cheaper one may exist.
+    pub doubt: Option<String>,
+}
+
+pub enum Repair {
+    Found(Repaired),
+    /// Why there is none, and an execution that shows it.
+    Impossible(String, Option<Witness>),
+}
+
+struct Search<'a> {
+    sites: &'a Sites,
+    switches: Switches,
+    best: Option<Selection>,
+    progress: &'a dyn Fn(String),
+}
+
+impl Subject {
+    fn race_flags(&self) -> impl Iterator<Item = usize> {
+        self.rules.flags().filter(|&flag| self.rules.is_race(flag))
+    }
+
+    /// What is wrong with the test as it stands.
+    fn defect(&self, aim: Aim) -> Result<Option<&'static str>> {
+        let findings = self.find(Extent::Outcome)?;
+        match (findings.verdict(self), &findings.doubt) {
+            (Verdict::Allowed, _) if !aim.races_only => Ok(Some("the outcome is allowed")),
+            _ if self.race_flags().any(|flag| findings.flags.contains_key(&flag)) => Ok(Some("the test has a race")),
+            (_, Some(cause)) => Err(Error::undecided(cause)),
+            _ => Ok(None),
+        }
+    }
+
+    /// The outcome as an interleaving of the threads, if it is one.
+    fn interleaving(&self) -> Result<Option<Witness>> {
+        let sc = Subject::fitted((*self.program).clone(), Model::built_in("sc")?.rules(self.program.dialect)?, Vec::new(), self.budget)?;
+        let found = sc.solver(Purpose::Repeatable)?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
+        found.map(|execution| Ok(sc.witness(&execution)?.interleaved(&sc.events, &execution))).transpose()
+    }
+
+    pub fn repair(&self, model: &Model, aim: Aim, progress: &dyn Fn(String)) -> Result<Repair> {
+        if aim.races_only && self.race_flags().next().is_none() {
+            return Err(Error::new(format!("{} has no notion of a race; try -m hsa", self.rules.model)));
+        }
+        let aim = Aim { races_only: aim.races_only || self.program.condition.quantifier == Quantifier::Absent, ..aim };
+        self.require_sound(&mut self.solver(Purpose::Verdict)?)?;
+        if let Some(defect) = if aim.weaken { self.defect(aim)? } else { None } {
+            return Ok(Repair::Impossible(format!("there is nothing to weaken, since {defect}"), None));
+        }
+        let direction = if aim.weaken { Direction::Weaker } else { Direction::Stronger };
+        let sites = Sites::new((*self.program).clone(), direction, self.rules.palette(), aim.costs)?;
+        let switches = Switches { groups: sites.sites.iter().map(|site| site.options.clone()).collect(), costs: sites.choices.iter().map(|choice| choice.cost).collect() };
+        let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
+        let mut search = Search { sites: &sites, best: aim.weaken.then(|| unchanged.clone()), switches, progress };
+        let doubt = match search.run(self, aim) {
+            Err(error) if error.is_undecided() && search.best.is_some() => Some(error.to_string()),
+            finished => finished.map(|()| None)?,
+        };
+        let Some(best) = &search.best else {
+            return Ok(match if aim.races_only { None } else { self.interleaving()? } {
+                Some(witness) => Repair::Impossible("the outcome is sequentially consistent".into(), Some(witness)),
+                None => Repair::Impossible(format!("no fences, orders or scopes make {} forbid it without a race", self.rules.title()), None),
+            });
+        };
+        let text = sites.text(best);
+        // After a time-out, the check gets a time of its own.
+        recheck(sites.parse(best)?, model, if doubt.is_some() { self.budget.options.start() } else { self.budget }, aim)?;
+        let (cost, cost_before) = (search.switches.cost(best), search.switches.cost(&unchanged));
+        Ok(Repair::Found(Repaired { edits: edits(&sites, best), cost, cost_before, text, doubt }))
+    }
+}
+
+/// Checks a repair again, from its own text.
+fn recheck(mut program: Program, model: &Model, budget: Budget, aim: Aim) -> Result<()> {
+    aim.outcome.map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
+    Subject::new(program, model, budget)?.defect(aim)?.map_or(Ok(()), |defect| Err(Error::internal(format!("after the repair, {defect}"))))
+}
+
+fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
+    let changed = sites.sites.iter().zip(selection).filter(|(site, switch)| **switch != site.options.start);
+    let edit = |(site, &switch): (&syntax::sites::Site, &SwitchId)| Edit {
+        at: format!("{}.{}", sites.program.threads[site.thread].name, site.number),
+        line: sites.program.source.position(site.span.start).0,
+        old: sites.choices[site.options.start].text.clone(),
+        new: sites.choices[switch].text.clone(),
+        cost: sites.choices[switch].cost,
+    };
+    changed.map(edit).collect()
+}
+
+impl Search<'_> {
+    fn run(&mut self, test: &Subject, aim: Aim) -> Result<()> {
+        let all = self.switches.subject(self.sites.switched(), test.rules.clone(), test.budget)?;
+        let (mut solver, active) = (all.solver(Purpose::Repeatable)?, all.rules.active);
+        self.switches.constrain(&mut solver);
+        let outcome = (!aim.races_only).then(|| (all.events.reaches(&all.program.condition.outcome()), active));
+        let defects: Vec<(Goal, RuleSet)> = outcome.into_iter().chain(all.race_flags().map(|flag| (all.events.counted(), active.with(flag)))).collect();
+        let mut chooser = Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
+        self.best.iter().for_each(|best| chooser.require_cheaper_than(self.switches.cost(best)));
+        let mut required: Vec<Vec<SwitchId>> = Vec::new();
+        while let Some(chosen) = chooser.choose()? {
+            let meets_all = |selection: &[SwitchId]| Ok(required.iter().all(|one_of| one_of.iter().any(|switch| selection.binary_search(switch).is_ok())));
+            let selection = self.switches.trim(chosen, meets_all)?;
+            let mut counterexample: Option<(Execution, RuleSet)> = None;
+            for (goal, rules) in &defects {
+                if counterexample.is_none() {
+                    counterexample = solver.find(&goal.clone().and(self.switches.goal(&all, &selection)), *rules)?.map(|execution| (execution, *rules));
+                }
+            }
+            if let Some((execution, rules)) = counterexample {
+                required.push(self.switches.threats(&mut solver, &execution, &selection, rules)?);
+                chooser.require_one_of(&required[required.len() - 1]);
+            } else {
+                chooser.require_cheaper_than(self.switches.cost(&selection));
+                self.best = Some(selection);
+            }
+            let best = self.best.as_ref().map_or("none yet".into(), |best| format!("cost {}", self.switches.cost(best)));
+            (self.progress)(format!("{}: {} counterexamples; best repair: {best}", test.program.name, required.len()));
+        }
+        ::log::debug!("{}: {} counterexamples", test.program.name, required.len());
+        Ok(())
+    }
+}
