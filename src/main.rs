@@ -1,3 +1,5 @@
+//! The `fencepost` command.
+
 fn main() {
     fencepost::main()
 }

@@ -24,12 +24,21 @@ pub fn in_order<J, T: Send>(
     deliver: impl FnMut(T) -> ControlFlow<()> + Send,
 ) {
     let workers = workers.min(jobs.size_hint().1.unwrap_or(usize::MAX));
-    let queue = Mutex::new(Queue { jobs, started: 0, delivered: 0, waiting: BTreeMap::new(), deliver, stopped: false });
+    let queue = Mutex::new(Queue {
+        jobs,
+        started: 0,
+        delivered: 0,
+        waiting: BTreeMap::new(),
+        deliver,
+        stopped: false,
+    });
     let moved = Condvar::new();
     let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
     let worker = || loop {
         let (number, job) = {
-            let ahead = |queue: &mut Queue<_, _, _>| !queue.stopped && queue.started >= queue.delivered + WINDOW;
+            let ahead = |queue: &mut Queue<_, _, _>| {
+                !queue.stopped && queue.started >= queue.delivered + WINDOW
+            };
             let mut queue = moved.wait_while(lock(), ahead).unwrap_or_else(PoisonError::into_inner);
             let Some(job) = (if queue.stopped { None } else { queue.jobs.next() }) else { return };
             queue.started += 1;
@@ -38,7 +47,9 @@ pub fn in_order<J, T: Send>(
         let result = work(job);
         let queue = &mut *lock();
         queue.waiting.insert(number, result);
-        while !queue.stopped && let Some(result) = queue.waiting.remove(&queue.delivered) {
+        while !queue.stopped
+            && let Some(result) = queue.waiting.remove(&queue.delivered)
+        {
             queue.delivered += 1;
             queue.stopped = (queue.deliver)(result).is_break();
         }
@@ -47,7 +58,9 @@ pub fn in_order<J, T: Send>(
     std::thread::scope(|scope| {
         for _ in 1..workers {
             // With fewer threads than asked for, the work still gets done.
-            if let Err(cause) = std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, worker) {
+            if let Err(cause) =
+                std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, worker)
+            {
                 log::warn!("cannot start a thread: {cause}");
             }
         }

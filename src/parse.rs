@@ -44,18 +44,29 @@ pub fn run<'a, 's, T>(
     parser(tokens.iter().copied()).map_err(|error| {
         let (span, message) = match error {
             ParseError::User { error } => error,
-            ParseError::UnrecognizedToken { token: (start, _, end), expected } if !expected.is_empty() => {
-                (Span::new(start, end), format!("expected {}, found {}", one_of(&expected), found(start, end)))
+            ParseError::UnrecognizedToken { token: (start, _, end), expected }
+                if !expected.is_empty() =>
+            {
+                (
+                    Span::new(start, end),
+                    format!("expected {}, found {}", one_of(&expected), found(start, end)),
+                )
             }
             ParseError::UnrecognizedToken { token: (start, _, end), .. }
-            | ParseError::ExtraToken { token: (start, _, end) } => {
-                (Span::new(start, end), format!("expected the end of {what}, found {}", found(start, end)))
-            }
+            | ParseError::ExtraToken { token: (start, _, end) } => (
+                Span::new(start, end),
+                format!("expected the end of {what}, found {}", found(start, end)),
+            ),
             ParseError::UnrecognizedEof { expected, .. } => {
                 let end = tokens.last().map_or(source.text().trim_end().len(), |token| token.2);
-                (Span::new(end, end), format!("expected {}, found the end of {what}", one_of(&expected)))
+                (
+                    Span::new(end, end),
+                    format!("expected {}, found the end of {what}", one_of(&expected)),
+                )
             }
-            ParseError::InvalidToken { location } => (Span::new(location, location), "invalid token".into()),
+            ParseError::InvalidToken { location } => {
+                (Span::new(location, location), "invalid token".into())
+            }
         };
         Error::at(source, span, message)
     })
@@ -63,11 +74,13 @@ pub fn run<'a, 's, T>(
 
 /// Keys are quoted in the grammars; classes of token, such as `Name`, are not.
 fn one_of(expected: &[String]) -> String {
-    let word = |terminal: &String| match terminal.strip_prefix('"').and_then(|t| t.strip_suffix('"')) {
-        Some(key) => format!("`{}`", key.replace("\\\\", "\\")),
-        None => format!("a {}", terminal.to_lowercase()),
-    };
-    let words: Vec<String> = expected.iter().sorted_by_key(|t| t.starts_with('"')).map(word).collect();
+    let word =
+        |terminal: &String| match terminal.strip_prefix('"').and_then(|t| t.strip_suffix('"')) {
+            Some(key) => format!("`{}`", key.replace("\\\\", "\\")),
+            None => format!("a {}", terminal.to_lowercase()),
+        };
+    let words: Vec<String> =
+        expected.iter().sorted_by_key(|t| t.starts_with('"')).map(word).collect();
     match words.split_last() {
         Some((last, rest)) if !rest.is_empty() => format!("{} or {last}", rest.join(", ")),
         _ => words.concat(),
@@ -140,7 +153,9 @@ impl<'s> Scanner<'s> {
         loop {
             self.take_while(|c| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
             let start = self.at;
-            let Some(&opener) = openers.iter().find(|opener| self.eat(opener)) else { return Ok(()) };
+            let Some(&opener) = openers.iter().find(|opener| self.eat(opener)) else {
+                return Ok(());
+            };
             let closer = match opener {
                 "(*" => "*)",
                 "/*" => "*/",
@@ -159,7 +174,8 @@ impl<'s> Scanner<'s> {
                 } else if let Some(c) = self.rest().chars().next() {
                     self.at += c.len_utf8();
                 } else {
-                    return Err(self.error_from(start, format!("expected `{closer}` to close this comment")));
+                    return Err(self
+                        .error_from(start, format!("expected `{closer}` to close this comment")));
                 }
             }
         }
@@ -182,14 +198,22 @@ impl<'s> Scanner<'s> {
     }
 
     /// Reads one of `keys`, longest first, or a spelling that `aliases` maps to one.
-    pub fn punctuation(&mut self, keys: &[&'static str], aliases: &[(&str, &'static str)]) -> Result<Token<'s>> {
+    pub fn punctuation(
+        &mut self,
+        keys: &[&'static str],
+        aliases: &[(&str, &'static str)],
+    ) -> Result<Token<'s>> {
         let start = self.at;
         let first = self.rest().as_bytes().first().copied();
         let mut spellings = keys.iter().map(|&key| (key, key)).chain(aliases.iter().copied());
-        let Some((_, key)) = spellings.find(|(text, _)| text.bytes().next() == first && self.eat(text)) else {
+        let Some((_, key)) =
+            spellings.find(|(text, _)| text.bytes().next() == first && self.eat(text))
+        else {
             let c = self.rest().chars().next().unwrap_or(' ');
             self.at += c.len_utf8().min(self.rest().len());
-            return Err(self.error_from(start, format!("unexpected character `{c}` (U+{:04X})", c as u32)));
+            return Err(
+                self.error_from(start, format!("unexpected character `{c}` (U+{:04X})", c as u32))
+            );
         };
         match key {
             "(" | "[" | "{" => self.brackets += 1,

@@ -183,7 +183,9 @@ impl Relation {
         let mut covered = vec![false; self.size];
         let mut cycles = Vec::new();
         for start in self.closure().members() {
-            if !covered[start] && let Some(cycle) = self.shortest_path(start, start) {
+            if !covered[start]
+                && let Some(cycle) = self.shortest_path(start, start)
+            {
                 cycle.iter().for_each(|&e| covered[e] = !thorough);
                 cycles.push(cycle);
             }

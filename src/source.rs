@@ -44,7 +44,10 @@ impl Source {
         let mut bytes = Vec::with_capacity(4096);
         reader.take(limit + 1).read_to_end(&mut bytes)?;
         if bytes.len() as u64 > limit {
-            return Err(io::Error::other(format!("past the file size limit of {} MB", limit >> 20)));
+            return Err(io::Error::other(format!(
+                "past the file size limit of {} MB",
+                limit >> 20
+            )));
         }
         Ok(Source::decode(path.display().to_string(), &bytes))
     }

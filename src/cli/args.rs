@@ -31,36 +31,54 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Is the outcome allowed or forbidden?
-    #[command(after_help = "Example:\n  fencepost check -m hsa --outcome 'P2:R1 = 1 and P2:R2 = 0' litmus/MP.litmus")]
+    #[command(
+        after_help = "Example:\n  fencepost check -m hsa --outcome 'P2:R1 = 1 and P2:R2 = 0' litmus/MP.litmus"
+    )]
     Check(Tests),
     /// Why: the rules and cycles that forbid the outcome, or an execution that reaches it
-    #[command(after_help = "Example:\n  fencepost explain litmus/paper.litmus --format svg > paper.svg")]
+    #[command(
+        after_help = "Example:\n  fencepost explain litmus/paper.litmus --format svg > paper.svg"
+    )]
     Explain(Tests),
     /// List every reachable final state
     #[command(after_help = "Example:\n  fencepost outcomes --format herd litmus/ > fencepost.log")]
     Outcomes(Tests),
     /// Hold the solver against the explicit-state checker, a log or a trace
-    #[command(after_help = "Examples:\n  fencepost crosscheck litmus/\n  fencepost crosscheck tests/ --log board.log")]
+    #[command(
+        after_help = "Examples:\n  fencepost crosscheck litmus/\n  fencepost crosscheck tests/ --log board.log"
+    )]
     Crosscheck(Crosscheck),
     /// List the built-in models and their rules
     Models(Models),
     /// Discharge the proof obligations of the machines GM1 to HSAM5
-    #[command(after_help = "Example:\n  fencepost prove --drop-guard HSAM4/ObserveLoadAfterStoreWithFence/fence")]
+    #[command(
+        after_help = "Example:\n  fencepost prove --drop-guard HSAM4/ObserveLoadAfterStoreWithFence/fence"
+    )]
     Prove(Prove),
     /// What a test or a suite exercises of a model
-    #[command(after_help = "Examples:\n  fencepost cover litmus/paper.litmus\n  fencepost cover litmus/ --format html > coverage.html")]
+    #[command(
+        after_help = "Examples:\n  fencepost cover litmus/paper.litmus\n  fencepost cover litmus/ --format html > coverage.html"
+    )]
     Cover(Cover),
     /// Make regression tests from one test
-    #[command(after_help = "Examples:\n  fencepost generate litmus/paper.litmus --out points\n  fencepost generate litmus/paper.litmus --out class --sample 1000 --seed 7")]
+    #[command(
+        after_help = "Examples:\n  fencepost generate litmus/paper.litmus --out points\n  fencepost generate litmus/paper.litmus --out class --sample 1000 --seed 7"
+    )]
     Generate(Generate),
     /// Find the cheapest change that forbids the outcome
-    #[command(after_help = "Examples:\n  fencepost repair litmus/MP.litmus\n  fencepost repair --weaken -m hsa litmus/MP+fences.litmus")]
+    #[command(
+        after_help = "Examples:\n  fencepost repair litmus/MP.litmus\n  fencepost repair --weaken -m hsa litmus/MP+fences.litmus"
+    )]
     Repair(Repair),
     /// Show where two models differ, on given tests or on a smallest one
-    #[command(after_help = "Examples:\n  fencepost compare -m hsa -m hsa-obs litmus/\n  fencepost compare -m hsa-obs -m hsa-obs --without-first cumul")]
+    #[command(
+        after_help = "Examples:\n  fencepost compare -m hsa -m hsa-obs litmus/\n  fencepost compare -m hsa-obs -m hsa-obs --without-first cumul"
+    )]
     Compare(Compare),
     /// Write a test in another form
-    #[command(after_help = "Example:\n  fencepost convert litmus/paper.litmus --to smt2 | cvc5 --lang smt2")]
+    #[command(
+        after_help = "Example:\n  fencepost convert litmus/paper.litmus --to smt2 | cvc5 --lang smt2"
+    )]
     Convert(Convert),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
@@ -124,7 +142,11 @@ pub struct Common {
 
 impl Common {
     pub fn options(&self) -> Options {
-        Options { engine: if self.engine == EngineName::Smt { Engine::Smt } else { Engine::Explicit }, unroll: self.unroll, timeout: self.timeout }
+        Options {
+            engine: if self.engine == EngineName::Smt { Engine::Smt } else { Engine::Explicit },
+            unroll: self.unroll,
+            timeout: self.timeout,
+        }
     }
 
     pub fn workers(&self) -> usize {
@@ -314,15 +336,22 @@ pub struct Convert {
 
 fn seconds(text: &str) -> Result<Duration, String> {
     let span = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    span.filter(|span| !span.is_zero()).ok_or_else(|| "expected a positive number of seconds".into())
+    span.filter(|span| !span.is_zero())
+        .ok_or_else(|| "expected a positive number of seconds".into())
 }
 
 fn shard(text: &str) -> Result<(usize, usize), String> {
-    let parts = text.split_once('/').and_then(|(part, of)| Some((part.parse::<u32>().ok()? as usize, of.parse::<u32>().ok()? as usize)));
-    parts.filter(|&(part, of)| (1..=of).contains(&part)).ok_or_else(|| "expected I/N, with I from 1 to N".into())
+    let parts = text.split_once('/').and_then(|(part, of)| {
+        Some((part.parse::<u32>().ok()? as usize, of.parse::<u32>().ok()? as usize))
+    });
+    parts
+        .filter(|&(part, of)| (1..=of).contains(&part))
+        .ok_or_else(|| "expected I/N, with I from 1 to N".into())
 }
 
 fn dialect(text: &str) -> Result<Dialect, String> {
-    let named = Dialect::named(text).or(text.eq_ignore_ascii_case("native").then_some(Dialect::Native));
-    named.ok_or_else(|| format!("expected one of {}", Dialect::ALL.map(Dialect::keyword).join(", ")))
+    let named =
+        Dialect::named(text).or(text.eq_ignore_ascii_case("native").then_some(Dialect::Native));
+    named
+        .ok_or_else(|| format!("expected one of {}", Dialect::ALL.map(Dialect::keyword).join(", ")))
 }

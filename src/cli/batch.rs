@@ -10,6 +10,7 @@ use crate::parallel;
 use crate::program::{Dialect, Program};
 use crate::query::subject::{Budget, Subject, stage};
 use crate::report::{self, Panel, dot, html, json, svg, text};
+use crate::smt;
 use crate::source::{Source, printable};
 use crate::syntax;
 use itertools::Itertools;
@@ -20,6 +21,9 @@ use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
+
+/// A context costs as much as some twenty small tests.
+const TESTS_PER_CONTEXT: usize = 24;
 
 /// Of several, the greatest decides the exit code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,7 +56,11 @@ pub enum Body {
 impl Body {
     /// Pictures, in one of the formats that draw.
     pub fn drawn(format: Format, panels: &[Panel]) -> Body {
-        if format == Format::Dot { Body::Text(dot::graph(panels)) } else { Body::Drawings(panels.iter().map(svg::draw).collect()) }
+        if format == Format::Dot {
+            Body::Text(dot::graph(panels))
+        } else {
+            Body::Drawings(panels.iter().map(svg::draw).collect())
+        }
     }
 }
 
@@ -71,7 +79,10 @@ impl Models {
         if common.model.len() > 1 {
             return Err(Error::new("expected one --model; only `compare` takes two"));
         }
-        let load = |name: &str| Model::load(name, common.bell.as_deref(), &common.include, true)?.without(&common.without);
+        let load = |name: &str| {
+            Model::load(name, common.bell.as_deref(), &common.include, true)?
+                .without(&common.without)
+        };
         Ok(Models(match common.model.first() {
             Some(name) => vec![Ok(load(name)?); Dialect::ALL.len()],
             None => Dialect::ALL.map(|dialect| load(dialect.default_model())).to_vec(),
@@ -99,12 +110,18 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     pub fn program(&mut self) -> Result<Program> {
-        let source = Source::read(self.path, limits::FILE_BYTES).map_err(|cause| Error::io(self.path, "read", &cause))?;
+        let source = Source::read(self.path, limits::FILE_BYTES)
+            .map_err(|cause| Error::io(self.path, "read", &cause))?;
         let header = syntax::identify(&source);
-        self.model = self.model.take().or(header.as_ref().map(|header| header.0.default_model().to_owned()));
+        self.model =
+            self.model.take().or(header.as_ref().map(|header| header.0.default_model().to_owned()));
         self.test = header.map(|header| header.1);
-        let mut program = stage(self.test.as_deref().unwrap_or_default(), "parsing", || syntax::parse(&source))?;
-        self.common.outcome.as_ref().map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
+        let mut program =
+            stage(self.test.as_deref().unwrap_or_default(), "parsing", || syntax::parse(&source))?;
+        self.common
+            .outcome
+            .as_ref()
+            .map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
         Ok(program)
     }
 
@@ -123,18 +140,38 @@ impl Job<'_> {
     /// The record of a test that got no answer. `fields` are the command's own JSON fields.
     fn failure(&self, error: &Error, fields: &Json) -> Record {
         let file = printable(&self.path.display().to_string()).replace('\n', " ");
-        let model = self.model.as_deref().map_or(String::new(), |model| format!(" under {}", printable(model)));
+        let model = self
+            .model
+            .as_deref()
+            .map_or(String::new(), |model| format!(" under {}", printable(model)));
         let (word, line) = match (error.is_undecided(), &self.test) {
-            (true, Some(test)) => ("unknown", format!("{test}: {}{model}: {error}", text::paint(text::UNSURE, "unknown"))),
+            (true, Some(test)) => (
+                "unknown",
+                format!("{test}: {}{model}: {error}", text::paint(text::UNSURE, "unknown")),
+            ),
             (true, None) => ("unknown", format!("{file}: unknown: {error}")),
-            (false, _) => ("error", format!("{file}: {}: {}", text::paint(text::BAD, "error"), error.to_string().trim_start_matches(&format!("{file}: ")))),
+            (false, _) => (
+                "error",
+                format!(
+                    "{file}: {}: {}",
+                    text::paint(text::BAD, "error"),
+                    error.to_string().trim_start_matches(&format!("{file}: "))
+                ),
+            ),
         };
         let line = line.replace('\n', " ");
         let body = match self.common.format {
             Format::Text => Body::Text(line + "\n"),
-            Format::Json => Body::Json(json::merge(json!({ "verdict": word, if error.is_undecided() { "cause" } else { "error" }: error.to_string() }), fields.clone())),
-            Format::Herd => Body::Text(format!("Warning: File \"{file}\": {}\n\n", text::plain(&line))),
-            Format::Html => Body::Section(html::section(&line, html::preformatted(&error.render()))),
+            Format::Json => Body::Json(json::merge(
+                json!({ "verdict": word, if error.is_undecided() { "cause" } else { "error" }: error.to_string() }),
+                fields.clone(),
+            )),
+            Format::Herd => {
+                Body::Text(format!("Warning: File \"{file}\": {}\n\n", text::plain(&line)))
+            }
+            Format::Html => {
+                Body::Section(html::section(&line, html::preformatted(&error.render())))
+            }
             format => Body::drawn(format, &[Panel::words(text::plain(&line))]),
         };
         Record { body, status: Status::of(error), tallies: vec![word] }
@@ -158,19 +195,46 @@ pub struct Batch<'a> {
     held: Option<Option<Json>>,
     /// The text format's standard output is a document, which a failure must not enter.
     is_document: bool,
+    /// The output shows executions, cycles or edits that the solver chose among equals.
+    pub shows_choices: bool,
 }
 
 pub fn require_format(command: &str, format: Format, supported: &[Format]) -> Result<()> {
     let name = |format: &Format| format!("{format:?}").to_lowercase();
-    let fault = || Error::new(format!("`{command}` has no {} format; it has {}", name(&format), supported.iter().map(name).join(", ")));
+    let fault = || {
+        Error::new(format!(
+            "`{command}` has no {} format; it has {}",
+            name(&format),
+            supported.iter().map(name).join(", ")
+        ))
+    };
     supported.contains(&format).then_some(()).ok_or_else(fault)
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(title: &'static str, common: &'a Common, formats: &[Format], fields: Json) -> Result<Self> {
+    pub fn new(
+        title: &'static str,
+        common: &'a Common,
+        formats: &[Format],
+        fields: Json,
+    ) -> Result<Self> {
         require_format(title, common.format, formats)?;
         let (status, tallies, warned, drawings, sections) = Default::default();
-        Ok(Batch { common, title, fields, status, tests: 0, tallies, warned, drawings, sections, started: Instant::now(), held: None, is_document: false })
+        Ok(Batch {
+            common,
+            title,
+            fields,
+            status,
+            tests: 0,
+            tallies,
+            warned,
+            drawings,
+            sections,
+            started: Instant::now(),
+            held: None,
+            is_document: false,
+            shows_choices: true,
+        })
     }
 
     /// Keeps the last JSON object back until [`Self::release`].
@@ -194,7 +258,12 @@ impl<'a> Batch<'a> {
 
     pub fn print(&mut self, body: Body) {
         match body {
-            Body::Json(object) if self.held.is_some() => self.held.replace(Some(object)).flatten().iter().for_each(|earlier| output::print(&json::line(earlier))),
+            Body::Json(object) if self.held.is_some() => self
+                .held
+                .replace(Some(object))
+                .flatten()
+                .iter()
+                .for_each(|earlier| output::print(&json::line(earlier))),
             Body::Text(text) => output::print(&text),
             Body::Json(object) => output::print(&json::line(&object)),
             Body::Drawings(drawings) => self.drawings.extend(drawings),
@@ -207,16 +276,35 @@ impl<'a> Batch<'a> {
     }
 
     /// As [`Self::run`], and gives what `work` made of each test beside its record.
-    pub fn run_keeping<T: Send>(&mut self, tests: &[PathBuf], work: impl Fn(&mut Job) -> Result<(Record, T)> + Sync) -> Vec<T> {
+    pub fn run_keeping<T: Send>(
+        &mut self,
+        tests: &[PathBuf],
+        work: impl Fn(&mut Job) -> Result<(Record, T)> + Sync,
+    ) -> Vec<T> {
         let (common, fields) = (self.common, self.fields.clone());
         let inputs = inputs::expand(tests, common.shard);
         let bar = output::progress(Some(inputs.len()).filter(|&count| count > 1));
         let progress = |words: String| bar.set_message(words);
         let mut kept = Vec::new();
-        let run = |(number, input)| attempt(common, number, input, &fields, &progress, &work);
-        parallel::in_order(inputs.iter().enumerate(), common.workers(), run, |done| {
-            bar.inc(1);
-            bar.suspend(|| kept.extend(self.take(done)));
+        // Witnesses and cycles depend on what Z3 did before. So that no schedule can change them,
+        // fixed runs of tests each get a context of their own.
+        let own_contexts = self.shows_choices && inputs.len() > 1;
+        let length = if own_contexts { inputs.len().div_ceil(4).min(TESTS_PER_CONTEXT) } else { 1 };
+        let run_all = |(at, tests): (usize, &'_ [Input])| {
+            let all = || {
+                tests
+                    .iter()
+                    .enumerate()
+                    .map(|(offset, input)| {
+                        attempt(common, at * length + offset, input, &fields, &progress, &work)
+                    })
+                    .collect_vec()
+            };
+            if own_contexts { smt::afresh(all) } else { all() }
+        };
+        parallel::in_order(inputs.chunks(length).enumerate(), common.workers(), run_all, |done| {
+            bar.inc(done.len() as u64);
+            bar.suspend(|| kept.extend(done.into_iter().filter_map(|done| self.take(done))));
             ControlFlow::Continue(())
         });
         kept
@@ -233,10 +321,15 @@ impl<'a> Batch<'a> {
         self.status = self.status.max(record.status);
         record.tallies.into_iter().for_each(|tally| *self.tallies.entry(tally).or_default() += 1);
         // On a terminal the diagnostic has said it all.
-        let said = !diagnostic.is_empty() && self.common.format == Format::Text && std::io::stdout().is_terminal() && std::io::stderr().is_terminal();
+        let said = !diagnostic.is_empty()
+            && self.common.format == Format::Text
+            && std::io::stdout().is_terminal()
+            && std::io::stderr().is_terminal();
         match record.body {
             Body::Text(_) if said || (self.is_document && !diagnostic.is_empty()) => {}
-            Body::Text(line) if self.is_document && kept.is_none() => output::tell(&text::plain(&line)),
+            Body::Text(line) if self.is_document && kept.is_none() => {
+                output::tell(&text::plain(&line))
+            }
             body => self.print(body),
         }
         kept
@@ -250,12 +343,19 @@ impl<'a> Batch<'a> {
     pub fn finish(self) -> Status {
         match self.common.format {
             Format::Svg => output::print(&(svg::picture(&self.drawings).into_string() + "\n")),
-            Format::Html => output::print(&html::page(&format!("fencepost {}", self.title), &self.sections)),
+            Format::Html => {
+                output::print(&html::page(&format!("fencepost {}", self.title), &self.sections))
+            }
             _ => {}
         }
         if self.tests > 1 {
-            let tallies = self.tallies.iter().map(|(name, count)| format!("{count} {name}")).join(", ");
-            output::tell(&format!("{} in {:.2} s: {tallies}\n", report::count(self.tests, "test"), self.started.elapsed().as_secs_f64()));
+            let tallies =
+                self.tallies.iter().map(|(name, count)| format!("{count} {name}")).join(", ");
+            output::tell(&format!(
+                "{} in {:.2} s: {tallies}\n",
+                report::count(self.tests, "test"),
+                self.started.elapsed().as_secs_f64()
+            ));
         }
         self.status
     }
@@ -268,24 +368,57 @@ struct Done<T> {
     warnings: Vec<(String, String)>,
 }
 
-fn attempt<T>(common: &Common, number: usize, input: &Input, fields: &Json, progress: &(dyn Fn(String) + Sync), work: &impl Fn(&mut Job) -> Result<(Record, T)>) -> Done<T> {
+fn attempt<T>(
+    common: &Common,
+    number: usize,
+    input: &Input,
+    fields: &Json,
+    progress: &(dyn Fn(String) + Sync),
+    work: &impl Fn(&mut Job) -> Result<(Record, T)>,
+) -> Done<T> {
     let model = Some(common.model.join(" and ")).filter(|model| !model.is_empty());
-    let mut job = Job { path: &input.path, common, budget: common.options().start(), started: Instant::now(), number, progress, test: None, model, warnings: Vec::new() };
+    let mut job = Job {
+        path: &input.path,
+        common,
+        budget: common.options().start(),
+        started: Instant::now(),
+        number,
+        progress,
+        test: None,
+        model,
+        warnings: Vec::new(),
+    };
     let result = match &input.fault {
         Some(fault) => Err(fault.clone()),
-        None => std::panic::catch_unwind(AssertUnwindSafe(|| work(&mut job))).unwrap_or_else(|_| Err(Error::internal("a panic"))),
+        None => std::panic::catch_unwind(AssertUnwindSafe(|| work(&mut job)))
+            .unwrap_or_else(|_| Err(Error::internal("a panic"))),
     };
     let (mut record, kept, diagnostic) = match result {
         Ok((record, kept)) => (record, Some(kept), String::new()),
-        Err(error) => (job.failure(&error, fields), None, if error.is_undecided() { String::new() } else { error.render() }),
+        Err(error) => (
+            job.failure(&error, fields),
+            None,
+            if error.is_undecided() { String::new() } else { error.render() },
+        ),
     };
     if let Body::Json(more) = &mut record.body {
-        let mut object = json::merge(json!({ "file": input.path.to_string_lossy(), "test": job.test, "model": job.model }), more.take());
-        for (key, words) in [("without", &common.without), ("warnings", &job.warnings)].into_iter().filter(|(_, words)| !words.is_empty()) {
+        let mut object = json::merge(
+            json!({ "file": input.path.to_string_lossy(), "test": job.test, "model": job.model }),
+            more.take(),
+        );
+        for (key, words) in [("without", &common.without), ("warnings", &job.warnings)]
+            .into_iter()
+            .filter(|(_, words)| !words.is_empty())
+        {
             object[key] = json!(words);
         }
         *more = object;
     }
     let test = job.test.unwrap_or_default();
-    Done { record, kept, diagnostic, warnings: job.warnings.into_iter().map(|warning| (test.clone(), warning)).collect() }
+    Done {
+        record,
+        kept,
+        diagnostic,
+        warnings: job.warnings.into_iter().map(|warning| (test.clone(), warning)).collect(),
+    }
 }

@@ -16,7 +16,15 @@ const FORMATS: &[Format] = &[Format::Text, Format::Json];
 
 pub fn repair(args: &args::Repair) -> Result<Status> {
     let (common, costs) = (&args.run.common, Costs::new(&args.cost)?);
-    let (mut batch, models) = (Batch::new("repair", common, FORMATS, json!({ "edits": null, "cost": null, "repaired": null }))?, Models::new(common)?);
+    let (mut batch, models) = (
+        Batch::new(
+            "repair",
+            common,
+            FORMATS,
+            json!({ "edits": null, "cost": null, "repaired": null }),
+        )?,
+        Models::new(common)?,
+    );
     if let Some(out) = &args.out {
         if !inputs::is_single_file(&args.run.tests) {
             return Err(Error::new("--out takes the repair of one test"));
@@ -25,19 +33,36 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
             return Err(output::in_the_way(out));
         }
     }
-    let aim = Aim { weaken: args.weaken, races_only: args.races, outcome: common.outcome.as_deref(), costs: &costs };
+    let aim = Aim {
+        weaken: args.weaken,
+        races_only: args.races,
+        outcome: common.outcome.as_deref(),
+        costs: &costs,
+    };
     batch.run(&args.run.tests, |job| {
         let subject = job.subject(&models)?;
         let repair = subject.repair(models.of(subject.program.dialect)?, aim, job.progress)?;
         if let (Some(out), Repair::Found(repaired)) = (&args.out, &repair) {
-            output::write_file(out, &subject.program.source.with_line_ends(&repaired.text), args.force)?;
+            output::write_file(
+                out,
+                &subject.program.source.with_line_ends(&repaired.text),
+                args.force,
+            )?;
         }
         let (status, tally) = match &repair {
             Repair::Impossible(..) => (Status::Failed, "with no repair"),
-            Repair::Found(repaired) if repaired.doubt.is_some() => (Status::Undecided, "not proved cheapest"),
-            Repair::Found(repaired) => (Status::Fine, if repaired.edits.is_empty() { "unchanged" } else { "changed" }),
+            Repair::Found(repaired) if repaired.doubt.is_some() => {
+                (Status::Undecided, "not proved cheapest")
+            }
+            Repair::Found(repaired) => {
+                (Status::Fine, if repaired.edits.is_empty() { "unchanged" } else { "changed" })
+            }
         };
-        let body = if common.format == Format::Json { Body::Json(change::repair_json(&subject, &repair)) } else { Body::Text(change::repair_text(&subject, &repair, args.weaken)) };
+        let body = if common.format == Format::Json {
+            Body::Json(change::repair_json(&subject, &repair))
+        } else {
+            Body::Text(change::repair_text(&subject, &repair, args.weaken))
+        };
         Ok(Record { body, status, tallies: vec![tally] })
     });
     Ok(batch.finish())
@@ -46,12 +71,24 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
 /// `--without` drops each rule from the models that have it, and `--bell` goes with cat files.
 fn two_models(args: &Compare) -> Result<[Model; 2]> {
     let common = &args.common;
-    let [first, second] = &common.model[..] else { return Err(Error::new("`compare` takes two models: -m A -m B")) };
-    let load = |name: &str| Model::load(name, common.bell.as_deref().filter(|_| Model::built_in(name).is_err()), &common.include, true);
+    let [first, second] = &common.model[..] else {
+        return Err(Error::new("`compare` takes two models: -m A -m B"));
+    };
+    let load = |name: &str| {
+        Model::load(
+            name,
+            common.bell.as_deref().filter(|_| Model::built_in(name).is_err()),
+            &common.include,
+            true,
+        )
+    };
     let models = [load(first)?, load(second)?];
     let known = [models[0].rule_names()?, models[1].rule_names()?];
     let reduced = |side: usize, own: &[String]| {
-        let shared = common.without.iter().filter(|rule| known[side].contains(rule) || !known[1 - side].contains(rule));
+        let shared = common
+            .without
+            .iter()
+            .filter(|rule| known[side].contains(rule) || !known[1 - side].contains(rule));
         models[side].without(&shared.chain(own).collect::<Vec<_>>())
     };
     Ok([reduced(0, &args.without_first)?, reduced(1, &args.without_second)?])
@@ -59,16 +96,36 @@ fn two_models(args: &Compare) -> Result<[Model; 2]> {
 
 fn seek(args: &Compare, [first, second]: &[Model; 2]) -> Result<Status> {
     let (common, bar) = (&args.common, output::progress(None));
-    let distinction = distinguish::distinguish([first, second], args.dialect, args.bound.into(), common.options().start(), common.workers(), &|words| bar.set_message(words))?;
+    let distinction = distinguish::distinguish(
+        [first, second],
+        args.dialect,
+        args.bound.into(),
+        common.options().start(),
+        common.workers(),
+        &|words| bar.set_message(words),
+    )?;
     drop(bar);
     let titles = [first.rules(Dialect::Lisa)?.title(), second.rules(Dialect::Lisa)?.title()];
-    output::print(&if common.format == Format::Json { json::line(&change::distinction_json(&titles, &distinction)) } else { change::distinction_text(&titles, &distinction) });
+    output::print(&if common.format == Format::Json {
+        json::line(&change::distinction_json(&titles, &distinction))
+    } else {
+        change::distinction_text(&titles, &distinction)
+    });
     Ok(if distinction.doubt.is_some() { Status::Undecided } else { Status::Fine })
 }
 
 pub fn compare(args: &Compare) -> Result<Status> {
-    const TALLIES: [&str; 3] = ["the same", "with states only under the first", "with states only under the second"];
-    let (mut batch, models) = (Batch::new("compare", &args.common, FORMATS, json!({ "only_first": null, "only_second": null }))?, two_models(args)?);
+    const TALLIES: [&str; 3] =
+        ["the same", "with states only under the first", "with states only under the second"];
+    let (mut batch, models) = (
+        Batch::new(
+            "compare",
+            &args.common,
+            FORMATS,
+            json!({ "only_first": null, "only_second": null }),
+        )?,
+        two_models(args)?,
+    );
     if args.tests.is_empty() {
         return seek(args, &models);
     }
@@ -77,8 +134,16 @@ pub fn compare(args: &Compare) -> Result<Status> {
         let subjects = [job.fit(program.clone(), &models[0])?, job.fit(program, &models[1])?];
         let sides = compare::compare([&subjects[0], &subjects[1]])?;
         let differs = sides.each_ref().map(|side| !side.only.is_empty());
-        let tallies = TALLIES.into_iter().zip([differs == [false; 2], differs[0], differs[1]]).filter_map(|(tally, counts)| counts.then_some(tally)).collect();
-        let body = if args.common.format == Format::Json { Body::Json(change::comparison_json(&sides)) } else { Body::Text(change::comparison_text(&subjects[0].program.name, &sides)) };
+        let tallies = TALLIES
+            .into_iter()
+            .zip([differs == [false; 2], differs[0], differs[1]])
+            .filter_map(|(tally, counts)| counts.then_some(tally))
+            .collect();
+        let body = if args.common.format == Format::Json {
+            Body::Json(change::comparison_json(&sides))
+        } else {
+            Body::Text(change::comparison_text(&subjects[0].program.name, &sides))
+        };
         Ok(Record { body, status: Status::Fine, tallies })
     });
     if args.common.format == Format::Text && !inputs::is_single_file(&args.tests) {

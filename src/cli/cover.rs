@@ -14,7 +14,10 @@ use serde_json::json;
 
 fn prepare(job: &mut Job, models: &Models, args: &Cover) -> Result<(Subject, CoverageModel)> {
     let mut program = job.program()?;
-    let (model, points) = (models.of(program.dialect)?, CoverageModel::new(&mut program, &args.points.observe, &args.points.point)?);
+    let (model, points) = (
+        models.of(program.dialect)?,
+        CoverageModel::new(&mut program, &args.points.observe, &args.points.point)?,
+    );
     Ok((job.fit(program, model)?, points))
 }
 
@@ -25,16 +28,43 @@ fn table(job: &mut Job, models: &Models, args: &Cover) -> Result<Record> {
     let having = |verdict| covered.iter().filter(|(_, reason)| reason.verdict() == verdict).count();
     let body = match job.common.format {
         Format::Json => {
-            let points = covered.iter().map(|(point, reason)| coverage::point_json(point, reason)).collect_vec();
-            Body::Json(json!({ "reachable": having(Verdict::Allowed), "total": covered.len(), "points": points }))
+            let points = covered
+                .iter()
+                .map(|(point, reason)| coverage::point_json(point, reason))
+                .collect_vec();
+            Body::Json(
+                json!({ "reachable": having(Verdict::Allowed), "total": covered.len(), "points": points }),
+            )
         }
         Format::Html => {
-            let cell = |(point, reason): &_| Ok(coverage::cell(point, reason, &subject.claiming(&subject.program.name, point, reason)?, ""));
-            Body::Section(html::section(&headline, html::grid(job.number, &covered.iter().map(cell).collect::<Result<Vec<_>>>()?)))
+            let cell = |(point, reason): &_| {
+                Ok(coverage::cell(
+                    point,
+                    reason,
+                    &subject.claiming(&subject.program.name, point, reason)?,
+                    "",
+                ))
+            };
+            Body::Section(html::section(
+                &headline,
+                html::grid(job.number, &covered.iter().map(cell).collect::<Result<Vec<_>>>()?),
+            ))
         }
-        _ => Body::Text(format!("{headline}\n{}", coverage::table(&covered.iter().map(|(point, reason)| (point, coverage::status(reason))).collect_vec()))),
+        _ => Body::Text(format!(
+            "{headline}\n{}",
+            coverage::table(
+                &covered
+                    .iter()
+                    .map(|(point, reason)| (point, coverage::status(reason)))
+                    .collect_vec()
+            )
+        )),
     };
-    let (status, tally) = if having(Verdict::Unknown) > 0 { (Status::Undecided, "unknown") } else { (Status::Fine, "covered") };
+    let (status, tally) = if having(Verdict::Unknown) > 0 {
+        (Status::Undecided, "unknown")
+    } else {
+        (Status::Fine, "covered")
+    };
     Ok(Record { body, status, tallies: vec![tally] })
 }
 
@@ -43,7 +73,11 @@ fn exercise(job: &mut Job, models: &Models, args: &Cover) -> Result<(Record, Exe
     subject.events_named(&args.points.events)?;
     let exercise = subject.exercise()?;
     if let Some(unknown) = args.rules.iter().find(|rule| !exercise.rules.contains(rule)) {
-        return Err(Error::new(format!("{} has no rule `{unknown}`{}", exercise.model, suggestion(unknown, &exercise.rules))));
+        return Err(Error::new(format!(
+            "{} has no rule `{unknown}`{}",
+            exercise.model,
+            suggestion(unknown, &exercise.rules)
+        )));
     }
     let line = coverage::exercise_text(&subject.program.name, &exercise);
     let body = match job.common.format {
@@ -51,7 +85,11 @@ fn exercise(job: &mut Job, models: &Models, args: &Cover) -> Result<(Record, Exe
         Format::Html => {
             // A test with too many points for a grid is still part of the suite.
             let grid = table(job, models, args).map(|record| record.body);
-            let grid = if let Ok(Body::Section(grid)) = grid { grid } else { html::preformatted(subject.program.source.text()) };
+            let grid = if let Ok(Body::Section(grid)) = grid {
+                grid
+            } else {
+                html::preformatted(subject.program.source.text())
+            };
             Body::Section(maud::html! { details { summary { (line) } (grid) } })
         }
         _ => Body::Text(line),
@@ -61,28 +99,48 @@ fn exercise(job: &mut Job, models: &Models, args: &Cover) -> Result<(Record, Exe
 
 /// How a suite falls short of `--events`, `--only` and `--rules`.
 fn misses(args: &Cover, summary: &Summary) -> Vec<String> {
-    let events = summary.events.iter().filter_map(|(name, fired)| match (args.points.events.iter().any(|wanted| wanted.trim().eq_ignore_ascii_case(name)), fired) {
-        (true, 0) => Some(format!("{name} is required, and no test fires it")),
-        (false, 1..) if args.points.only => Some(format!("{name} is fired, and is not among the events listed")),
-        _ => None,
+    let events = summary.events.iter().filter_map(|(name, fired)| {
+        match (
+            args.points.events.iter().any(|wanted| wanted.trim().eq_ignore_ascii_case(name)),
+            fired,
+        ) {
+            (true, 0) => Some(format!("{name} is required, and no test fires it")),
+            (false, 1..) if args.points.only => {
+                Some(format!("{name} is fired, and is not among the events listed"))
+            }
+            _ => None,
+        }
     });
-    let untested = summary.uncovered().1.into_iter().filter(|rule| args.rules.iter().any(|wanted| wanted == rule));
+    let untested = summary
+        .uncovered()
+        .1
+        .into_iter()
+        .filter(|rule| args.rules.iter().any(|wanted| wanted == rule));
     events.chain(untested.map(|rule| format!("{rule} is required, and no test tests it"))).collect()
 }
 
 pub fn run(args: &Cover) -> Result<Status> {
     let (common, points) = (&args.run.common, &args.points);
-    let (mut batch, models) = (Batch::new("cover", common, &[Format::Text, Format::Json, Format::Html], json!({}))?, Models::new(common)?);
-    let (has_model, has_demands) = (!points.observe.is_empty() || !points.point.is_empty(), args.suite || !points.events.is_empty() || !args.rules.is_empty());
+    let (mut batch, models) = (
+        Batch::new("cover", common, &[Format::Text, Format::Json, Format::Html], json!({}))?,
+        Models::new(common)?,
+    );
+    let (has_model, has_demands) = (
+        !points.observe.is_empty() || !points.point.is_empty(),
+        args.suite || !points.events.is_empty() || !args.rules.is_empty(),
+    );
     if has_model && has_demands {
-        return Err(Error::new("--observe and --point are for a test's table; --suite, --events and --rules are for a suite"));
+        return Err(Error::new(
+            "--observe and --point are for a test's table; --suite, --events and --rules are for a suite",
+        ));
     }
     if has_model || (inputs::is_single_file(&args.run.tests) && !has_demands) {
         batch.run(&args.run.tests, |job| table(job, &models, args));
         return Ok(batch.finish());
     }
     batch.hold_back();
-    let summaries = Summary::all(&batch.run_keeping(&args.run.tests, |job| exercise(job, &models, args)))?;
+    let summaries =
+        Summary::all(&batch.run_keeping(&args.run.tests, |job| exercise(job, &models, args)))?;
     let misses = summaries.iter().flat_map(|summary| misses(args, summary)).collect_vec();
     match common.format {
         Format::Json => batch.release(json!({ "suite": summaries.iter().map(coverage::summary_json).collect_vec(), "misses": misses })),

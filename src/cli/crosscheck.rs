@@ -18,12 +18,20 @@ fn read(path: &Path) -> Result<std::sync::Arc<Source>> {
     Source::read(path, limits::LOG_BYTES).map_err(|cause| Error::io(path, "read", &cause))
 }
 
-fn compare(job: &mut Job, models: &Models, log: Option<&Log>, traces: bool) -> Result<(String, &'static str, Agreement)> {
+fn compare(
+    job: &mut Job,
+    models: &Models,
+    log: Option<&Log>,
+    traces: bool,
+) -> Result<(String, &'static str, Agreement)> {
     let subject = job.subject(models)?;
     let (against, agreement) = match log {
         Some(log) => ("the log", crosscheck::log(&subject, log)?),
         None if traces => {
-            let steps = crate::query::trace::parse(&subject, &read(&job.path.with_extension("trace.json"))?)?;
+            let steps = crate::query::trace::parse(
+                &subject,
+                &read(&job.path.with_extension("trace.json"))?,
+            )?;
             ("its trace", crosscheck::trace(&subject, &steps)?)
         }
         None => ("the explicit engine", crosscheck::engines(&subject, &subject)?),
@@ -33,7 +41,10 @@ fn compare(job: &mut Job, models: &Models, log: Option<&Log>, traces: bool) -> R
 
 pub fn run(args: &Crosscheck) -> Result<Status> {
     let common = &args.run.common;
-    let (mut batch, models) = (Batch::new("crosscheck", common, &[Format::Text, Format::Json], json!({ "agree": null }))?, Models::new(common)?);
+    let (mut batch, models) = (
+        Batch::new("crosscheck", common, &[Format::Text, Format::Json], json!({ "agree": null }))?,
+        Models::new(common)?,
+    );
     let log = args.log.as_deref().map(|path| Log::parse(read(path)?)).transpose()?;
     batch.run(&args.run.tests, |job| {
         let (model, against, agreement) = compare(job, &models, log.as_ref(), args.traces)?;
@@ -45,7 +56,12 @@ pub fn run(args: &Crosscheck) -> Result<Status> {
         };
         let body = match common.format {
             Format::Json => Body::Json(json::crosscheck(&agreement)),
-            _ => Body::Text(text::crosscheck(job.test.as_deref().unwrap_or_default(), &model, against, &agreement)),
+            _ => Body::Text(text::crosscheck(
+                job.test.as_deref().unwrap_or_default(),
+                &model,
+                against,
+                &agreement,
+            )),
         };
         Ok(Record { body, status, tallies: vec![tally] })
     });

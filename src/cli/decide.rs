@@ -14,9 +14,23 @@ use serde_json::json;
 fn record(subject: &Subject, found: Verdict, flagged: bool, body: Body) -> Record {
     let asked = subject.program.condition.quantifier != Quantifier::Absent;
     let refuted = subject.claim_holds(found) == Some(false);
-    let status = if refuted { Status::Failed } else if found == Verdict::Unknown { Status::Undecided } else { Status::Fine };
-    let tallies = [(true, if asked || found == Verdict::Unknown { found.word() } else { "with no condition" }), (refuted, "with a false claim"), (flagged, "flagged")];
-    Record { body, status, tallies: tallies.into_iter().filter_map(|(counts, name)| counts.then_some(name)).collect() }
+    let status = if refuted {
+        Status::Failed
+    } else if found == Verdict::Unknown {
+        Status::Undecided
+    } else {
+        Status::Fine
+    };
+    let tallies = [
+        (true, if asked || found == Verdict::Unknown { found.word() } else { "with no condition" }),
+        (refuted, "with a false claim"),
+        (flagged, "flagged"),
+    ];
+    Record {
+        body,
+        status,
+        tallies: tallies.into_iter().filter_map(|(counts, name)| counts.then_some(name)).collect(),
+    }
 }
 
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
@@ -40,11 +54,22 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
 fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let explained = subject.explain()?;
-    let panels = || report::panels(text::plain(&text::explained_headline(&subject, &explained)), &explained);
+    let panels =
+        || report::panels(text::plain(&text::explained_headline(&subject, &explained)), &explained);
     let body = match job.common.format {
         Format::Json => Body::Json(json::explain(&subject, &explained)),
-        Format::Text => Body::Text(if job.number > 0 { "\n" } else { "" }.to_owned() + &text::explain(&subject, &explained)),
-        Format::Html => Body::Section(html::section(&subject.program.name, html::account(subject.program.source.text(), &panels(), &text::explain(&subject, &explained)))),
+        Format::Text => Body::Text(
+            if job.number > 0 { "\n" } else { "" }.to_owned()
+                + &text::explain(&subject, &explained),
+        ),
+        Format::Html => Body::Section(html::section(
+            &subject.program.name,
+            html::account(
+                subject.program.source.text(),
+                &panels(),
+                &text::explain(&subject, &explained),
+            ),
+        )),
         format => Body::drawn(format, &panels()),
     };
     Ok(record(&subject, explained.reason.verdict(), !explained.flags.is_empty(), body))
@@ -59,45 +84,98 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let findings = subject.find(Extent::Outcome)?;
     let found = findings.verdict(&subject);
-    job.warnings.extend(findings.doubt.iter().filter(|_| found == Verdict::Allowed).map(|cause| format!("flags may be missing: {cause}")));
-    let body = if job.common.format == Format::Json { Body::Json(json::check(&subject, &findings)) } else { Body::Text(text::check(&subject, &findings)) };
+    job.warnings.extend(
+        findings
+            .doubt
+            .iter()
+            .filter(|_| found == Verdict::Allowed)
+            .map(|cause| format!("flags may be missing: {cause}")),
+    );
+    let body = if job.common.format == Format::Json {
+        Body::Json(json::check(&subject, &findings))
+    } else {
+        Body::Text(text::check(&subject, &findings))
+    };
     Ok(record(&subject, found, !findings.flags.is_empty(), body))
 }
 
-fn run(title: &'static str, args: &Tests, formats: &[Format], fields: serde_json::Value, work: fn(&mut Job, &Models) -> Result<Record>) -> Result<Status> {
-    let (mut batch, models) = (Batch::new(title, &args.common, formats, fields)?, Models::new(&args.common)?);
+fn run(
+    title: &'static str,
+    args: &Tests,
+    formats: &[Format],
+    fields: serde_json::Value,
+    work: fn(&mut Job, &Models) -> Result<Record>,
+) -> Result<Status> {
+    let (mut batch, models) =
+        (Batch::new(title, &args.common, formats, fields)?, Models::new(&args.common)?);
+    batch.shows_choices = title == "explain"
+        || ![Format::Text, Format::Json, Format::Herd].contains(&args.common.format);
     batch.run(&args.tests, |job| work(job, &models));
     Ok(batch.finish())
 }
 
 pub fn check(args: &Tests) -> Result<Status> {
-    run("check", args, <Format as clap::ValueEnum>::value_variants(), json!({ "flags": [] }), check_one)
+    run(
+        "check",
+        args,
+        <Format as clap::ValueEnum>::value_variants(),
+        json!({ "flags": [] }),
+        check_one,
+    )
 }
 
 pub fn outcomes(args: &Tests) -> Result<Status> {
-    run("outcomes", args, &[Format::Text, Format::Json, Format::Herd], json!({ "flags": [], "complete": false }), list_states)
+    run(
+        "outcomes",
+        args,
+        &[Format::Text, Format::Json, Format::Herd],
+        json!({ "flags": [], "complete": false }),
+        list_states,
+    )
 }
 
 pub fn explain(args: &Tests) -> Result<Status> {
-    run("explain", args, &[Format::Text, Format::Json, Format::Dot, Format::Svg, Format::Html], json!({ "flags": [] }), explain_one)
+    run(
+        "explain",
+        args,
+        &[Format::Text, Format::Json, Format::Dot, Format::Svg, Format::Html],
+        json!({ "flags": [] }),
+        explain_one,
+    )
 }
 
 pub fn models(args: &args::Models) -> Result<Status> {
     require_format("models", args.format, &[Format::Text, Format::Json])?;
-    let names = args.model.as_deref().map_or_else(|| BUILT_IN.map(|model| model.0).to_vec(), |name| vec![name]);
+    let names = args
+        .model
+        .as_deref()
+        .map_or_else(|| BUILT_IN.map(|model| model.0).to_vec(), |name| vec![name]);
     for name in names {
         let model = Model::load(name, args.bell.as_deref(), &args.include, true)?;
         let (rules, all) = (model.rule_names()?, model.rules(Dialect::Lisa)?);
         let flags: Vec<_> = all.flags().map(|flag| all.flag_name(flag)).collect();
-        let summary = BUILT_IN.iter().find(|known| known.0 == model.name()).map_or("a cat file", |known| known.1);
+        let summary = BUILT_IN
+            .iter()
+            .find(|known| known.0 == model.name())
+            .map_or("a cat file", |known| known.1);
         if args.format == Format::Json {
-            output::print(&json::line(&json!({ "name": model.name(), "rules": rules, "flags": flags, "summary": summary })));
+            output::print(&json::line(
+                &json!({ "name": model.name(), "rules": rules, "flags": flags, "summary": summary }),
+            ));
             continue;
         }
         let width = rules.iter().map(String::len).max().unwrap_or(0);
-        let lines = rules.iter().map(|rule| format!("{rule:width$}  {}", model.describe(rule).unwrap_or_default()));
-        let lines: String = lines.chain(flags.iter().map(|flag| format!("flag {flag}"))).map(|line| format!("  {}\n", line.trim_end())).collect();
-        output::print(&crate::source::printable(&format!("{}: {summary}\n{lines}\n", model.name())));
+        let lines = rules
+            .iter()
+            .map(|rule| format!("{rule:width$}  {}", model.describe(rule).unwrap_or_default()));
+        let lines: String = lines
+            .chain(flags.iter().map(|flag| format!("flag {flag}")))
+            .map(|line| format!("  {}\n", line.trim_end()))
+            .collect();
+        output::print(&crate::source::printable(&format!(
+            "{}: {summary}\n{lines}\n",
+            model.name()
+        )));
     }
     Ok(Status::Fine)
 }

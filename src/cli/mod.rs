@@ -34,7 +34,8 @@ fn manual(page: &mut Vec<u8>) -> std::io::Result<()> {
     let mut command = command();
     command.build();
     clap_mangen::Man::new(command.clone()).render(page)?;
-    for subcommand in command.get_subcommands().filter(|subcommand| subcommand.get_name() != "help") {
+    for subcommand in command.get_subcommands().filter(|subcommand| subcommand.get_name() != "help")
+    {
         let mut options = Vec::new();
         clap_mangen::Man::new(subcommand.clone()).render_options_section(&mut options)?;
         let heading = format!(".SH \"FENCEPOST {}\"", subcommand.get_name().to_uppercase());
@@ -68,7 +69,8 @@ fn dispatch(chosen: &Command) -> Result<Status> {
 pub fn main() -> ! {
     let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
     let level = ["warn", "fencepost=info", "fencepost=debug"][usize::from(cli.verbose).min(2)];
-    let mut logger = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("warn"));
+    let mut logger =
+        env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("warn"));
     if cli.verbose > 0 {
         logger.parse_filters(level);
     }

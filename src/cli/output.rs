@@ -50,10 +50,16 @@ fn exclusively<T>(write: impl FnOnce() -> T) -> T {
 /// Writes whole lines to standard output, without colour where that is not wanted. If they
 /// cannot be written there is no point in going on.
 pub fn print(text: &str) {
-    let coloured = || anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never;
-    let stripped = (text.contains('\u{1b}') && !coloured()).then(|| crate::report::text::plain(text));
+    let coloured =
+        || anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never;
+    let stripped =
+        (text.contains('\u{1b}') && !coloured()).then(|| crate::report::text::plain(text));
     let mut stdout = std::io::stdout().lock();
-    match exclusively(|| stdout.write_all(stripped.as_deref().unwrap_or(text).as_bytes()).and_then(|()| stdout.flush())) {
+    match exclusively(|| {
+        stdout
+            .write_all(stripped.as_deref().unwrap_or(text).as_bytes())
+            .and_then(|()| stdout.flush())
+    }) {
         Ok(()) => {}
         Err(cause) if cause.kind() == ErrorKind::BrokenPipe => quit(BROKEN_PIPE_CODE),
         Err(cause) => {
@@ -71,12 +77,23 @@ pub fn tell(text: &str) {
 /// Writes a file whole or not at all, and replaces one only if told to.
 pub fn write_file(path: &Path, text: &str, overwrite: bool) -> Result<()> {
     let write = || {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut file = tempfile::Builder::new().prefix(".fencepost").make_in(folder, |path| std::fs::File::create_new(path))?;
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut file = tempfile::Builder::new()
+            .prefix(".fencepost")
+            .make_in(folder, |path| std::fs::File::create_new(path))?;
         file.write_all(text.as_bytes())?;
-        if overwrite { file.persist(path) } else { file.persist_noclobber(path) }.map(drop).map_err(|failure| failure.error)
+        if overwrite { file.persist(path) } else { file.persist_noclobber(path) }
+            .map(drop)
+            .map_err(|failure| failure.error)
     };
-    exclusively(write).map_err(|cause| if cause.kind() == ErrorKind::AlreadyExists { in_the_way(path) } else { Error::io(path, "write", &cause) })
+    exclusively(write).map_err(|cause| {
+        if cause.kind() == ErrorKind::AlreadyExists {
+            in_the_way(path)
+        } else {
+            Error::io(path, "write", &cause)
+        }
+    })
 }
 
 pub fn in_the_way(path: &Path) -> Error {
@@ -88,9 +105,15 @@ pub fn progress(total: Option<usize>) -> ProgressBar {
     if !std::io::stderr().is_terminal() || log::log_enabled!(log::Level::Info) {
         return ProgressBar::hidden();
     }
-    let template = if total.is_some() { "{bar:30} {pos}/{len} {elapsed} {wide_msg}" } else { "{spinner} {elapsed} {wide_msg}" };
+    let template = if total.is_some() {
+        "{bar:30} {pos}/{len} {elapsed} {wide_msg}"
+    } else {
+        "{spinner} {elapsed} {wide_msg}"
+    };
     let bar = total.map_or_else(ProgressBar::no_length, |total| ProgressBar::new(total as u64));
-    let bar = bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let bar = bar.with_style(
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+    );
     bar.enable_steady_tick(Duration::from_millis(120));
     bar.with_finish(indicatif::ProgressFinish::AndClear)
 }

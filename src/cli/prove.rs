@@ -16,24 +16,49 @@ pub fn run(args: &Prove) -> Result<Status> {
     require_format("prove", args.format, &[Format::Text, Format::Json])?;
     let mut development = Development::built_in()?;
     args.drop_guard.iter().try_for_each(|path| development.drop_guard(path))?;
-    let machines = args.machine.as_ref().map_or(Ok(development.machines.iter().collect()), |name| development.machine(name).map(|machine| vec![machine]))?;
-    let obligations: Vec<_> = machines.into_iter().map(|machine| development.obligations(machine)).flatten_ok().try_collect()?;
-    let (bar, mut status, mut proved) = (output::progress(Some(obligations.len())), Status::Fine, 0);
+    let machines =
+        args.machine.as_ref().map_or(Ok(development.machines.iter().collect()), |name| {
+            development.machine(name).map(|machine| vec![machine])
+        })?;
+    let obligations: Vec<_> = machines
+        .into_iter()
+        .map(|machine| development.obligations(machine))
+        .flatten_ok()
+        .try_collect()?;
+    let (bar, mut status, mut proved) =
+        (output::progress(Some(obligations.len())), Status::Fine, 0);
     let attempt = |obligation| (obligation, discharge(&development, obligation, args.timeout));
-    parallel::in_order(obligations.iter(), super::args::workers(args.jobs), attempt, |(obligation, proof)| {
-        let (own, words) = match &proof {
-            Ok(Proof::Proved) => (Status::Fine, text::paint(text::GOOD, "proved")),
-            Ok(Proof::Refuted) => (Status::Failed, text::paint(text::BAD, "FAILS")),
-            Ok(Proof::Unknown) => (Status::Undecided, text::paint(text::UNSURE, "unknown: Z3 found neither a proof nor a counterexample in time")),
-            Err(error) => (Status::Undecided, format!("unknown: {error}")),
-        };
-        (status, proved) = (status.max(own), proved + usize::from(own == Status::Fine));
-        let (machine, name) = (&obligation.machine.name, &obligation.name);
-        let object = || json!({ "machine": machine, "obligation": name, "proved": own == Status::Fine, "refuted": own == Status::Failed });
-        bar.inc(1);
-        bar.suspend(|| output::print(&if args.format == Format::Json { json::line(&object()) } else { format!("{machine:5}  {name}  {words}\n") }));
-        ControlFlow::Continue(())
-    });
+    parallel::in_order(
+        obligations.iter(),
+        super::args::workers(args.jobs),
+        attempt,
+        |(obligation, proof)| {
+            let (own, words) = match &proof {
+                Ok(Proof::Proved) => (Status::Fine, text::paint(text::GOOD, "proved")),
+                Ok(Proof::Refuted) => (Status::Failed, text::paint(text::BAD, "FAILS")),
+                Ok(Proof::Unknown) => (
+                    Status::Undecided,
+                    text::paint(
+                        text::UNSURE,
+                        "unknown: Z3 found neither a proof nor a counterexample in time",
+                    ),
+                ),
+                Err(error) => (Status::Undecided, format!("unknown: {error}")),
+            };
+            (status, proved) = (status.max(own), proved + usize::from(own == Status::Fine));
+            let (machine, name) = (&obligation.machine.name, &obligation.name);
+            let object = || json!({ "machine": machine, "obligation": name, "proved": own == Status::Fine, "refuted": own == Status::Failed });
+            bar.inc(1);
+            bar.suspend(|| {
+                output::print(&if args.format == Format::Json {
+                    json::line(&object())
+                } else {
+                    format!("{machine:5}  {name}  {words}\n")
+                })
+            });
+            ControlFlow::Continue(())
+        },
+    );
     drop(bar);
     output::tell(&format!("{proved} of {} obligations proved\n", obligations.len()));
     Ok(status)

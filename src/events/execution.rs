@@ -22,6 +22,9 @@ pub enum Fact {
 pub enum Atom {
     Fact(Fact),
     Final(Comparison),
+    /// Of two stores, the first master observes the first one first; or a cat model's first order
+    /// lists it first. The solver holds its orders to this, so no execution is tested for it.
+    InOrder(EventId, EventId),
 }
 
 pub type Goal = Prop<Atom>;
@@ -39,7 +42,9 @@ impl Goal {
 impl Events {
     /// The executions that count: complete ones that pass the test's filter.
     pub fn counted(&self) -> Goal {
-        Goal::All(self.program.filter.iter().map(Goal::of).chain([Goal::term(self.complete)]).collect())
+        Goal::All(
+            self.program.filter.iter().map(Goal::of).chain([Goal::term(self.complete)]).collect(),
+        )
     }
 
     pub fn reaches(&self, outcome: &Prop) -> Goal {
@@ -48,7 +53,9 @@ impl Events {
 
     pub fn reads_initial(&self, load: EventId) -> Goal {
         let initial = self[load].sources.iter().filter(|&&store| self.is_initial(store));
-        Goal::Any(initial.map(|&store| Prop::Atom(Atom::Fact(Fact::Reads { store, load }))).collect())
+        Goal::Any(
+            initial.map(|&store| Prop::Atom(Atom::Fact(Fact::Reads { store, load }))).collect(),
+        )
     }
 
     /// Holds when `switch` is on.
@@ -95,7 +102,12 @@ impl Execution {
     }
 
     pub fn state(&self, events: &Events) -> State {
-        events.program.shown.iter().map(|observable| self.value(events.finals[observable])).collect()
+        events
+            .program
+            .shown
+            .iter()
+            .map(|observable| self.value(events.finals[observable]))
+            .collect()
     }
 
     pub fn meets(&self, events: &Events, goal: &Goal) -> bool {
@@ -107,6 +119,7 @@ impl Execution {
             Atom::Fact(Fact::Holds(term)) => self.holds(term),
             Atom::Fact(Fact::Reads { store, load }) => self.sources[load] == Some(store),
             Atom::Fact(Fact::Last { store, location }) => self.last[location] == Some(store),
+            Atom::InOrder(..) => true,
             Atom::Final(Comparison { op, left, right }) => op.apply(value(left), value(right)) == 1,
         })
     }
@@ -117,24 +130,36 @@ impl Execution {
         let read = |load: EventId| match self.sources[load] {
             None => self.location(events, load).is_none(),
             Some(store) => {
-                self.location(events, load).is_some_and(|at| self.location(events, store) == Some(at))
+                self.location(events, load)
+                    .is_some_and(|at| self.location(events, store) == Some(at))
                     && self.value(events[load].loaded) == self.value(events[store].stored)
             }
         };
         let last = |&location: &LocationId| {
-            let mut stores = events.stores_to(location).filter(|&s| self.location(events, s) == Some(location));
-            self.last[location].is_some_and(|last| if last == location { stores.count() == 1 } else { stores.any(|s| s == last) })
+            let mut stores =
+                events.stores_to(location).filter(|&s| self.location(events, s) == Some(location));
+            self.last[location].is_some_and(|last| {
+                if last == location { stores.count() == 1 } else { stores.any(|s| s == last) }
+            })
         };
-        self.holds(events.assumed) && events.ids().filter(|&e| events[e].reads()).all(read) && events.tracked.iter().all(last)
+        self.holds(events.assumed)
+            && events.ids().filter(|&e| events[e].reads()).all(read)
+            && events.tracked.iter().all(last)
     }
 
     /// The values that follow from the read-from map and from the choices, which `given` supplies.
     /// Some stay unknown if a value feeds itself.
-    pub fn derive_values(&self, events: &Events, mut given: impl FnMut(Term, Node) -> Option<u64>) -> Vec<Option<u64>> {
+    pub fn derive_values(
+        &self,
+        events: &Events,
+        mut given: impl FnMut(Term, Node) -> Option<u64>,
+    ) -> Vec<Option<u64>> {
         let mut values: Vec<Option<u64>> = Vec::new();
         loop {
             let stored = |store: Option<EventId>| match store.map(|store| events[store].stored) {
-                Some(term) => events.terms.as_constant(term).or_else(|| *values.get(term.index())?),
+                Some(term) => {
+                    events.terms.as_constant(term).or_else(|| *values.get(term.index())?)
+                }
                 None => Some(0),
             };
             let next = events.terms.evaluate(|term, node| match node {
@@ -152,6 +177,7 @@ impl Execution {
     /// Whether some value is only what it is because it was read back, out of thin air.
     pub fn feeds_itself(&self, events: &Events) -> bool {
         let settled = |node| matches!(node, Node::Choice(_) | Node::Switch(_) | Node::Compare(..));
-        self.derive_values(events, |term, node| settled(node).then(|| self.value(term))).contains(&None)
+        self.derive_values(events, |term, node| settled(node).then(|| self.value(term)))
+            .contains(&None)
     }
 }

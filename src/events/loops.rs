@@ -19,10 +19,16 @@ impl Loop {
 
 /// Outer loops come before inner ones. `observed` registers are read after the thread ends, and
 /// `reservation` is the register that stands for an exclusive monitor.
-pub fn find(code: &[Instruction], observed: BTreeSet<RegisterId>, reservation: RegisterId) -> Vec<Loop> {
+pub fn find(
+    code: &[Instruction],
+    observed: BTreeSet<RegisterId>,
+    reservation: RegisterId,
+) -> Vec<Loop> {
     let mut ends = std::collections::BTreeMap::new();
     for (at, instruction) in code.iter().enumerate() {
-        if let Op::Branch { target, .. } = instruction.op && target <= at {
+        if let Op::Branch { target, .. } = instruction.op
+            && target <= at
+        {
             ends.insert(target, at);
         }
     }
@@ -32,14 +38,21 @@ pub fn find(code: &[Instruction], observed: BTreeSet<RegisterId>, reservation: R
     let live = liveness(code, observed, reservation);
     let mut loops: Vec<Loop> = Vec::new();
     for (head, end) in ends.into_iter().rev() {
-        let end = loops.iter().rev().fold(end, |end, inner| if inner.head <= end { end.max(inner.end) } else { end });
+        let end = loops
+            .iter()
+            .rev()
+            .fold(end, |end, inner| if inner.head <= end { end.max(inner.end) } else { end });
         loops.push(Loop { head, end, live: live[head].clone() });
     }
     loops.reverse();
     loops
 }
 
-fn liveness(code: &[Instruction], observed: BTreeSet<RegisterId>, reservation: RegisterId) -> Vec<BTreeSet<RegisterId>> {
+fn liveness(
+    code: &[Instruction],
+    observed: BTreeSet<RegisterId>,
+    reservation: RegisterId,
+) -> Vec<BTreeSet<RegisterId>> {
     let mut live = vec![BTreeSet::new(); code.len()];
     live.push(observed);
     let mut changed = true;
@@ -51,7 +64,9 @@ fn liveness(code: &[Instruction], observed: BTreeSet<RegisterId>, reservation: R
                 _ => live[at + 1].clone(),
             };
             before.retain(|register| !op.results().contains(register));
-            op.operands().iter().for_each(|operand| operand.for_each_register(&mut |read| before.extend([read])));
+            op.operands()
+                .iter()
+                .for_each(|operand| operand.for_each_register(&mut |read| before.extend([read])));
             match op {
                 Op::Rmw(rmw) => {
                     before.remove(&rmw.old);

@@ -4,6 +4,7 @@ mod cycle;
 mod execution;
 mod loops;
 mod path;
+mod symmetry;
 mod term;
 mod unroll;
 mod values;
@@ -71,7 +72,10 @@ impl Event {
 
     /// When it accesses `location`.
     pub fn at(&self, location: LocationId) -> Term {
-        self.locations.iter().find(|(known, _)| *known == location).map_or(Term::FALSE, |&(_, when)| when)
+        self.locations
+            .iter()
+            .find(|(known, _)| *known == location)
+            .map_or(Term::FALSE, |&(_, when)| when)
     }
 
     pub fn may_alias(&self, other: &Event) -> bool {

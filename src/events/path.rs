@@ -24,7 +24,11 @@ impl Taint {
     pub fn add(&mut self, terms: &mut Terms, other: &Taint, when: Term) {
         for origin in &other.0 {
             let when = terms.and(when, origin.when);
-            match self.0.iter_mut().find(|known| (known.event, known.picked) == (origin.event, origin.picked)) {
+            match self
+                .0
+                .iter_mut()
+                .find(|known| (known.event, known.picked) == (origin.event, origin.picked))
+            {
                 Some(known) => known.when = terms.or(known.when, when),
                 None if when != Term::FALSE => self.0.push(Origin { when, ..*origin }),
                 None => {}
@@ -37,7 +41,9 @@ impl Taint {
     }
 
     fn select(terms: &mut Terms, test: Term, a: &Taint, b: &Taint) -> Taint {
-        let only = |side: &Taint, other: &Taint| Taint(side.0.iter().filter(|o| !other.0.contains(o)).copied().collect());
+        let only = |side: &Taint, other: &Taint| {
+            Taint(side.0.iter().filter(|o| !other.0.contains(o)).copied().collect())
+        };
         let mut taint = Taint(a.0.iter().filter(|origin| b.0.contains(origin)).copied().collect());
         let otherwise = terms.not(test);
         taint.add(terms, &only(a, b), test);
@@ -59,7 +65,10 @@ impl Tainted {
     }
 
     pub fn select(terms: &mut Terms, test: Term, a: &Tainted, b: &Tainted) -> Tainted {
-        Tainted { value: terms.select(test, a.value, b.value), taint: Taint::select(terms, test, &a.taint, &b.taint) }
+        Tainted {
+            value: terms.select(test, a.value, b.value),
+            taint: Taint::select(terms, test, &a.taint, &b.taint),
+        }
     }
 }
 
@@ -113,7 +122,11 @@ impl Path {
                 selected
             }
             Expr::Arbitrary | Expr::Switch(_) => {
-                let on = if let Expr::Switch(switch) = expr { terms.intern(Node::Switch(*switch)) } else { terms.choice() };
+                let on = if let Expr::Switch(switch) = expr {
+                    terms.intern(Node::Switch(*switch))
+                } else {
+                    terms.choice()
+                };
                 Tainted::pure(terms.number(on))
             }
         }

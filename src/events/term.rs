@@ -96,7 +96,11 @@ impl Terms {
     }
 
     fn as_condition(&self, term: Term) -> Option<Term> {
-        if let Node::Select(test, Term::TRUE, Term::FALSE) = self.node(term) { Some(test) } else { None }
+        if let Node::Select(test, Term::TRUE, Term::FALSE) = self.node(term) {
+            Some(test)
+        } else {
+            None
+        }
     }
 
     pub fn binary(&mut self, op: BinaryOp, a: Term, b: Term) -> Term {
@@ -113,7 +117,8 @@ impl Terms {
             (Add | Or | Xor, Some(0), _) => b,
             (Add | Sub | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned, _, Some(0)) => a,
             (Or, ..) if self.as_condition(a).is_some() && self.as_condition(b).is_some() => {
-                let either = self.any([a, b].map(|side| self.as_condition(side)).into_iter().flatten());
+                let either =
+                    self.any([a, b].map(|side| self.as_condition(side)).into_iter().flatten());
                 self.number(either)
             }
             (And, _, Some(u64::MAX)) | (Mul, _, Some(1)) => a,
@@ -201,7 +206,9 @@ impl Terms {
             _ if a == b => a,
             _ if self.opposite(a, b) => Term::TRUE,
             // The two sides of a branch join again.
-            (_, Node::And(path, x), Node::And(same, y)) if path == same && self.opposite(x, y) => path,
+            (_, Node::And(path, x), Node::And(same, y)) if path == same && self.opposite(x, y) => {
+                path
+            }
             _ => self.intern(Node::Or(a, b)),
         }
     }
@@ -229,11 +236,15 @@ impl Terms {
             let apply = |op: BinaryOp, a, b| Some(op.apply(of(a)?, of(b)?));
             let value = match node {
                 Node::Constant(value) => Some(value),
-                Node::Loaded(_) | Node::Final(_) | Node::Choice(_) | Node::Switch(_) => given(term, node),
+                Node::Loaded(_) | Node::Final(_) | Node::Choice(_) | Node::Switch(_) => {
+                    given(term, node)
+                }
                 Node::Binary(op, a, b) => apply(op, a, b),
                 Node::Compare(op, a, b) => given(term, node).or_else(|| apply(op, a, b)),
                 Node::Extend(ty, a) => of(a).map(|value| ty.extend(value)),
-                Node::Select(test, a, b) => of(test).and_then(|test| of(if test == 1 { a } else { b })),
+                Node::Select(test, a, b) => {
+                    of(test).and_then(|test| of(if test == 1 { a } else { b }))
+                }
                 Node::Not(a) => of(a).map(|value| value ^ 1),
                 Node::And(a, b) if of(a) == Some(0) || of(b) == Some(0) => Some(0),
                 Node::Or(a, b) if of(a) == Some(1) || of(b) == Some(1) => Some(1),

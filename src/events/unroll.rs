@@ -35,15 +35,20 @@ impl Events {
             faults: Vec::new(),
             complete: Term::TRUE,
             finals: FxHashMap::default(),
-            tracked: locations.filter(|&l| options.track_all || asked.contains(&Observable::Location(l))).collect(),
+            tracked: locations
+                .filter(|&l| options.track_all || asked.contains(&Observable::Location(l)))
+                .collect(),
             domains: Vec::new(),
         };
         for (location, cell) in program.locations.iter().enumerate() {
-            let (address, stored) = (events.terms.constant(address_of(location)), events.terms.constant(cell.initial));
+            let (address, stored) =
+                (events.terms.constant(address_of(location)), events.terms.constant(cell.initial));
             events.all.push(Event { address, stored, ..blank(Kind::Store) });
             if events.tracked.contains(&location) {
                 let last = events.terms.intern(Node::Final(location));
-                events.finals.insert(Observable::Location(location), events.terms.extend(cell.ty, last));
+                events
+                    .finals
+                    .insert(Observable::Location(location), events.terms.extend(cell.ty, last));
             }
         }
         for (id, thread) in program.threads.iter().enumerate() {
@@ -52,11 +57,14 @@ impl Events {
                 _ => None,
             };
             let reservation = thread.registers.len();
-            let loops = loops::find(&thread.code, asked.iter().filter_map(own).collect(), reservation);
+            let loops =
+                loops::find(&thread.code, asked.iter().filter_map(own).collect(), reservation);
             let initial = thread.registers.iter().map(|cell| cell.initial).chain([0]);
             let start = Path {
                 guard: Term::TRUE,
-                registers: initial.map(|value| Tainted::pure(events.terms.constant(value))).collect(),
+                registers: initial
+                    .map(|value| Tainted::pure(events.terms.constant(value)))
+                    .collect(),
                 control: Taint::default(),
                 has_effect: vec![Term::TRUE; loops.len()],
                 idled: Term::FALSE,
@@ -131,15 +139,21 @@ impl Run<'_> {
             if self.pending.is_empty() && !self.was_cut {
                 path.guard = Term::TRUE;
             }
-            let Some(Instruction { op, span, .. }) = self.code.get(self.at) else { return Ok(Some(path)) };
+            let Some(Instruction { op, span, .. }) = self.code.get(self.at) else {
+                return Ok(Some(path));
+            };
             steps += 1;
             let limit = if self.events.count() > limits::EVENTS {
                 Some((limits::EVENTS, "events"))
             } else {
-                (steps > limits::UNROLLED_STEPS).then_some((limits::UNROLLED_STEPS, "steps in a thread"))
+                (steps > limits::UNROLLED_STEPS)
+                    .then_some((limits::UNROLLED_STEPS, "steps in a thread"))
             };
             if let Some((most, what)) = limit {
-                return Err(self.events.program.error(*span, format!("past the limit of {most} {what} after unrolling")));
+                return Err(self
+                    .events
+                    .program
+                    .error(*span, format!("past the limit of {most} {what} after unrolling")));
             }
             self.options.deadline.check()?;
             if let Some(entered) = self.loops.iter().position(|l| l.head == self.at) {
@@ -201,7 +215,11 @@ impl Run<'_> {
         for &register in &self.loops[index].live {
             let (before, after) = (&self.turn_starts[index][register], &path.registers[register]);
             let kept = before.taint.0.iter().all(|origin| after.taint.0.contains(origin));
-            let same = if kept { terms.compare(BinaryOp::Equal, before.value, after.value) } else { Term::FALSE };
+            let same = if kept {
+                terms.compare(BinaryOp::Equal, before.value, after.value)
+            } else {
+                Term::FALSE
+            };
             idle = terms.and(idle, same);
         }
         idle
@@ -236,8 +254,15 @@ impl Run<'_> {
             number,
             turn: self.visits[self.at],
             guard: terms.and(path.guard, when),
-            loaded: if matches!(kind, Kind::Load | Kind::Update) { terms.intern(Node::Loaded(id)) } else { Term::FALSE },
-            tags: marks.iter().map(|mark| (mark.tag.clone(), path.test(terms, &mark.when).value)).collect(),
+            loaded: if matches!(kind, Kind::Load | Kind::Update) {
+                terms.intern(Node::Loaded(id))
+            } else {
+                Term::FALSE
+            },
+            tags: marks
+                .iter()
+                .map(|mark| (mark.tag.clone(), path.test(terms, &mark.when).value))
+                .collect(),
             ..blank(kind)
         };
         self.events.all.push(event);
@@ -245,7 +270,14 @@ impl Run<'_> {
         id
     }
 
-    fn access(&mut self, kind: Kind, path: &Path, when: Term, access: &Access, marks: &[Mark]) -> EventId {
+    fn access(
+        &mut self,
+        kind: Kind,
+        path: &Path,
+        when: Term,
+        access: &Access,
+        marks: &[Mark],
+    ) -> EventId {
         let address = path.evaluate(&mut self.events.terms, &access.address);
         let id = self.event(kind, path, when, marks);
         (self.events.all[id].address, self.events.all[id].bits) = (address.value, access.bits);
@@ -255,7 +287,10 @@ impl Run<'_> {
 
     fn loaded(&mut self, load: EventId) -> Tainted {
         let Event { loaded, bits, .. } = self.events[load];
-        Tainted { value: self.events.terms.extend(Type::unsigned(bits), loaded), taint: Taint::of(load, Term::TRUE) }
+        Tainted {
+            value: self.events.terms.extend(Type::unsigned(bits), loaded),
+            taint: Taint::of(load, Term::TRUE),
+        }
     }
 
     /// Makes `store`, which executes when `when` holds, write `value`.
@@ -278,7 +313,9 @@ impl Run<'_> {
         let reservation = path.registers.len() - 1;
         match op {
             Op::Gap | Op::Branch { .. } => {}
-            Op::Assign { to, value } => path.registers[*to] = path.evaluate(&mut self.events.terms, value),
+            Op::Assign { to, value } => {
+                path.registers[*to] = path.evaluate(&mut self.events.terms, value)
+            }
             Op::Fence { marks, when } => {
                 let when = path.test(&mut self.events.terms, when).value;
                 self.event(Kind::Fence, path, when, marks);
@@ -287,7 +324,10 @@ impl Run<'_> {
                 let load = self.access(Kind::Load, path, Term::TRUE, access, &access.marks);
                 path.registers[*to] = self.loaded(load);
                 if *reserves {
-                    path.registers[reservation] = Tainted { value: self.events[load].address, taint: Taint::of(load, Term::TRUE) };
+                    path.registers[reservation] = Tainted {
+                        value: self.events[load].address,
+                        taint: Taint::of(load, Term::TRUE),
+                    };
                 }
             }
             Op::Store { access, value } => {
@@ -296,9 +336,11 @@ impl Run<'_> {
                 self.store(store, path, Term::TRUE, &value);
             }
             Op::StoreConditional { access, value, stored, carries_dependency } => {
-                let reserved = std::mem::replace(&mut path.registers[reservation], Tainted::pure(Term::FALSE));
+                let reserved =
+                    std::mem::replace(&mut path.registers[reservation], Tainted::pure(Term::FALSE));
                 let terms = &mut self.events.terms;
-                let (value, address) = (path.evaluate(terms, value), path.evaluate(terms, &access.address));
+                let (value, address) =
+                    (path.evaluate(terms, value), path.evaluate(terms, &access.address));
                 let matches = terms.compare(BinaryOp::Equal, reserved.value, address.value);
                 let succeeds = if matches == Term::FALSE { Term::FALSE } else { terms.choice() };
                 let (fails, result) = (terms.not(succeeds), terms.number(succeeds));
@@ -307,7 +349,8 @@ impl Run<'_> {
                 let store = self.access(Kind::Store, path, succeeds, access, &access.marks);
                 self.store(store, path, succeeds, &value);
                 self.link(LinkKind::Exclusive, LinkKind::Exclusive, &reserved.taint, store);
-                let taint = if *carries_dependency { Taint::of(store, succeeds) } else { Taint::default() };
+                let taint =
+                    if *carries_dependency { Taint::of(store, succeeds) } else { Taint::default() };
                 path.registers[*stored] = Tainted { value: result, taint };
             }
             Op::Rmw(rmw) => self.read_modify_write(rmw, path),
@@ -328,13 +371,23 @@ impl Run<'_> {
                 let fails = self.events.terms.not(stores);
                 let load = self.access(Kind::Load, before, fails, &rmw.access, &rmw.access.marks);
                 let failed = self.loaded(load);
-                path.registers[rmw.old] = Tainted::select(&mut self.events.terms, stores, &path.registers[rmw.old], &failed);
+                path.registers[rmw.old] = Tainted::select(
+                    &mut self.events.terms,
+                    stores,
+                    &path.registers[rmw.old],
+                    &failed,
+                );
             }
         } else {
             let first = self.access(Kind::Load, path, Term::TRUE, &rmw.access, &rmw.access.marks);
             path.registers[rmw.old] = self.loaded(first);
             store = self.access(Kind::Store, before, stores, &rmw.access, &rmw.store_marks);
-            self.events.links.push(Link { kind: LinkKind::Amo, from: first, to: store, when: Term::TRUE });
+            self.events.links.push(Link {
+                kind: LinkKind::Amo,
+                from: first,
+                to: store,
+                when: Term::TRUE,
+            });
         }
         let mut value = path.evaluate(&mut self.events.terms, &rmw.value);
         if let Some((condition, stored)) = &rmw.condition {

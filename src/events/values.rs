@@ -21,7 +21,10 @@ pub fn analyse(events: &mut Events, deadline: Deadline) -> Result<()> {
     let count = events.program.locations.len();
     let constant = |event: &Event| events.terms.as_constant(event.address);
     let computed = events.all.iter().any(|event| constant(event).is_none());
-    let anywhere = |event: &Event| constant(event).map_or_else(|| (0..count).collect(), |a| location_at(a, count).into_iter().collect());
+    let anywhere = |event: &Event| {
+        constant(event)
+            .map_or_else(|| (0..count).collect(), |a| location_at(a, count).into_iter().collect())
+    };
     let mut places: Vec<Vec<LocationId>> = events.all.iter().map(anywhere).collect();
     // Values narrow the addresses, and narrower addresses narrow the values.
     loop {
@@ -32,9 +35,14 @@ pub fn analyse(events: &mut Events, deadline: Deadline) -> Result<()> {
         events.domains = domains(events, deadline)?;
         let narrowed = |(event, places): (&Event, &Vec<LocationId>)| {
             let Domain { values, open } = &events.domains[event.address.index()];
-            places.iter().copied().filter(|&location| *open || values.contains(&address_of(location))).collect()
+            places
+                .iter()
+                .copied()
+                .filter(|&location| *open || values.contains(&address_of(location)))
+                .collect()
         };
-        let narrower: Vec<Vec<LocationId>> = if computed { events.all.iter().zip(&places).map(narrowed).collect() } else { break };
+        let narrower: Vec<Vec<LocationId>> =
+            if computed { events.all.iter().zip(&places).map(narrowed).collect() } else { break };
         if narrower == places {
             break;
         }
@@ -47,7 +55,8 @@ pub fn analyse(events: &mut Events, deadline: Deadline) -> Result<()> {
 }
 
 fn find_sources(events: &mut Events) {
-    let stores: Vec<Vec<_>> = (0..events.program.locations.len()).map(|l| events.stores_to(l).collect()).collect();
+    let stores: Vec<Vec<_>> =
+        (0..events.program.locations.len()).map(|l| events.stores_to(l).collect()).collect();
     for (load, event) in events.all.iter_mut().enumerate().filter(|(_, event)| event.reads()) {
         let aliases = event.locations.iter().flat_map(|&(location, _)| &stores[location]);
         event.sources = aliases.copied().filter(|&store| store != load).sorted().dedup().collect();
@@ -57,7 +66,8 @@ fn find_sources(events: &mut Events) {
 /// Unless a value feeds itself, it passes through each store at most once. So as many rounds as
 /// there are computed stores find all values, and what depends on a cycle is left open.
 fn domains(events: &Events, deadline: Deadline) -> Result<Vec<Domain>> {
-    let computed = |event: &&Event| event.writes() && events.terms.as_constant(event.stored).is_none();
+    let computed =
+        |event: &&Event| event.writes() && events.terms.as_constant(event.stored).is_none();
     let mut domains: Vec<Domain> = Vec::new();
     for _ in 0..=events.all.iter().filter(computed).count() {
         deadline.check()?;
@@ -83,15 +93,27 @@ fn domains(events: &Events, deadline: Deadline) -> Result<Vec<Domain>> {
                 Node::Loaded(load) => {
                     let mut domain = read(&mut events[load].sources.iter().copied());
                     // A load from something that is not a location gives 0.
-                    let sure = events.terms.as_constant(events[load].address).is_some() && !events[load].sources.is_empty();
+                    let sure = events.terms.as_constant(events[load].address).is_some()
+                        && !events[load].sources.is_empty();
                     domain.values.extend((!sure).then_some(0));
                     domain
                 }
                 Node::Final(location) => read(&mut events.stores_to(location)),
-                Node::Extend(ty, a) => Domain { values: of(a).values.iter().map(|&v| ty.extend(v)).collect(), open: of(a).open },
-                Node::Select(_, a, b) => Domain { values: [&of(a).values[..], &of(b).values].concat(), open: of(a).open || of(b).open },
+                Node::Extend(ty, a) => Domain {
+                    values: of(a).values.iter().map(|&v| ty.extend(v)).collect(),
+                    open: of(a).open,
+                },
+                Node::Select(_, a, b) => Domain {
+                    values: [&of(a).values[..], &of(b).values].concat(),
+                    open: of(a).open || of(b).open,
+                },
                 Node::Binary(op, a, b) => Domain {
-                    values: of(a).values.iter().cartesian_product(&of(b).values).map(|(&x, &y)| op.apply(x, y)).collect(),
+                    values: of(a)
+                        .values
+                        .iter()
+                        .cartesian_product(&of(b).values)
+                        .map(|(&x, &y)| op.apply(x, y))
+                        .collect(),
                     open: of(a).open || of(b).open,
                 },
                 _ => Domain::default(),
@@ -114,20 +136,28 @@ fn domains(events: &Events, deadline: Deadline) -> Result<Vec<Domain>> {
 /// to the locations of its own width; any other is a fault.
 fn check_widths(events: &mut Events) -> Result<()> {
     let mut widths = vec![None; events.program.locations.len()];
-    let (known, unknown): (Vec<_>, Vec<_>) =
-        events.all.iter_mut().filter(|event| event.thread.is_some()).partition(|event| !events.domains[event.address.index()].open);
+    let (known, unknown): (Vec<_>, Vec<_>) = events
+        .all
+        .iter_mut()
+        .filter(|event| event.thread.is_some())
+        .partition(|event| !events.domains[event.address.index()].open);
     for event in known {
         for &(location, _) in &event.locations {
             let width = *widths[location].get_or_insert(event.bits);
             if width != event.bits {
                 let name = &events.program.locations[location].name;
-                let message = format!("mixed-size accesses are not supported: `{name}` is accessed with {width} and with {} bits", event.bits);
+                let message = format!(
+                    "mixed-size accesses are not supported: `{name}` is accessed with {width} and with {} bits",
+                    event.bits
+                );
                 return Err(events.program.error(event.span, message));
             }
         }
     }
     for event in unknown {
-        event.locations.retain(|&(location, _)| *widths[location].get_or_insert(event.bits) == event.bits);
+        event
+            .locations
+            .retain(|&(location, _)| *widths[location].get_or_insert(event.bits) == event.bits);
     }
     Ok(())
 }
@@ -168,11 +198,14 @@ fn narrow_group_scopes(events: &mut Events) -> Result<()> {
             let group = program.scope_instance(thread, hsa::WORK_GROUP, &hsa::SCOPES);
             if *owner.get_or_insert(group) != group {
                 let name = &program.locations[location].name;
-                let message = format!("`{name}` is in the group segment, but two work-groups access it; expected a `scopes` line that puts them in one");
+                let message = format!(
+                    "`{name}` is in the group segment, but two work-groups access it; expected a `scopes` line that puts them in one"
+                );
                 return Err(program.error(event.span, message));
             }
             let (here, wide) = (event.at(location), &hsa::SCOPES[hsa::WORK_GROUP + 1..]);
-            let (elsewhere, has_wide) = (terms.not(here), terms.any(event.tagged(wide).collect_vec()));
+            let (elsewhere, has_wide) =
+                (terms.not(here), terms.any(event.tagged(wide).collect_vec()));
             for (_, when) in event.tags.iter_mut().filter(|(tag, _)| wide.contains(&&**tag)) {
                 *when = terms.and(*when, elsewhere);
             }

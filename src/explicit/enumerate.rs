@@ -32,8 +32,20 @@ struct Partial<'a> {
     locations: Vec<usize>,
 }
 
-pub fn explore(events: &Events, rules: &Rules, graph: &Graph, options: Options) -> Result<Exploration> {
-    let mut enumeration = Enumeration { events, rules, graph, options, found: Exploration::default(), assumed: vec![None; events.terms.count()] };
+pub fn explore(
+    events: &Events,
+    rules: &Rules,
+    graph: &Graph,
+    options: Options,
+) -> Result<Exploration> {
+    let mut enumeration = Enumeration {
+        events,
+        rules,
+        graph,
+        options,
+        found: Exploration::default(),
+        assumed: vec![None; events.terms.count()],
+    };
     enumeration.choose_paths()?;
     Ok(enumeration.found)
 }
@@ -50,14 +62,18 @@ impl<'a> Enumeration<'a> {
         if values[term.index()].is_some() || std::mem::replace(&mut seen[term.index()], true) {
             return None;
         }
-        let mut within = |parts: &[Term]| parts.iter().find_map(|&part| deep(|| self.open_question(part, values, seen)));
+        let mut within = |parts: &[Term]| {
+            parts.iter().find_map(|&part| deep(|| self.open_question(part, values, seen)))
+        };
         match self.events.terms.node(term) {
             Node::Constant(_) | Node::Loaded(_) | Node::Final(_) => None,
             Node::Choice(_) | Node::Switch(_) => Some(term),
             Node::Compare(_, a, b) => within(&[a, b]).or(Some(term)),
             Node::Binary(_, a, b) | Node::And(a, b) | Node::Or(a, b) => within(&[a, b]),
             Node::Extend(_, a) | Node::Not(a) => within(&[a]),
-            Node::Select(test, a, b) => within(&[values[test.index()].map_or(test, |taken| if taken == 1 { a } else { b })]),
+            Node::Select(test, a, b) => {
+                within(&[values[test.index()].map_or(test, |taken| if taken == 1 { a } else { b })])
+            }
         }
     }
 
@@ -70,12 +86,29 @@ impl<'a> Enumeration<'a> {
         let executes = |event: EventId| values[events[event].guard.index()] == Some(1);
         let of_events = events.ids().filter(|&event| executes(event)).flat_map(|event| {
             let event = &events[event];
-            event.tags.iter().map(|tag| tag.1).chain(event.locations.iter().map(|at| at.1)).chain([event.address, event.stored])
+            event
+                .tags
+                .iter()
+                .map(|tag| tag.1)
+                .chain(event.locations.iter().map(|at| at.1))
+                .chain([event.address, event.stored])
         });
-        let links = events.links.iter().filter(|link| executes(link.from) && executes(link.to)).map(|link| link.when);
-        let mut needed = events.all.iter().map(|event| event.guard).chain([events.assumed]).chain(of_events).chain(links).chain(events.finals.values().copied().sorted());
+        let links = events
+            .links
+            .iter()
+            .filter(|link| executes(link.from) && executes(link.to))
+            .map(|link| link.when);
+        let mut needed = events
+            .all
+            .iter()
+            .map(|event| event.guard)
+            .chain([events.assumed])
+            .chain(of_events)
+            .chain(links)
+            .chain(events.finals.values().copied().sorted());
         let mut seen = vec![false; values.len()];
-        if let Some(question) = needed.find_map(|term| self.open_question(term, &values, &mut seen)) {
+        if let Some(question) = needed.find_map(|term| self.open_question(term, &values, &mut seen))
+        {
             for answer in [Some(0), Some(1), None] {
                 self.assumed[question.index()] = answer;
                 answer.map_or(Ok(()), |_| deep(|| self.choose_paths()))?;
@@ -91,19 +124,35 @@ impl<'a> Enumeration<'a> {
         let nothing = Relation::empty(events.count());
         self.complete(&mut Partial {
             evaluator: Evaluator::new(self.graph, self.rules, events, &paths),
-            choices: Choices { reads_from: Default::default(), final_writes: Default::default(), ordered: vec![nothing; self.graph.orders.len()] },
-            loads: events.ids().rev().filter(|&load| events[load].reads() && paths.location(events, load).is_some()).collect(),
+            choices: Choices {
+                reads_from: Default::default(),
+                final_writes: Default::default(),
+                ordered: vec![nothing; self.graph.orders.len()],
+            },
+            loads: events
+                .ids()
+                .rev()
+                .filter(|&load| events[load].reads() && paths.location(events, load).is_some())
+                .collect(),
             locations: events.tracked.clone(),
             paths,
         })
     }
 
     fn stores_at(&self, paths: &Execution, location: Option<usize>) -> Vec<EventId> {
-        self.events.ids().filter(|&store| self.events[store].writes() && paths.location(self.events, store) == location).collect()
+        self.events
+            .ids()
+            .filter(|&store| {
+                self.events[store].writes() && paths.location(self.events, store) == location
+            })
+            .collect()
     }
 
     fn possible_sources(&self, paths: &Execution, load: EventId) -> Vec<EventId> {
-        self.stores_at(paths, paths.location(self.events, load)).into_iter().filter(|&store| store != load).collect()
+        self.stores_at(paths, paths.location(self.events, load))
+            .into_iter()
+            .filter(|&store| store != load)
+            .collect()
     }
 
     fn possible_last(&self, paths: &Execution, location: usize) -> Vec<EventId> {
@@ -116,10 +165,16 @@ impl<'a> Enumeration<'a> {
         let Partial { paths, loads, locations, .. } = partial;
         let mut values = vec![None; self.assumed.len()];
         loop {
-            let stored = |store: Option<EventId>| store.map_or(Some(0), |store| values[self.events[store].stored.index()]);
+            let stored = |store: Option<EventId>| {
+                store.map_or(Some(0), |store| values[self.events[store].stored.index()])
+            };
             let next = self.events.terms.evaluate(|term, node| match node {
-                Node::Loaded(load) => stored(paths.sources[load]).filter(|_| !loads.contains(&load)),
-                Node::Final(location) => stored(paths.last[location]).filter(|_| !locations.contains(&location)),
+                Node::Loaded(load) => {
+                    stored(paths.sources[load]).filter(|_| !loads.contains(&load))
+                }
+                Node::Final(location) => {
+                    stored(paths.last[location]).filter(|_| !locations.contains(&location))
+                }
                 Node::Choice(_) | Node::Switch(_) => self.assumed[term.index()].or(Some(0)),
                 _ => self.assumed[term.index()],
             });
@@ -129,7 +184,9 @@ impl<'a> Enumeration<'a> {
             values = next;
         }
         let borne_out = |(term, node): (Term, Node)| match (node, self.assumed[term.index()]) {
-            (Node::Compare(op, a, b), Some(assumed)) => values[a.index()].zip(values[b.index()]).is_none_or(|(a, b)| op.apply(a, b) == assumed),
+            (Node::Compare(op, a, b), Some(assumed)) => values[a.index()]
+                .zip(values[b.index()])
+                .is_none_or(|(a, b)| op.apply(a, b) == assumed),
             _ => true,
         };
         self.events.terms.all().all(borne_out).then_some(values)
@@ -138,11 +195,19 @@ impl<'a> Enumeration<'a> {
     fn bound_choices(&self, partial: &mut Partial) {
         let Partial { paths, loads, locations, choices, .. } = partial;
         let size = self.events.count();
-        let chosen = Relation::of(size, self.events.ids().filter_map(|load| Some((paths.sources[load]?, load))));
-        let open = loads.iter().flat_map(|&load| self.possible_sources(paths, load).into_iter().map(move |store| (store, load)));
+        let chosen = Relation::of(
+            size,
+            self.events.ids().filter_map(|load| Some((paths.sources[load]?, load))),
+        );
+        let open = loads.iter().flat_map(|&load| {
+            self.possible_sources(paths, load).into_iter().map(move |store| (store, load))
+        });
         choices.reads_from = [chosen.clone(), Relation::of(size, open).with(&chosen)];
         let chosen = Relation::of(size, paths.last.iter().flatten().map(|&store| (store, store)));
-        let open = locations.iter().flat_map(|&location| self.possible_last(paths, location)).map(|store| (store, store));
+        let open = locations
+            .iter()
+            .flat_map(|&location| self.possible_last(paths, location))
+            .map(|store| (store, store));
         choices.final_writes = [chosen.clone(), Relation::of(size, open).with(&chosen)];
     }
 
@@ -154,7 +219,9 @@ impl<'a> Enumeration<'a> {
         }
         let events = self.events;
         if let Some(location) = partial.locations.pop() {
-            for store in self.possible_last(&partial.paths, location).into_iter().map(Some).chain([None]) {
+            for store in
+                self.possible_last(&partial.paths, location).into_iter().map(Some).chain([None])
+            {
                 partial.paths.last[location] = store;
                 store.map_or(Ok(()), |_| deep(|| self.complete(partial)))?;
             }
@@ -163,25 +230,37 @@ impl<'a> Enumeration<'a> {
         }
         // Ordering the stores first lets the rules rule out most sources.
         let orders = 0..self.graph.orders.len();
-        let stores = orders.clone().take(1).find_map(|order| Some((order, partial.evaluator.unordered(order, |e| events[e].writes())?)));
+        let stores = orders.clone().take(1).find_map(|order| {
+            Some((order, partial.evaluator.unordered(order, |e| events[e].writes())?))
+        });
         if let Some(load) = partial.loads.last().copied().filter(|_| stores.is_none()) {
             partial.loads.pop();
-            for store in self.possible_sources(&partial.paths, load).into_iter().map(Some).chain([None]) {
+            for store in
+                self.possible_sources(&partial.paths, load).into_iter().map(Some).chain([None])
+            {
                 partial.paths.sources[load] = store;
                 store.map_or(Ok(()), |_| deep(|| self.complete(partial)))?;
             }
             partial.loads.push(load);
             return Ok(());
         }
-        let execution = values.into_iter().collect::<Option<_>>().map(|values| Execution { values, ..partial.paths.clone() });
+        let execution = values
+            .into_iter()
+            .collect::<Option<_>>()
+            .map(|values| Execution { values, ..partial.paths.clone() });
         let flags = partial.evaluator.flags();
         if let Some(execution) = &execution {
-            let new_flag = flags.iter().any(|flag| !self.found.flags.contains_key(flag)) && execution.meets(events, &events.counted());
+            let new_flag = flags.iter().any(|flag| !self.found.flags.contains_key(flag))
+                && execution.meets(events, &events.counted());
             if !new_flag && !self.found.is_news(events, execution) {
                 return Ok(());
             }
         }
-        if let Some((order, (a, b))) = stores.or_else(|| orders.clone().find_map(|order| Some((order, partial.evaluator.unordered(order, |_| true)?)))) {
+        if let Some((order, (a, b))) = stores.or_else(|| {
+            orders
+                .clone()
+                .find_map(|order| Some((order, partial.evaluator.unordered(order, |_| true)?)))
+        }) {
             let before = partial.choices.ordered[order].clone();
             for (first, second) in [(a, b), (b, a)] {
                 partial.choices.ordered[order].insert(first, second);
@@ -190,7 +269,9 @@ impl<'a> Enumeration<'a> {
             }
             return Ok(());
         }
-        let execution = execution.ok_or_else(|| Error::undecided("a value feeds itself, and the explicit engine cannot guess it"))?;
+        let execution = execution.ok_or_else(|| {
+            Error::undecided("a value feeds itself, and the explicit engine cannot guess it")
+        })?;
         let orders = orders.map(|order| partial.evaluator.order(order).linearise()).collect();
         self.found.record(events, Execution { orders, ..execution }, &flags, self.options)
     }

@@ -31,7 +31,11 @@ pub struct Evaluator<'a> {
 fn given(graph: &Graph, events: &Events, paths: &Execution, base: &Base) -> Relation {
     let locations: Vec<_> = events.ids().map(|event| paths.location(events, event)).collect();
     let instance = |event: EventId, level: &String| {
-        Some(events.program.scope_instance(events[event].thread?, graph.levels.iter().position(|known| known == level)?, &graph.levels))
+        Some(events.program.scope_instance(
+            events[event].thread?,
+            graph.levels.iter().position(|known| known == level)?,
+            &graph.levels,
+        ))
     };
     let shared = |a: Option<usize>, b| a.is_some() && a == b;
     let related = |a: EventId, b: EventId| match base {
@@ -49,8 +53,13 @@ fn given(graph: &Graph, events: &Events, paths: &Execution, base: &Base) -> Rela
         Base::Tagged(tag) => paths.has_tag(events, a, &[tag]),
     };
     let both_execute = |a, b| paths.executes(events, a) && paths.executes(events, b);
-    let mut relation = Relation::such_that(events.count(), |a, b| both_execute(a, b) && related(a, b));
-    for link in events.links.iter().filter(|link| *base == Base::Linked(link.kind) && paths.holds(link.when) && both_execute(link.from, link.to)) {
+    let mut relation =
+        Relation::such_that(events.count(), |a, b| both_execute(a, b) && related(a, b));
+    for link in events.links.iter().filter(|link| {
+        *base == Base::Linked(link.kind)
+            && paths.holds(link.when)
+            && both_execute(link.from, link.to)
+    }) {
         relation.insert(link.from, link.to);
     }
     relation
@@ -60,9 +69,22 @@ impl<'a> Evaluator<'a> {
     /// `paths` must have the truth of every condition that an event or link hangs on.
     pub fn new(graph: &'a Graph, rules: &'a Rules, events: &Events, paths: &Execution) -> Self {
         let nothing = Relation::empty(events.count());
-        let start = |node: &Node| if let Node::Base(base) = node { given(graph, events, paths, base) } else { nothing.clone() };
-        let bounds = graph.nodes.iter().map(start).map(|relation| [relation.clone(), relation]).collect();
-        Evaluator { graph, rules, size: events.count(), varies: vec![true; graph.nodes.len()], bounds }
+        let start = |node: &Node| {
+            if let Node::Base(base) = node {
+                given(graph, events, paths, base)
+            } else {
+                nothing.clone()
+            }
+        };
+        let bounds =
+            graph.nodes.iter().map(start).map(|relation| [relation.clone(), relation]).collect();
+        Evaluator {
+            graph,
+            rules,
+            size: events.count(),
+            varies: vec![true; graph.nodes.len()],
+            bounds,
+        }
     }
 
     fn bound(&self, node: usize, side: usize, choices: &Choices) -> Option<Relation> {
@@ -72,7 +94,9 @@ impl<'a> Evaluator<'a> {
             Node::Base(Base::FinalWrites) => choices.final_writes[side].clone(),
             Node::Base(_) | Node::Placeholder(_) => of(node).clone(),
             Node::Recursive(a) => of(a).clone(),
-            Node::Union(ref parts) => parts.iter().map(|&part| of(part)).fold(Relation::empty(self.size), Relation::with),
+            Node::Union(ref parts) => {
+                parts.iter().map(|&part| of(part)).fold(Relation::empty(self.size), Relation::with)
+            }
             Node::Intersection(a, b) => of(a).intersection(of(b)),
             Node::Difference(a, b) => of(a).difference(&self.bounds[b][1 - side]),
             Node::Sequence(a, b) => of(a).then(of(b)),
@@ -81,23 +105,35 @@ impl<'a> Evaluator<'a> {
             Node::Closure(a) => of(a).closure(),
             Node::Domain(a) => of(a).domain(),
             Node::Order { index, classes, base } if side == LOWER => {
-                let order = of(base).intersection(of(classes)).with(&choices.ordered[index]).closure();
+                let order =
+                    of(base).intersection(of(classes)).with(&choices.ordered[index]).closure();
                 return order.members().next().is_none().then(|| order.intersection(of(classes)));
             }
-            Node::Order { classes, .. } => of(classes).difference(&self.bounds[node][LOWER].inverse()).difference(&of(classes).diagonal()),
+            Node::Order { classes, .. } => of(classes)
+                .difference(&self.bounds[node][LOWER].inverse())
+                .difference(&of(classes).diagonal()),
         })
     }
 
     /// Whether some way to complete `choices` might keep the rules. When all is chosen, this is exact.
     pub fn admits(&mut self, choices: &Choices) -> bool {
         let graph = self.graph;
-        for stratum in graph.strata.iter().filter(|stratum| self.varies[stratum.nodes.start]).collect::<Vec<_>>() {
+        for stratum in graph
+            .strata
+            .iter()
+            .filter(|stratum| self.varies[stratum.nodes.start])
+            .collect::<Vec<_>>()
+        {
             if stratum.recursive {
-                stratum.nodes.clone().for_each(|node| self.bounds[node] = [Relation::empty(self.size), Relation::empty(self.size)]);
+                stratum.nodes.clone().for_each(|node| {
+                    self.bounds[node] = [Relation::empty(self.size), Relation::empty(self.size)]
+                });
             }
             let mut again = true;
             while std::mem::take(&mut again) {
-                for (node, side) in stratum.nodes.clone().flat_map(|node| [(node, LOWER), (node, UPPER)]) {
+                for (node, side) in
+                    stratum.nodes.clone().flat_map(|node| [(node, LOWER), (node, UPPER)])
+                {
                     let Some(bound) = self.bound(node, side, choices) else { return false };
                     again |= stratum.recursive && bound != self.bounds[node][side];
                     self.bounds[node][side] = bound;
@@ -105,14 +141,27 @@ impl<'a> Evaluator<'a> {
             }
             self.settle_if_constant(stratum.nodes.clone());
         }
-        self.rules.active.iter().flat_map(|rule| &graph.rules[rule].1).all(|&check| self.may_hold(check))
+        self.rules
+            .active
+            .iter()
+            .flat_map(|rule| &graph.rules[rule].1)
+            .all(|&check| self.may_hold(check))
     }
 
     fn settle_if_constant(&mut self, nodes: std::ops::Range<usize>) {
         let varies = nodes.clone().any(|node| match &self.graph.nodes[node] {
             Node::Base(Base::ReadsFrom | Base::FinalWrites) | Node::Order { .. } => true,
-            Node::Intersection(a, b) | Node::Sequence(a, b) if [a, b].iter().any(|&&part| !self.varies[part] && self.bounds[part][UPPER].is_empty()) => false,
-            other => other.operands().into_iter().any(|operand| !nodes.contains(&operand) && self.varies[operand]),
+            Node::Intersection(a, b) | Node::Sequence(a, b)
+                if [a, b]
+                    .iter()
+                    .any(|&&part| !self.varies[part] && self.bounds[part][UPPER].is_empty()) =>
+            {
+                false
+            }
+            other => other
+                .operands()
+                .into_iter()
+                .any(|operand| !nodes.contains(&operand) && self.varies[operand]),
         });
         self.varies[nodes].fill(varies);
     }
@@ -127,7 +176,12 @@ impl<'a> Evaluator<'a> {
 
     /// The flags that the last choices admitted may raise.
     pub fn flags(&self) -> Vec<usize> {
-        self.rules.flags().zip(&self.graph.flags).filter(|(_, flag)| self.may_hold(flag.1)).map(|(number, _)| number).collect()
+        self.rules
+            .flags()
+            .zip(&self.graph.flags)
+            .filter(|(_, flag)| self.may_hold(flag.1))
+            .map(|(number, _)| number)
+            .collect()
     }
 
     pub fn order(&self, index: usize) -> &Relation {
@@ -135,18 +189,31 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Two events that an order must relate, and does not yet.
-    pub fn unordered(&self, index: usize, eligible: impl Fn(EventId) -> bool) -> Option<(EventId, EventId)> {
-        let Node::Order { classes, .. } = self.graph.nodes[self.graph.orders[index]] else { return None };
+    pub fn unordered(
+        &self,
+        index: usize,
+        eligible: impl Fn(EventId) -> bool,
+    ) -> Option<(EventId, EventId)> {
+        let Node::Order { classes, .. } = self.graph.nodes[self.graph.orders[index]] else {
+            return None;
+        };
         let order = self.order(index);
-        self.bounds[classes][LOWER].pairs().find(|&(a, b)| a < b && eligible(a) && eligible(b) && !order.contains(a, b) && !order.contains(b, a))
+        self.bounds[classes][LOWER].pairs().find(|&(a, b)| {
+            a < b && eligible(a) && eligible(b) && !order.contains(a, b) && !order.contains(b, a)
+        })
     }
 }
 
 /// Checks a witness against a cat model. Gives each flag that it raises with the pairs that
 /// raise it, or None if it breaks a rule.
-pub fn confirm(events: &Events, rules: &Rules, witness: &Execution) -> Option<Vec<(usize, Relation)>> {
+pub fn confirm(
+    events: &Events,
+    rules: &Rules,
+    witness: &Execution,
+) -> Option<Vec<(usize, Relation)>> {
     let (graph, size) = (rules.graph.as_deref()?, events.count());
-    let reads_from = Relation::of(size, events.ids().filter_map(|load| Some((witness.sources[load]?, load))));
+    let reads_from =
+        Relation::of(size, events.ids().filter_map(|load| Some((witness.sources[load]?, load))));
     let final_writes = Relation::set(size, |store| witness.last.contains(&Some(store)));
     let choices = Choices {
         reads_from: [reads_from.clone(), reads_from],
@@ -154,7 +221,11 @@ pub fn confirm(events: &Events, rules: &Rules, witness: &Execution) -> Option<Ve
         ordered: witness.orders.iter().map(|order| Relation::total(order)).collect(),
     };
     let mut evaluator = Evaluator::new(graph, rules, events, witness);
-    let sound = witness.is_well_formed(events) && choices.ordered.len() == graph.orders.len() && evaluator.admits(&choices);
-    let pairs = |flag: usize| (flag, evaluator.bounds[graph.flags[flag - graph.rules.len()].1.node][LOWER].clone());
+    let sound = witness.is_well_formed(events)
+        && choices.ordered.len() == graph.orders.len()
+        && evaluator.admits(&choices);
+    let pairs = |flag: usize| {
+        (flag, evaluator.bounds[graph.flags[flag - graph.rules.len()].1.node][LOWER].clone())
+    };
     sound.then(|| evaluator.flags().into_iter().map(pairs).collect())
 }

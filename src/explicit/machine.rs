@@ -55,12 +55,19 @@ pub struct Machine<'a> {
 
 impl<'a> Machine<'a> {
     pub fn new(events: &'a Events, rules: RuleSet) -> Self {
-        let (count, masters, locations) = (events.count(), events.program.threads.len(), events.program.locations.len());
+        let (count, masters, locations) =
+            (events.count(), events.program.threads.len(), events.program.locations.len());
         let start = |master| events.all.partition_point(|event| event.thread < Some(master));
-        let stores = events.ids().filter(|&e| events[e].writes() && !events.is_initial(e)).collect_vec();
+        let stores =
+            events.ids().filter(|&e| events[e].writes() && !events.is_initial(e)).collect_vec();
         let passes_on = events.ids().map(|a| {
-            let binds = |&b: &EventId| events[b].tagged(&RELEASE).next().is_some() || (a..b).any(|f| events[f].kind == Kind::Fence);
-            Rule::Cumul.is_in(rules) && events[a].reads() && stores.iter().filter(|&&b| events.in_program_order(a, b)).any(binds)
+            let binds = |&b: &EventId| {
+                events[b].tagged(&RELEASE).next().is_some()
+                    || (a..b).any(|f| events[f].kind == Kind::Fence)
+            };
+            Rule::Cumul.is_in(rules)
+                && events[a].reads()
+                && stores.iter().filter(|&&b| events.in_program_order(a, b)).any(binds)
         });
         let mut links_to = vec![Vec::new(); count];
         events.links.iter().for_each(|link| links_to[link.to].push(*link));
@@ -69,7 +76,9 @@ impl<'a> Machine<'a> {
             events,
             rules,
             programs: (0..masters).map(|master| start(master)..start(master + 1)).collect(),
-            stores_at: (0..locations).map(|location| events.stores_to(location).skip(1).collect()).collect(),
+            stores_at: (0..locations)
+                .map(|location| events.stores_to(location).skip(1).collect())
+                .collect(),
             links_to,
             passes_on: passes_on.collect(),
             lov: layout.field(masters, locations, count),
@@ -86,11 +95,18 @@ impl<'a> Machine<'a> {
 
     /// The free choices, which a run settles before it starts.
     pub fn choices(&self) -> Vec<Term> {
-        self.events.terms.all().filter(|(_, node)| matches!(node, Node::Choice(_) | Node::Switch(_))).map(|(term, _)| term).collect()
+        self.events
+            .terms
+            .all()
+            .filter(|(_, node)| matches!(node, Node::Choice(_) | Node::Switch(_)))
+            .map(|(term, _)| term)
+            .collect()
     }
 
     pub fn initial(&self, chosen: impl Fn(Term) -> bool) -> State {
-        let values = self.events.terms.evaluate(|term, node| matches!(node, Node::Choice(_) | Node::Switch(_)).then(|| chosen(term).into()));
+        let values = self.events.terms.evaluate(|term, node| {
+            matches!(node, Node::Choice(_) | Node::Switch(_)).then(|| chosen(term).into())
+        });
         State { variables: self.layout.zeros(), values: Rc::new(values) }
     }
 
@@ -99,9 +115,15 @@ impl<'a> Machine<'a> {
         const MOST_CHOICES: usize = 24;
         let choices = self.choices();
         if choices.len() > MOST_CHOICES {
-            return Err(Error::undecided(format!("past the explicit engine's limit of {MOST_CHOICES} conditional stores")));
+            return Err(Error::undecided(format!(
+                "past the explicit engine's limit of {MOST_CHOICES} conditional stores"
+            )));
         }
-        Ok((0..1u32 << choices.len()).map(move |bits| self.initial(|term| choices.iter().position(|&c| c == term).is_some_and(|at| bits >> at & 1 == 1))))
+        Ok((0..1u32 << choices.len()).map(move |bits| {
+            self.initial(|term| {
+                choices.iter().position(|&c| c == term).is_some_and(|at| bits >> at & 1 == 1)
+            })
+        }))
     }
 
     fn on(&self, rule: Rule) -> bool {
@@ -146,7 +168,11 @@ impl<'a> Machine<'a> {
     }
 
     pub fn location(&self, state: &State, event: EventId) -> Option<LocationId> {
-        self.events[event].locations.iter().find(|at| self.truth(state, at.1) == Some(true)).map(|at| at.0)
+        self.events[event]
+            .locations
+            .iter()
+            .find(|at| self.truth(state, at.1) == Some(true))
+            .map(|at| at.0)
     }
 
     /// An SL or an SS.
@@ -157,7 +183,9 @@ impl<'a> Machine<'a> {
 
     /// The issued events before `event` in its master's program, nearest first.
     fn earlier(&self, state: &State, event: EventId) -> impl Iterator<Item = EventId> {
-        (self.programs[self.issuer(event)].start..event).rev().filter(move |&other| self.is_issued(state, other))
+        (self.programs[self.issuer(event)].start..event)
+            .rev()
+            .filter(move |&other| self.is_issued(state, other))
     }
 
     fn is_fence(&self, event: EventId) -> bool {
@@ -169,35 +197,55 @@ impl<'a> Machine<'a> {
     /// the `fence` rule.
     pub fn has_fence(&self, state: &State, load: EventId) -> bool {
         let program = &self.programs[self.issuer(load)];
-        (program.start..if self.on(Rule::Fence) { program.end } else { load }).any(|f| self.is_fence(f) && self.is_issued(state, f))
+        (program.start..if self.on(Rule::Fence) { program.end } else { load })
+            .any(|f| self.is_fence(f) && self.is_issued(state, f))
     }
 
     /// The last store to `location` that `master` has observed, if it has observed one.
-    pub fn last_observed(&self, state: &State, master: ThreadId, location: LocationId) -> Option<EventId> {
+    pub fn last_observed(
+        &self,
+        state: &State,
+        master: ThreadId,
+        location: LocationId,
+    ) -> Option<EventId> {
         state.variables.get(self.lov, master, location).checked_sub(1)
     }
 
     fn awaits(&self, state: &State, link: &Link) -> bool {
-        let pending = self.events[link.from].reads() && self.is_issued(state, link.from) && !self.observed_by_issuer(state, link.from);
+        let pending = self.events[link.from].reads()
+            && self.is_issued(state, link.from)
+            && !self.observed_by_issuer(state, link.from);
         pending && self.truth(state, link.when) != Some(false)
     }
 
     /// The next instruction of `master`, unless a branch or an unknown address holds it up.
     pub fn next_to_issue(&self, state: &State, master: ThreadId) -> Option<EventId> {
-        let event = self.programs[master].clone().find(|&e| !self.is_issued(state, e) && !self.is_skipped(state, e))?;
-        let holds_up = |link: &Link| !link.kind.is_rmw() && !matches!(link.kind, LinkKind::Data | LinkKind::PickData) && self.awaits(state, link);
-        (self.truth(state, self.events[event].guard) == Some(true) && !self.links_to[event].iter().any(holds_up)).then_some(event)
+        let event = self.programs[master]
+            .clone()
+            .find(|&e| !self.is_issued(state, e) && !self.is_skipped(state, e))?;
+        let holds_up = |link: &Link| {
+            !link.kind.is_rmw()
+                && !matches!(link.kind, LinkKind::Data | LinkKind::PickData)
+                && self.awaits(state, link)
+        };
+        (self.truth(state, self.events[event].guard) == Some(true)
+            && !self.links_to[event].iter().any(holds_up))
+        .then_some(event)
     }
 
     /// Whether a fence has nothing to gain from being issued later.
     pub fn is_ripe(&self, state: &State, event: EventId) -> bool {
         let waits = self.is_fence(event) && self.on(Rule::Fence);
-        !waits || self.earlier(state, event).all(|a| !self.events[a].reads() || self.observed_by_issuer(state, a))
+        !waits
+            || self
+                .earlier(state, event)
+                .all(|a| !self.events[a].reads() || self.observed_by_issuer(state, a))
     }
 
     /// The accesses before `b` in its program let `master` observe it.
     fn program_allows(&self, state: &State, b: EventId, master: ThreadId) -> bool {
-        let (b_stores, b_synchronises, location) = (self.events[b].writes(), self.synchronises(state, b), self.location(state, b));
+        let (b_stores, b_synchronises, location) =
+            (self.events[b].writes(), self.synchronises(state, b), self.location(state, b));
         let mut ahead = false;
         !self.links_to[b].iter().any(|link| self.awaits(state, link))
             && self.earlier(state, b).all(|a| {
@@ -205,13 +253,20 @@ impl<'a> Machine<'a> {
                 if self.is_fence(a) {
                     return true;
                 }
-                let (a_stores, a_synchronises) = (self.events[a].writes(), self.synchronises(state, a));
+                let (a_stores, a_synchronises) =
+                    (self.events[a].writes(), self.synchronises(state, a));
                 let ordered = (self.on(Rule::Fence) && ahead)
                     || (self.on(Rule::PoLoc) && self.location(state, a) == location)
                     || (self.on(Rule::PoAcquire) && a_synchronises && !a_stores)
                     || (self.on(Rule::PoRelease) && b_synchronises && b_stores);
-                let done = if a_stores { self.has_observed(state, master, a) } else { self.observed_by_issuer(state, a) };
-                (!ordered || done) && (!(self.on(Rule::PoSc) && a_stores && a_synchronises && b_synchronises) || self.observed_by_all(state, a))
+                let done = if a_stores {
+                    self.has_observed(state, master, a)
+                } else {
+                    self.observed_by_issuer(state, a)
+                };
+                (!ordered || done)
+                    && (!(self.on(Rule::PoSc) && a_stores && a_synchronises && b_synchronises)
+                        || self.observed_by_all(state, a))
             })
     }
 
@@ -232,19 +287,37 @@ impl<'a> Machine<'a> {
     fn others_at(&self, state: &State, event: EventId) -> impl Iterator<Item = EventId> {
         let location = self.location(state, event);
         let stores = location.into_iter().flat_map(|location| &self.stores_at[location]).copied();
-        stores.filter(move |&other| other != event && self.is_issued(state, other) && self.location(state, other) == location)
+        stores.filter(move |&other| {
+            other != event
+                && self.is_issued(state, other)
+                && self.location(state, other) == location
+        })
     }
 
     fn can_observe_store(&self, state: &State, store: EventId, master: ThreadId) -> bool {
         let rank = |store| state.variables.get(self.rank, store, 0);
-        let coherent = |other| self.has_observed(state, master, other) || rank(other) == 0 || (rank(store) != 0 && rank(store) < rank(other));
+        let coherent = |other| {
+            self.has_observed(state, master, other)
+                || rank(other) == 0
+                || (rank(store) != 0 && rank(store) < rank(other))
+        };
         // The load half has been observed and the store half, issued or not, has not.
         let splits_a_pair = |other: EventId| {
-            let open = |link: &Link| link.kind.is_rmw() && self.has_observed(state, master, link.from) && self.truth(state, link.when) != Some(false) && self.location(state, link.from) == self.location(state, store);
-            other != store && !self.is_skipped(state, other) && !self.has_observed(state, master, other) && self.links_to[other].iter().any(open)
+            let open = |link: &Link| {
+                link.kind.is_rmw()
+                    && self.has_observed(state, master, link.from)
+                    && self.truth(state, link.when) != Some(false)
+                    && self.location(state, link.from) == self.location(state, store)
+            };
+            other != store
+                && !self.is_skipped(state, other)
+                && !self.has_observed(state, master, other)
+                && self.links_to[other].iter().any(open)
         };
         let passed_on = |load| {
-            let owed = self.stores.iter().enumerate().filter(|&(column, &other)| other != store && state.variables.has(self.cumulative, load, column));
+            let owed = self.stores.iter().enumerate().filter(|&(column, &other)| {
+                other != store && state.variables.has(self.cumulative, load, column)
+            });
             owed.into_iter().all(|(_, &other)| self.has_observed(state, master, other))
         };
         (!self.on(Rule::Co) || self.others_at(state, store).all(coherent))
@@ -253,18 +326,29 @@ impl<'a> Machine<'a> {
     }
 
     fn can_observe_load(&self, state: &State, load: EventId, master: ThreadId) -> bool {
-        let strict = self.on(Rule::Hb) && (self.synchronises(state, load) || self.has_fence(state, load));
-        let stale = |store| !self.has_observed(state, master, store) && state.variables.has(self.after, store, 0);
-        let overtook = |b: EventId| {
-            let seen = |(column, &store): (usize, &EventId)| state.variables.has(self.cumulative, b, column) && self.has_observed(state, master, store);
-            self.events[b].writes() && self.stores.iter().enumerate().any(seen) && self.cumulative_loads(state, b).contains(&load)
+        let strict =
+            self.on(Rule::Hb) && (self.synchronises(state, load) || self.has_fence(state, load));
+        let stale = |store| {
+            !self.has_observed(state, master, store) && state.variables.has(self.after, store, 0)
         };
-        !(strict && self.others_at(state, load).any(stale)) && !(self.passes_on[load] && (load..self.programs[master].end).any(overtook))
+        let overtook = |b: EventId| {
+            let seen = |(column, &store): (usize, &EventId)| {
+                state.variables.has(self.cumulative, b, column)
+                    && self.has_observed(state, master, store)
+            };
+            self.events[b].writes()
+                && self.stores.iter().enumerate().any(seen)
+                && self.cumulative_loads(state, b).contains(&load)
+        };
+        !(strict && self.others_at(state, load).any(stale))
+            && !(self.passes_on[load] && (load..self.programs[master].end).any(overtook))
     }
 
     pub fn is_enabled(&self, state: &State, step: Move) -> bool {
         let Point { event, master } = match step {
-            Move::Issue(event) => return self.next_to_issue(state, self.issuer(event)) == Some(event),
+            Move::Issue(event) => {
+                return self.next_to_issue(state, self.issuer(event)) == Some(event);
+            }
             Move::Observe(point) => point,
         };
         let can_observe = match self.events[event].kind {
@@ -272,7 +356,10 @@ impl<'a> Machine<'a> {
             Kind::Load if master == self.issuer(event) => Self::can_observe_load,
             _ => return false,
         };
-        self.is_issued(state, event) && !self.has_observed(state, master, event) && self.program_allows(state, event, master) && can_observe(self, state, event, master)
+        self.is_issued(state, event)
+            && !self.has_observed(state, master, event)
+            && self.program_allows(state, event, master)
+            && can_observe(self, state, event, master)
     }
 
     pub fn apply(&self, state: &mut State, step: Move) {
@@ -281,36 +368,65 @@ impl<'a> Machine<'a> {
                 state.variables.set(self.issued, event, 0, 1);
                 // An access to no location is a fault, which the caller reports. It has no effect.
                 if !self.is_fence(event) && self.location(state, event).is_none() {
-                    (0..self.programs.len()).for_each(|master| state.variables.set(self.observers, event, master, 1));
+                    (0..self.programs.len())
+                        .for_each(|master| state.variables.set(self.observers, event, master, 1));
                     self.learn(state, event, Some(0));
                 }
             }
             Move::Observe(Point { event, master }) => {
                 state.variables.set(self.observers, event, master, 1);
                 let location = self.location(state, event).unwrap_or(0);
-                if self.events[event].reads() { self.observe_load(state, event, master, location) } else { self.observe_store(state, event, master, location) }
+                if self.events[event].reads() {
+                    self.observe_load(state, event, master, location)
+                } else {
+                    self.observe_store(state, event, master, location)
+                }
             }
         }
     }
 
-    fn observe_store(&self, state: &mut State, store: EventId, master: ThreadId, location: LocationId) {
+    fn observe_store(
+        &self,
+        state: &mut State,
+        store: EventId,
+        master: ThreadId,
+        location: LocationId,
+    ) {
         state.variables.set(self.lov, master, location, store + 1);
         if self.on(Rule::Co) && !self.is_ranked(state, store) {
-            let rank = self.others_at(state, store).filter(|&other| self.is_ranked(state, other)).count() + 1;
+            let rank =
+                self.others_at(state, store).filter(|&other| self.is_ranked(state, other)).count()
+                    + 1;
             state.variables.set(self.rank, store, 0, rank);
         }
         if self.outruns_a_load(state, store) {
-            for column in self.stores.iter().positions(|&other| !self.has_observed(state, master, other)).collect_vec() {
+            for column in self
+                .stores
+                .iter()
+                .positions(|&other| !self.has_observed(state, master, other))
+                .collect_vec()
+            {
                 state.variables.set(self.cumulative, store, column, 1);
             }
         }
         // Forgetting what no longer binds anyone lets equal states meet.
-        if let (true, Ok(column)) = (self.observed_by_all(state, store), self.stores.binary_search(&store)) {
-            self.passes_on.iter().positions(|&passes| passes).for_each(|load| state.variables.set(self.cumulative, load, column, 0));
+        if let (true, Ok(column)) =
+            (self.observed_by_all(state, store), self.stores.binary_search(&store))
+        {
+            self.passes_on
+                .iter()
+                .positions(|&passes| passes)
+                .for_each(|load| state.variables.set(self.cumulative, load, column, 0));
         }
     }
 
-    fn observe_load(&self, state: &mut State, load: EventId, master: ThreadId, location: LocationId) {
+    fn observe_load(
+        &self,
+        state: &mut State,
+        load: EventId,
+        master: ThreadId,
+        location: LocationId,
+    ) {
         let source = self.last_observed(state, master, location).unwrap_or(location);
         state.variables.set(self.read, load, 0, source + 1);
         for (column, &store) in self.stores.iter().enumerate() {
@@ -327,7 +443,9 @@ impl<'a> Machine<'a> {
     }
 
     fn learn(&self, state: &mut State, load: EventId, value: Option<u64>) {
-        let values = self.events.terms.evaluate(|term, node| if node == Node::Loaded(load) { value } else { state.values[term.index()] });
+        let values = self.events.terms.evaluate(|term, node| {
+            if node == Node::Loaded(load) { value } else { state.values[term.index()] }
+        });
         state.values = Rc::new(values);
     }
 
@@ -342,13 +460,25 @@ impl<'a> Machine<'a> {
         if !self.programs.iter().flat_map(Range::clone).all(done) {
             return None;
         }
-        let last = |location| self.events.tracked.contains(&location).then(|| self.last_observed(state, 0, location).unwrap_or(location));
+        let last = |location| {
+            self.events
+                .tracked
+                .contains(&location)
+                .then(|| self.last_observed(state, 0, location).unwrap_or(location))
+        };
         let mut execution = Execution {
-            sources: self.events.ids().map(|load| state.variables.get(self.read, load, 0).checked_sub(1)).collect(),
+            sources: self
+                .events
+                .ids()
+                .map(|load| state.variables.get(self.read, load, 0).checked_sub(1))
+                .collect(),
             last: (0..self.stores_at.len()).map(last).collect(),
             ..Default::default()
         };
-        execution.values = execution.derive_values(self.events, |term, _| state.values[term.index()]).into_iter().collect::<Option<_>>()?;
+        execution.values = execution
+            .derive_values(self.events, |term, _| state.values[term.index()])
+            .into_iter()
+            .collect::<Option<_>>()?;
         execution.holds(self.events.assumed).then_some(execution)
     }
 }

@@ -50,12 +50,19 @@ fn first_stop(stops: &[Stop], execution: &Execution) -> Option<Span> {
 impl Exploration {
     /// Whether `execution`, were it consistent, would tell us something other than a flag.
     fn is_news(&self, events: &Events, execution: &Execution) -> bool {
-        (execution.meets(events, &events.counted()) && !self.states.contains_key(&execution.state(events)))
+        (execution.meets(events, &events.counted())
+            && !self.states.contains_key(&execution.state(events)))
             || (self.cut.is_none() && first_stop(&events.cuts, execution).is_some())
             || (self.fault.is_none() && first_stop(&events.faults, execution).is_some())
     }
 
-    fn record(&mut self, events: &Events, execution: Execution, flags: &[usize], options: Options) -> Result<()> {
+    fn record(
+        &mut self,
+        events: &Events,
+        execution: Execution,
+        flags: &[usize],
+        options: Options,
+    ) -> Result<()> {
         self.cut = self.cut.or(first_stop(&events.cuts, &execution));
         self.fault = self.fault.or(first_stop(&events.faults, &execution));
         if execution.meets(events, &events.counted()) {
@@ -63,11 +70,15 @@ impl Exploration {
                 self.flags.entry(flag).or_insert_with(|| execution.clone());
             }
             let state = execution.state(events);
-            self.reached |= options.enough.is_some_and(|outcome| outcome.holds_in(&events.program, &state));
+            self.reached |=
+                options.enough.is_some_and(|outcome| outcome.holds_in(&events.program, &state));
             self.states.entry(state).or_insert(execution);
         }
         if self.states.len() > limits::STATES {
-            return Err(Error::undecided(format!("past the limit of {} listed states", limits::STATES)));
+            return Err(Error::undecided(format!(
+                "past the limit of {} listed states",
+                limits::STATES
+            )));
         }
         Ok(())
     }
@@ -82,6 +93,10 @@ pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Explo
         Some(graph) => enumerate::explore(events, rules, graph, options),
         None => search::explore(events, rules, options),
     }?;
-    log::info!("{}: the explicit engine visited {} states", events.program.name, exploration.visited);
+    log::info!(
+        "{}: the explicit engine visited {} states",
+        events.program.name,
+        exploration.visited
+    );
     Ok(exploration)
 }

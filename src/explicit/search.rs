@@ -17,7 +17,9 @@ const STATE_OVERHEAD: usize = 72;
 
 pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Exploration> {
     if !Rule::PoDep.is_in(rules.active) {
-        return Err(Error::new("the explicit engine cannot drop po-dep, as it cannot guess the value of a load; use --engine smt"));
+        return Err(Error::new(
+            "the explicit engine cannot drop po-dep, as it cannot guess the value of a load; use --engine smt",
+        ));
     }
     let machine = Machine::new(events, rules.active);
     let mut found = Exploration::default();
@@ -45,16 +47,23 @@ pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Explo
                 continue;
             }
             if seen.len() * (state.variables.bytes() + STATE_OVERHEAD) > options.memory {
-                return Err(Error::undecided(format!("the explicit engine reached its memory limit of {} MB", options.memory >> 20)));
+                return Err(Error::undecided(format!(
+                    "the explicit engine reached its memory limit of {} MB",
+                    options.memory >> 20
+                )));
             }
-            if moves.is_empty() && let Some(mut execution) = machine.finished(&state) {
+            if moves.is_empty()
+                && let Some(mut execution) = machine.finished(&state)
+            {
                 execution.points = points.clone();
                 found.record(events, execution, &[], options)?;
                 if found.is_done(events, rules) {
                     return Ok(found);
                 }
             }
-            stack.extend(moves.into_iter().rev().map(|step| (state.clone(), Some(step), points.len())));
+            stack.extend(
+                moves.into_iter().rev().map(|step| (state.clone(), Some(step), points.len())),
+            );
         }
     }
     Ok(found)
@@ -74,8 +83,17 @@ pub fn moves(machine: &Machine, state: &State, reduce: bool) -> Vec<Move> {
             (false, _) => moves.push(Move::Issue(event)),
         }
     }
-    for event in machine.programs.iter().flat_map(Clone::clone).filter(|&event| machine.is_issued(state, event)) {
-        for point in masters.clone().map(|master| Point { event, master }).filter(|&point| machine.is_enabled(state, Move::Observe(point))) {
+    for event in machine
+        .programs
+        .iter()
+        .flat_map(Clone::clone)
+        .filter(|&event| machine.is_issued(state, event))
+    {
+        for point in masters
+            .clone()
+            .map(|master| Point { event, master })
+            .filter(|&point| machine.is_enabled(state, Move::Observe(point)))
+        {
             if reduce && is_safe(machine, state, point) {
                 return vec![Move::Observe(point)];
             }
@@ -93,18 +111,26 @@ fn is_safe(machine: &Machine, state: &State, Point { event, master }: Point) -> 
     let may_come = |other: EventId| other != event && !machine.is_skipped(state, other);
     let rivals = || machine.stores_at[location].iter().copied().filter(|&store| may_come(store));
     let pending_loads = |master: usize| {
-        machine.programs[master].clone().filter(move |&load| events[load].reads() && may_come(load) && !machine.has_observed(state, master, load))
+        machine.programs[master].clone().filter(move |&load| {
+            events[load].reads() && may_come(load) && !machine.has_observed(state, master, load)
+        })
     };
     if events[event].reads() {
         // Its value is settled, and joining `after` can hold up no other master's load.
         let settled_for = |master| rivals().all(|store| machine.has_observed(state, master, store));
-        let unaffected = |other| settled_for(other) || !pending_loads(other).any(|load| events[load].may_alias(&events[event]));
-        return settled_for(master) && (!Rule::Hb.is_in(machine.rules) || (0..machine.programs.len()).all(unaffected));
+        let unaffected = |other| {
+            settled_for(other)
+                || !pending_loads(other).any(|load| events[load].may_alias(&events[event]))
+        };
+        return settled_for(master)
+            && (!Rule::Hb.is_in(machine.rules) || (0..machine.programs.len()).all(unaffected));
     }
     let order_is_settled = if Rule::Co.is_in(machine.rules) {
         machine.is_ranked(state, event) || rivals().all(|store| machine.is_ranked(state, store))
     } else {
-        master != 0 || !events.tracked.contains(&location) || rivals().all(|store| machine.has_observed(state, master, store))
+        master != 0
+            || !events.tracked.contains(&location)
+            || rivals().all(|store| machine.has_observed(state, master, store))
     };
     let notices = |load: EventId| machine.passes_on[load] || events[load].may_alias(&events[event]);
     order_is_settled && !pending_loads(master).any(notices) && !machine.outruns_a_load(state, event)

@@ -13,13 +13,33 @@ lalrpop_util::lalrpop_mod!(grammar, "/machines.rs");
 
 pub const INITIALISATION: &str = "INITIALISATION";
 
-const KEYS: &[&str] = &["@", ":=", ":", ",", "(", ")", "=", "≠", "∀", "∃", "·", "⇒", "⇔", "∨", "∧", "¬", "⊥"];
-const KEYWORDS: &[&str] = &["set", "names", "constant", "axiom", "define", "machine", "refines", "extends", "variable", "invariant", "event", "any", "where", "then", "if", "else", "end"];
+const KEYS: &[&str] =
+    &["@", ":=", ":", ",", "(", ")", "=", "≠", "∀", "∃", "·", "⇒", "⇔", "∨", "∧", "¬", "⊥"];
+const KEYWORDS: &[&str] = &[
+    "set",
+    "names",
+    "constant",
+    "axiom",
+    "define",
+    "machine",
+    "refines",
+    "extends",
+    "variable",
+    "invariant",
+    "event",
+    "any",
+    "where",
+    "then",
+    "if",
+    "else",
+    "end",
+];
 
 impl Development {
     /// The built-in machines, with every event written out in full.
     pub fn built_in() -> Result<Development> {
-        let source = Source::new("<built-in>/machines.eventb", include_str!("../../models/machines.eventb"));
+        let source =
+            Source::new("<built-in>/machines.eventb", include_str!("../../models/machines.eventb"));
         let (mut scanner, mut tokens) = (Scanner::new(&source), Vec::new());
         loop {
             scanner.skip_blanks(&["//"])?;
@@ -27,11 +47,16 @@ impl Development {
             let token = match scanner.take_while(|c| c.is_ascii_alphanumeric() || c == '_') {
                 "" if scanner.rest().is_empty() => break,
                 "" => scanner.punctuation(KEYS, &[])?,
-                word => KEYWORDS.iter().find(|&&key| key == word).map_or(Token::Word(word), |key| Token::Key(key)),
+                word => KEYWORDS
+                    .iter()
+                    .find(|&&key| key == word)
+                    .map_or(Token::Word(word), |key| Token::Key(key)),
             };
             tokens.push((start, token, scanner.at));
         }
-        let mut development = parse::run(&source, &tokens, "the machines", |input| grammar::DevelopmentParser::new().parse(input))?;
+        let mut development = parse::run(&source, &tokens, "the machines", |input| {
+            grammar::DevelopmentParser::new().parse(input)
+        })?;
         for at in 0..development.machines.len() {
             development.machines[at].events = development.written_out(&development.machines[at])?;
         }
@@ -40,7 +65,9 @@ impl Development {
 
     pub fn machine(&self, name: &str) -> Result<&Machine> {
         let names = || self.machines.iter().map(|machine| &machine.name);
-        self.machines.iter().find(|machine| machine.name.eq_ignore_ascii_case(name)).ok_or_else(|| Error::new(format!("there is no machine `{name}`{}", suggestion(name, names()))))
+        self.machines.iter().find(|machine| machine.name.eq_ignore_ascii_case(name)).ok_or_else(
+            || Error::new(format!("there is no machine `{name}`{}", suggestion(name, names()))),
+        )
     }
 
     /// `machine`, then the one that it refines, and so on.
@@ -50,7 +77,9 @@ impl Development {
 
     /// The event that `event` of `machine` refines.
     pub fn abstraction(&self, machine: &Machine, event: &Event) -> Result<Option<&Event>> {
-        let (Some(parent), Some(name)) = (&machine.refines, &event.refines) else { return Ok(None) };
+        let (Some(parent), Some(name)) = (&machine.refines, &event.refines) else {
+            return Ok(None);
+        };
         let found = self.machine(parent)?.events.iter().find(|event| event.name == *name);
         found.map(Some).ok_or_else(|| Error::internal(format!("{parent} has no event {name}")))
     }
@@ -58,7 +87,9 @@ impl Development {
     /// An abstract event that nothing refines is kept as it is.
     fn written_out(&self, machine: &Machine) -> Result<Vec<Event>> {
         let inherited = self.lineage(machine).nth(1).into_iter().flat_map(|parent| &parent.events);
-        let kept = inherited.filter(|old| machine.events.iter().all(|event| event.refines.as_ref() != Some(&old.name)));
+        let kept = inherited.filter(|old| {
+            machine.events.iter().all(|event| event.refines.as_ref() != Some(&old.name))
+        });
         let kept = kept.map(|old| Ok(Event { refines: Some(old.name.clone()), ..old.clone() }));
         let own = machine.events.iter().map(|event| {
             Ok(match self.abstraction(machine, event)?.filter(|_| event.extends) {
@@ -76,13 +107,22 @@ impl Development {
 
     /// Removes the guard `MACHINE/EVENT/GUARD`.
     pub fn drop_guard(&mut self, path: &str) -> Result<()> {
-        let paths = self.machines.iter().flat_map(|m| m.events.iter().flat_map(move |e| e.guards.iter().map(move |g| format!("{}/{}/{}", m.name, e.name, g.label))));
+        let paths = self.machines.iter().flat_map(|m| {
+            m.events.iter().flat_map(move |e| {
+                e.guards.iter().map(move |g| format!("{}/{}/{}", m.name, e.name, g.label))
+            })
+        });
         if !paths.clone().any(|known| known == path) {
-            return Err(Error::new(format!("there is no guard `{path}`{}; expected MACHINE/EVENT/GUARD", suggestion(path, paths))));
+            return Err(Error::new(format!(
+                "there is no guard `{path}`{}; expected MACHINE/EVENT/GUARD",
+                suggestion(path, paths)
+            )));
         }
         for machine in &mut self.machines {
             for event in &mut machine.events {
-                event.guards.retain(|guard| format!("{}/{}/{}", machine.name, event.name, guard.label) != path);
+                event.guards.retain(|guard| {
+                    format!("{}/{}/{}", machine.name, event.name, guard.label) != path
+                });
             }
         }
         Ok(())
@@ -91,7 +131,9 @@ impl Development {
     /// The carrier set that `name` ranges over.
     pub fn sort_of(&self, name: &str) -> Option<&str> {
         self.context.iter().find_map(|declaration| match declaration {
-            Declaration::Set(set, names) if names.iter().any(|known| known == name) => Some(set.as_str()),
+            Declaration::Set(set, names) if names.iter().any(|known| known == name) => {
+                Some(set.as_str())
+            }
             _ => None,
         })
     }
@@ -99,7 +141,9 @@ impl Development {
     /// A macro's parameters and body.
     pub fn definition(&self, name: &str) -> Option<(&[String], &Formula)> {
         self.context.iter().find_map(|declaration| match declaration {
-            Declaration::Macro(own, parameters, body) if own == name => Some((&parameters[..], body)),
+            Declaration::Macro(own, parameters, body) if own == name => {
+                Some((&parameters[..], body))
+            }
             _ => None,
         })
     }

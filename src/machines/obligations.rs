@@ -27,19 +27,40 @@ impl Development {
     pub fn obligations<'d>(&'d self, machine: &'d Machine) -> Result<Vec<Obligation<'d>>> {
         let mut all = Vec::new();
         for event in &machine.events {
-            let mut add = |name: String, claim| all.push(Obligation { machine, event, name, claim });
-            add(if event.name == INITIALISATION { "axioms/SAT".into() } else { format!("{}/SAT", event.name) }, Claim::Possible);
-            machine.invariants.iter().for_each(|invariant| add(format!("{}/{}/INV", event.name, invariant.label), Claim::After(&invariant.formula)));
+            let mut add =
+                |name: String, claim| all.push(Obligation { machine, event, name, claim });
+            add(
+                if event.name == INITIALISATION {
+                    "axioms/SAT".into()
+                } else {
+                    format!("{}/SAT", event.name)
+                },
+                Claim::Possible,
+            );
+            machine.invariants.iter().for_each(|invariant| {
+                add(
+                    format!("{}/{}/INV", event.name, invariant.label),
+                    Claim::After(&invariant.formula),
+                )
+            });
             let old = self.abstraction(machine, event)?;
             for guard in old.into_iter().flat_map(|old| &old.guards) {
                 add(format!("{}/{}/GRD", event.name, guard.label), Claim::Before(&guard.formula));
             }
             for variable in self.lineage(machine).skip(1).flat_map(|ancestor| &ancestor.variables) {
-                let action = old.and_then(|old| old.actions.iter().find(|action| action.variable == variable.name));
+                let action = old.and_then(|old| {
+                    old.actions.iter().find(|action| action.variable == variable.name)
+                });
                 if let Some(action) = action {
-                    add(format!("{}/{}/SIM", event.name, action.label), Claim::Simulates(&variable.name, Some(action)));
+                    add(
+                        format!("{}/{}/SIM", event.name, action.label),
+                        Claim::Simulates(&variable.name, Some(action)),
+                    );
                 } else if event.actions.iter().any(|action| action.variable == variable.name) {
-                    add(format!("{}/{}/EQL", event.name, variable.name), Claim::Simulates(&variable.name, None));
+                    add(
+                        format!("{}/{}/EQL", event.name, variable.name),
+                        Claim::Simulates(&variable.name, None),
+                    );
                 }
             }
         }

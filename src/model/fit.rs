@@ -22,7 +22,8 @@ impl Graph {
     /// Whether the model has a rule about `dialect`'s fences or orders.
     pub fn knows(&self, dialect: Dialect) -> bool {
         let own = if dialect.is_hsa() { &hsa::ORDERS[1..] } else { dialect.event_sets().0 };
-        self.tags().any(|tag| own.contains(&tag)) || (dialect.is_hsa() && !self.declarations.is_empty())
+        self.tags().any(|tag| own.contains(&tag))
+            || (dialect.is_hsa() && !self.declarations.is_empty())
     }
 }
 
@@ -37,15 +38,25 @@ impl Rules {
                 for at in 0..program.threads[thread].code.len() {
                     let instruction = &mut program.threads[thread].code[at];
                     let span = instruction.span;
-                    warnings.extend(self.annotate(&mut instruction.op).map_err(|fault| program.error(span, fault))?);
+                    warnings.extend(
+                        self.annotate(&mut instruction.op)
+                            .map_err(|fault| program.error(span, fault))?,
+                    );
                 }
             }
         }
         if self.graph.is_none() && scopes_matter(program) {
-            warnings.push(format!("{} ignores scopes, and some in this test are too narrow to match; try -m hsa", self.model));
+            warnings.push(format!(
+                "{} ignores scopes, and some in this test are too narrow to match; try -m hsa",
+                self.model
+            ));
         }
         if self.ignores_fences(program) {
-            warnings.push(format!("{} does not know the fences and orders of {} tests", self.model, program.dialect.keyword()));
+            warnings.push(format!(
+                "{} does not know the fences and orders of {} tests",
+                self.model,
+                program.dialect.keyword()
+            ));
         }
         Ok(warnings.into_iter().unique().collect())
     }
@@ -55,40 +66,67 @@ impl Rules {
     }
 
     fn ignores_fences(&self, program: &Program) -> bool {
-        let has_fence = program.instructions().any(|instruction| matches!(instruction.op, Op::Fence { .. }));
-        let any_fence_counts = self.model == "sc" || self.graph.as_ref().is_some_and(|graph| graph.uses(&Base::Fences));
+        let has_fence =
+            program.instructions().any(|instruction| matches!(instruction.op, Op::Fence { .. }));
+        let any_fence_counts = self.model == "sc"
+            || self.graph.as_ref().is_some_and(|graph| graph.uses(&Base::Fences));
         let for_another = Dialect::ALL.into_iter().any(|dialect| self.knows(dialect));
         !self.knows(program.dialect) && (for_another || (has_fence && !any_fence_counts))
     }
 
     /// Gives a warning if the model ignores an annotation, or the reason to refuse it.
     fn annotate(&self, op: &mut Op) -> Result<Option<String>, String> {
-        let (Some(class), Some(as_hsa)) = (Class::of(op), Annotation::of(op)) else { return Ok(None) };
+        let (Some(class), Some(as_hsa)) = (Class::of(op), Annotation::of(op)) else {
+            return Ok(None);
+        };
         let Some(graph) = &self.graph else { return as_hsa.map(|_| None) };
-        let declared = graph.declarations.iter().filter(|declaration| declaration.class == class_name(class)).collect_vec();
+        let declared = graph
+            .declarations
+            .iter()
+            .filter(|declaration| declaration.class == class_name(class))
+            .collect_vec();
         let words = op.marks()[0].iter().map(|mark| &*mark.tag).collect_vec();
         if declared.is_empty() {
             let known = |word: &&&str| as_hsa.is_ok() || graph.tags().any(|tag| tag == **word);
-            return Ok(words.iter().find(|word| !known(word)).map(|word| format!("{} gives the annotation `{word}` no meaning", self.model)));
+            return Ok(words
+                .iter()
+                .find(|word| !known(word))
+                .map(|word| format!("{} gives the annotation `{word}` no meaning", self.model)));
         }
-        if let (true, Some(default)) = (words.is_empty(), declared.iter().find(|declaration| declaration.is_default)) {
+        if let (true, Some(default)) =
+            (words.is_empty(), declared.iter().find(|declaration| declaration.is_default))
+        {
             let tags = default.groups.iter().filter_map(|group| group.first().cloned());
             op.marks_mut().into_iter().for_each(|own| *own = marks(tags.clone()));
             return Ok(None);
         }
         let is_hsa = graph.levels == hsa::SCOPES && graph.tags().any(|tag| tag == "scar");
         // A bell file without defaults lets a bare access through, as herd7 does.
-        if declared.iter().any(|declaration| allows(declaration, &words)) || (words.is_empty() && !is_hsa) {
+        if declared.iter().any(|declaration| allows(declaration, &words))
+            || (words.is_empty() && !is_hsa)
+        {
             return Ok(None);
         }
         Err(as_hsa.err().filter(|_| is_hsa).unwrap_or_else(|| {
-            let mut forms = declared.iter().map(|d| format!("[{}]", d.groups.iter().map(|group| group.join("|")).join(",")));
-            format!("expected a {} annotated {} under {}", class.noun(), forms.join(" or "), self.model)
+            let mut forms = declared
+                .iter()
+                .map(|d| format!("[{}]", d.groups.iter().map(|group| group.join("|")).join(",")));
+            format!(
+                "expected a {} annotated {} under {}",
+                class.noun(),
+                forms.join(" or "),
+                self.model
+            )
         }))
     }
 
     fn check_scope_tree(&self, program: &Program) -> Result<()> {
-        let has_scopes = |graph: &&std::sync::Arc<Graph>| graph.nodes.iter().any(|node| matches!(node, super::cat::Node::Base(Base::SameScope(_))));
+        let has_scopes = |graph: &&std::sync::Arc<Graph>| {
+            graph
+                .nodes
+                .iter()
+                .any(|node| matches!(node, super::cat::Node::Base(Base::SameScope(_))))
+        };
         let levels = match &self.graph {
             None => hsa::SCOPES.to_vec(),
             Some(graph) if has_scopes(&graph) => graph.levels.iter().map(String::as_str).collect(),
@@ -97,10 +135,19 @@ impl Rules {
         let width = |at: usize| levels.iter().position(|level| *level == program.scopes[at].level);
         for (at, scope) in program.scopes.iter().enumerate() {
             if width(at).is_none() {
-                return Err(program.error(scope.span, format!("expected a scope ({}), found `{}`", levels.join(", "), scope.level)));
+                return Err(program.error(
+                    scope.span,
+                    format!("expected a scope ({}), found `{}`", levels.join(", "), scope.level),
+                ));
             }
             if let Some(parent) = scope.parent.filter(|&parent| width(parent) <= width(at)) {
-                return Err(program.error(scope.span, format!("expected a scope narrower than the `{}` around it", program.scopes[parent].level)));
+                return Err(program.error(
+                    scope.span,
+                    format!(
+                        "expected a scope narrower than the `{}` around it",
+                        program.scopes[parent].level
+                    ),
+                ));
             }
         }
         Ok(())
@@ -109,10 +156,21 @@ impl Rules {
 
 /// Whether two threads have atomics or fences that share no scope instance.
 fn scopes_matter(program: &Program) -> bool {
-    let scope = |op: &Op| if let Ok(Annotation::Ordered { scope, .. }) = Annotation::of(op)? { Some(scope) } else { None };
-    let narrowest = |thread: usize| Some((thread, program.threads[thread].code.iter().filter_map(|i| scope(&i.op)).min()?));
+    let scope = |op: &Op| {
+        if let Ok(Annotation::Ordered { scope, .. }) = Annotation::of(op)? {
+            Some(scope)
+        } else {
+            None
+        }
+    };
+    let narrowest = |thread: usize| {
+        Some((thread, program.threads[thread].code.iter().filter_map(|i| scope(&i.op)).min()?))
+    };
     program.dialect.is_hsa()
-        && (0..program.threads.len()).filter_map(narrowest).array_combinations().any(|[(a, x), (b, y)]| {
-            program.scope_instance(a, x.min(y), &hsa::SCOPES) != program.scope_instance(b, x.min(y), &hsa::SCOPES)
-        })
+        && (0..program.threads.len()).filter_map(narrowest).array_combinations().any(
+            |[(a, x), (b, y)]| {
+                program.scope_instance(a, x.min(y), &hsa::SCOPES)
+                    != program.scope_instance(b, x.min(y), &hsa::SCOPES)
+            },
+        )
 }

@@ -46,7 +46,8 @@ impl RuleSet {
     }
 
     pub fn iter(self) -> impl DoubleEndedIterator<Item = usize> {
-        (0..Self::CAPACITY - self.0.leading_zeros() as usize).filter(move |&rule| self.contains(rule))
+        (0..Self::CAPACITY - self.0.leading_zeros() as usize)
+            .filter(move |&rule| self.contains(rule))
     }
 }
 
@@ -54,7 +55,11 @@ impl RuleSet {
 pub const BUILT_IN: [(&str, &str, Option<&str>); 9] = [
     ("hsa-obs", "HSA by observation order, after Darbari, Singleton, Butler and Colley", None),
     ("gm3", "that paper's generic machine: dependencies alone order anything", None),
-    ("hsa", "the HSA Platform System Architecture Specification 1.0, with scopes and races", Some(include_str!("../../models/hsa.cat"))),
+    (
+        "hsa",
+        "the HSA Platform System Architecture Specification 1.0, with scopes and races",
+        Some(include_str!("../../models/hsa.cat")),
+    ),
     ("sc", "sequential consistency", Some(include_str!("../../models/sc.cat"))),
     ("tso", "x86 total store order", Some(include_str!("../../models/tso.cat"))),
     ("armv8", "the Armv8-A application-level model", Some(include_str!("../../models/armv8.cat"))),
@@ -99,37 +104,79 @@ impl Model {
     /// Reads a cat file, with its bell file if it has one. Includes are sought beside the file,
     /// then in `folders`, then in the built-in library.
     pub fn open(path: &Path, bell: Option<&Path>, folders: &[PathBuf]) -> Result<Model> {
-        Model::from_files(CatFiles { main: read(path)?, bell: bell.map(read).transpose()?, folders: folders.to_vec(), built_in: false })
+        Model::from_files(CatFiles {
+            main: read(path)?,
+            bell: bell.map(read).transpose()?,
+            folders: folders.to_vec(),
+            built_in: false,
+        })
     }
 
     /// Compiles cat text, which may include only the built-in library. `name` appears in results.
     pub fn parse(name: &str, text: &str) -> Result<Model> {
-        Model::from_files(CatFiles { main: Source::new(name, text), bell: None, folders: Vec::new(), built_in: true })
+        Model::from_files(CatFiles {
+            main: Source::new(name, text),
+            bell: None,
+            folders: Vec::new(),
+            built_in: true,
+        })
     }
 
     fn from_files(files: CatFiles) -> Result<Model> {
-        let model = Model { name: files.main.name().to_owned(), text: Arc::new(Text::Cat(files, Default::default())), off: Vec::new() };
+        let model = Model {
+            name: files.main.name().to_owned(),
+            text: Arc::new(Text::Cat(files, Default::default())),
+            off: Vec::new(),
+        };
         // A fault in the model should not wait for the first test.
         model.rules(Dialect::Lisa).map(|_| model)
     }
 
     /// What `--model` names: a built-in model, or a file if `files` are allowed.
-    pub(crate) fn load(name: &str, bell: Option<&Path>, folders: &[PathBuf], files: bool) -> Result<Model> {
-        let Some(&(name, _, text)) = BUILT_IN.iter().find(|model| model.0.eq_ignore_ascii_case(name)) else {
+    pub(crate) fn load(
+        name: &str,
+        bell: Option<&Path>,
+        folders: &[PathBuf],
+        files: bool,
+    ) -> Result<Model> {
+        let Some(&(name, _, text)) =
+            BUILT_IN.iter().find(|model| model.0.eq_ignore_ascii_case(name))
+        else {
             let path = Path::new(name);
-            let in_folder = folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file());
+            let in_folder =
+                folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file());
             if files && (path.exists() || in_folder.is_some() || name.contains(['.', '/'])) {
-                return Model::open(in_folder.as_deref().filter(|_| !path.exists()).unwrap_or(path), bell, folders);
+                return Model::open(
+                    in_folder.as_deref().filter(|_| !path.exists()).unwrap_or(path),
+                    bell,
+                    folders,
+                );
             }
             let known = BUILT_IN.map(|model| model.0);
-            return Err(Error::new(format!("unknown model `{name}`{} (built in: {})", suggestion(name, known), known.join(", "))));
+            return Err(Error::new(format!(
+                "unknown model `{name}`{} (built in: {})",
+                suggestion(name, known),
+                known.join(", ")
+            )));
         };
         let text = match text {
             Some(text) => {
                 let main = Source::new(format!("<built-in>/{name}.cat"), text);
-                Text::Cat(CatFiles { main, bell: bell.map(read).transpose()?, folders: Vec::new(), built_in: true }, Default::default())
+                Text::Cat(
+                    CatFiles {
+                        main,
+                        bell: bell.map(read).transpose()?,
+                        folders: Vec::new(),
+                        built_in: true,
+                    },
+                    Default::default(),
+                )
             }
-            None if bell.is_some() => return Err(Error::new(format!("{name} is not a cat model, so it takes no bell file"))),
+            None if bell.is_some() => {
+                return Err(Error::new(format!(
+                    "{name} is not a cat model, so it takes no bell file"
+                )));
+            }
             None if name == "gm3" => Text::Observation(Rule::PoDep.set()),
             None => Text::Observation(RuleSet::first(observation::RULES.len())),
         };
@@ -149,10 +196,24 @@ impl Model {
     /// This model with the named rules switched off.
     pub fn without<S: AsRef<str>>(&self, rules: &[S]) -> Result<Model> {
         let mut model = self.clone();
-        let known = if rules.is_empty() { Vec::new() } else { Model { off: Vec::new(), ..self.clone() }.rule_names()? };
+        let known = if rules.is_empty() {
+            Vec::new()
+        } else {
+            Model { off: Vec::new(), ..self.clone() }.rule_names()?
+        };
         for rule in rules.iter().map(|rule| rule.as_ref().trim()).filter(|rule| !rule.is_empty()) {
-            let found = known.iter().find(|name| *name == rule).or_else(|| known.iter().find(|name| name.eq_ignore_ascii_case(rule)));
-            let fault = || Error::new(format!("{} has no rule `{rule}`{} (its rules: {})", self.name, suggestion(rule, &known), known.join(", ")));
+            let found = known
+                .iter()
+                .find(|name| *name == rule)
+                .or_else(|| known.iter().find(|name| name.eq_ignore_ascii_case(rule)));
+            let fault = || {
+                Error::new(format!(
+                    "{} has no rule `{rule}`{} (its rules: {})",
+                    self.name,
+                    suggestion(rule, &known),
+                    known.join(", ")
+                ))
+            };
             model.off.push(found.ok_or_else(fault)?.clone());
         }
         model.off = model.off.into_iter().unique().collect();
@@ -163,20 +224,28 @@ impl Model {
         let (graph, active) = match &*self.text {
             Text::Observation(rules) => (None, *rules),
             Text::Cat(files, compiled) => {
-                let graph = compiled[dialect as usize].get_or_init(|| cat::compile(files, dialect).map(Arc::new)).clone()?;
+                let graph = compiled[dialect as usize]
+                    .get_or_init(|| cat::compile(files, dialect).map(Arc::new))
+                    .clone()?;
                 let active = RuleSet::first(graph.rules.len());
                 (Some(graph), active)
             }
         };
         let rules = Rules { model: self.name.clone(), graph, active, off: self.off.clone() };
-        let active = active.iter().filter(|&rule| self.off.iter().any(|off| off == rules.name(rule))).fold(active, RuleSet::without);
+        let active = active
+            .iter()
+            .filter(|&rule| self.off.iter().any(|off| off == rules.name(rule)))
+            .fold(active, RuleSet::without);
         Ok(Rules { active, ..rules })
     }
 
     /// The gist of a rule of a built-in model: its entry in the table, or the comment above it.
     pub(crate) fn describe(&self, rule: &str) -> Option<String> {
         let Text::Cat(files, _) = &*self.text else {
-            return observation::RULES.iter().find(|known| known.0 == rule).map(|known| known.1.to_owned());
+            return observation::RULES
+                .iter()
+                .find(|known| known.0 == rule)
+                .map(|known| known.1.to_owned());
         };
         let (before, _) = files.main.text().split_once(&format!(" as {rule}\n"))?;
         let comment = before.rsplit_once("(*")?.1.split_once("*)")?.0;
@@ -193,7 +262,10 @@ impl Rules {
     pub fn name(&self, rule: usize) -> &str {
         match &self.graph {
             None => observation::RULES[rule].0,
-            Some(graph) => graph.rules.get(rule).map_or_else(|| &graph.flags[rule - graph.rules.len()].0, |rule| &rule.0),
+            Some(graph) => graph
+                .rules
+                .get(rule)
+                .map_or_else(|| &graph.flags[rule - graph.rules.len()].0, |rule| &rule.0),
         }
     }
 
@@ -203,12 +275,17 @@ impl Rules {
 
     /// The numbers of the flags.
     pub fn flags(&self) -> std::ops::Range<usize> {
-        self.graph.as_ref().map_or(0..0, |graph| graph.rules.len()..graph.rules.len() + graph.flags.len())
+        self.graph
+            .as_ref()
+            .map_or(0..0, |graph| graph.rules.len()..graph.rules.len() + graph.flags.len())
     }
 
     /// A flag's name for users. Only herd7's format keeps `*undef*`.
     pub fn flag_name(&self, flag: usize) -> String {
-        Some(self.name(flag)).filter(|&name| name != cat::UNDEFINED).unwrap_or("undefined").to_owned()
+        Some(self.name(flag))
+            .filter(|&name| name != cat::UNDEFINED)
+            .unwrap_or("undefined")
+            .to_owned()
     }
 
     /// Whether `flag` says that the program has a race, or is otherwise undefined.

@@ -24,7 +24,10 @@ pub const RULES: [(&str, &str); 10] = [
     ("po-dep", "a load is observed before the accesses that depend on it"),
     ("po-acquire", "a synchronising load is observed before its master's later accesses"),
     ("po-release", "a synchronising store is observed after its master's earlier accesses"),
-    ("po-sc", "every master observes a synchronising store before its master's next synchronising access"),
+    (
+        "po-sc",
+        "every master observes a synchronising store before its master's next synchronising access",
+    ),
     ("fence", "accesses on either side of a fence are observed in program order"),
     ("cumul", "a fence or synchronising store passes on the stores that its master had observed"),
     ("hb", "a synchronising or fenced load that misses a store precedes every load that sees it"),

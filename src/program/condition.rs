@@ -55,7 +55,10 @@ impl<Atom> Prop<Atom> {
         }
     }
 
-    pub fn try_map<B, E>(&self, f: &mut impl FnMut(&Atom) -> Result<Prop<B>, E>) -> Result<Prop<B>, E> {
+    pub fn try_map<B, E>(
+        &self,
+        f: &mut impl FnMut(&Atom) -> Result<Prop<B>, E>,
+    ) -> Result<Prop<B>, E> {
         Ok(match self {
             Prop::Atom(atom) => f(atom)?,
             Prop::Not(inner) => Prop::Not(Box::new(inner.try_map(f)?)),
@@ -108,14 +111,23 @@ impl Prop {
             Operand::Constant(value) => Some(value),
             Operand::Final(o) => program.shown.iter().position(|&s| s == o).map(|i| state[i]),
         };
-        self.holds(&|atom| value(atom.left).zip(value(atom.right)).is_some_and(|(a, b)| atom.op.apply(a, b) == 1))
+        self.holds(&|atom| {
+            value(atom.left).zip(value(atom.right)).is_some_and(|(a, b)| atom.op.apply(a, b) == 1)
+        })
     }
 
     /// This as text: in words for the native notation, else with herd7's symbols.
-    pub fn spell(&self, program: &Program, dialect: Dialect, name: &dyn Fn(Observable) -> String) -> String {
+    pub fn spell(
+        &self,
+        program: &Program,
+        dialect: Dialect,
+        name: &dyn Fn(Observable) -> String,
+    ) -> String {
         let native = dialect == Dialect::Native;
         let inner = |part: &Prop, in_all: bool| match part {
-            Prop::Any(parts) if in_all && parts.len() > 1 => format!("({})", part.spell(program, dialect, name)),
+            Prop::Any(parts) if in_all && parts.len() > 1 => {
+                format!("({})", part.spell(program, dialect, name))
+            }
             _ => part.spell(program, dialect, name),
         };
         let list = |parts: &[Prop], all: bool, empty: &str, word: &str, symbol: &str| match parts {

@@ -24,7 +24,11 @@ impl Type {
     /// The low bits of `value`, extended to 64.
     pub fn extend(self, value: u64) -> u64 {
         let unused = 64 - u32::from(self.bits);
-        if self.signed { ((value << unused) as i64 >> unused) as u64 } else { value << unused >> unused }
+        if self.signed {
+            ((value << unused) as i64 >> unused) as u64
+        } else {
+            value << unused >> unused
+        }
     }
 }
 
@@ -55,7 +59,8 @@ impl BinaryOp {
 
     /// As C writes it, whatever the signedness.
     pub fn symbol(self) -> &'static str {
-        ["+", "-", "*", "/", "%", "/", "%", "&", "|", "^", "<<", ">>", ">>", "==", "<", "<"][self as usize]
+        ["+", "-", "*", "/", "%", "/", "%", "&", "|", "^", "<<", ">>", ">>", "==", "<", "<"]
+            [self as usize]
     }
 
     /// Division by 0 and long shifts follow SMT-LIB, so that the solver agrees.
@@ -65,7 +70,13 @@ impl BinaryOp {
             Self::Add => a.wrapping_add(b),
             Self::Sub => a.wrapping_sub(b),
             Self::Mul => a.wrapping_mul(b),
-            Self::Div if b == 0 => if signed_a < 0 { 1 } else { u64::MAX },
+            Self::Div if b == 0 => {
+                if signed_a < 0 {
+                    1
+                } else {
+                    u64::MAX
+                }
+            }
             Self::Div => signed_a.wrapping_div(signed_b) as u64,
             Self::Rem if b == 0 => a,
             Self::Rem => signed_a.wrapping_rem(signed_b) as u64,

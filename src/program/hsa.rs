@@ -53,30 +53,42 @@ impl Class {
 pub enum Annotation {
     Ordinary,
     /// An atomic access or a fence. The scope indexes [`SCOPES`].
-    Ordered { order: &'static str, scope: usize },
+    Ordered {
+        order: &'static str,
+        scope: usize,
+    },
 }
 
 impl Annotation {
     /// Reads LISA's list of words, or says what is wrong with it.
     pub fn read(class: Class, words: &[&str]) -> Result<Annotation, String> {
         let has = |word| words.contains(&word);
-        let known = |word| ORDERS.contains(word) || SCOPES.contains(word) || ["atomic", "ordinary"].contains(word);
+        let known = |word| {
+            ORDERS.contains(word) || SCOPES.contains(word) || ["atomic", "ordinary"].contains(word)
+        };
         if let Some(word) = words.iter().find(|word| !known(word)) {
             return Err(format!("`{word}` is not an HSA annotation"));
         }
         if matches!(class, Class::Load | Class::Store) && !has("atomic") {
-            let plain = words.is_empty() || (words.len() == 3 && has("ordinary") && has("rlx") && has("wi"));
-            let fault = "an ordinary access takes no order or scope; write `[]`, or `[atomic,ORDER,SCOPE]`";
+            let plain = words.is_empty()
+                || (words.len() == 3 && has("ordinary") && has("rlx") && has("wi"));
+            let fault =
+                "an ordinary access takes no order or scope; write `[]`, or `[atomic,ORDER,SCOPE]`";
             return if plain { Ok(Annotation::Ordinary) } else { Err(fault.into()) };
         }
         let noun = class.noun();
         let order = ORDERS.into_iter().find(|order| has(order));
         let scope = SCOPES.iter().position(|scope| has(scope));
-        let shaped = if class == Class::Fence { words.len() == 2 } else { words.len() == 3 && has("atomic") };
+        let shaped = if class == Class::Fence {
+            words.len() == 2
+        } else {
+            words.len() == 3 && has("atomic")
+        };
         match order.zip(scope) {
-            Some((order, _)) if !class.orders().contains(&order) => {
-                Err(format!("a {noun} cannot be `{order}`; its orders are {}", class.orders().join(", ")))
-            }
+            Some((order, _)) if !class.orders().contains(&order) => Err(format!(
+                "a {noun} cannot be `{order}`; its orders are {}",
+                class.orders().join(", ")
+            )),
             Some((order, scope)) if shaped => Ok(Annotation::Ordered { order, scope }),
             _ if class == Class::Fence => Err("a fence takes `[ORDER,SCOPE]`".into()),
             _ => Err(format!("an atomic {noun} takes `[atomic,ORDER,SCOPE]`")),
@@ -92,7 +104,9 @@ impl Annotation {
     pub fn words(self, class: Class) -> Vec<&'static str> {
         match self {
             Annotation::Ordinary => vec!["ordinary", "rlx", "wi"],
-            Annotation::Ordered { order, scope } if class == Class::Fence => vec![order, SCOPES[scope]],
+            Annotation::Ordered { order, scope } if class == Class::Fence => {
+                vec![order, SCOPES[scope]]
+            }
             Annotation::Ordered { order, scope } => vec!["atomic", order, SCOPES[scope]],
         }
     }

@@ -35,7 +35,14 @@ pub enum Dialect {
 
 impl Dialect {
     pub const ALL: [Dialect; 8] = [
-        Self::Native, Self::Lisa, Self::X86, Self::X86_64, Self::AArch64, Self::RiscV, Self::Ppc, Self::C,
+        Self::Native,
+        Self::Lisa,
+        Self::X86,
+        Self::X86_64,
+        Self::AArch64,
+        Self::RiscV,
+        Self::Ppc,
+        Self::C,
     ];
 
     /// The first word of a test.
@@ -63,16 +70,41 @@ impl Dialect {
             Self::X86 | Self::X86_64 => (&["MFENCE", "LFENCE", "SFENCE"], &["X", "NT"]),
             Self::AArch64 => (
                 &[
-                    "DMB.SY", "DMB.LD", "DMB.ST", "DMB.ISH", "DMB.ISHLD", "DMB.ISHST", "DMB.OSH",
-                    "DMB.OSHLD", "DMB.OSHST", "DSB.SY", "DSB.LD", "DSB.ST", "DSB.ISH", "DSB.ISHLD",
-                    "DSB.ISHST", "DSB.OSH", "DSB.OSHLD", "DSB.OSHST", "ISB",
+                    "DMB.SY",
+                    "DMB.LD",
+                    "DMB.ST",
+                    "DMB.ISH",
+                    "DMB.ISHLD",
+                    "DMB.ISHST",
+                    "DMB.OSH",
+                    "DMB.OSHLD",
+                    "DMB.OSHST",
+                    "DSB.SY",
+                    "DSB.LD",
+                    "DSB.ST",
+                    "DSB.ISH",
+                    "DSB.ISHLD",
+                    "DSB.ISHST",
+                    "DSB.OSH",
+                    "DSB.OSHLD",
+                    "DSB.OSHST",
+                    "ISB",
                 ],
                 &["X", "A", "Q", "L", "NoRet"],
             ),
             Self::RiscV => (
                 &[
-                    "Fence.r.r", "Fence.r.w", "Fence.r.rw", "Fence.w.r", "Fence.w.w", "Fence.w.rw",
-                    "Fence.rw.r", "Fence.rw.w", "Fence.rw.rw", "Fence.tso", "Fence.i",
+                    "Fence.r.r",
+                    "Fence.r.w",
+                    "Fence.r.rw",
+                    "Fence.w.r",
+                    "Fence.w.w",
+                    "Fence.w.rw",
+                    "Fence.rw.r",
+                    "Fence.rw.w",
+                    "Fence.rw.rw",
+                    "Fence.tso",
+                    "Fence.i",
                 ],
                 &["X", "Acq", "Rel", "AcqRel", "Sc"],
             ),
@@ -117,15 +149,36 @@ pub struct Rmw {
 /// Loads give their value zero-extended; stores cut theirs to the access's width.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Op {
-    Assign { to: RegisterId, value: Expr },
-    Load { to: RegisterId, access: Access, reserves: bool },
-    Store { access: Access, value: Expr },
+    Assign {
+        to: RegisterId,
+        value: Expr,
+    },
+    Load {
+        to: RegisterId,
+        access: Access,
+        reserves: bool,
+    },
+    Store {
+        access: Access,
+        value: Expr,
+    },
     /// May fail at any time, and fails unless the address is reserved.
-    StoreConditional { access: Access, value: Expr, stored: RegisterId, carries_dependency: bool },
+    StoreConditional {
+        access: Access,
+        value: Expr,
+        stored: RegisterId,
+        carries_dependency: bool,
+    },
     Rmw(Box<Rmw>),
-    Fence { marks: Vec<Mark>, when: Expr },
+    Fence {
+        marks: Vec<Mark>,
+        when: Expr,
+    },
     /// Jumps to an index in the thread's code when `condition` is not 0.
-    Branch { condition: Expr, target: usize },
+    Branch {
+        condition: Expr,
+        target: usize,
+    },
     /// Does nothing. It stands before each statement, where a fence could be inserted.
     Gap,
 }
@@ -133,7 +186,9 @@ pub enum Op {
 impl Op {
     pub fn access(&self) -> Option<&Access> {
         match self {
-            Op::Load { access, .. } | Op::Store { access, .. } | Op::StoreConditional { access, .. } => Some(access),
+            Op::Load { access, .. }
+            | Op::Store { access, .. }
+            | Op::StoreConditional { access, .. } => Some(access),
             Op::Rmw(rmw) => Some(&rmw.access),
             _ => None,
         }
@@ -150,7 +205,9 @@ impl Op {
 
     pub fn marks_mut(&mut self) -> Vec<&mut Vec<Mark>> {
         match self {
-            Op::Load { access, .. } | Op::Store { access, .. } | Op::StoreConditional { access, .. } => {
+            Op::Load { access, .. }
+            | Op::Store { access, .. }
+            | Op::StoreConditional { access, .. } => {
                 vec![&mut access.marks]
             }
             Op::Rmw(rmw) => vec![&mut rmw.access.marks, &mut rmw.store_marks],
@@ -162,7 +219,9 @@ impl Op {
     /// The expressions that this evaluates.
     pub fn operands(&self) -> Vec<&Expr> {
         let mut operands = match self {
-            Op::Assign { value, .. } | Op::Store { value, .. } | Op::StoreConditional { value, .. } => vec![value],
+            Op::Assign { value, .. }
+            | Op::Store { value, .. }
+            | Op::StoreConditional { value, .. } => vec![value],
             Op::Rmw(rmw) => rmw.condition.iter().map(|(c, _)| c).chain([&rmw.value]).collect(),
             Op::Fence { when: condition, .. } | Op::Branch { condition, .. } => vec![condition],
             Op::Load { .. } | Op::Gap => Vec::new(),
@@ -174,7 +233,9 @@ impl Op {
     /// The registers that this writes.
     pub fn results(&self) -> Vec<RegisterId> {
         match self {
-            Op::Assign { to, .. } | Op::Load { to, .. } | Op::StoreConditional { stored: to, .. } => vec![*to],
+            Op::Assign { to, .. }
+            | Op::Load { to, .. }
+            | Op::StoreConditional { stored: to, .. } => vec![*to],
             Op::Rmw(rmw) => rmw.condition.iter().map(|(_, r)| *r).chain([rmw.old]).collect(),
             _ => Vec::new(),
         }
@@ -310,7 +371,9 @@ impl Program {
 
     /// The user's text at `span`, on one line.
     pub fn text(&self, span: Span) -> String {
-        crate::source::printable(&self.source.slice(span).split_whitespace().collect::<Vec<_>>().join(" "))
+        crate::source::printable(
+            &self.source.slice(span).split_whitespace().collect::<Vec<_>>().join(" "),
+        )
     }
 
     pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {
@@ -323,7 +386,9 @@ impl Program {
         shown.sort_by_cached_key(|&observable| {
             let name = &self.cell(observable).name;
             match observable {
-                Observable::Register(thread, _) if self.dialect == Dialect::C => (thread, 0, name.clone()),
+                Observable::Register(thread, _) if self.dialect == Dialect::C => {
+                    (thread, 0, name.clone())
+                }
                 Observable::Register(thread, _) => (thread, name.len(), name.clone()),
                 Observable::Location(_) => (usize::MAX, 0, name.clone()),
             }
@@ -334,7 +399,12 @@ impl Program {
 
     /// Names the instance at `level` that `thread` belongs to; `levels` runs from narrow to wide.
     /// That is the thread's widest listed ancestor at or below the level, or else the thread alone.
-    pub fn scope_instance(&self, thread: ThreadId, level: usize, levels: &[impl AsRef<str>]) -> usize {
+    pub fn scope_instance(
+        &self,
+        thread: ThreadId,
+        level: usize,
+        levels: &[impl AsRef<str>],
+    ) -> usize {
         if level + 1 == levels.len() {
             return 0;
         }

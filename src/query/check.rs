@@ -4,7 +4,7 @@ use super::subject::{Engine, Subject, stage};
 use crate::error::{Error, Result};
 use crate::events::{Execution, Goal, Stop};
 use crate::program::{Prop, State};
-use crate::smt::{Purpose, Solver};
+use crate::smt::Solver;
 use crate::source::Span;
 use itertools::Itertools;
 use std::collections::BTreeMap;
@@ -79,7 +79,11 @@ impl Findings {
 impl Subject {
     /// Whether the test's claim is true, if it makes one and `found` settles it.
     pub fn claim_holds(&self, found: Verdict) -> Option<bool> {
-        self.program.condition.claims_allowed().filter(|_| found != Verdict::Unknown).map(|claim| claim == (found == Verdict::Allowed))
+        self.program
+            .condition
+            .claims_allowed()
+            .filter(|_| found != Verdict::Unknown)
+            .map(|claim| claim == (found == Verdict::Allowed))
     }
 
     fn fault(&self, span: Span) -> Error {
@@ -88,14 +92,20 @@ impl Subject {
     }
 
     fn cut(&self, span: Span) -> String {
-        let (line, bound) = (self.program.source.position(span.start).0, self.budget.options.unroll);
-        format!("the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll")
+        let (line, bound) =
+            (self.program.source.position(span.start).0, self.budget.options.unroll);
+        format!(
+            "the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll"
+        )
     }
 
     fn reachable(&self, solver: &mut Solver, stops: &[Stop]) -> Result<Option<Span>> {
-        let goal = Prop::Any(stops.iter().map(|stop| Goal::term(stop.when)).collect());
-        let execution = if stops.is_empty() { None } else { solver.find(&goal, self.rules.active)? };
-        Ok(execution.and_then(|execution| stops.iter().find(|stop| execution.holds(stop.when))).map(|stop| stop.span))
+        for stop in stops {
+            if solver.find(&Goal::term(stop.when), self.rules.active)?.is_some() {
+                return Ok(Some(stop.span));
+            }
+        }
+        Ok(None)
     }
 
     /// Refuses a test that can fault.
@@ -108,10 +118,26 @@ impl Subject {
         Ok(self.reachable(solver, &self.events.cuts)?.map(|span| self.cut(span)))
     }
 
+    /// An observation-order model reads final memory from the first master, so that one is special.
+    pub fn alike_threads(&self, outcome: &Prop) -> Vec<Vec<usize>> {
+        self.events.alike_threads(outcome, usize::from(self.rules.graph.is_none()))
+    }
+
+    /// Can be met just when `outcome` can be reached.
+    pub fn goal(&self, outcome: &Prop) -> Goal {
+        self.events.reaches(outcome).and(self.events.in_thread_order(&self.alike_threads(outcome)))
+    }
+
+    /// Every state, or else an error that is undecided.
+    pub fn all_states(&self) -> Result<Findings> {
+        let findings = self.find(Extent::States)?;
+        findings.doubt.as_ref().map(Error::undecided).map_or(Ok(findings), Err)
+    }
+
     /// Asks the chosen engine.
     pub fn find(&self, extent: Extent) -> Result<Findings> {
         match self.budget.options.engine {
-            Engine::Smt => self.solve(&mut self.solver(Purpose::Verdict)?, extent),
+            Engine::Smt => self.solve(&mut self.solver()?, extent),
             Engine::Explicit => self.search(extent),
         }
     }
@@ -122,16 +148,31 @@ impl Subject {
             self.require_sound(solver)?;
             let mut findings = Findings::default();
             if extent == Extent::Outcome {
-                let witness = solver.find(&events.reaches(&self.program.condition.outcome()), active)?;
-                findings.states.extend(witness.map(|witness| (witness.state(events), Some(witness))));
+                let witness = solver.find(&self.goal(&self.program.condition.outcome()), active)?;
+                findings
+                    .states
+                    .extend(witness.map(|witness| (witness.state(events), Some(witness))));
             } else {
-                let keep = |state, execution| drop(findings.states.insert(state, (extent == Extent::Witnesses).then_some(execution)));
+                let keep = |state, execution| {
+                    drop(
+                        findings
+                            .states
+                            .insert(state, (extent == Extent::Witnesses).then_some(execution)),
+                    )
+                };
                 solver.states(&events.counted(), active, keep)?;
             }
             for flag in self.rules.flags() {
-                findings.flags.extend(solver.find(&events.counted(), active.with(flag))?.map(|execution| (flag, execution)));
+                findings.flags.extend(
+                    solver
+                        .find(&events.counted(), active.with(flag))?
+                        .map(|execution| (flag, execution)),
+                );
             }
-            if extent != Extent::Outcome || findings.states.is_empty() || findings.flags.len() < self.rules.flags().len() {
+            if extent != Extent::Outcome
+                || findings.states.is_empty()
+                || findings.flags.len() < self.rules.flags().len()
+            {
                 findings.doubt = self.doubt(solver)?;
             }
             Ok(findings)
@@ -144,7 +185,8 @@ impl Subject {
         if let Some(span) = found.fault {
             return Err(self.fault(span));
         }
-        let states = found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();
+        let states =
+            found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();
         Ok(Findings { states, flags: found.flags, doubt: found.cut.map(|span| self.cut(span)) })
     }
 }

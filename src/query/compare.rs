@@ -1,11 +1,9 @@
 //! `compare` on a test: the states that only one of two models allows.
 
-use super::check::{Extent, Findings};
 use super::explain::Reason;
 use super::subject::Subject;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::program::{Prop, Value};
-use crate::smt::Purpose;
 
 pub struct Side {
     pub model: String,
@@ -14,22 +12,22 @@ pub struct Side {
     pub only: Vec<(Vec<(String, Value)>, Reason)>,
 }
 
-fn all_states(subject: &Subject) -> Result<Findings> {
-    let findings = subject.find(Extent::States)?;
-    findings.doubt.as_ref().map(Error::undecided).map_or(Ok(findings), Err)
-}
-
 pub fn compare(subjects: [&Subject; 2]) -> Result<[Side; 2]> {
-    let findings = [all_states(subjects[0])?, all_states(subjects[1])?];
+    let findings = [subjects[0].all_states()?, subjects[1].all_states()?];
     let side = |own: usize| -> Result<Side> {
         let (subject, other) = (subjects[own], subjects[1 - own]);
-        let mut side = Side { model: subject.rules.title(), flags: findings[own].flag_names(subject), only: Vec::new() };
+        let mut side = Side {
+            model: subject.rules.title(),
+            flags: findings[own].flag_names(subject),
+            only: Vec::new(),
+        };
         let mut states = findings[own].sorted_states(subject);
         states.retain(|state| !findings[1 - own].states.contains_key(*state));
         if !states.is_empty() {
-            let mut solver = other.solver(Purpose::Repeatable)?;
+            let mut solver = other.solver()?;
             for state in states {
-                let refutation = other.refute(&mut solver, &Prop::state(&other.program.shown, state))?;
+                let refutation =
+                    other.refute(&mut solver, &Prop::state(&other.program.shown, state))?;
                 side.only.push((subject.named(state), Reason::Forbidden(refutation)));
             }
         }

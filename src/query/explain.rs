@@ -10,7 +10,7 @@ use crate::explicit;
 use crate::model::RuleSet;
 use crate::model::observation::Rule;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
-use crate::smt::{Purpose, Solver};
+use crate::smt::Solver;
 use itertools::Itertools;
 
 #[derive(Clone, Debug, Default)]
@@ -20,6 +20,8 @@ pub struct Refutation {
     pub cycles: Vec<Cycle>,
     /// If no rule is needed: what is wrong with the outcome.
     pub impossible: Option<String>,
+    /// What the cases assume of threads that are copies of each other.
+    pub symmetry: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +50,7 @@ impl Reason {
 
 impl Subject {
     pub fn explain(&self) -> Result<Explained> {
-        let mut solver = self.solver(Purpose::Repeatable)?;
+        let mut solver = self.solver()?;
         let findings: Findings = match self.budget.options.engine {
             Engine::Smt => self.solve(&mut solver, Extent::Outcome),
             Engine::Explicit => self.search(Extent::Outcome),
@@ -57,9 +59,15 @@ impl Subject {
             let reason = match (findings.reaching(self), &findings.doubt) {
                 (Some((_, Some(execution))), _) => Reason::Allowed(self.witness(execution)?),
                 (_, Some(cause)) => Reason::Unknown(cause.clone()),
-                _ => Reason::Forbidden(self.refute(&mut solver, &self.program.condition.outcome())?),
+                _ => {
+                    Reason::Forbidden(self.refute(&mut solver, &self.program.condition.outcome())?)
+                }
             };
-            let races = findings.flags.iter().map(|(&flag, execution)| self.race(&mut solver, flag, execution)).try_collect()?;
+            let races = findings
+                .flags
+                .iter()
+                .map(|(&flag, execution)| self.race(&mut solver, flag, execution))
+                .try_collect()?;
             Ok(Explained { reason, flags: findings.flag_names(self), races })
         })
     }
@@ -67,21 +75,29 @@ impl Subject {
     /// Has the other engine's code check `execution`, and says what is wrong with it, if anything.
     pub fn audit(&self, execution: &Execution) -> Result<(), String> {
         match &self.rules.graph {
-            Some(_) => explicit::confirm(&self.events, &self.rules, execution).map(drop).ok_or_else(|| "it breaks a rule".into()),
-            None if Rule::PoDep.is_in(self.rules.active) => explicit::replay(&self.events, &self.rules, execution).map(drop),
+            Some(_) => explicit::confirm(&self.events, &self.rules, execution)
+                .map(drop)
+                .ok_or_else(|| "it breaks a rule".into()),
+            None if Rule::PoDep.is_in(self.rules.active) => {
+                explicit::replay(&self.events, &self.rules, execution).map(drop)
+            }
             // The machine cannot run without `po-dep`. The solver's side has checked the rules.
-            None => execution.is_well_formed(&self.events).then_some(()).ok_or_else(|| "its values do not add up".into()),
+            None => execution
+                .is_well_formed(&self.events)
+                .then_some(())
+                .ok_or_else(|| "its values do not add up".into()),
         }
     }
 
     pub fn witness(&self, execution: &Execution) -> Result<Witness> {
-        self.audit(execution).map_err(|fault| Error::internal(format!("a witness failed its check: {fault}")))?;
+        self.audit(execution)
+            .map_err(|fault| Error::internal(format!("a witness failed its check: {fault}")))?;
         Ok(Witness::new(self, execution))
     }
 
     /// Decides and explains any outcome. The caller has seen to loops and faults.
     pub fn reason_for(&self, solver: &mut Solver, outcome: &Prop) -> Result<Reason> {
-        Ok(match solver.find(&self.events.reaches(outcome), self.rules.active)? {
+        Ok(match solver.find(&self.goal(outcome), self.rules.active)? {
             Some(execution) => Reason::Allowed(self.witness(&execution)?),
             None => Reason::Forbidden(self.refute(solver, outcome)?),
         })
@@ -89,32 +105,62 @@ impl Subject {
 
     /// Explains an outcome that the model forbids.
     pub fn refute(&self, solver: &mut Solver, outcome: &Prop) -> Result<Refutation> {
-        let goal = self.events.reaches(outcome);
-        let rules = solver.minimal_rules(&goal, self.rules.active)?.ok_or_else(|| Error::internal("the engines disagree on this outcome"))?;
+        let goal = self.goal(outcome);
+        let rules = solver
+            .minimal_rules(&goal, self.rules.active)?
+            .ok_or_else(|| Error::internal("the engines disagree on this outcome"))?;
         if rules.is_empty() {
-            return Ok(Refutation { impossible: Some(self.impossibility(solver, outcome)?), ..Default::default() });
+            return Ok(Refutation {
+                impossible: Some(self.impossibility(solver, outcome)?),
+                ..Default::default()
+            });
         }
-        let cycles = solver.cases(&goal, rules)?.iter().map(|case| Cycle::new(self, case)).collect();
-        Ok(Refutation { rules: self.rules.names(rules).into_iter().sorted().collect(), cycles, impossible: None })
+        let cycles =
+            solver.cases(&goal, rules)?.iter().map(|case| Cycle::new(self, case)).collect();
+        let alike = |group: Vec<usize>| {
+            let names =
+                group.into_iter().map(|thread| &self.program.threads[thread].name).join(", ");
+            format!("{names} are alike, so they can be named in the order of their first stores")
+        };
+        let symmetry = self.alike_threads(outcome).into_iter().map(alike).collect();
+        Ok(Refutation {
+            rules: self.rules.names(rules).into_iter().sorted().collect(),
+            cycles,
+            impossible: None,
+            symmetry,
+        })
     }
 
     fn impossibility(&self, solver: &mut Solver, outcome: &Prop) -> Result<String> {
         let (events, program) = (&self.events, &*self.program);
-        let mut impossible = |prop: &Prop| solver.find(&events.reaches(prop), RuleSet::default()).map(|found| found.is_none());
+        let mut impossible = |prop: &Prop| {
+            solver.find(&events.reaches(prop), RuleSet::default()).map(|found| found.is_none())
+        };
         if impossible(&Prop::TRUE)? {
-            return Ok(if program.filter.is_some() { "no execution passes the filter" } else { "some thread never finishes" }.into());
+            return Ok(if program.filter.is_some() {
+                "no execution passes the filter"
+            } else {
+                "some thread never finishes"
+            }
+            .into());
         }
         for part in outcome.conjuncts() {
             if !impossible(part)? {
                 continue;
             }
             let unwritten = match *part {
-                Prop::Atom(Comparison { op: BinaryOp::Equal, left: Operand::Final(observable), right: Operand::Constant(value) }) => {
-                    !events.domains[events.finals[&observable].index()].values.contains(&value)
-                }
+                Prop::Atom(Comparison {
+                    op: BinaryOp::Equal,
+                    left: Operand::Final(observable),
+                    right: Operand::Constant(value),
+                }) => !events.domains[events.finals[&observable].index()].values.contains(&value),
                 _ => false,
             };
-            let cause = if unwritten { "no store writes that value where it could be read, and nothing computes it" } else { "whatever the loads read, it never holds" };
+            let cause = if unwritten {
+                "no store writes that value where it could be read, and nothing computes it"
+            } else {
+                "whatever the loads read, it never holds"
+            };
             return Ok(format!("{} cannot be: {cause}", part.text(program)));
         }
         Ok("whatever the loads read, the parts of the outcome never hold together".into())

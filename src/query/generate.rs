@@ -8,7 +8,6 @@ use crate::error::{Error, Result};
 use crate::explicit::{self, MachineEvent, Step};
 use crate::model::Model;
 use crate::program::{Program, Quantifier};
-use crate::smt::Purpose;
 use crate::source::Source;
 use crate::syntax::{self, rewrite};
 
@@ -35,8 +34,16 @@ pub struct Target {
 
 /// A name that is safe as a file's, on any system, and as a test's.
 pub fn stem(program: &Program) -> String {
-    let safe: String = program.name.chars().take(100).map(|c| if c.is_ascii_alphanumeric() || "+-_.".contains(c) { c } else { '_' }).collect();
-    Some(safe.trim_start_matches(['.', '-'])).filter(|safe| !safe.is_empty()).unwrap_or("test").replace("..", "_")
+    let safe: String = program
+        .name
+        .chars()
+        .take(100)
+        .map(|c| if c.is_ascii_alphanumeric() || "+-_.".contains(c) { c } else { '_' })
+        .collect();
+    Some(safe.trim_start_matches(['.', '-']))
+        .filter(|safe| !safe.is_empty())
+        .unwrap_or("test")
+        .replace("..", "_")
 }
 
 impl Subject {
@@ -50,15 +57,27 @@ impl Subject {
         rewrite::restate(&self.program, name, quantifier, &point.outcome.text(&self.program))
     }
 
-    pub fn generate(&self, model: &Model, coverage: &CoverageModel, wish: &Wish, progress: &dyn Fn(String)) -> Result<Vec<Target>> {
+    pub fn generate(
+        &self,
+        model: &Model,
+        coverage: &CoverageModel,
+        wish: &Wish,
+        progress: &dyn Fn(String),
+    ) -> Result<Vec<Target>> {
         let covered = self.cover(coverage, progress)?;
-        let (mut solver, digits, mut targets) = (self.solver(Purpose::Repeatable)?, covered.len().to_string().len(), Vec::new());
+        let (mut solver, digits, mut targets) =
+            (self.solver()?, covered.len().to_string().len(), Vec::new());
         for (number, (point, mut reason)) in covered.into_iter().enumerate() {
             let mut goal = self.events.reaches(&point.outcome);
-            for &other in self.machine_events().iter().filter(|event| wish.only && !wish.events.contains(event)) {
+            for &other in self
+                .machine_events()
+                .iter()
+                .filter(|event| wish.only && !wish.events.contains(event))
+            {
                 goal = goal.and(self.fires(other).negated());
             }
-            let mut found = if wish.events.is_empty() { solver.find(&goal, self.rules.active)? } else { None };
+            let mut found =
+                if wish.events.is_empty() { solver.find(&goal, self.rules.active)? } else { None };
             // As many of the events as one trace can have.
             for &event in &wish.events {
                 let more = goal.clone().and(self.fires(event));
@@ -71,11 +90,21 @@ impl Subject {
                 reason = Reason::Allowed(self.witness(&execution)?);
                 let name = format!("{}-{:0digits$}", stem(&self.program), number + 1);
                 let text = self.claiming(&name, &point, &reason)?;
-                let trace = (!self.machine_events().is_empty()).then(|| explicit::replay(&self.events, &self.rules, &execution)).transpose().map_err(Error::internal)?;
-                let written = Subject::new(syntax::parse(&Source::new(&name, &text))?, model, self.budget)?;
-                let replays = trace.as_ref().map_or(Ok(true), |trace| super::crosscheck::trace(&written, trace).map(|agreement| agreement.agree() == Some(true)))?;
-                if !replays || written.find(Extent::Outcome)?.verdict(&written) != Verdict::Allowed {
-                    return Err(Error::internal(format!("the generated test {name} fails its own check")));
+                let trace = (!self.machine_events().is_empty())
+                    .then(|| explicit::replay(&self.events, &self.rules, &execution))
+                    .transpose()
+                    .map_err(Error::internal)?;
+                let written =
+                    Subject::new(syntax::parse(&Source::new(&name, &text))?, model, self.budget)?;
+                let replays = trace.as_ref().map_or(Ok(true), |trace| {
+                    super::crosscheck::trace(&written, trace)
+                        .map(|agreement| agreement.agree() == Some(true))
+                })?;
+                if !replays || written.find(Extent::Outcome)?.verdict(&written) != Verdict::Allowed
+                {
+                    return Err(Error::internal(format!(
+                        "the generated test {name} fails its own check"
+                    )));
                 }
                 test = Some(Generated { name, text, trace });
             }

@@ -34,7 +34,16 @@ fn keyword<'a>(line: &'a str, word: &str) -> Option<&'a str> {
 fn state(line: &str) -> Option<LoggedState> {
     let text = line.split_once('>').map_or(line, |(_, text)| text).replace(['−', '–'], "-");
     let pairs = text.split(';').filter(|pair| !pair.trim().is_empty());
-    pairs.map(|pair| pair.split_once('=').map(|(name, value)| (name.replace(|c: char| c.is_whitespace() || "[]".contains(c), ""), value.trim().to_owned()))).collect()
+    pairs
+        .map(|pair| {
+            pair.split_once('=').map(|(name, value)| {
+                (
+                    name.replace(|c: char| c.is_whitespace() || "[]".contains(c), ""),
+                    value.trim().to_owned(),
+                )
+            })
+        })
+        .collect()
 }
 
 impl Log {
@@ -47,33 +56,69 @@ impl Log {
         let mut lines = lines.filter(|(_, line)| !line.is_empty()).peekable();
         let mut entries = HashMap::<String, Vec<Entry>>::new();
         while let Some((heading, line)) = lines.next() {
-            let Some(name) = keyword(line, "Test").and_then(|rest| rest.split_whitespace().next()) else { continue };
+            let Some(name) = keyword(line, "Test").and_then(|rest| rest.split_whitespace().next())
+            else {
+                continue;
+            };
             let count = lines.peek().and_then(|(_, line)| {
-                let sampled = keyword(line, "Histogram").map(|rest| (true, rest.trim_start_matches('(')));
-                let (is_sample, rest) = keyword(line, "States").map(|rest| (false, rest)).or(sampled)?;
+                let sampled =
+                    keyword(line, "Histogram").map(|rest| (true, rest.trim_start_matches('(')));
+                let (is_sample, rest) =
+                    keyword(line, "States").map(|rest| (false, rest)).or(sampled)?;
                 Some((is_sample, rest.split_whitespace().next()?.parse::<usize>().ok()?))
             });
-            let (is_sample, count) = count.ok_or_else(|| Error::at(&source, heading, "expected `States N` or `Histogram (N states)` on the next line"))?;
+            let (is_sample, count) = count.ok_or_else(|| {
+                Error::at(
+                    &source,
+                    heading,
+                    "expected `States N` or `Histogram (N states)` on the next line",
+                )
+            })?;
             lines.next();
-            let mut entry = Entry { is_sample, is_cut: false, is_flagged: false, states: Vec::new() };
-            while let Some((span, line)) = lines.next_if(|(_, line)| line.contains('>') || (line.contains('=') && (line.ends_with(';') || !line.contains(' ')) && !line.starts_with("Hash"))) {
-                entry.states.push((span, state(line).ok_or_else(|| Error::at(&source, span, "expected a state, such as `0:r1=1; x=2;`"))?));
+            let mut entry =
+                Entry { is_sample, is_cut: false, is_flagged: false, states: Vec::new() };
+            while let Some((span, line)) = lines.next_if(|(_, line)| {
+                line.contains('>')
+                    || (line.contains('=')
+                        && (line.ends_with(';') || !line.contains(' '))
+                        && !line.starts_with("Hash"))
+            }) {
+                entry.states.push((
+                    span,
+                    state(line).ok_or_else(|| {
+                        Error::at(&source, span, "expected a state, such as `0:r1=1; x=2;`")
+                    })?,
+                ));
             }
             // A test with no condition has one state, which is an empty line.
             if count == 1 && entry.states.is_empty() && lines.peek().is_some() {
                 entry.states.push((heading, Vec::new()));
             }
             if lines.peek().is_none() && entry.states.len() < count {
-                return Err(Error::at(&source, heading, format!("expected {count} states, but the log ends after {}", entry.states.len())));
+                return Err(Error::at(
+                    &source,
+                    heading,
+                    format!(
+                        "expected {count} states, but the log ends after {}",
+                        entry.states.len()
+                    ),
+                ));
             }
             while let Some((_, line)) = lines.next_if(|(_, line)| keyword(line, "Test").is_none()) {
                 entry.is_cut |= keyword(line, "Loop").is_some();
                 entry.is_flagged |= keyword(line, "Flag").is_some();
             }
-            entries.entry(name.strip_suffix(".litmus").unwrap_or(name).to_owned()).or_default().push(entry);
+            entries
+                .entry(name.strip_suffix(".litmus").unwrap_or(name).to_owned())
+                .or_default()
+                .push(entry);
         }
         if entries.is_empty() {
-            return Err(Error::at(&source, Span::default(), "expected a log of herd7 or litmus7, with lines such as `Test MP Allowed`"));
+            return Err(Error::at(
+                &source,
+                Span::default(),
+                "expected a log of herd7 or litmus7, with lines such as `Test MP Allowed`",
+            ));
         }
         Ok(Log { source, entries })
     }
@@ -86,17 +131,32 @@ impl Log {
             let fault = |message: String| Error::at(&self.source, *span, message);
             let mut values = HashMap::new();
             for (name, value) in logged {
-                let observable = syntax::observable(program, name).ok_or_else(|| fault(format!("the test {} has no `{name}`", program.name)))?;
-                let pointer = program.locations.iter().position(|cell| cell.name == *value).map(address_of);
-                let number = value.strip_prefix("0x").map_or_else(|| value.parse::<i128>(), |hex| i128::from_str_radix(hex, 16));
-                let number = number.ok().map(|number| program.cell(observable).ty.extend(number as u64));
-                values.insert(observable, number.or(pointer).ok_or_else(|| fault(format!("expected a number or a location, found `{value}`")))?);
+                let observable = syntax::observable(program, name)
+                    .ok_or_else(|| fault(format!("the test {} has no `{name}`", program.name)))?;
+                let pointer =
+                    program.locations.iter().position(|cell| cell.name == *value).map(address_of);
+                let number = value
+                    .strip_prefix("0x")
+                    .map_or_else(|| value.parse::<i128>(), |hex| i128::from_str_radix(hex, 16));
+                let number =
+                    number.ok().map(|number| program.cell(observable).ty.extend(number as u64));
+                values.insert(
+                    observable,
+                    number.or(pointer).ok_or_else(|| {
+                        fault(format!("expected a number or a location, found `{value}`"))
+                    })?,
+                );
             }
             if states.is_empty() {
                 program.show(values.keys().copied());
             }
-            let state: Option<State> = program.shown.iter().map(|observable| values.get(observable).copied()).collect();
-            states.push(state.filter(|state| state.len() == values.len()).ok_or_else(|| fault("expected the same names as in the first state".into()))?);
+            let state: Option<State> =
+                program.shown.iter().map(|observable| values.get(observable).copied()).collect();
+            states.push(
+                state
+                    .filter(|state| state.len() == values.len())
+                    .ok_or_else(|| fault("expected the same names as in the first state".into()))?,
+            );
         }
         Ok(states)
     }

@@ -32,20 +32,51 @@ pub struct Portable {
 
 impl Subject {
     fn mapped(&self, mapping: Mapping) -> Program {
-        let mut program = Program { dialect: Dialect::C, group: Vec::new(), ..(*self.program).clone() };
-        let feeding = self.events.links.iter().filter(|link| !link.kind.is_rmw()).map(|link| self.events[link.from].span).collect_vec();
+        let mut program =
+            Program { dialect: Dialect::C, group: Vec::new(), ..(*self.program).clone() };
+        let feeding = self
+            .events
+            .links
+            .iter()
+            .filter(|link| !link.kind.is_rmw())
+            .map(|link| self.events[link.from].span)
+            .collect_vec();
         for thread in &mut program.threads {
             let mut starts = Vec::new();
             for mut instruction in std::mem::take(&mut thread.code) {
                 starts.push(thread.code.len());
                 let synchronises = matches!(Annotation::of(&instruction.op), Some(Ok(Annotation::Ordered { order, .. })) if order != "rlx");
-                let (is_access, is_fence) = (instruction.op.access().is_some(), Class::of(&instruction.op) == Some(Class::Fence));
-                let tags: &[&'static str] = if is_fence { &["SC"] } else if synchronises { &["SC", "A"] } else { &["RLX", "A"] };
-                instruction.op.marks_mut().into_iter().for_each(|own| *own = marks(tags.iter().copied()));
-                let fence = Instruction { op: Op::Fence { marks: marks(["SC"]), when: Expr::TRUE }, ..instruction };
+                let (is_access, is_fence) = (
+                    instruction.op.access().is_some(),
+                    Class::of(&instruction.op) == Some(Class::Fence),
+                );
+                let tags: &[&'static str] = if is_fence {
+                    &["SC"]
+                } else if synchronises {
+                    &["SC", "A"]
+                } else {
+                    &["RLX", "A"]
+                };
+                instruction
+                    .op
+                    .marks_mut()
+                    .into_iter()
+                    .for_each(|own| *own = marks(tags.iter().copied()));
+                let fence = Instruction {
+                    op: Op::Fence { marks: marks(["SC"]), when: Expr::TRUE },
+                    ..instruction
+                };
                 let before = is_access && synchronises && mapping == Mapping::Fenced;
-                let after = before || (is_access && (mapping == Mapping::Sequential || feeding.contains(&instruction.span)));
-                thread.code.extend(before.then(|| fence.clone()).into_iter().chain([instruction]).chain(after.then_some(fence)));
+                let after = before
+                    || (is_access
+                        && (mapping == Mapping::Sequential || feeding.contains(&instruction.span)));
+                thread.code.extend(
+                    before
+                        .then(|| fence.clone())
+                        .into_iter()
+                        .chain([instruction])
+                        .chain(after.then_some(fence)),
+                );
             }
             starts.push(thread.code.len());
             for instruction in &mut thread.code {
@@ -59,8 +90,15 @@ impl Subject {
 
     fn is_sound(&self, mapping: Mapping) -> Result<bool> {
         let c11 = Model::built_in("rc11")?.without(&["no-thin-air"])?.rules(Dialect::C)?;
-        let (allowed, possible) = (self.find(Extent::States)?, Subject::fitted(self.mapped(mapping), c11, Vec::new(), self.budget)?.find(Extent::States)?);
-        possible.doubt.map_or_else(|| Ok(possible.states.keys().all(|state| allowed.states.contains_key(state))), |cause| Err(Error::undecided(cause)))
+        let (allowed, possible) = (
+            self.find(Extent::States)?,
+            Subject::fitted(self.mapped(mapping), c11, Vec::new(), self.budget)?
+                .find(Extent::States)?,
+        );
+        possible.doubt.map_or_else(
+            || Ok(possible.states.keys().all(|state| allowed.states.contains_key(state))),
+            |cause| Err(Error::undecided(cause)),
+        )
     }
 
     pub fn portable(&self) -> Result<Portable> {
@@ -73,15 +111,25 @@ impl Subject {
         for (mapping, words) in mappings {
             let remark = match self.is_sound(mapping) {
                 Ok(false) => continue,
-                Ok(true) => format!("{words}. Every state that C11 allows it was checked to be allowed by {model}."),
-                Err(error) if error.is_undecided() && BUILT_IN.iter().any(|known| known.0 == self.rules.model) => {
-                    let remark = format!("{}. That is sequentially consistent, which {model} allows.", mappings[2].1);
+                Ok(true) => format!(
+                    "{words}. Every state that C11 allows it was checked to be allowed by {model}."
+                ),
+                Err(error)
+                    if error.is_undecided()
+                        && BUILT_IN.iter().any(|known| known.0 == self.rules.model) =>
+                {
+                    let remark = format!(
+                        "{}. That is sequentially consistent, which {model} allows.",
+                        mappings[2].1
+                    );
                     return Ok(Portable { program: self.mapped(Mapping::Sequential), remark });
                 }
                 Err(error) => return Err(error),
             };
             return Ok(Portable { program: self.mapped(mapping), remark });
         }
-        Err(Error::new(format!("no C program is sound for {model}: it forbids a sequentially consistent state of this test")))
+        Err(Error::new(format!(
+            "no C program is sound for {model}: it forbids a sequentially consistent state of this test"
+        )))
     }
 }

@@ -12,10 +12,11 @@ use crate::error::{Error, Result};
 use crate::events::{Execution, Goal};
 use crate::model::{Model, RuleSet};
 use crate::program::{Program, Quantifier, SwitchId};
-use crate::smt::{Chooser, Purpose};
+use crate::smt::Chooser;
+use crate::source::Source;
+use crate::syntax;
 use crate::syntax::forms::Costs;
 use crate::syntax::sites::{Direction, Sites};
-use crate::syntax;
 use itertools::Itertools;
 
 #[derive(Clone, Copy)]
@@ -71,7 +72,9 @@ impl Subject {
         let findings = self.find(Extent::Outcome)?;
         match (findings.verdict(self), &findings.doubt) {
             (Verdict::Allowed, _) if !aim.races_only => Ok(Some("the outcome is allowed")),
-            _ if self.race_flags().any(|flag| findings.flags.contains_key(&flag)) => Ok(Some("the test has a race")),
+            _ if self.race_flags().any(|flag| findings.flags.contains_key(&flag)) => {
+                Ok(Some("the test has a race"))
+            }
             (_, Some(cause)) => Err(Error::undecided(cause)),
             _ => Ok(None),
         }
@@ -79,38 +82,89 @@ impl Subject {
 
     /// The outcome as an interleaving of the threads, if it is one.
     fn interleaving(&self) -> Result<Option<Witness>> {
-        let sc = Subject::fitted((*self.program).clone(), Model::built_in("sc")?.rules(self.program.dialect)?, Vec::new(), self.budget)?;
-        let found = sc.solver(Purpose::Repeatable)?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
-        found.map(|execution| Ok(sc.witness(&execution)?.interleaved(&sc.events, &execution))).transpose()
+        let sc = Subject::fitted(
+            (*self.program).clone(),
+            Model::built_in("sc")?.rules(self.program.dialect)?,
+            Vec::new(),
+            self.budget,
+        )?;
+        let found = sc
+            .solver()?
+            .find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
+        found
+            .map(|execution| Ok(sc.witness(&execution)?.interleaved(&sc.events, &execution)))
+            .transpose()
     }
 
     pub fn repair(&self, model: &Model, aim: Aim, progress: &dyn Fn(String)) -> Result<Repair> {
         if aim.races_only && self.race_flags().next().is_none() {
-            return Err(Error::new(format!("{} has no notion of a race; try -m hsa", self.rules.model)));
+            return Err(Error::new(format!(
+                "{} has no notion of a race; try -m hsa",
+                self.rules.model
+            )));
         }
-        let aim = Aim { races_only: aim.races_only || self.program.condition.quantifier == Quantifier::Absent, ..aim };
-        self.require_sound(&mut self.solver(Purpose::Verdict)?)?;
+        let aim = Aim {
+            races_only: aim.races_only || self.program.condition.quantifier == Quantifier::Absent,
+            ..aim
+        };
+        self.require_sound(&mut self.solver()?)?;
         if let Some(defect) = if aim.weaken { self.defect(aim)? } else { None } {
-            return Ok(Repair::Impossible(format!("there is nothing to weaken, since {defect}"), None));
+            return Ok(Repair::Impossible(
+                format!("there is nothing to weaken, since {defect}"),
+                None,
+            ));
         }
         let direction = if aim.weaken { Direction::Weaker } else { Direction::Stronger };
-        let sites = Sites::new((*self.program).clone(), direction, self.rules.palette(), aim.costs)?;
-        let switches = Switches { groups: sites.sites.iter().map(|site| site.options.clone()).collect(), costs: sites.choices.iter().map(|choice| choice.cost).collect() };
+        let sites =
+            Sites::new((*self.program).clone(), direction, self.rules.palette(), aim.costs)?;
+        let switches = Switches {
+            groups: sites.sites.iter().map(|site| site.options.clone()).collect(),
+            costs: sites.choices.iter().map(|choice| choice.cost).collect(),
+        };
         let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
-        let mut search = Search { sites: &sites, best: aim.weaken.then(|| unchanged.clone()), switches, progress };
+        let mut search = Search {
+            sites: &sites,
+            best: aim.weaken.then(|| unchanged.clone()),
+            switches,
+            progress,
+        };
         let doubt = match search.run(self, aim) {
             Err(error) if error.is_undecided() && search.best.is_some() => Some(error.to_string()),
             finished => finished.map(|()| None)?,
         };
         let Some(best) = &search.best else {
             return Ok(match if aim.races_only { None } else { self.interleaving()? } {
-                Some(witness) => Repair::Impossible("the outcome is sequentially consistent".into(), Some(witness)),
-                None => Repair::Impossible(format!("no fences, orders or scopes make {} forbid it without a race", self.rules.title()), None),
+                Some(witness) => Repair::Impossible(
+                    "the outcome is sequentially consistent".into(),
+                    Some(witness),
+                ),
+                None => Repair::Impossible(
+                    format!(
+                        "no fences, orders or scopes make {} forbid it without a race",
+                        self.rules.title()
+                    ),
+                    None,
+                ),
             });
         };
-        let text = sites.text(best);
+        let mut text = sites.text(best);
+        let mut program = sites.parse(best)?;
+        // The test said that the outcome is allowed, and now it is not.
+        if self.program.condition.quantifier == Quantifier::Allowed && !aim.races_only {
+            let claim = program.source.slice(program.condition.span);
+            text = syntax::rewrite::apply(
+                &program,
+                [(program.condition.span, format!("forbidden{}", &claim["allowed".len()..]))],
+            );
+            program = syntax::parse(&Source::new(program.source.name(), &text))?;
+        }
         // After a time-out, the check gets a time of its own.
-        recheck(sites.parse(best)?, model, if doubt.is_some() { self.budget.options.start() } else { self.budget }, aim)?;
+        recheck(
+            program,
+            model,
+            if doubt.is_some() { self.budget.options.start() } else { self.budget },
+            aim,
+        )?;
         let (cost, cost_before) = (search.switches.cost(best), search.switches.cost(&unchanged));
         Ok(Repair::Found(Repaired { edits: edits(&sites, best), cost, cost_before, text, doubt }))
     }
@@ -119,11 +173,14 @@ impl Subject {
 /// Checks a repair again, from its own text.
 fn recheck(mut program: Program, model: &Model, budget: Budget, aim: Aim) -> Result<()> {
     aim.outcome.map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
-    Subject::new(program, model, budget)?.defect(aim)?.map_or(Ok(()), |defect| Err(Error::internal(format!("after the repair, {defect}"))))
+    Subject::new(program, model, budget)?
+        .defect(aim)?
+        .map_or(Ok(()), |defect| Err(Error::internal(format!("after the repair, {defect}"))))
 }
 
 fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
-    let changed = sites.sites.iter().zip(selection).filter(|(site, switch)| **switch != site.options.start);
+    let changed =
+        sites.sites.iter().zip(selection).filter(|(site, switch)| **switch != site.options.start);
     let edit = |(site, &switch): (&syntax::sites::Site, &SwitchId)| Edit {
         at: format!("{}.{}", sites.program.threads[site.thread].name, site.number),
         line: sites.program.source.position(site.span.start).0,
@@ -137,20 +194,31 @@ fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
 impl Search<'_> {
     fn run(&mut self, test: &Subject, aim: Aim) -> Result<()> {
         let all = self.switches.subject(self.sites.switched(), test.rules.clone(), test.budget)?;
-        let (mut solver, active) = (all.solver(Purpose::Repeatable)?, all.rules.active);
+        let (mut solver, active) = (all.solver()?, all.rules.active);
         self.switches.constrain(&mut solver);
-        let outcome = (!aim.races_only).then(|| (all.events.reaches(&all.program.condition.outcome()), active));
-        let defects: Vec<(Goal, RuleSet)> = outcome.into_iter().chain(all.race_flags().map(|flag| (all.events.counted(), active.with(flag)))).collect();
-        let mut chooser = Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
+        let outcome = (!aim.races_only)
+            .then(|| (all.events.reaches(&all.program.condition.outcome()), active));
+        let defects: Vec<(Goal, RuleSet)> = outcome
+            .into_iter()
+            .chain(all.race_flags().map(|flag| (all.events.counted(), active.with(flag))))
+            .collect();
+        let mut chooser =
+            Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
         self.best.iter().for_each(|best| chooser.require_cheaper_than(self.switches.cost(best)));
         let mut required: Vec<Vec<SwitchId>> = Vec::new();
         while let Some(chosen) = chooser.choose()? {
-            let meets_all = |selection: &[SwitchId]| Ok(required.iter().all(|one_of| one_of.iter().any(|switch| selection.binary_search(switch).is_ok())));
+            let meets_all = |selection: &[SwitchId]| {
+                Ok(required.iter().all(|one_of| {
+                    one_of.iter().any(|switch| selection.binary_search(switch).is_ok())
+                }))
+            };
             let selection = self.switches.trim(chosen, meets_all)?;
             let mut counterexample: Option<(Execution, RuleSet)> = None;
             for (goal, rules) in &defects {
                 if counterexample.is_none() {
-                    counterexample = solver.find(&goal.clone().and(self.switches.goal(&all, &selection)), *rules)?.map(|execution| (execution, *rules));
+                    counterexample = solver
+                        .find(&goal.clone().and(self.switches.goal(&all, &selection)), *rules)?
+                        .map(|execution| (execution, *rules));
                 }
             }
             if let Some((execution, rules)) = counterexample {
@@ -160,8 +228,15 @@ impl Search<'_> {
                 chooser.require_cheaper_than(self.switches.cost(&selection));
                 self.best = Some(selection);
             }
-            let best = self.best.as_ref().map_or("none yet".into(), |best| format!("cost {}", self.switches.cost(best)));
-            (self.progress)(format!("{}: {} counterexamples; best repair: {best}", test.program.name, required.len()));
+            let best = self
+                .best
+                .as_ref()
+                .map_or("none yet".into(), |best| format!("cost {}", self.switches.cost(best)));
+            (self.progress)(format!(
+                "{}: {} counterexamples; best repair: {best}",
+                test.program.name,
+                required.len()
+            ));
         }
         ::log::debug!("{}: {} counterexamples", test.program.name, required.len());
         Ok(())

@@ -8,7 +8,12 @@ use std::collections::BTreeSet;
 /// The least description of a program over all ways to reorder its threads and rename its
 /// locations. `extras` describes the rest of each thread, and `placing` what a reordering must keep
 /// of the threads' surroundings, such as scopes. The first `pinned` threads stay where they are.
-pub fn canonical(shape: &Shape, extras: &[Vec<usize>], pinned: usize, placing: &dyn Fn(&[usize]) -> Vec<usize>) -> Vec<usize> {
+pub fn canonical(
+    shape: &Shape,
+    extras: &[Vec<usize>],
+    pinned: usize,
+    placing: &dyn Fn(&[usize]) -> Vec<usize>,
+) -> Vec<usize> {
     // Enough for every order of seven alike threads; past that, a duplicate may be kept.
     const MOST_ORDERS: usize = 5040;
     let describe = |order: &[usize]| {
@@ -18,7 +23,10 @@ pub fn canonical(shape: &Shape, extras: &[Vec<usize>], pinned: usize, placing: &
             words.push(usize::MAX - shape[thread].len());
             for slot in &shape[thread] {
                 names.extend((!names.contains(&slot.location)).then_some(slot.location));
-                words.extend([slot.class as usize, names.iter().position(|&known| known == slot.location).unwrap_or(0)]);
+                words.extend([
+                    slot.class as usize,
+                    names.iter().position(|&known| known == slot.location).unwrap_or(0),
+                ]);
             }
             words.extend(extras.get(thread).into_iter().flatten());
         }
@@ -26,7 +34,9 @@ pub fn canonical(shape: &Shape, extras: &[Vec<usize>], pinned: usize, placing: &
     };
     let signature = |&thread: &usize| (thread.min(pinned), describe(&[thread]));
     let threads = (0..shape.len()).sorted_by_cached_key(signature).collect_vec();
-    let alike = threads.chunk_by(|a, b| signature(a) == signature(b)).map(|group| group.iter().copied().permutations(group.len()));
+    let alike = threads
+        .chunk_by(|a, b| signature(a) == signature(b))
+        .map(|group| group.iter().copied().permutations(group.len()));
     let orders = alike.multi_cartesian_product().take(MOST_ORDERS).map(|groups| groups.concat());
     orders.map(|order| [describe(&order), placing(&order)].concat()).min().unwrap_or_default()
 }
@@ -39,7 +49,10 @@ pub fn of_size(size: usize, keep_first: bool) -> Vec<Shape> {
             return found(shape);
         }
         let locations = shape.iter().flatten().map(|slot| slot.location + 1).max().unwrap_or(0);
-        for (class, weight) in [(Class::Store, 1), (Class::Load, 1), (Class::Rmw, 2)].into_iter().filter(|kind| kind.1 <= left) {
+        for (class, weight) in [(Class::Store, 1), (Class::Load, 1), (Class::Rmw, 2)]
+            .into_iter()
+            .filter(|kind| kind.1 <= left)
+        {
             for slot in (0..=locations).map(|location| Slot { class, location }) {
                 if let Some(last) = shape.len().checked_sub(1) {
                     shape[last].push(slot);
@@ -55,16 +68,35 @@ pub fn of_size(size: usize, keep_first: bool) -> Vec<Shape> {
     let (mut seen, mut shapes) = (BTreeSet::new(), Vec::new());
     grow(&mut Vec::new(), size, &mut |shape| {
         // Some reordering has its threads from longest to shortest, so the others need no look.
-        let sorted = shape.iter().skip(usize::from(keep_first)).is_sorted_by(|a, b| a.len() >= b.len());
+        let sorted =
+            shape.iter().skip(usize::from(keep_first)).is_sorted_by(|a, b| a.len() >= b.len());
         if sorted && seen.insert(canonical(shape, &[], usize::from(keep_first), &|_| Vec::new())) {
             shapes.push(shape.clone());
         }
     });
     shapes.sort_by_cached_key(|shape| {
-        let users = |location| shape.iter().filter(|slots| slots.iter().any(|slot| slot.location == location)).count();
-        let written = |location| shape.iter().flatten().any(|slot| slot.location == location && slot.class != Class::Load);
-        let idle = shape.iter().flatten().filter(|slot| users(slot.location) < 2 || !written(slot.location)).count();
-        (idle, shape.len(), shape.iter().flatten().filter(|slot| slot.class == Class::Rmw).count(), std::cmp::Reverse(shape.iter().flatten().filter(|slot| slot.class == Class::Load).count()))
+        let users = |location| {
+            shape.iter().filter(|slots| slots.iter().any(|slot| slot.location == location)).count()
+        };
+        let written = |location| {
+            shape
+                .iter()
+                .flatten()
+                .any(|slot| slot.location == location && slot.class != Class::Load)
+        };
+        let idle = shape
+            .iter()
+            .flatten()
+            .filter(|slot| users(slot.location) < 2 || !written(slot.location))
+            .count();
+        (
+            idle,
+            shape.len(),
+            shape.iter().flatten().filter(|slot| slot.class == Class::Rmw).count(),
+            std::cmp::Reverse(
+                shape.iter().flatten().filter(|slot| slot.class == Class::Load).count(),
+            ),
+        )
     });
     shapes
 }

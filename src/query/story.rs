@@ -1,7 +1,9 @@
 //! Cycles and witnesses in the test's own terms, ready to print or draw.
 
 use super::subject::Subject;
-use crate::events::{Basis, Case, Edge, EventId, Events, Execution, Fact, Kind, LinkKind, Literal, Premise};
+use crate::events::{
+    Basis, Case, Edge, EventId, Events, Execution, Fact, Kind, LinkKind, Literal, Premise,
+};
 use crate::program::{Type, Value};
 use crate::relation::Relation;
 use itertools::Itertools;
@@ -83,15 +85,36 @@ pub struct Diagram {
 
 impl Diagram {
     /// The threads that the arrows touch, or all of them if `whole`.
-    fn new(events: &Events, execution: &Execution, arrows: Vec<Arrow>, whole: bool, known: &dyn Fn(EventId) -> bool) -> Diagram {
+    fn new(
+        events: &Events,
+        execution: &Execution,
+        arrows: Vec<Arrow>,
+        whole: bool,
+        known: &dyn Fn(EventId) -> bool,
+    ) -> Diagram {
         let ends = arrows.iter().flat_map(|arrow| [arrow.from, arrow.to]).collect_vec();
         let shown = |event: EventId| match events[event].thread {
             None => ends.contains(&event),
-            thread => execution.executes(events, event) && (whole || events.program.threads.len() <= 8 || ends.iter().any(|&end| events[end].thread == thread)),
+            thread => {
+                execution.executes(events, event)
+                    && (whole
+                        || events.program.threads.len() <= 8
+                        || ends.iter().any(|&end| events[end].thread == thread))
+            }
         };
-        let lines = events.ids().filter(|&event| shown(event)).map(|event| Line::new(events, execution, event, known(event)));
-        let title = |thread: Option<usize>| thread.map_or("initial".to_owned(), |thread| events.program.threads[thread].name.clone());
-        let columns = lines.chunk_by(|line| line.thread).into_iter().map(|(thread, lines)| (title(thread), lines.collect())).collect();
+        let lines = events
+            .ids()
+            .filter(|&event| shown(event))
+            .map(|event| Line::new(events, execution, event, known(event)));
+        let title = |thread: Option<usize>| {
+            thread
+                .map_or("initial".to_owned(), |thread| events.program.threads[thread].name.clone())
+        };
+        let columns = lines
+            .chunk_by(|line| line.thread)
+            .into_iter()
+            .map(|(thread, lines)| (title(thread), lines.collect()))
+            .collect();
         Diagram { columns, arrows }
     }
 }
@@ -100,26 +123,69 @@ impl Line {
     /// Values that the case leaves open are not `known`, and not shown.
     pub fn new(events: &Events, execution: &Execution, event: EventId, known: bool) -> Line {
         let (program, this) = (&events.program, &events[event]);
-        let place = execution.location(events, event).filter(|_| known || this.locations.len() == 1).map(|at| &program.locations[at]);
-        let value = |term| program.value(place.map_or(Type::LONG, |cell| cell.ty), execution.value(term));
+        let place = execution
+            .location(events, event)
+            .filter(|_| known || this.locations.len() == 1)
+            .map(|at| &program.locations[at]);
+        let value =
+            |term| program.value(place.map_or(Type::LONG, |cell| cell.ty), execution.value(term));
         let loaded = (this.reads() && known).then(|| value(this.loaded));
-        let stored = (this.writes() && (known || events.terms.as_constant(this.stored).is_some())).then(|| value(this.stored));
-        let (location, instruction) = (place.map(|cell| cell.name.clone()), program.text(this.span));
+        let stored = (this.writes() && (known || events.terms.as_constant(this.stored).is_some()))
+            .then(|| value(this.stored));
+        let (location, instruction) =
+            (place.map(|cell| cell.name.clone()), program.text(this.span));
         let name = location.as_deref().unwrap_or("memory");
-        let effect = |verb: &str, value: &Option<Value>| format!("{verb} {name}{}", value.as_ref().map_or(String::new(), |value| format!(" = {value}")));
-        let is_half = events.links.iter().any(|link| link.kind == LinkKind::Amo && (link.from == event || link.to == event));
-        let plain = program.dialect.is_hsa() && !is_half && events.terms.as_constant(this.address).is_some();
+        let effect = |verb: &str, value: &Option<Value>| {
+            format!(
+                "{verb} {name}{}",
+                value.as_ref().map_or(String::new(), |value| format!(" = {value}"))
+            )
+        };
+        let is_half = events
+            .links
+            .iter()
+            .any(|link| link.kind == LinkKind::Amo && (link.from == event || link.to == event));
+        let plain = program.dialect.is_hsa()
+            && !is_half
+            && events.terms.as_constant(this.address).is_some();
         let text = match (this.kind, &loaded) {
             _ if this.thread.is_none() => effect("starts", &stored),
             (Kind::Fence, _) => instruction.clone(),
-            (Kind::Load, Some(value)) if plain && instruction.ends_with(&format!(" {name}")) && !instruction.contains('=') => format!("{instruction} = {value}"),
+            (Kind::Load, Some(value))
+                if plain
+                    && instruction.ends_with(&format!(" {name}"))
+                    && !instruction.contains('=') =>
+            {
+                format!("{instruction} = {value}")
+            }
             (Kind::Load, None) if plain => instruction.clone(),
-            (Kind::Store, _) if plain && stored.as_ref().is_none_or(|value| instruction.ends_with(&format!(" {value}"))) => instruction.clone(),
+            (Kind::Store, _)
+                if plain
+                    && stored
+                        .as_ref()
+                        .is_none_or(|value| instruction.ends_with(&format!(" {value}"))) =>
+            {
+                instruction.clone()
+            }
             (Kind::Load, _) => format!("{instruction}  ({})", effect("reads", &loaded)),
             (Kind::Store, _) => format!("{instruction}  ({})", effect("writes", &stored)),
-            (Kind::Update, _) => format!("{instruction}  ({}, {})", effect("reads", &loaded), effect("writes", &stored)),
+            (Kind::Update, _) => format!(
+                "{instruction}  ({}, {})",
+                effect("reads", &loaded),
+                effect("writes", &stored)
+            ),
         };
-        Line { event, thread: this.thread, id: events.name(event), instruction, location, loaded, stored, observer: None, text }
+        Line {
+            event,
+            thread: this.thread,
+            id: events.name(event),
+            instruction,
+            location,
+            loaded,
+            stored,
+            observer: None,
+            text,
+        }
     }
 
     fn observed_by(self, events: &Events, master: Option<usize>) -> Line {
@@ -130,34 +196,70 @@ impl Line {
 /// An edge's relation, and the words for it. "It" is the event that the edge leaves.
 fn wording(events: &Events, edge: &Edge, observes: bool) -> (&'static str, String) {
     let (to, name) = (events.name(edge.to), |event| events.name(event));
-    let both = |forwards: String, backwards: String| if edge.backwards { backwards } else { forwards };
-    let depends = |relation, what: &str| (relation, both(format!("{to} {what} it"), format!("it {what} {to}")));
+    let both =
+        |forwards: String, backwards: String| if edge.backwards { backwards } else { forwards };
+    let depends = |relation, what: &str| {
+        (relation, both(format!("{to} {what} it"), format!("it {what} {to}")))
+    };
     match edge.basis {
-        Basis::ProgramOrder => ("po", both(format!("it precedes {to} in program order"), format!("it follows {to} in program order"))),
+        Basis::ProgramOrder => (
+            "po",
+            both(
+                format!("it precedes {to} in program order"),
+                format!("it follows {to} in program order"),
+            ),
+        ),
         Basis::Fence(fence) => ("fence", format!("{} lies between them", name(fence))),
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => depends("addr", "comes at or after an address that depends on"),
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) => depends("addr", "has an address that depends on"),
-        Basis::Link(LinkKind::Data | LinkKind::PickData) => depends("data", "stores a value that depends on"),
-        Basis::Link(LinkKind::Control | LinkKind::PickControl) => depends("ctrl", "follows a branch that depends on"),
+        Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => {
+            depends("addr", "comes at or after an address that depends on")
+        }
+        Basis::Link(LinkKind::Address | LinkKind::PickAddress) => {
+            depends("addr", "has an address that depends on")
+        }
+        Basis::Link(LinkKind::Data | LinkKind::PickData) => {
+            depends("data", "stores a value that depends on")
+        }
+        Basis::Link(LinkKind::Control | LinkKind::PickControl) => {
+            depends("ctrl", "follows a branch that depends on")
+        }
         Basis::Link(_) => ("rmw", "they are the halves of one read-modify-write".into()),
         Basis::ReadsFrom => ("rf", both(format!("{to} reads it"), format!("it reads {to}"))),
         Basis::FromRead if observes => ("fr", format!("it misses {to}")),
         Basis::FromRead => ("fr", format!("it reads a value that {to} overwrites")),
-        Basis::Order if observes && edge.names.is_empty() => ("order", format!("it is observed before {to}")),
-        Basis::Order if events[edge.from].writes() && events[edge.to].writes() && events[edge.from].may_alias(&events[edge.to]) => {
+        Basis::Order if observes && edge.names.is_empty() => {
+            ("order", format!("it is observed before {to}"))
+        }
+        Basis::Order
+            if events[edge.from].writes()
+                && events[edge.to].writes()
+                && events[edge.from].may_alias(&events[edge.to]) =>
+        {
             ("co", both(format!("{to} overwrites it"), format!("it overwrites {to}")))
         }
-        Basis::Order => ("order", both(format!("it is ordered before {to}"), format!("it is ordered after {to}"))),
+        Basis::Order => (
+            "order",
+            both(format!("it is ordered before {to}"), format!("it is ordered after {to}")),
+        ),
         Basis::Last => ("final", format!("{to} leaves the final value")),
         Basis::Related => ("related", format!("the model relates it to {to}")),
         Basis::Forbidden => ("rule", format!("the rule forbids a path from {to} to it")),
         Basis::SameAddress => ("po", format!("{to} is its master's later access to the address")),
         Basis::Acquire => ("po", format!("it is a synchronising load, and {to} follows it")),
         Basis::Release => ("po", format!("{to} is a synchronising store that follows it")),
-        Basis::BothSynchronise => ("po", format!("it and {to} both synchronise, so every master observes it first")),
-        Basis::Cumulative(load) => ("cumul", format!("it was observed before {}, so {to} passes it on", name(load))),
+        Basis::BothSynchronise => {
+            ("po", format!("it and {to} both synchronise, so every master observes it first"))
+        }
+        Basis::Cumulative(load) => {
+            ("cumul", format!("it was observed before {}, so {to} passes it on", name(load)))
+        }
         Basis::Misses(store) => ("fr;rf", format!("it misses {}, which {to} sees", name(store))),
-        Basis::Atomic(load) => ("rmw", format!("its load half {} misses {to}, which may not come between the halves", name(load))),
+        Basis::Atomic(load) => (
+            "rmw",
+            format!(
+                "its load half {} misses {to}, which may not come between the halves",
+                name(load)
+            ),
+        ),
     }
 }
 
@@ -167,23 +269,74 @@ fn assumption(subject: &Subject, Literal { premise, holds }: Literal) -> Option<
     let either = |yes: &'static str, no| if holds { yes } else { no };
     Some(match premise {
         Premise::Fact(Fact::Reads { store, load }) => {
-            let store = if events.is_initial(store) { format!("the initial {}", program.locations[store].name) } else { name(store) };
+            let store = if events.is_initial(store) {
+                format!("the initial {}", program.locations[store].name)
+            } else {
+                name(store)
+            };
             format!("{} {} {store}", name(load), either("reads", "does not read"))
         }
-        Premise::Fact(Fact::Last { store, location }) => format!("{} {} the last store to {}", name(store), either("is", "is not"), program.locations[location].name),
+        Premise::Fact(Fact::Last { store, location }) => format!(
+            "{} {} the last store to {}",
+            name(store),
+            either("is", "is not"),
+            program.locations[location].name
+        ),
         Premise::Fact(Fact::Holds(term)) => {
-            let guarded = events.ids().find(|&event| events[event].guard == term).map(|event| format!("{} {}", name(event), either("executes", "does not execute")));
-            let placed = || events.ids().find_map(|event| Some((event, events[event].locations.iter().find(|at| at.1 == term)?.0)));
-            let linked = || events.links.iter().find(|link| link.when == term).map(|link| format!("{} {} {}", name(link.to), either("depends on", "does not depend on"), name(link.from)));
-            guarded.or_else(|| placed().map(|(event, at)| format!("{} {} {}", name(event), either("accesses", "does not access"), program.locations[at].name))).or_else(linked)?
+            let guarded = events
+                .ids()
+                .find(|&event| events[event].guard == term)
+                .map(|event| format!("{} {}", name(event), either("executes", "does not execute")));
+            let placed = || {
+                events.ids().find_map(|event| {
+                    Some((event, events[event].locations.iter().find(|at| at.1 == term)?.0))
+                })
+            };
+            let linked = || {
+                events.links.iter().find(|link| link.when == term).map(|link| {
+                    format!(
+                        "{} {} {}",
+                        name(link.to),
+                        either("depends on", "does not depend on"),
+                        name(link.from)
+                    )
+                })
+            };
+            guarded
+                .or_else(|| {
+                    placed().map(|(event, at)| {
+                        format!(
+                            "{} {} {}",
+                            name(event),
+                            either("accesses", "does not access"),
+                            program.locations[at].name
+                        )
+                    })
+                })
+                .or_else(linked)?
         }
         Premise::Before(a, b) => {
             let (first, second) = if holds { (a, b) } else { (b, a) };
-            format!("{} observes {} before {}", program.threads[a.master].name, name(first.event), name(second.event))
+            format!(
+                "{} observes {} before {}",
+                program.threads[a.master].name,
+                name(first.event),
+                name(second.event)
+            )
         }
         Premise::Ordered(order, a, b) => {
-            let order = subject.rules.graph.as_ref().and_then(|graph| graph.names[graph.orders[order]].clone());
-            format!("{} comes {} {} in {}", name(a), either("before", "after"), name(b), order.as_deref().unwrap_or("the model's order"))
+            let order = subject
+                .rules
+                .graph
+                .as_ref()
+                .and_then(|graph| graph.names[graph.orders[order]].clone());
+            format!(
+                "{} comes {} {} in {}",
+                name(a),
+                either("before", "after"),
+                name(b),
+                order.as_deref().unwrap_or("the model's order")
+            )
         }
         Premise::Chosen(..) => return None,
     })
@@ -192,22 +345,43 @@ fn assumption(subject: &Subject, Literal { premise, holds }: Literal) -> Option<
 impl Cycle {
     pub fn new(subject: &Subject, case: &Case) -> Cycle {
         let (events, observes) = (&subject.events, subject.rules.graph.is_none());
-        let known = |event| case.premises.iter().any(|l| l.holds && matches!(l.premise, Premise::Fact(Fact::Reads { load, .. }) if load == event));
+        let known = |event| {
+            case.premises.iter().any(|l| {
+                l.holds
+                    && matches!(l.premise, Premise::Fact(Fact::Reads { load, .. }) if load == event)
+            })
+        };
         let mut edges = case.edges.clone();
-        let first = edges.iter().position_min_by_key(|edge| (events.is_initial(edge.from), edge.from, edge.observer));
+        let first = edges
+            .iter()
+            .position_min_by_key(|edge| (events.is_initial(edge.from), edge.from, edge.observer));
         edges.rotate_left(first.unwrap_or(0));
         let step = |edge: &Edge| {
             let (relation, note) = wording(events, edge, observes);
-            let (label, within) = edge.names.split_last().map_or((relation.to_owned(), Vec::new()), |(label, within)| (label.clone(), within.to_vec()));
-            let from = Line::new(events, &case.example, edge.from, known(edge.from)).observed_by(events, edge.observer);
-            let note = if observes || label == relation { note } else { format!("{relation}: {note}") };
+            let (label, within) = edge
+                .names
+                .split_last()
+                .map_or((relation.to_owned(), Vec::new()), |(label, within)| {
+                    (label.clone(), within.to_vec())
+                });
+            let from = Line::new(events, &case.example, edge.from, known(edge.from))
+                .observed_by(events, edge.observer);
+            let note =
+                if observes || label == relation { note } else { format!("{relation}: {note}") };
             Step { from, to: events.name(edge.to), label, within, relation, note }
         };
         let steps = edges.iter().map(step).collect_vec();
-        let arrows = edges.iter().zip(&steps).map(|(edge, step)| Arrow { from: edge.from, to: edge.to, label: step.label.clone(), alarming: true });
+        let arrows = edges.iter().zip(&steps).map(|(edge, step)| Arrow {
+            from: edge.from,
+            to: edge.to,
+            label: step.label.clone(),
+            alarming: true,
+        });
         let rule = case.rule.filter(|_| !observes).map(|rule| subject.rules.name(rule).to_owned());
         // That an event executes goes without saying where it reads or is read.
-        let mentioned = |term| case.given.iter().any(|l| matches!(l.premise, Premise::Fact(Fact::Reads { store, load }) if l.holds && [store, load].iter().any(|&e| events[e].guard == term)));
+        let mentioned = |term| {
+            case.given.iter().any(|l| matches!(l.premise, Premise::Fact(Fact::Reads { store, load }) if l.holds && [store, load].iter().any(|&e| events[e].guard == term)))
+        };
         let given = case.given.iter().filter(|literal| !matches!(literal.premise, Premise::Fact(Fact::Holds(term)) if mentioned(term)));
         Cycle {
             moral: match &rule {
@@ -226,27 +400,68 @@ impl Cycle {
 impl Witness {
     pub fn new(subject: &Subject, execution: &Execution) -> Witness {
         let (events, program) = (&subject.events, &subject.program);
-        let line = |event, master| (Line::new(events, execution, event, true).observed_by(events, master), execution.sources[event].map(|store| events.name(store)));
+        let line = |event, master| {
+            (
+                Line::new(events, execution, event, true).observed_by(events, master),
+                execution.sources[event].map(|store| events.name(store)),
+            )
+        };
         let is_ordered = subject.rules.graph.is_none();
-        let executed = events.ids().filter(|&event| !events.is_initial(event) && execution.executes(events, event));
+        let executed = events
+            .ids()
+            .filter(|&event| !events.is_initial(event) && execution.executes(events, event));
         let lines = match is_ordered {
-            true => execution.points.iter().map(|point| line(point.event, Some(point.master))).collect(),
+            true => {
+                execution.points.iter().map(|point| line(point.event, Some(point.master))).collect()
+            }
             false => executed.map(|event| line(event, None)).collect(),
         };
-        let first_view = execution.points.iter().filter(|point| point.master == 0).map(|point| point.event).collect_vec();
+        let first_view = execution
+            .points
+            .iter()
+            .filter(|point| point.master == 0)
+            .map(|point| point.event)
+            .collect_vec();
         let order = execution.orders.first().unwrap_or(&first_view);
-        let stores = order.iter().copied().filter(|&event| events[event].writes() && !events.is_initial(event));
-        let by_location = stores.filter_map(|store| Some((execution.location(events, store)?, store))).into_group_map().into_iter().sorted().collect_vec();
-        let arrow = |label: &'static str| move |(from, to)| Arrow { from, to, label: label.into(), alarming: false };
-        let reads = events.ids().filter_map(|load| Some((execution.sources[load]?, load))).map(arrow("rf"));
-        let overwrites = by_location.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows()).map(arrow("co"));
+        let stores = order
+            .iter()
+            .copied()
+            .filter(|&event| events[event].writes() && !events.is_initial(event));
+        let by_location = stores
+            .filter_map(|store| Some((execution.location(events, store)?, store)))
+            .into_group_map()
+            .into_iter()
+            .sorted()
+            .collect_vec();
+        let arrow = |label: &'static str| {
+            move |(from, to)| Arrow { from, to, label: label.into(), alarming: false }
+        };
+        let reads =
+            events.ids().filter_map(|load| Some((execution.sources[load]?, load))).map(arrow("rf"));
+        let overwrites = by_location
+            .iter()
+            .flat_map(|(_, stores)| stores.iter().copied().tuple_windows())
+            .map(arrow("co"));
         let contested = by_location.iter().filter(|(_, stores)| stores.len() > 1);
         Witness {
             order: if is_ordered { Order::Observed } else { Order::ByThread },
             lines,
-            coherence: contested.map(|(at, stores)| (program.locations[*at].name.clone(), stores.iter().map(|&store| events.name(store)).collect())).collect(),
+            coherence: contested
+                .map(|(at, stores)| {
+                    (
+                        program.locations[*at].name.clone(),
+                        stores.iter().map(|&store| events.name(store)).collect(),
+                    )
+                })
+                .collect(),
             state: subject.named(&execution.state(events)),
-            diagram: Diagram::new(events, execution, reads.chain(overwrites).collect(), true, &|_| true),
+            diagram: Diagram::new(
+                events,
+                execution,
+                reads.chain(overwrites).collect(),
+                true,
+                &|_| true,
+            ),
         }
     }
 }
@@ -254,18 +469,43 @@ impl Witness {
 impl Subject {
     /// A state with its names.
     pub fn named(&self, state: &crate::program::State) -> Vec<(String, Value)> {
-        self.program.shown.iter().map(|&observable| self.program.name_of(observable)).zip(self.program.values(state)).collect()
+        self.program
+            .shown
+            .iter()
+            .map(|&observable| self.program.name_of(observable))
+            .zip(self.program.values(state))
+            .collect()
     }
 }
 
 impl Witness {
     /// Puts the events of a sequentially consistent execution in an order in which they can run.
     pub fn interleaved(mut self, events: &Events, execution: &Execution) -> Witness {
-        let stores = execution.orders.first().map_or_else(|| Relation::empty(events.count()), |order| Relation::total(order));
-        let overwrites = |a, b| a != b && stores.contains(a, b) && events[b].writes() && events[a].writes() && execution.location(events, a) == execution.location(events, b);
-        let misses = |a: EventId, b| a != b && execution.sources[a].is_some_and(|source| overwrites(source, b));
-        let precedes = |a, b| events.in_program_order(a, b) || execution.sources[b] == Some(a) || overwrites(a, b) || misses(a, b);
-        let order = Relation::such_that(events.count(), |a, b| [a, b].iter().all(|&e| execution.executes(events, e)) && precedes(a, b)).closure().linearise();
+        let stores = execution
+            .orders
+            .first()
+            .map_or_else(|| Relation::empty(events.count()), |order| Relation::total(order));
+        let overwrites = |a, b| {
+            a != b
+                && stores.contains(a, b)
+                && events[b].writes()
+                && events[a].writes()
+                && execution.location(events, a) == execution.location(events, b)
+        };
+        let misses = |a: EventId, b| {
+            a != b && execution.sources[a].is_some_and(|source| overwrites(source, b))
+        };
+        let precedes = |a, b| {
+            events.in_program_order(a, b)
+                || execution.sources[b] == Some(a)
+                || overwrites(a, b)
+                || misses(a, b)
+        };
+        let order = Relation::such_that(events.count(), |a, b| {
+            [a, b].iter().all(|&e| execution.executes(events, e)) && precedes(a, b)
+        })
+        .closure()
+        .linearise();
         self.lines.sort_by_key(|(line, _)| order.iter().position(|&event| event == line.event));
         self.order = Order::Interleaved;
         self

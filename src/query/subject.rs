@@ -6,7 +6,7 @@ use crate::explicit;
 use crate::limits::{self, Deadline};
 use crate::model::{Model, Rules};
 use crate::program::{Program, Prop};
-use crate::smt::{Purpose, Solver};
+use crate::smt::Solver;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -77,7 +77,12 @@ impl Subject {
     }
 
     /// For a program whose annotations are known to suit the model.
-    pub fn fitted(program: Program, rules: Rules, warnings: Vec<String>, budget: Budget) -> Result<Subject> {
+    pub fn fitted(
+        program: Program,
+        rules: Rules,
+        warnings: Vec<String>,
+        budget: Budget,
+    ) -> Result<Subject> {
         let unrolling = Unrolling {
             bound: budget.options.unroll,
             split_updates: rules.graph.is_none(),
@@ -89,14 +94,23 @@ impl Subject {
         Ok(Subject { program, rules, events, warnings, budget })
     }
 
-    pub fn solver(&self, purpose: Purpose) -> Result<Solver<'_>> {
-        stage(&self.program.name, "encoding", || Solver::new(&self.events, &self.rules, purpose, self.budget.deadline))
+    pub fn solver(&self) -> Result<Solver<'_>> {
+        stage(&self.program.name, "encoding", || {
+            Solver::new(&self.events, &self.rules, self.budget.deadline)
+        })
     }
 
     pub fn explore(&self, enough: Option<&Prop>) -> Result<explicit::Exploration> {
         // Benchmarks measure what the reduction saves.
         let reduce = std::env::var_os("FENCEPOST_NO_REDUCTION").is_none();
-        let options = explicit::Options { deadline: self.budget.deadline, reduce, enough, memory: limits::WORKING_BYTES };
-        stage(&self.program.name, "searching", || explicit::explore(&self.events, &self.rules, options))
+        let options = explicit::Options {
+            deadline: self.budget.deadline,
+            reduce,
+            enough,
+            memory: limits::WORKING_BYTES,
+        };
+        stage(&self.program.name, "searching", || {
+            explicit::explore(&self.events, &self.rules, options)
+        })
     }
 }

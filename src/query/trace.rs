@@ -16,16 +16,26 @@ pub const COVER_EVENT: &str = "CoverRegisterValues";
 impl Subject {
     /// Refuses what needs the paper's machine, if the model is not one of its own.
     pub fn require_machine(&self, what: &str) -> Result<()> {
-        let fault = || Error::new(format!("{what} belong to the HSA machine, which runs hsa-obs and gm3, not {}", self.rules.model));
+        let fault = || {
+            Error::new(format!(
+                "{what} belong to the HSA machine, which runs hsa-obs and gm3, not {}",
+                self.rules.model
+            ))
+        };
         self.rules.graph.is_none().then_some(()).ok_or_else(fault)
     }
 
     /// The paper's name for an instruction: `I23` is the third of `P2`.
     pub fn instruction_name(&self, event: usize) -> String {
         let name = self.events.name(event);
-        let short = name.strip_prefix('P').filter(|rest| rest.len() == 3 && rest.starts_with(|c: char| c.is_ascii_digit()));
+        let short = name
+            .strip_prefix('P')
+            .filter(|rest| rest.len() == 3 && rest.starts_with(|c: char| c.is_ascii_digit()));
         let half = if event > 0 && self.events.name(event - 1) == name { "s" } else { "" };
-        short.map_or_else(|| format!("I_{}", name.trim_start_matches('P').replace(['.', '#'], "_")), |rest| format!("I{}", rest.replace('.', ""))) + half
+        short.map_or_else(
+            || format!("I_{}", name.trim_start_matches('P').replace(['.', '#'], "_")),
+            |rest| format!("I{}", rest.replace('.', "")),
+        ) + half
     }
 }
 
@@ -40,14 +50,30 @@ pub fn to_json(subject: &Subject, steps: &[Step], state: Json) -> Json {
 pub fn parse(subject: &Subject, source: &Arc<Source>) -> Result<Vec<Step>> {
     subject.require_machine("traces")?;
     let fault = |message: &str| Error::new(format!("{}: {message}", source.name()));
-    let stored: Json = serde_json::from_str(source.text()).map_err(|cause| fault(&cause.to_string()))?;
-    let steps = stored["steps"].as_array().filter(|_| stored["format"] == FORMAT).ok_or_else(|| fault("expected a trace of format 1, with `steps`"))?;
+    let stored: Json =
+        serde_json::from_str(source.text()).map_err(|cause| fault(&cause.to_string()))?;
+    let steps = stored["steps"]
+        .as_array()
+        .filter(|_| stored["format"] == FORMAT)
+        .ok_or_else(|| fault("expected a trace of format 1, with `steps`"))?;
     let step = |step: &Json| {
-        let event = *MachineEvent::all(subject.rules.active).iter().find(|event| step["event"] == event.name())?;
-        let instruction = subject.events.ids().find(|&id| !subject.events.is_initial(id) && step["instruction"] == subject.instruction_name(id))?;
-        let master = subject.program.threads.iter().position(|thread| step["master"] == thread.name)?;
+        let event = *MachineEvent::all(subject.rules.active)
+            .iter()
+            .find(|event| step["event"] == event.name())?;
+        let instruction = subject.events.ids().find(|&id| {
+            !subject.events.is_initial(id) && step["instruction"] == subject.instruction_name(id)
+        })?;
+        let master =
+            subject.program.threads.iter().position(|thread| step["master"] == thread.name)?;
         Some(Step { event, point: Point { event: instruction, master } })
     };
-    let read = |(at, each)| step(each).ok_or_else(|| fault(&format!("step {} names an event, instruction or master that this test lacks", at + 1)));
+    let read = |(at, each)| {
+        step(each).ok_or_else(|| {
+            fault(&format!(
+                "step {} names an event, instruction or master that this test lacks",
+                at + 1
+            ))
+        })
+    };
     steps.iter().enumerate().filter(|(_, step)| step["event"] != COVER_EVENT).map(read).collect()
 }

@@ -24,12 +24,17 @@ pub struct Switches {
 
 impl Rules {
     pub fn has_scopes(&self) -> bool {
-        self.graph.as_ref().is_some_and(|graph| graph.nodes.iter().any(|node| matches!(node, CatNode::Base(Base::SameScope(_)))))
+        self.graph.as_ref().is_some_and(|graph| {
+            graph.nodes.iter().any(|node| matches!(node, CatNode::Base(Base::SameScope(_))))
+        })
     }
 
     /// The annotations that the model can tell apart.
     pub fn palette(&self) -> Palette {
-        Palette { scopes: if self.has_scopes() { &[0, 1, 2, 3, 4] } else { &[4] }, all_orders: self.graph.is_some() }
+        Palette {
+            scopes: if self.has_scopes() { &[0, 1, 2, 3, 4] } else { &[4] },
+            all_orders: self.graph.is_some(),
+        }
     }
 }
 
@@ -53,14 +58,25 @@ impl Switches {
 
     /// Holds when just `selection` is on.
     pub fn goal(&self, subject: &Subject, selection: &[SwitchId]) -> Goal {
-        Goal::All(selection.iter().map(|&switch| Goal::term(subject.events.switch(switch))).collect())
+        Goal::All(
+            selection.iter().map(|&switch| Goal::term(subject.events.switch(switch))).collect(),
+        )
     }
 
     /// Makes `selection` as cheap as one change at a time can, while `acceptable` holds.
-    pub fn trim(&self, mut selection: Selection, mut acceptable: impl FnMut(&[SwitchId]) -> Result<bool>) -> Result<Selection> {
+    pub fn trim(
+        &self,
+        mut selection: Selection,
+        mut acceptable: impl FnMut(&[SwitchId]) -> Result<bool>,
+    ) -> Result<Selection> {
         for (at, group) in self.groups.iter().enumerate() {
             let own = selection[at];
-            for switch in group.clone().filter(|&switch| self.costs[switch] < self.costs[own]).sorted_by_key(|&switch| self.costs[switch]).chain([own]) {
+            for switch in group
+                .clone()
+                .filter(|&switch| self.costs[switch] < self.costs[own])
+                .sorted_by_key(|&switch| self.costs[switch])
+                .chain([own])
+            {
                 selection[at] = switch;
                 if switch == own || acceptable(&selection)? {
                     break;
@@ -72,10 +88,23 @@ impl Switches {
 
     /// `execution` meets `rules` under `selection`. Gives switches of which one must be on for
     /// that to change: all but a large set, cheap ones first, that it survives.
-    pub fn threats(&self, solver: &mut Solver, execution: &Execution, selection: &[SwitchId], rules: RuleSet) -> Result<Vec<SwitchId>> {
+    pub fn threats(
+        &self,
+        solver: &mut Solver,
+        execution: &Execution,
+        selection: &[SwitchId],
+        rules: RuleSet,
+    ) -> Result<Vec<SwitchId>> {
         let mut harmless = selection.iter().map(|&switch| vec![switch]).collect_vec();
-        let others = self.groups.iter().enumerate().flat_map(|(at, group)| group.clone().filter(move |&switch| switch != selection[at]).map(move |switch| (at, switch)));
-        let others = others.sorted_by_key(|&(at, switch)| (self.costs[switch].min(1), at, self.costs[switch])).collect_vec();
+        let others = self.groups.iter().enumerate().flat_map(|(at, group)| {
+            group
+                .clone()
+                .filter(move |&switch| switch != selection[at])
+                .map(move |switch| (at, switch))
+        });
+        let others = others
+            .sorted_by_key(|&(at, switch)| (self.costs[switch].min(1), at, self.costs[switch]))
+            .collect_vec();
         let (mut waiting, mut threats) = (vec![&others[..]], Vec::new());
         while let Some(batch) = waiting.pop() {
             let mut more = harmless.clone();

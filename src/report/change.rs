@@ -19,7 +19,10 @@ fn edit_text(Edit { at, old, new, .. }: &Edit) -> String {
 
 fn diff(subject: &Subject, repaired: &Repaired) -> String {
     let source = &subject.program.source;
-    similar::TextDiff::from_lines(source.text(), &repaired.text).unified_diff().header(source.name(), source.name()).to_string()
+    similar::TextDiff::from_lines(source.text(), &repaired.text)
+        .unified_diff()
+        .header(source.name(), source.name())
+        .to_string()
 }
 
 pub fn repair_text(subject: &Subject, repair: &Repair, weaken: bool) -> String {
@@ -27,25 +30,51 @@ pub fn repair_text(subject: &Subject, repair: &Repair, weaken: bool) -> String {
     let repaired = match repair {
         Repair::Found(repaired) => repaired,
         Repair::Impossible(why, witness) => {
-            let shown = witness.as_ref().map_or(String::new(), |witness| format!("\n{}", text::indent(&text::witness(witness))));
-            return format!("{name}: {} under {model}: {why}\n{shown}", text::paint(text::BAD, "no repair exists"));
+            let shown = witness.as_ref().map_or(String::new(), |witness| {
+                format!("\n{}", text::indent(&text::witness(witness)))
+            });
+            return format!(
+                "{name}: {} under {model}: {why}\n{shown}",
+                text::paint(text::BAD, "no repair exists")
+            );
         }
     };
-    let proof = repaired.doubt.as_ref().map_or("the cheapest".into(), |cause| text::paint(text::UNSURE, &format!("not proved cheapest: {cause}")));
+    let proof = repaired.doubt.as_ref().map_or("the cheapest".into(), |cause| {
+        text::paint(text::UNSURE, &format!("not proved cheapest: {cause}"))
+    });
     let (edits, cost) = (count(repaired.edits.len(), "edit"), repaired.cost);
     let headline = match (repaired.edits.is_empty(), weaken) {
         (true, false) => return format!("{name}: needs no repair under {model}\n"),
-        (true, true) => return format!("{name}: stays as it is under {model}, at cost {cost}, {proof}\n"),
-        (false, false) => format!("{name}: {} under {model} by {edits}, at cost {cost}, {proof}", text::paint(text::GOOD, "repaired")),
-        (false, true) => format!("{name}: {} under {model} by {edits}, from cost {} to {cost}, {proof}", text::paint(text::GOOD, "weakened"), repaired.cost_before),
+        (true, true) => {
+            return format!("{name}: stays as it is under {model}, at cost {cost}, {proof}\n");
+        }
+        (false, false) => format!(
+            "{name}: {} under {model} by {edits}, at cost {cost}, {proof}",
+            text::paint(text::GOOD, "repaired")
+        ),
+        (false, true) => format!(
+            "{name}: {} under {model} by {edits}, from cost {} to {cost}, {proof}",
+            text::paint(text::GOOD, "weakened"),
+            repaired.cost_before
+        ),
     };
     let lines = repaired.edits.iter().map(|edit| format!("  {}\n", edit_text(edit))).join("");
-    format!("{headline}\n{lines}\n{}\n{}\n", printable(&diff(subject, repaired)), printable(repaired.text.trim_end()))
+    format!(
+        "{headline}\n{lines}\n{}\n{}\n",
+        printable(&diff(subject, repaired)),
+        printable(repaired.text.trim_end())
+    )
 }
 
 pub fn repair_json(subject: &Subject, repair: &Repair) -> Json {
     let edit = |edit: &Edit| {
-        let kind = if edit.old.is_empty() { "insert" } else if edit.new.is_empty() { "remove" } else { "change" };
+        let kind = if edit.old.is_empty() {
+            "insert"
+        } else if edit.new.is_empty() {
+            "remove"
+        } else {
+            "change"
+        };
         json!({ "kind": kind, "at": edit.at, "line": edit.line, "old": edit.old, "new": edit.new, "cost": edit.cost })
     };
     match repair {
@@ -56,15 +85,27 @@ pub fn repair_json(subject: &Subject, repair: &Repair) -> Json {
             "optimal": repaired.doubt.is_none(),
             "diff": diff(subject, repaired),
         }),
-        Repair::Impossible(why, witness) => json!({ "edits": null, "cost": null, "repaired": null, "cause": why, "witness": witness.as_ref().map(json::witness) }),
+        Repair::Impossible(why, witness) => {
+            json!({ "edits": null, "cost": null, "repaired": null, "cause": why, "witness": witness.as_ref().map(json::witness) })
+        }
     }
 }
 
 pub fn comparison_text(test: &str, sides: &[Side; 2]) -> String {
     let [first, second] = sides;
     let mut words = match (first.only.len(), second.only.len()) {
-        (0, 0) => format!("{test}: {} under {} and {}", text::paint(text::GOOD, "the same states"), first.model, second.model),
-        (a, b) => format!("{test}: {} only under {}, {b} only under {}", text::paint(text::UNSURE, &count(a, "state")), first.model, second.model),
+        (0, 0) => format!(
+            "{test}: {} under {} and {}",
+            text::paint(text::GOOD, "the same states"),
+            first.model,
+            second.model
+        ),
+        (a, b) => format!(
+            "{test}: {} only under {}, {b} only under {}",
+            text::paint(text::UNSURE, &count(a, "state")),
+            first.model,
+            second.model
+        ),
     };
     for side in sides.iter().filter(|side| first.flags != second.flags && !side.flags.is_empty()) {
         words += &format!("; {} raises {}", side.model, listing(&side.flags));
@@ -72,7 +113,13 @@ pub fn comparison_text(test: &str, sides: &[Side; 2]) -> String {
     words += "\n";
     for (own, other) in [(first, second), (second, first)] {
         for (state, reason) in &own.only {
-            let heading = format!("{}: allowed under {}; forbidden under {}{}", state_text(state), own.model, other.model, text::detail(reason));
+            let heading = format!(
+                "{}: allowed under {}; forbidden under {}{}",
+                state_text(state),
+                own.model,
+                other.model,
+                text::detail(reason)
+            );
             words += &text::indent(&format!("{heading}\n{}", text::indent(&text::reason(reason))));
         }
     }
@@ -81,7 +128,8 @@ pub fn comparison_text(test: &str, sides: &[Side; 2]) -> String {
 
 pub fn comparison_json(sides: &[Side; 2]) -> Json {
     let states = |side: &Side| side.only.iter().map(|(state, _)| json::state(state)).collect_vec();
-    let reasons = |side: &Side| side.only.iter().map(|(_, reason)| json::reason(reason)).collect_vec();
+    let reasons =
+        |side: &Side| side.only.iter().map(|(_, reason)| json::reason(reason)).collect_vec();
     json!({
         "models": [sides[0].model, sides[1].model],
         "only_first": states(&sides[0]),
@@ -96,17 +144,33 @@ pub fn comparison_json(sides: &[Side; 2]) -> Json {
 /// The text is itself a test: what is said of it is a comment.
 pub fn distinction_text(models: &[String; 2], distinction: &Distinction) -> String {
     let [first, second] = models;
-    let accesses = |number: usize| format!("{number} access{}", if number == 1 { "" } else { "es" });
-    let none = format!("no {} test of up to {} is allowed under {first} and forbidden under {second}", distinction.dialect.keyword(), accesses(distinction.none_up_to));
+    let accesses =
+        |number: usize| format!("{number} access{}", if number == 1 { "" } else { "es" });
+    let none = format!(
+        "no {} test of up to {} is allowed under {first} and forbidden under {second}",
+        distinction.dialect.keyword(),
+        accesses(distinction.none_up_to)
+    );
     match (&distinction.found, &distinction.doubt) {
-        (Some((test, size)), _) => format!("{test}// Allowed under {first} and forbidden under {second}, with {}; no smaller test is.\n", accesses(*size)),
+        (Some((test, size)), _) => format!(
+            "{test}// Allowed under {first} and forbidden under {second}, with {}; no smaller test is.\n",
+            accesses(*size)
+        ),
         (None, None) => none + "\n",
-        (None, Some(cause)) => format!("{}: {cause}; so far, {none}\n", text::paint(text::UNSURE, "unknown")),
+        (None, Some(cause)) => {
+            format!("{}: {cause}; so far, {none}\n", text::paint(text::UNSURE, "unknown"))
+        }
     }
 }
 
 pub fn distinction_json(models: &[String; 2], distinction: &Distinction) -> Json {
     let (litmus, accesses) = distinction.found.clone().unzip();
     let object = json!({ "models": models, "litmus": litmus, "accesses": accesses, "none_up_to": distinction.none_up_to, "dialect": distinction.dialect.keyword() });
-    json::merge(object, distinction.doubt.as_ref().map_or(json!({}), |cause| json!({ "verdict": "unknown", "cause": cause })))
+    json::merge(
+        object,
+        distinction
+            .doubt
+            .as_ref()
+            .map_or(json!({}), |cause| json!({ "verdict": "unknown", "cause": cause })),
+    )
 }

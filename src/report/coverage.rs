@@ -13,16 +13,25 @@ use itertools::Itertools;
 use maud::{Markup, html};
 use serde_json::{Value as Json, json};
 
-pub fn headline<'r>(subject: &Subject, reasons: impl ExactSizeIterator<Item = &'r Reason>) -> String {
+pub fn headline<'r>(
+    subject: &Subject,
+    reasons: impl ExactSizeIterator<Item = &'r Reason>,
+) -> String {
     let points = reasons.len();
     let reached = reasons.filter(|reason| reason.verdict() == Verdict::Allowed).count();
-    format!("{}: {reached} of {points} points reachable under {}", subject.program.name, subject.rules.title())
+    format!(
+        "{}: {reached} of {points} points reachable under {}",
+        subject.program.name,
+        subject.rules.title()
+    )
 }
 
 pub fn status(reason: &Reason) -> String {
     match reason {
         Reason::Allowed(_) => text::paint(text::GOOD, "reachable"),
-        Reason::Forbidden(refutation) if refutation.impossible.is_some() => text::verdict(Verdict::Forbidden) + ", though by no rule",
+        Reason::Forbidden(refutation) if refutation.impossible.is_some() => {
+            text::verdict(Verdict::Forbidden) + ", though by no rule"
+        }
         _ => text::verdict(reason.verdict()) + &text::detail(reason).replacen(", by", " by", 1),
     }
 }
@@ -45,16 +54,42 @@ pub fn point_json(point: &Point, reason: &Reason) -> Json {
 /// `test` is the text of the test that claims this point.
 pub fn cell(point: &Point, reason: &Reason, test: &str, more: &str) -> html::Cell {
     let heading = text::plain(&format!("{}: {}", point.name(), status(reason)));
-    let detail = html::account(test, &reason_panels(heading, reason), &(text::reason(reason) + more));
-    html::Cell { row: point.row.clone(), column: point.column.clone(), class: reason.verdict().word(), label: text::plain(&status(reason)), detail }
+    let detail =
+        html::account(test, &reason_panels(heading, reason), &(text::reason(reason) + more));
+    html::Cell {
+        row: point.row.clone(),
+        column: point.column.clone(),
+        class: reason.verdict().word(),
+        label: text::plain(&status(reason)),
+        detail,
+    }
 }
 
 /// As in the paper's figure, with the observe events too.
 pub fn trace_text(subject: &Subject, steps: &[Step], state: &[(String, Value)]) -> String {
-    let event = |step: &Step| format!("{}({}, {});\n", step.event.name(), subject.instruction_name(step.point.event), subject.program.threads[step.point.master].name);
-    let owned = state.iter().map(|(name, value)| name.split_once(':').map_or(("memory".to_owned(), name.as_str(), value), |(owner, name)| (format!("rm{}", owner.trim_start_matches('P')), name, value)));
+    let event = |step: &Step| {
+        format!(
+            "{}({}, {});\n",
+            step.event.name(),
+            subject.instruction_name(step.point.event),
+            subject.program.threads[step.point.master].name
+        )
+    };
+    let owned = state.iter().map(|(name, value)| {
+        name.split_once(':').map_or(("memory".to_owned(), name.as_str(), value), |(owner, name)| {
+            (format!("rm{}", owner.trim_start_matches('P')), name, value)
+        })
+    });
     let files = owned.chunk_by(|cell| cell.0.clone());
-    let files = files.into_iter().map(|(owner, cells)| format!("{owner}({})", cells.map(|(_, name, value)| format!("{name}->{value}")).join(", "))).join(", ");
+    let files = files
+        .into_iter()
+        .map(|(owner, cells)| {
+            format!(
+                "{owner}({})",
+                cells.map(|(_, name, value)| format!("{name}->{value}")).join(", ")
+            )
+        })
+        .join(", ");
     steps.iter().map(event).join("") + &format!("{COVER_EVENT}({files});\n")
 }
 
@@ -72,8 +107,16 @@ fn names(exercise: &Exercise) -> [Vec<String>; 3] {
 
 pub fn exercise_text(test: &str, exercise: &Exercise) -> String {
     let [events, tested, _] = names(exercise);
-    let fires = if exercise.events.is_empty() { String::new() } else { format!(", and fires {}", count(events.len(), "event")) };
-    format!("{test}: tests {} of {}{fires}\n", if tested.is_empty() { "no rule".into() } else { listing(&tested) }, exercise.model)
+    let fires = if exercise.events.is_empty() {
+        String::new()
+    } else {
+        format!(", and fires {}", count(events.len(), "event"))
+    };
+    format!(
+        "{test}: tests {} of {}{fires}\n",
+        if tested.is_empty() { "no rule".into() } else { listing(&tested) },
+        exercise.model
+    )
 }
 
 pub fn exercise_json(exercise: &Exercise) -> Json {
@@ -84,13 +127,23 @@ pub fn exercise_json(exercise: &Exercise) -> Json {
 fn rule_status(&(_, tested, explaining): &(String, usize, usize)) -> (&'static str, String) {
     match (tested, explaining) {
         (0, 0) => ("forbidden", "not tested".into()),
-        (0, _) => ("unknown", format!("not tested, but it explains {}; other rules may imply it", count(explaining, "test"))),
+        (0, _) => (
+            "unknown",
+            format!(
+                "not tested, but it explains {}; other rules may imply it",
+                count(explaining, "test")
+            ),
+        ),
         _ => ("allowed", format!("tested by {tested}")),
     }
 }
 
 fn event_status(fired: usize) -> (&'static str, String) {
-    if fired == 0 { ("forbidden", "not fired".into()) } else { ("allowed", format!("fired by {fired}")) }
+    if fired == 0 {
+        ("forbidden", "not fired".into())
+    } else {
+        ("allowed", format!("fired by {fired}"))
+    }
 }
 
 /// Each event and rule, with a class of colour and words.
@@ -101,17 +154,37 @@ fn rows(summary: &Summary) -> Vec<(&String, (&'static str, String))> {
 
 fn summary_title(summary: &Summary) -> String {
     let (events, rules) = summary.uncovered();
-    let fired = (!summary.events.is_empty()).then(|| format!("{} of {} events fired, ", summary.events.len() - events.len(), summary.events.len()));
-    format!("{} under {}: {}{} of {} rules tested", count(summary.tests, "test"), summary.model, fired.unwrap_or_default(), summary.rules.len() - rules.len(), summary.rules.len())
+    let fired = (!summary.events.is_empty()).then(|| {
+        format!(
+            "{} of {} events fired, ",
+            summary.events.len() - events.len(),
+            summary.events.len()
+        )
+    });
+    format!(
+        "{} under {}: {}{} of {} rules tested",
+        count(summary.tests, "test"),
+        summary.model,
+        fired.unwrap_or_default(),
+        summary.rules.len() - rules.len(),
+        summary.rules.len()
+    )
 }
 
 pub fn summary_text(summary: &Summary) -> String {
     let (rows, uncovered) = (rows(summary), summary.uncovered());
     let width = rows.iter().map(|row| row.0.len()).max().unwrap_or(0);
-    let lines = rows.iter().map(|(name, (_, words))| format!("  {name:width$}  {words}\n")).join("");
-    let uncovered = Some([uncovered.0, uncovered.1].concat().join(", ")).filter(|names| !names.is_empty()).unwrap_or("nothing".into());
+    let lines =
+        rows.iter().map(|(name, (_, words))| format!("  {name:width$}  {words}\n")).join("");
+    let uncovered = Some([uncovered.0, uncovered.1].concat().join(", "))
+        .filter(|names| !names.is_empty())
+        .unwrap_or("nothing".into());
     let subset = summary.subset.iter().map(|file| format!("  {file}\n")).join("");
-    format!("\n{}\n{lines}uncovered: {uncovered}\nthe smallest subset that covers as much has {}:\n{subset}", summary_title(summary), count(summary.subset.len(), "test"))
+    format!(
+        "\n{}\n{lines}uncovered: {uncovered}\nthe smallest subset that covers as much has {}:\n{subset}",
+        summary_title(summary),
+        count(summary.subset.len(), "test")
+    )
 }
 
 pub fn summary_json(summary: &Summary) -> Json {

@@ -16,17 +16,40 @@ pub fn entry(subject: &Subject, findings: &Findings, took: Duration) -> String {
     };
     let labels = program.shown.iter().map(|&observable| label(observable)).collect_vec();
     let rows = findings.states.keys().map(|state| program.values(state)).sorted_unstable();
-    let states: String = rows.map(|row| labels.iter().zip(row).map(|(label, value)| format!("{label}={value};")).join(" ") + "\n").collect();
-    let holding = findings.states.keys().filter(|state| condition.prop.holds_in(program, state)).count();
+    let states: String = rows
+        .map(|row| {
+            labels.iter().zip(row).map(|(label, value)| format!("{label}={value};")).join(" ")
+                + "\n"
+        })
+        .collect();
+    let holding =
+        findings.states.keys().filter(|state| condition.prop.holds_in(program, state)).count();
     let failing = findings.states.len() - holding;
     let (kind, keyword, ok, (positive, negative)) = match condition.quantifier {
-        Quantifier::Exists | Quantifier::Allowed => ("Allowed", "exists", holding > 0, (holding, failing)),
+        Quantifier::Exists | Quantifier::Allowed => {
+            ("Allowed", "exists", holding > 0, (holding, failing))
+        }
         Quantifier::Forbidden => ("Forbidden", "~exists", holding == 0, (failing, holding)),
-        Quantifier::Forall | Quantifier::Absent => ("Required", "forall", failing == 0, (holding, failing)),
+        Quantifier::Forall | Quantifier::Absent => {
+            ("Required", "forall", failing == 0, (holding, failing))
+        }
     };
-    let flags = findings.flags.keys().map(|&flag| subject.rules.name(flag)).sorted().dedup().collect_vec();
-    let result = if flags.contains(&UNDEFINED) { "Undef" } else if ok { "Ok" } else { "No" };
-    let observation = if holding == 0 { "Never" } else if failing == 0 { "Always" } else { "Sometimes" };
+    let flags =
+        findings.flags.keys().map(|&flag| subject.rules.name(flag)).sorted().dedup().collect_vec();
+    let result = if flags.contains(&UNDEFINED) {
+        "Undef"
+    } else if ok {
+        "Ok"
+    } else {
+        "No"
+    };
+    let observation = if holding == 0 {
+        "Never"
+    } else if failing == 0 {
+        "Always"
+    } else {
+        "Sometimes"
+    };
     format!(
         "Test {name} {kind}\nStates {}\n{states}{result}\nWitnesses\nPositive: {positive} Negative: {negative}\n{}\
          Condition {keyword} ({})\nObservation {name} {observation} {holding} {failing}\nTime {name} {:.2}\n\n",

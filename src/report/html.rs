@@ -55,7 +55,10 @@ pub struct Cell {
 /// `id` must differ between the grids of one page.
 pub fn grid(id: usize, cells: &[Cell]) -> Markup {
     use itertools::Itertools;
-    let (rows, columns) = (cells.iter().map(|cell| &cell.row).unique().collect_vec(), cells.iter().map(|cell| &cell.column).unique().collect_vec());
+    let (rows, columns) = (
+        cells.iter().map(|cell| &cell.row).unique().collect_vec(),
+        cells.iter().map(|cell| &cell.column).unique().collect_vec(),
+    );
     let chosen = cells.iter().position(|cell| cell.class != "allowed").unwrap_or(0);
     let point = |at: usize| format!("point-{id}-{at}");
     html! {

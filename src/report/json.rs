@@ -22,13 +22,16 @@ pub fn merge(mut object: Json, more: Json) -> Json {
 /// JSON only has to escape the ASCII controls, but a terminal obeys others too.
 pub fn line(object: &Json) -> String {
     let text = object.to_string();
-    let escaped = |c: char| if is_unprintable(c) { format!("\\u{:04x}", c as u32) } else { c.to_string() };
+    let escaped =
+        |c: char| if is_unprintable(c) { format!("\\u{:04x}", c as u32) } else { c.to_string() };
     (if text.contains(is_unprintable) { text.chars().map(escaped).collect() } else { text }) + "\n"
 }
 
 pub fn value(value: &Value) -> Json {
     match *value {
-        Value::Number(number) => i64::try_from(number).map_or_else(|_| json!(number as u64), |number| json!(number)),
+        Value::Number(number) => {
+            i64::try_from(number).map_or_else(|_| json!(number as u64), |number| json!(number))
+        }
         Value::Address(ref name) => json!(name),
     }
 }
@@ -43,12 +46,24 @@ fn verdict(subject: &Subject, found: Verdict, flags: &[String], cause: Option<&S
 }
 
 pub fn check(subject: &Subject, findings: &Findings) -> Json {
-    verdict(subject, findings.verdict(subject), &findings.flag_names(subject), findings.doubt.as_ref())
+    verdict(
+        subject,
+        findings.verdict(subject),
+        &findings.flag_names(subject),
+        findings.doubt.as_ref(),
+    )
 }
 
 pub fn outcomes(subject: &Subject, findings: &Findings) -> Json {
-    let states = findings.sorted_states(subject).into_iter().map(|found| state(&subject.named(found))).collect_vec();
-    merge(check(subject, findings), json!({ "states": states, "complete": findings.doubt.is_none() }))
+    let states = findings
+        .sorted_states(subject)
+        .into_iter()
+        .map(|found| state(&subject.named(found)))
+        .collect_vec();
+    merge(
+        check(subject, findings),
+        json!({ "states": states, "complete": findings.doubt.is_none() }),
+    )
 }
 
 fn event(line: &Line) -> Json {
@@ -59,12 +74,20 @@ fn event(line: &Line) -> Json {
         ("stored", line.stored.as_ref().map(value)),
         ("observer", line.observer.as_ref().map(|name| json!(name))),
     ];
-    optional.into_iter().filter_map(|(key, held)| Some((key, held?))).for_each(|(key, held)| object[key] = held);
+    optional
+        .into_iter()
+        .filter_map(|(key, held)| Some((key, held?)))
+        .for_each(|(key, held)| object[key] = held);
     object
 }
 
 pub fn witness(witness: &Witness) -> Json {
-    let step = |(line, source): &(Line, Option<String>)| merge(event(line), source.as_ref().map_or(json!({}), |store| json!({ "reads_from": store })));
+    let step = |(line, source): &(Line, Option<String>)| {
+        merge(
+            event(line),
+            source.as_ref().map_or(json!({}), |store| json!({ "reads_from": store })),
+        )
+    };
     json!({
         "order": (["thread", "observation", "interleaving"][witness.order as usize]),
         "events": witness.lines.iter().map(step).collect_vec(),
@@ -85,15 +108,21 @@ pub fn reason(reason: &Reason) -> Json {
         Reason::Allowed(found) => json!({ "witness": witness(found) }),
         Reason::Unknown(cause) => json!({ "cause": cause }),
         Reason::Forbidden(refutation) => merge(
-            json!({ "rules": refutation.rules, "cycles": refutation.cycles.iter().map(cycle).collect_vec() }),
-            refutation.impossible.as_ref().map_or(json!({}), |cause| json!({ "impossible": cause })),
+            json!({ "rules": refutation.rules, "cycles": refutation.cycles.iter().map(cycle).collect_vec(), "symmetry": refutation.symmetry }),
+            refutation
+                .impossible
+                .as_ref()
+                .map_or(json!({}), |cause| json!({ "impossible": cause })),
         ),
     }
 }
 
 pub fn explain(subject: &Subject, explained: &Explained) -> Json {
     let race = |race: &Race| json!({ "flag": race.flag, "events": race.events.iter().map(event).collect_vec(), "why": race.why, "witness": witness(&race.witness) });
-    let object = merge(verdict(subject, explained.reason.verdict(), &explained.flags, None), reason(&explained.reason));
+    let object = merge(
+        verdict(subject, explained.reason.verdict(), &explained.flags, None),
+        reason(&explained.reason),
+    );
     merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }))
 }
 

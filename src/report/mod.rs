@@ -19,7 +19,9 @@ use itertools::Itertools;
 /// "a", "a and b", "a, b and c".
 pub fn listing<S: AsRef<str>>(words: &[S]) -> String {
     match words.split_last() {
-        Some((last, rest)) if !rest.is_empty() => format!("{} and {}", rest.iter().map(AsRef::as_ref).join(", "), last.as_ref()),
+        Some((last, rest)) if !rest.is_empty() => {
+            format!("{} and {}", rest.iter().map(AsRef::as_ref).join(", "), last.as_ref())
+        }
         _ => words.iter().map(AsRef::as_ref).collect(),
     }
 }
@@ -30,7 +32,11 @@ pub fn count(number: usize, noun: &str) -> String {
 }
 
 pub fn state_text(state: &[(String, Value)]) -> String {
-    if state.is_empty() { "(the empty state)".into() } else { state.iter().map(|(name, value)| format!("{name}={value}")).join(" ") }
+    if state.is_empty() {
+        "(the empty state)".into()
+    } else {
+        state.iter().map(|(name, value)| format!("{name}={value}")).join(" ")
+    }
 }
 
 /// A diagram under its caption, or a caption alone.
@@ -50,14 +56,31 @@ pub const MOST_CASES: usize = 12;
 
 pub fn reason_panels<'a>(headline: String, reason: &'a Reason) -> Vec<Panel<'a>> {
     match reason {
-        Reason::Allowed(witness) => vec![Panel { caption: vec![headline, state_text(&witness.state)], diagram: Some(&witness.diagram) }],
+        Reason::Allowed(witness) => vec![Panel {
+            caption: vec![headline, state_text(&witness.state)],
+            diagram: Some(&witness.diagram),
+        }],
         Reason::Forbidden(refutation) if !refutation.cycles.is_empty() => {
             let cases = refutation.cycles.len();
-            let panels = refutation.cycles.iter().take(MOST_CASES).enumerate().map(|(at, cycle)| {
-                let case = (cases > 1).then(|| format!("case {} of {cases}: {}", at + 1, listing(&cycle.case)));
-                Panel { caption: (at == 0).then(|| headline.clone()).into_iter().chain(case).collect(), diagram: Some(&cycle.diagram) }
-            });
-            panels.chain((cases > MOST_CASES).then(|| Panel::words(format!("and {} more cases", cases - MOST_CASES)))).collect()
+            let panels =
+                refutation.cycles.iter().take(MOST_CASES).enumerate().map(|(at, cycle)| {
+                    let case = (cases > 1)
+                        .then(|| format!("case {} of {cases}: {}", at + 1, listing(&cycle.case)));
+                    Panel {
+                        caption: (at == 0)
+                            .then(|| headline.clone())
+                            .into_iter()
+                            .chain(case)
+                            .collect(),
+                        diagram: Some(&cycle.diagram),
+                    }
+                });
+            panels
+                .chain(
+                    (cases > MOST_CASES)
+                        .then(|| Panel::words(format!("and {} more cases", cases - MOST_CASES))),
+                )
+                .collect()
         }
         _ => vec![Panel::words(headline)],
     }

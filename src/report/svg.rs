@@ -52,20 +52,31 @@ fn route(from: Place, to: Place, nth: f64) -> [Point; 4] {
     }
     if from.column == to.column {
         // Down the left side, or up the right.
-        let (x, out) = if to.row > from.row { (from.left, -1.0) } else { (from.left + from.width, 1.0) };
+        let (x, out) =
+            if to.row > from.row { (from.left, -1.0) } else { (from.left + from.width, 1.0) };
         let reach = x + out * (34.0 + 6.0 * from.row.abs_diff(to.row).min(3) as f64 + 12.0 * nth);
-        return [(x, middle(from) + 5.0), (reach, middle(from) + 14.0), (reach, middle(to) - 14.0), (x, middle(to) - 5.0)];
+        return [
+            (x, middle(from) + 5.0),
+            (reach, middle(from) + 14.0),
+            (reach, middle(to) - 14.0),
+            (x, middle(to) - 5.0),
+        ];
     }
     let rightwards = from.column < to.column;
     let sign = if rightwards { 1.0 } else { -1.0 };
     if from.column.abs_diff(to.column) == 1 {
         let edge = |place: Place, right: bool| place.left + if right { place.width } else { 0.0 };
         let shift = sign * (-6.0 - 7.0 * nth);
-        let (start, end) = ((edge(from, rightwards), middle(from) + shift), (edge(to, !rightwards), middle(to) + shift));
+        let (start, end) = (
+            (edge(from, rightwards), middle(from) + shift),
+            (edge(to, !rightwards), middle(to) + shift),
+        );
         return [start, (start.0 + sign * 40.0, start.1), (end.0 - sign * 40.0, end.1), end];
     }
     // Past other columns: leave and arrive by the lanes between rows.
-    let lane = |place: Place, below: bool| if below { (place.top + BOX_HEIGHT, 1.0) } else { (place.top, -1.0) };
+    let lane = |place: Place, below: bool| {
+        if below { (place.top + BOX_HEIGHT, 1.0) } else { (place.top, -1.0) }
+    };
     let ((y0, d0), (y1, d1)) = match from.row.cmp(&to.row) {
         std::cmp::Ordering::Equal => (lane(from, true), lane(to, true)),
         order => (lane(from, order.is_lt()), lane(to, order.is_gt())),
@@ -76,8 +87,11 @@ fn route(from: Place, to: Place, nth: f64) -> [Point; 4] {
 }
 
 fn along(curve: [Point; 4], t: f64) -> Point {
-    let weights = [(1.0 - t).powi(3), 3.0 * t * (1.0 - t).powi(2), 3.0 * t * t * (1.0 - t), t.powi(3)];
-    curve.iter().zip(weights).fold((0.0, 0.0), |sum, (point, weight)| (sum.0 + point.0 * weight, sum.1 + point.1 * weight))
+    let weights =
+        [(1.0 - t).powi(3), 3.0 * t * (1.0 - t).powi(2), 3.0 * t * t * (1.0 - t), t.powi(3)];
+    curve.iter().zip(weights).fold((0.0, 0.0), |sum, (point, weight)| {
+        (sum.0 + point.0 * weight, sum.1 + point.1 * weight)
+    })
 }
 
 fn spell(points: &[Point]) -> String {
@@ -88,33 +102,56 @@ fn spell(points: &[Point]) -> String {
 fn head(curve: [Point; 4]) -> String {
     let (tip, before) = (curve[3], along(curve, 0.94));
     let angle = (tip.1 - before.1).atan2(tip.0 - before.0);
-    let barb = |turn: f64| (tip.0 - 10.0 * (angle + turn).cos(), tip.1 - 10.0 * (angle + turn).sin());
+    let barb =
+        |turn: f64| (tip.0 - 10.0 * (angle + turn).cos(), tip.1 - 10.0 * (angle + turn).sin());
     spell(&[tip, barb(0.4), barb(-0.4)])
 }
 
 fn diagram(diagram: &Diagram) -> Drawing {
     let label = |line: &crate::query::story::Line| format!("{}  {}", line.id, line.text);
-    let (mut places, mut titles, mut left) = (std::collections::HashMap::new(), Vec::new(), MARGIN + 40.0);
+    let (mut places, mut titles, mut left) =
+        (std::collections::HashMap::new(), Vec::new(), MARGIN + 40.0);
     for (column, (title, lines)) in diagram.columns.iter().enumerate() {
-        let width = (lines.iter().map(|line| width_of(&label(line))).fold(40.0, f64::max) + 20.0).round();
-        places.extend(lines.iter().enumerate().map(|(row, line)| (line.event, Place { column, row, left, top: 30.0 + row as f64 * ROW, width })));
+        let width =
+            (lines.iter().map(|line| width_of(&label(line))).fold(40.0, f64::max) + 20.0).round();
+        places.extend(lines.iter().enumerate().map(|(row, line)| {
+            (line.event, Place { column, row, left, top: 30.0 + row as f64 * ROW, width })
+        }));
         titles.push((title, left + width / 2.0));
         left += width + GUTTER;
     }
     let mut taken: Vec<Point> = Vec::new();
     let mut arrows = Vec::new();
     for (at, arrow) in diagram.arrows.iter().enumerate() {
-        let (Some(&from), Some(&to)) = (places.get(&arrow.from), places.get(&arrow.to)) else { continue };
-        let curve = route(from, to, diagram.arrows[..at].iter().filter(|other| (other.from, other.to) == (arrow.from, arrow.to)).count() as f64);
+        let (Some(&from), Some(&to)) = (places.get(&arrow.from), places.get(&arrow.to)) else {
+            continue;
+        };
+        let curve = route(
+            from,
+            to,
+            diagram.arrows[..at]
+                .iter()
+                .filter(|other| (other.from, other.to) == (arrow.from, arrow.to))
+                .count() as f64,
+        );
         // Labels slide along their arrows to keep clear of each other.
         let spots = [0.5, 0.25, 0.75, 0.38, 0.62].map(|t| along(curve, t));
         let crosses = from.column != to.column && from.row != to.row;
-        let clear = |spot: &&Point| taken.iter().all(|other| (other.0 - spot.0).abs() > 36.0 || (other.1 - spot.1).abs() > 15.0);
+        let clear = |spot: &&Point| {
+            taken
+                .iter()
+                .all(|other| (other.0 - spot.0).abs() > 36.0 || (other.1 - spot.1).abs() > 15.0)
+        };
         let spot = *spots[usize::from(crosses)..].iter().find(clear).unwrap_or(&spots[0]);
         taken.push(spot);
         arrows.push((arrow, curve, spot));
     }
-    let in_cycle = |event| diagram.arrows.iter().any(|arrow| arrow.alarming && (arrow.from == event || arrow.to == event));
+    let in_cycle = |event| {
+        diagram
+            .arrows
+            .iter()
+            .any(|arrow| arrow.alarming && (arrow.from == event || arrow.to == event))
+    };
     let markup = html! {
         @for (title, x) in &titles { text x=(x) y="18" text-anchor="middle" font-weight="bold" { (title) } }
         @for line in diagram.columns.iter().flat_map(|column| &column.1) {
@@ -138,9 +175,14 @@ fn diagram(diagram: &Diagram) -> Drawing {
 
 pub fn draw(panel: &Panel) -> Drawing {
     let top = panel.caption.len() as f64 * LINE + 8.0;
-    let below = panel.diagram.map_or(Drawing { width: 0.0, height: 0.0, markup: html! {} }, diagram);
+    let below =
+        panel.diagram.map_or(Drawing { width: 0.0, height: 0.0, markup: html! {} }, diagram);
     Drawing {
-        width: panel.caption.iter().map(|line| (width_of(line) + 2.0 * MARGIN).round()).fold(below.width, f64::max),
+        width: panel
+            .caption
+            .iter()
+            .map(|line| (width_of(line) + 2.0 * MARGIN).round())
+            .fold(below.width, f64::max),
         height: top + below.height,
         markup: html! {
             @for (at, line) in panel.caption.iter().enumerate() {
@@ -154,7 +196,9 @@ pub fn draw(panel: &Panel) -> Drawing {
 /// One picture, with the drawings one under another.
 pub fn picture(drawings: &[Drawing]) -> Markup {
     let width = drawings.iter().map(|drawing| drawing.width).fold(1.0, f64::max);
-    let tops = drawings.iter().fold(vec![4.0], |tops, drawing| [&tops[..], &[tops[tops.len() - 1] + drawing.height]].concat());
+    let tops = drawings.iter().fold(vec![4.0], |tops, drawing| {
+        [&tops[..], &[tops[tops.len() - 1] + drawing.height]].concat()
+    });
     let height = tops[drawings.len()];
     html! {
         svg xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) viewBox={ "0 0 " (width) " " (height) } font-family="sans-serif" font-size="13" fill="#1c2128" {

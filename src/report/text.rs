@@ -30,14 +30,19 @@ pub fn verdict(verdict: Verdict) -> String {
 }
 
 pub fn indent(text: &str) -> String {
-    text.lines().map(|line| if line.is_empty() { "\n".into() } else { format!("  {line}\n") }).collect()
+    text.lines()
+        .map(|line| if line.is_empty() { "\n".into() } else { format!("  {line}\n") })
+        .collect()
 }
 
 /// The first line about a test. `detail` follows the model's name.
 pub fn headline(subject: &Subject, found: Verdict, detail: &str, flags: &[String]) -> String {
     let (program, model) = (&subject.program, subject.rules.title());
     let mut line = match program.condition.quantifier {
-        Quantifier::Absent => format!("{}: the test has no condition, so nothing was asked under {model}", program.name),
+        Quantifier::Absent => format!(
+            "{}: the test has no condition, so nothing was asked under {model}",
+            program.name
+        ),
         _ => format!("{}: {} under {model}{detail}", program.name, verdict(found)),
     };
     if program.condition.quantifier == Quantifier::Forall && found == Verdict::Forbidden {
@@ -59,7 +64,11 @@ pub fn headline(subject: &Subject, found: Verdict, detail: &str, flags: &[String
 
 pub fn check(subject: &Subject, findings: &Findings) -> String {
     let found = findings.verdict(subject);
-    let cause = findings.doubt.as_ref().filter(|_| found == Verdict::Unknown).map_or(String::new(), |cause| format!(": {cause}"));
+    let cause = findings
+        .doubt
+        .as_ref()
+        .filter(|_| found == Verdict::Unknown)
+        .map_or(String::new(), |cause| format!(": {cause}"));
     headline(subject, found, &cause, &findings.flag_names(subject)) + "\n"
 }
 
@@ -68,7 +77,9 @@ pub fn outcomes(subject: &Subject, findings: &Findings) -> String {
     let mut text = check(subject, findings);
     text += &match &findings.doubt {
         None => format!("  {}:\n", count(findings.states.len(), "final state")),
-        Some(cause) => format!("  at least {}, since {cause}:\n", count(findings.states.len(), "final state")),
+        Some(cause) => {
+            format!("  at least {}, since {cause}:\n", count(findings.states.len(), "final state"))
+        }
     };
     for state in findings.sorted_states(subject) {
         let mark = if outcome.holds_in(program, state) { "  <- the outcome" } else { "" };
@@ -95,24 +106,47 @@ pub fn explained_headline(subject: &Subject, explained: &Explained) -> String {
 
 pub fn explain(subject: &Subject, explained: &Explained) -> String {
     let asked = subject.program.condition.quantifier != Quantifier::Absent;
-    let parts = asked.then(|| reason(&explained.reason)).into_iter().chain(explained.races.iter().map(race)).filter(|part| !part.is_empty());
-    parts.fold(explained_headline(subject, explained) + "\n", |text, part| text + "\n" + &indent(&part))
+    let parts = asked
+        .then(|| reason(&explained.reason))
+        .into_iter()
+        .chain(explained.races.iter().map(race))
+        .filter(|part| !part.is_empty());
+    parts.fold(explained_headline(subject, explained) + "\n", |text, part| {
+        text + "\n" + &indent(&part)
+    })
 }
 
 pub fn reason(reason: &Reason) -> String {
     match reason {
         Reason::Allowed(found) => witness(found),
-        Reason::Forbidden(refutation) => match &refutation.cycles[..] {
-            [only] => cycle(only),
-            cycles => {
-                let case = |(at, each): (usize, &Cycle)| {
-                    let given = if each.case.is_empty() { "in any other case".to_owned() } else { format!("if {}", listing(&each.case)) };
-                    format!("case {} of {}: {given}\n{}", at + 1, cycles.len(), indent(&cycle(each)))
-                };
-                let more = (cycles.len() > MOST_CASES).then(|| format!("and {} more cases; --format json has them all\n", cycles.len() - MOST_CASES));
-                cycles.iter().take(MOST_CASES).enumerate().map(case).chain(more).join("\n")
-            }
-        },
+        Reason::Forbidden(refutation) => {
+            refutation.symmetry.iter().map(|line| format!("{line}\n\n")).join("")
+                + &match &refutation.cycles[..] {
+                    [only] => cycle(only),
+                    cycles => {
+                        let case = |(at, each): (usize, &Cycle)| {
+                            let given = if each.case.is_empty() {
+                                "in any other case".to_owned()
+                            } else {
+                                format!("if {}", listing(&each.case))
+                            };
+                            format!(
+                                "case {} of {}: {given}\n{}",
+                                at + 1,
+                                cycles.len(),
+                                indent(&cycle(each))
+                            )
+                        };
+                        let more = (cycles.len() > MOST_CASES).then(|| {
+                            format!(
+                                "and {} more cases; --format json has them all\n",
+                                cycles.len() - MOST_CASES
+                            )
+                        });
+                        cycles.iter().take(MOST_CASES).enumerate().map(case).chain(more).join("\n")
+                    }
+                }
+        }
         Reason::Unknown(_) => String::new(),
     }
 }
@@ -126,17 +160,31 @@ fn cycle(cycle: &Cycle) -> String {
     let width = cycle.steps.iter().map(|step| step.label.chars().count()).max().unwrap_or(0);
     let mut text = String::new();
     for step in &cycle.steps {
-        let observer = step.from.observer.as_ref().map_or(String::new(), |master| format!(", as {master} observes it"));
-        text += &format!("{}{observer}\n  | {}  {}\n", event(&step.from), paint(LABEL, &format!("{:width$}", step.label)), step.note);
+        let observer = step
+            .from
+            .observer
+            .as_ref()
+            .map_or(String::new(), |master| format!(", as {master} observes it"));
+        text += &format!(
+            "{}{observer}\n  | {}  {}\n",
+            event(&step.from),
+            paint(LABEL, &format!("{:width$}", step.label)),
+            step.note
+        );
     }
     text + &format!("back to {}: {}\n", first.from.id, cycle.moral)
 }
 
 pub fn witness(witness: &Witness) -> String {
-    let mut text = String::from(["witness:\n", "witness, in the order observed:\n", "an interleaving:\n"][witness.order as usize]);
+    let mut text = String::from(
+        ["witness:\n", "witness, in the order observed:\n", "an interleaving:\n"]
+            [witness.order as usize],
+    );
     // One line serves for the masters that observe a store one after another.
     let runs = witness.lines.chunk_by(|a, b| a.0.event == b.0.event).collect_vec();
-    let observers = |run: &[(Line, Option<String>)]| run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ");
+    let observers = |run: &[(Line, Option<String>)]| {
+        run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ")
+    };
     let width = runs.iter().map(|run| observers(run).chars().count()).max().unwrap_or(0).min(16);
     for run in runs {
         let (line, source) = &run[0];
@@ -145,10 +193,17 @@ pub fn witness(witness: &Witness) -> String {
             1 => format!("{:width$} observes ", observers(run)),
             _ => format!("{:width$} observe  ", observers(run)),
         };
-        let source = source.as_ref().map_or(String::new(), |store| if store.starts_with("init ") { ", the initial value".into() } else { format!(", from {store}") });
+        let source = source.as_ref().map_or(String::new(), |store| {
+            if store.starts_with("init ") {
+                ", the initial value".into()
+            } else {
+                format!(", from {store}")
+            }
+        });
         text += &format!("  {by}{}{source}\n", event(line));
     }
-    for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread) {
+    for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread)
+    {
         text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
     }
     text + &format!("final state: {}\n", state_text(&witness.state))
@@ -170,13 +225,28 @@ fn race(race: &Race) -> String {
 
 pub fn crosscheck(test: &str, model: &str, against: &str, agreement: &Agreement) -> String {
     let mut text = match agreement.agree() {
-        Some(true) => format!("{test}: {} with {against} under {model}, on {}\n", paint(GOOD, "agrees"), count(agreement.compared.unwrap_or(0), "state")),
-        Some(false) => format!("{test}: {} with {against} under {model}\n", paint(BAD, "disagrees")),
-        None => format!("{test}: {} under {model}: {}\n", paint(UNSURE, "not compared"), agreement.doubt.as_deref().unwrap_or_default()),
+        Some(true) => format!(
+            "{test}: {} with {against} under {model}, on {}\n",
+            paint(GOOD, "agrees"),
+            count(agreement.compared.unwrap_or(0), "state")
+        ),
+        Some(false) => {
+            format!("{test}: {} with {against} under {model}\n", paint(BAD, "disagrees"))
+        }
+        None => format!(
+            "{test}: {} under {model}: {}\n",
+            paint(UNSURE, "not compared"),
+            agreement.doubt.as_deref().unwrap_or_default()
+        ),
     };
     for difference in &agreement.differences {
-        let state = if difference.state.is_empty() { String::new() } else { format!("{}: ", state_text(&difference.state)) };
-        let (detail, body) = difference.reason.as_ref().map(|why| (detail(why), reason(why))).unwrap_or_default();
+        let state = if difference.state.is_empty() {
+            String::new()
+        } else {
+            format!("{}: ", state_text(&difference.state))
+        };
+        let (detail, body) =
+            difference.reason.as_ref().map(|why| (detail(why), reason(why))).unwrap_or_default();
         text += &indent(&format!("{state}{}{detail}\n{}", difference.summary, indent(&body)));
     }
     text

@@ -22,11 +22,14 @@ impl Solver<'_> {
         let mut cases: Vec<(Lit, Case)> = Vec::new();
         let mut seen = FxHashSet::default();
         loop {
-            let (example, lemmas) = match self.round(&with_cases(&assumed, &cases), &wanted, rules, true)? {
-                Round::NoCandidate => break,
-                Round::Consistent(_) => return Err(Error::internal("the rules allow what they forbade")),
-                Round::Broken(example, lemmas) => (example, lemmas),
-            };
+            let (example, lemmas) =
+                match self.round(&with_cases(&assumed, &cases), &wanted, rules, true)? {
+                    Round::NoCandidate => break,
+                    Round::Consistent(_) => {
+                        return Err(Error::internal("the rules allow what they forbade"));
+                    }
+                    Round::Broken(example, lemmas) => (example, lemmas),
+                };
             let mut progress = false;
             for lemma in lemmas {
                 if lemma.rules.is_empty() {
@@ -35,11 +38,21 @@ impl Solver<'_> {
                 }
                 let given = lemma.literals.iter().copied().sorted().dedup().collect_vec();
                 if seen.insert(given.clone()) {
-                    let clause = given.iter().map(|&literal| !self.encoding.literal(literal)).collect_vec();
+                    let clause =
+                        given.iter().map(|&literal| !self.encoding.literal(literal)).collect_vec();
                     let selector = self.encoding.circuit().variable(String::new);
                     self.encoding.circuit().clause(clause.into_iter().chain([!selector]));
                     let rule = lemma.rules.iter().exactly_one().ok();
-                    cases.push((selector, Case { rule, premises: given, given: Vec::new(), edges: lemma.edges, example: example.clone() }));
+                    cases.push((
+                        selector,
+                        Case {
+                            rule,
+                            premises: given,
+                            given: Vec::new(),
+                            edges: lemma.edges,
+                            example: example.clone(),
+                        },
+                    ));
                     progress = true;
                 }
             }

@@ -6,7 +6,6 @@ use crate::limits::Deadline;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
-use std::time::{Duration, Instant};
 use z3::ast::Bool;
 use z3::{Model, Params, SatResult};
 
@@ -35,18 +34,22 @@ impl std::ops::Not for Lit {
     }
 }
 
+/// `lits` must be sorted.
+fn has_opposites(lits: &[Lit]) -> bool {
+    lits.windows(2).any(|pair| pair[0] == !pair[1])
+}
+
+/// The theories that a solver has. Z3 sets up a small logic in a twentieth of the time.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    /// Only what is satisfiable matters, so any solver will do.
-    Verdict,
-    /// Models and cores reach the user, so they must not depend on earlier tests.
-    Repeatable,
-    /// Repeatable, and every assertion is written down.
-    Transcript,
+pub enum Logic {
+    Boolean,
+    Orders,
+    All,
 }
 
 /// A solver, and Z3's term for each literal that it has needed so far.
 struct Engine {
+    logic: Logic,
     solver: z3::Solver,
     literals: Vec<Bool>,
 }
@@ -55,36 +58,70 @@ thread_local! {
     static IDLE: RefCell<Vec<Engine>> = const { RefCell::new(Vec::new()) };
 }
 
-pub fn new_solver() -> z3::Solver {
-    static SET_UP: std::sync::Once = std::sync::Once::new();
-    SET_UP.call_once(|| {
-        // Z3 would otherwise take Ctrl-C for itself, and tidy each model at some cost.
-        for (name, value) in [("model.compact", "false"), ("warning", "false")] {
-            z3::set_global_param(name, value);
+/// Runs `work` with a Z3 context of its own. Which model or core Z3 gives depends on all that its
+/// context has seen, so this is what makes such results the same from run to run.
+pub fn afresh<T: Send>(work: impl Fn() -> T + Sync) -> T {
+    std::thread::scope(|scope| {
+        match std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, &work) {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => work(),
         }
+    })
+}
+
+pub fn new_solver(logic: Logic, configure: impl FnOnce(&mut Params)) -> z3::Solver {
+    static SET_UP: std::sync::Once = std::sync::Once::new();
+    // Z3 would otherwise tidy each model, at some cost.
+    SET_UP.call_once(|| {
+        [("model.compact", "false"), ("warning", "false")]
+            .iter()
+            .for_each(|(name, value)| z3::set_global_param(name, value))
     });
-    let solver = z3::Solver::new_for_logic("ALL").unwrap_or_default();
+    let solver =
+        z3::Solver::new_for_logic(["QF_UF", "QF_IDL", "ALL"][logic as usize]).unwrap_or_default();
     let mut params = Params::new();
     params.set_bool("ctrl_c", false);
+    configure(&mut params);
     solver.set_params(&params);
     solver
 }
 
-pub fn set_timeout(solver: &z3::Solver, timeout: Option<Duration>) {
-    let mut params = Params::new();
-    params.set_u32("timeout", timeout.map_or(u32::MAX, |left| u32::try_from(left.as_millis() + 1).unwrap_or(u32::MAX)));
-    solver.set_params(&params);
+/// A few milliseconds of Z3's work.
+const QUICK_STEPS: u32 = 50_000;
+
+/// Runs `check` with one of the context's limits set to `most`, and then back to `unlimited`.
+fn limited(limit: &str, most: u32, unlimited: u32, check: impl Fn() -> SatResult) -> SatResult {
+    let mut context = z3::Context::thread_local();
+    context.update_param_value(limit, &most.to_string());
+    let result = check();
+    context.update_param_value(limit, &unlimited.to_string());
+    result
 }
 
 impl Engine {
-    fn new() -> Engine {
-        let solver = new_solver();
-        let mut params = Params::new();
-        params.set_bool("smt.auto_config", false);
-        params.set_u32("smt.relevancy", 0);
-        params.set_u32("smt.arith.solver", 2);
-        solver.set_params(&params);
-        Engine { solver, literals: vec![Bool::from_bool(true), Bool::from_bool(false)] }
+    /// A solver with nothing asserted, and a scope open.
+    fn take(logic: Logic) -> Engine {
+        let kept = IDLE.with_borrow_mut(|idle| {
+            idle.iter().rposition(|engine| engine.logic == logic).map(|at| idle.remove(at))
+        });
+        let engine = kept.unwrap_or_else(|| {
+            let solver = new_solver(logic, |params| {
+                params.set_bool("smt.auto_config", false);
+                params.set_u32("smt.relevancy", 0);
+                params.set_u32("smt.arith.solver", 2);
+            });
+            Engine { logic, solver, literals: vec![Bool::from_bool(true), Bool::from_bool(false)] }
+        });
+        engine.solver.push();
+        engine
+    }
+
+    fn release(self) {
+        // One that grew large would slow the tests after it.
+        if self.literals.len() < 20_000 {
+            self.solver.pop(1);
+            IDLE.with_borrow_mut(|idle| idle.push(self));
+        }
     }
 }
 
@@ -101,21 +138,36 @@ pub struct Transcript {
 pub struct Circuit {
     /// Always there, until the circuit is dropped.
     engine: Option<Engine>,
-    purpose: Purpose,
     used: u32,
     gates: FxHashMap<Vec<Lit>, Lit>,
     pub deadline: Deadline,
-    timeout_set: Option<Instant>,
     pub transcript: Option<Transcript>,
 }
 
 impl Circuit {
-    pub fn new(purpose: Purpose, deadline: Deadline) -> Circuit {
-        let kept = if purpose == Purpose::Verdict { IDLE.with_borrow_mut(Vec::pop) } else { None };
-        let engine = kept.unwrap_or_else(Engine::new);
-        engine.solver.push();
-        let transcript = (purpose == Purpose::Transcript).then(Transcript::default);
-        Circuit { engine: Some(engine), purpose, used: 2, gates: FxHashMap::default(), deadline, timeout_set: None, transcript }
+    pub fn new(logic: Logic, deadline: Deadline) -> Circuit {
+        Circuit {
+            engine: Some(Engine::take(logic)),
+            used: 2,
+            gates: FxHashMap::default(),
+            deadline,
+            transcript: None,
+        }
+    }
+
+    /// Moves to a solver that has bit-vectors and sums too.
+    pub fn widen(&mut self) {
+        if let Some(narrow) = self.engine.take_if(|engine| engine.logic != Logic::All) {
+            let mut wide = Engine::take(Logic::All);
+            narrow
+                .solver
+                .get_assertions()
+                .iter()
+                .for_each(|assertion| wide.solver.assert(assertion));
+            wide.literals.extend(narrow.literals.iter().skip(wide.literals.len()).cloned());
+            narrow.release();
+            self.engine = Some(wide);
+        }
     }
 
     fn engine(&self) -> &Engine {
@@ -126,7 +178,12 @@ impl Circuit {
         &self.engine().literals[lit.0 as usize]
     }
 
-    pub fn declare(&mut self, name: impl FnOnce() -> String, sort: &'static str, meaning: impl FnOnce() -> String) {
+    pub fn declare(
+        &mut self,
+        name: impl FnOnce() -> String,
+        sort: &'static str,
+        meaning: impl FnOnce() -> String,
+    ) {
         if let Some(transcript) = &mut self.transcript {
             transcript.constants.push((name(), sort, meaning()));
         }
@@ -143,7 +200,9 @@ impl Circuit {
         let lit = Lit(self.used);
         let name = || format!("b{}", lit.0 / 2);
         self.used += 2;
-        if let Some(engine) = self.engine.as_mut().filter(|engine| engine.literals.len() <= lit.0 as usize) {
+        if let Some(engine) =
+            self.engine.as_mut().filter(|engine| engine.literals.len() <= lit.0 as usize)
+        {
             let variable = Bool::new_const(name());
             let negation = variable.not();
             engine.literals.extend([variable, negation]);
@@ -160,10 +219,15 @@ impl Circuit {
     }
 
     pub fn clause(&mut self, lits: impl IntoIterator<Item = Lit>) {
-        let lits = lits.into_iter().filter(|&lit| lit != Lit::FALSE).sorted_unstable().dedup().collect_vec();
+        let lits = lits
+            .into_iter()
+            .filter(|&lit| lit != Lit::FALSE)
+            .sorted_unstable()
+            .dedup()
+            .collect_vec();
         let clause = match lits[..] {
             [] => self.term(Lit::FALSE).clone(),
-            [Lit::TRUE, ..] => return,
+            _ if lits[0] == Lit::TRUE || has_opposites(&lits) => return,
             [only] => self.term(only).clone(),
             _ => Bool::or(&lits.iter().map(|&lit| self.term(lit)).collect_vec()),
         };
@@ -179,17 +243,25 @@ impl Circuit {
 
     /// Definitions hold whatever rule first needs them.
     pub fn defining(&mut self, define: impl FnOnce(&mut Self)) {
-        let part = self.transcript.as_mut().map(|transcript| std::mem::replace(&mut transcript.part, "definitions".into()));
+        let part = self
+            .transcript
+            .as_mut()
+            .map(|transcript| std::mem::replace(&mut transcript.part, "definitions".into()));
         define(self);
         self.begin(|| part.unwrap_or_default());
     }
 
     pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
-        let lits = lits.into_iter().filter(|&lit| lit != Lit::TRUE).sorted_unstable().dedup().collect_vec();
+        let lits = lits
+            .into_iter()
+            .filter(|&lit| lit != Lit::TRUE)
+            .sorted_unstable()
+            .dedup()
+            .collect_vec();
         match lits[..] {
             [] => return Lit::TRUE,
             [only] => return only,
-            _ if lits[0] == Lit::FALSE || lits.windows(2).any(|pair| pair[0] == !pair[1]) => return Lit::FALSE,
+            _ if lits[0] == Lit::FALSE || has_opposites(&lits) => return Lit::FALSE,
             _ => {}
         }
         if let Some(&gate) = self.gates.get(&lits) {
@@ -213,7 +285,8 @@ impl Circuit {
         const GROUP: usize = 8;
         if lits.len() > GROUP {
             lits.chunks(GROUP).for_each(|group| self.at_most_one(group));
-            let groups = lits.chunks(GROUP).map(|group| self.any(group.iter().copied())).collect_vec();
+            let groups =
+                lits.chunks(GROUP).map(|group| self.any(group.iter().copied())).collect_vec();
             return self.at_most_one(&groups);
         }
         for (at, &first) in lits.iter().enumerate() {
@@ -224,31 +297,50 @@ impl Circuit {
     /// A model of the clauses and `assumptions`, if there is one.
     pub fn solve(&mut self, assumptions: &[Lit]) -> Result<Option<Assignment>> {
         self.deadline.check()?;
-        // Z3's time-out counts for each call, and setting it is slow.
-        let stale = self.timeout_set.is_none_or(|set| set.elapsed() > Duration::from_millis(50));
-        if let Some(left) = self.deadline.remaining().filter(|_| stale) {
-            set_timeout(&self.engine().solver, Some(left));
-            self.timeout_set = Some(Instant::now());
-        }
-        let assumed = assumptions.iter().filter(|&&lit| lit != Lit::TRUE).map(|&lit| self.term(lit).clone()).collect_vec();
+        let left = self.deadline.remaining();
+        let assumed = assumptions
+            .iter()
+            .filter(|&&lit| lit != Lit::TRUE)
+            .map(|&lit| self.term(lit).clone())
+            .collect_vec();
         let solver = &self.engine().solver;
-        match solver.check_assumptions(&assumed) {
+        let check = || solver.check_assumptions(&assumed);
+        // Z3's clock is a thread, which costs more than most calls do. So a count of steps is tried first.
+        let result =
+            left.map_or_else(check, |left| match limited("rlimit", QUICK_STEPS, 0, check) {
+                SatResult::Unknown => limited(
+                    "timeout",
+                    u32::try_from(left.as_millis() + 1).unwrap_or(u32::MAX),
+                    u32::MAX,
+                    check,
+                ),
+                settled => settled,
+            });
+        match result {
             SatResult::Unsat => Ok(None),
-            SatResult::Sat => solver.get_model().map(|model| Some(Assignment(model))).ok_or_else(|| Error::internal("Z3 gave no model")),
-            SatResult::Unknown if self.timeout_set.is_some() => Err(self.deadline.expired()),
-            SatResult::Unknown => Err(Error::undecided(format!("Z3 gave up: {}", solver.get_reason_unknown().unwrap_or_default()))),
+            SatResult::Sat => solver
+                .get_model()
+                .map(|model| Some(Assignment(model)))
+                .ok_or_else(|| Error::internal("Z3 gave no model")),
+            SatResult::Unknown if left.is_some() => Err(self.deadline.expired()),
+            SatResult::Unknown => Err(Error::undecided(format!(
+                "Z3 gave up: {}",
+                solver.get_reason_unknown().unwrap_or_default()
+            ))),
         }
     }
 
     /// After [`Self::solve`] found no model: whether that rests on each of `assumptions`.
     pub fn core(&self, assumptions: &[Lit]) -> Vec<bool> {
-        let core: rustc_hash::FxHashSet<Bool> = self.engine().solver.get_unsat_core().into_iter().collect();
+        let core: rustc_hash::FxHashSet<Bool> =
+            self.engine().solver.get_unsat_core().into_iter().collect();
         assumptions.iter().map(|&lit| core.contains(self.term(lit))).collect()
     }
 
     pub fn holds(&self, assignment: &Assignment, lit: Lit) -> bool {
         let variable = Lit(lit.0 & !1);
-        let value = || assignment.0.get_const_interp(self.term(variable)).and_then(|value| value.as_bool());
+        let value =
+            || assignment.0.get_const_interp(self.term(variable)).and_then(|value| value.as_bool());
         (variable == Lit::TRUE || value().unwrap_or(false)) == (lit == variable)
     }
 }
@@ -257,14 +349,6 @@ pub struct Assignment(pub Model);
 
 impl Drop for Circuit {
     fn drop(&mut self) {
-        // One that grew large would slow the tests after it.
-        let reusable = self.purpose == Purpose::Verdict && self.used < 20_000;
-        if let Some(engine) = self.engine.take().filter(|_| reusable) {
-            engine.solver.pop(1);
-            if self.timeout_set.is_some() {
-                set_timeout(&engine.solver, None);
-            }
-            IDLE.with_borrow_mut(|idle| idle.push(engine));
-        }
+        self.engine.take().into_iter().for_each(Engine::release);
     }
 }

@@ -30,10 +30,15 @@ impl Digraph {
     /// Lists each of `wanted` as early as its predecessors allow. If there is a cycle, gives
     /// instead some nodes on cycles, among them one of each.
     pub fn sort(&self, wanted: impl Iterator<Item = usize>) -> Result<Vec<usize>, Vec<usize>> {
-        let (mut entered, mut listed) = (vec![false; self.starts.len()], vec![false; self.starts.len()]);
+        let (mut entered, mut listed) =
+            (vec![false; self.starts.len()], vec![false; self.starts.len()]);
         let (mut order, mut looping) = (Vec::new(), Vec::new());
         for root in wanted {
-            let mut stack = if std::mem::replace(&mut entered[root], true) { continue } else { vec![(root, 0)] };
+            let mut stack = if std::mem::replace(&mut entered[root], true) {
+                continue;
+            } else {
+                vec![(root, 0)]
+            };
             while let Some((node, next)) = stack.pop() {
                 let Some(from) = self.into_node(node).get(next).map(|arc| arc.0 as usize) else {
                     listed[node] = true;
@@ -65,14 +70,29 @@ impl Digraph {
                 }
             }
         }
-        Some(std::iter::successors(onward[start], |&(node, _)| onward[node].filter(|_| node != start)).map(|step| step.1).collect())
+        Some(
+            std::iter::successors(onward[start], |&(node, _)| {
+                onward[node].filter(|_| node != start)
+            })
+            .map(|step| step.1)
+            .collect(),
+        )
     }
 
     /// Shortest cycles through `nodes`. Unless `thorough`, a node on one is not tried again.
-    pub fn cycles(&self, nodes: impl IntoIterator<Item = usize>, source: impl Fn(usize) -> usize, thorough: bool) -> Vec<Vec<usize>> {
+    pub fn cycles(
+        &self,
+        nodes: impl IntoIterator<Item = usize>,
+        source: impl Fn(usize) -> usize,
+        thorough: bool,
+    ) -> Vec<Vec<usize>> {
         let mut tried = vec![false; self.starts.len()];
         let through = nodes.into_iter().filter_map(|node| {
-            let cycle = if std::mem::replace(&mut tried[node], true) { None } else { self.shortest_cycle(node) }?;
+            let cycle = if std::mem::replace(&mut tried[node], true) {
+                None
+            } else {
+                self.shortest_cycle(node)
+            }?;
             cycle.iter().for_each(|&arc| tried[source(arc)] |= !thorough);
             Some(cycle)
         });

@@ -18,7 +18,7 @@ mod solver;
 mod values;
 
 pub use choose::Chooser;
-pub use circuit::Purpose;
+pub use circuit::afresh;
 pub use solver::Solver;
 
 use crate::events::{Edge, Literal};

@@ -9,7 +9,9 @@ use super::Lemma;
 use super::digraph::Digraph;
 use super::encoding::Orders;
 use crate::error::{Error, Result};
-use crate::events::{Basis, Edge, EventId, Events, Execution, Fact, Kind, Link, LinkKind, Literal, Point, Premise};
+use crate::events::{
+    Basis, Edge, EventId, Events, Execution, Fact, Kind, Link, LinkKind, Literal, Point, Premise,
+};
 use crate::limits::{self, Deadline};
 use crate::model::RuleSet;
 use crate::model::observation::Rule;
@@ -50,15 +52,27 @@ struct Candidate<'a> {
 
 impl<'a> Checker<'a> {
     pub fn new(events: &'a Events, deadline: Deadline) -> Result<Self> {
-        let stores = events.all.iter().filter(|event| event.writes() && event.thread.is_some()).count();
-        if stores * stores * events.program.threads.len() * size_of::<Arc>() > 2 * limits::WORKING_BYTES {
-            return Err(Error::undecided(format!("too many stores and masters for the memory limit of {} MB", limits::WORKING_BYTES >> 20)));
+        let stores =
+            events.all.iter().filter(|event| event.writes() && event.thread.is_some()).count();
+        if stores * stores * events.program.threads.len() * size_of::<Arc>()
+            > 2 * limits::WORKING_BYTES
+        {
+            return Err(Error::undecided(format!(
+                "too many stores and masters for the memory limit of {} MB",
+                limits::WORKING_BYTES >> 20
+            )));
         }
         Ok(Checker { events, deadline, decided: FxHashSet::default() })
     }
 
     /// Gives the constraints that `execution` breaks, or none and an order of its points.
-    pub fn examine(&mut self, execution: &mut Execution, orders: &Orders, rules: RuleSet, explain: bool) -> Result<Vec<Lemma>> {
+    pub fn examine(
+        &mut self,
+        execution: &mut Execution,
+        orders: &Orders,
+        rules: RuleSet,
+        explain: bool,
+    ) -> Result<Vec<Lemma>> {
         let mut candidate = Candidate::new(self.events, execution, orders, rules);
         candidate.add_memory_arcs();
         self.deadline.check()?;
@@ -68,7 +82,11 @@ impl<'a> Checker<'a> {
             let same_address = candidate.locations[store] == candidate.locations[load];
             let settled = same_address || self.decided.contains(&(store, load));
             if settled {
-                let seen = if same_address { candidate.sees(load, store) } else { candidate.before(candidate.beside(store, load), candidate.own(load)) };
+                let seen = if same_address {
+                    candidate.sees(load, store)
+                } else {
+                    candidate.before(candidate.beside(store, load), candidate.own(load))
+                };
                 candidate.add_cumulative_arcs(store, load, later, seen);
             }
             !settled
@@ -79,7 +97,8 @@ impl<'a> Checker<'a> {
             let mut rank = vec![0; candidate.nodes()];
             order.iter().zip(0..).for_each(|(&point, at)| rank[candidate.node(point)] = at);
             for (store, load, later) in open {
-                let seen = rank[candidate.node(candidate.beside(store, load))] < rank[candidate.node(candidate.own(load))];
+                let seen = rank[candidate.node(candidate.beside(store, load))]
+                    < rank[candidate.node(candidate.own(load))];
                 candidate.add_cumulative_arcs(store, load, &later, seen);
             }
             sorted = candidate.sort(explain);
@@ -94,7 +113,10 @@ impl<'a> Checker<'a> {
         for arc in cycles.iter().flatten() {
             match arc.basis {
                 Basis::Cumulative(load) => self.decided.insert((arc.from.event, load)),
-                Basis::Order => self.decided.insert((arc.from.event, arc.to.event)) | self.decided.insert((arc.to.event, arc.from.event)),
+                Basis::Order => {
+                    self.decided.insert((arc.from.event, arc.to.event))
+                        | self.decided.insert((arc.to.event, arc.from.event))
+                }
                 _ => false,
             };
         }
@@ -106,16 +128,44 @@ impl<'a> Checker<'a> {
             lemma.literals.push(!Literal::from(Premise::Before(arc.from, arc.to)));
             lemma
         };
-        Ok(cycles.iter().flatten().filter(|arc| arc.rule.is_some() || arc.basis != Basis::Order).map(constraint).collect())
+        Ok(cycles
+            .iter()
+            .flatten()
+            .filter(|arc| arc.rule.is_some() || arc.basis != Basis::Order)
+            .map(constraint)
+            .collect())
     }
 }
 
 impl<'a> Candidate<'a> {
-    fn new(events: &'a Events, execution: &'a Execution, orders: &'a Orders, rules: RuleSet) -> Self {
+    fn new(
+        events: &'a Events,
+        execution: &'a Execution,
+        orders: &'a Orders,
+        rules: RuleSet,
+    ) -> Self {
         let locations = events.ids().map(|event| execution.location(events, event)).collect_vec();
-        let of_kind = |kind| events.ids().filter(|&e| events[e].kind == kind && !events.is_initial(e) && locations[e].is_some()).collect();
-        let (loads, stores, masters) = (of_kind(Kind::Load), of_kind(Kind::Store), events.program.threads.len());
-        Candidate { events, execution, orders, rules, masters, locations, loads, stores, arcs: Vec::new() }
+        let of_kind = |kind| {
+            events
+                .ids()
+                .filter(|&e| {
+                    events[e].kind == kind && !events.is_initial(e) && locations[e].is_some()
+                })
+                .collect()
+        };
+        let (loads, stores, masters) =
+            (of_kind(Kind::Load), of_kind(Kind::Store), events.program.threads.len());
+        Candidate {
+            events,
+            execution,
+            orders,
+            rules,
+            masters,
+            locations,
+            loads,
+            stores,
+            arcs: Vec::new(),
+        }
     }
 
     fn nodes(&self) -> usize {
@@ -161,7 +211,11 @@ impl<'a> Candidate<'a> {
     }
 
     fn stores_like(&self, event: EventId) -> Vec<EventId> {
-        self.stores.iter().copied().filter(|&store| store != event && self.locations[store] == self.locations[event]).collect()
+        self.stores
+            .iter()
+            .copied()
+            .filter(|&store| store != event && self.locations[store] == self.locations[event])
+            .collect()
     }
 
     fn has(&self, event: EventId, tags: &[&str]) -> bool {
@@ -170,19 +224,29 @@ impl<'a> Candidate<'a> {
 
     /// The last fence that executes before `event` in its thread.
     fn fence_before(&self, event: EventId) -> Option<EventId> {
-        let mut earlier = (0..event).rev().take_while(|&other| self.events.in_program_order(other, event));
-        earlier.find(|&other| self.events[other].kind == Kind::Fence && self.execution.executes(self.events, other))
+        let mut earlier =
+            (0..event).rev().take_while(|&other| self.events.in_program_order(other, event));
+        earlier.find(|&other| {
+            self.events[other].kind == Kind::Fence && self.execution.executes(self.events, other)
+        })
     }
 
     fn links(&self) -> impl Iterator<Item = &'a Link> + use<'a> {
         let (events, execution) = (self.events, self.execution);
-        events.links.iter().filter(move |link| execution.holds(link.when) && [link.from, link.to].iter().all(|&e| execution.executes(events, e)))
+        events.links.iter().filter(move |link| {
+            execution.holds(link.when)
+                && [link.from, link.to].iter().all(|&e| execution.executes(events, e))
+        })
     }
 
     /// The link that makes `b` depend on `a`: to `b` itself, or to the address of an access before it.
     fn dependency(&self, a: EventId, b: EventId) -> Option<&'a Link> {
-        let earlier_address = |link: &Link| matches!(link.kind, LinkKind::Address | LinkKind::PickAddress) && link.to < b;
-        self.links().filter(|link| link.from == a && !link.kind.is_rmw()).find(|link| link.to == b || earlier_address(link))
+        let earlier_address = |link: &Link| {
+            matches!(link.kind, LinkKind::Address | LinkKind::PickAddress) && link.to < b
+        };
+        self.links()
+            .filter(|link| link.from == a && !link.kind.is_rmw())
+            .find(|link| link.to == b || earlier_address(link))
     }
 
     fn add(&mut self, from: Point, to: Point, rule: Option<Rule>, basis: Basis) {
@@ -197,35 +261,65 @@ impl<'a> Candidate<'a> {
             if let Some(source) = self.source(load) {
                 self.add(self.beside(source, load), own, None, Basis::ReadsFrom);
             }
-            missed.iter().for_each(|&store| self.add(own, self.beside(store, load), None, Basis::FromRead));
-            if Rule::Hb.is_in(self.rules) && (self.has(load, &ACQUIRE) || self.fence_before(load).is_some()) {
+            missed
+                .iter()
+                .for_each(|&store| self.add(own, self.beside(store, load), None, Basis::FromRead));
+            if Rule::Hb.is_in(self.rules)
+                && (self.has(load, &ACQUIRE) || self.fence_before(load).is_some())
+            {
                 for other in self.loads.clone() {
                     let read = self.source(other).filter(|source| missed.contains(source));
                     let alike = self.locations[other] == self.locations[load];
-                    let earlier = || missed.iter().copied().find(|&store| alike && !Rule::Co.is_in(self.rules) && self.sees(other, store));
+                    let earlier = || {
+                        missed.iter().copied().find(|&store| {
+                            alike && !Rule::Co.is_in(self.rules) && self.sees(other, store)
+                        })
+                    };
                     if let Some(store) = read.or_else(earlier) {
                         self.add(own, self.own(other), Some(Rule::Hb), Basis::Misses(store));
                     }
                 }
             }
-            for half in self.links().filter(|link| link.kind.is_rmw() && link.from == load && Rule::Rmw.is_in(self.rules)).collect_vec() {
+            for half in self
+                .links()
+                .filter(|link| {
+                    link.kind.is_rmw() && link.from == load && Rule::Rmw.is_in(self.rules)
+                })
+                .collect_vec()
+            {
                 for &store in missed.iter().filter(|&&store| store != half.to) {
-                    self.add(self.own(half.to), self.beside(store, load), Some(Rule::Rmw), Basis::Atomic(load));
+                    self.add(
+                        self.own(half.to),
+                        self.beside(store, load),
+                        Some(Rule::Rmw),
+                        Basis::Atomic(load),
+                    );
                 }
             }
         }
         for store in self.stores.clone() {
-            let is_last = self.locations[store].is_some_and(|location| self.execution.last[location] == Some(store));
+            let is_last = self.locations[store]
+                .is_some_and(|location| self.execution.last[location] == Some(store));
             for other in self.stores_like(store) {
                 if is_last {
-                    self.add(Point { event: other, master: 0 }, Point { event: store, master: 0 }, None, Basis::Last);
+                    self.add(
+                        Point { event: other, master: 0 },
+                        Point { event: store, master: 0 },
+                        None,
+                        Basis::Last,
+                    );
                 }
                 let mut first = None;
                 for master in 0..self.masters {
                     let (a, b) = self.view(master, store, other);
                     first = if a.master == master { Some(self.before(a, b)) } else { first };
                     if first == Some(true) {
-                        self.add(Point { event: store, master }, Point { event: other, master }, (a.master != master).then_some(Rule::Co), Basis::Order);
+                        self.add(
+                            Point { event: store, master },
+                            Point { event: other, master },
+                            (a.master != master).then_some(Rule::Co),
+                            Basis::Order,
+                        );
                     }
                 }
             }
@@ -233,15 +327,40 @@ impl<'a> Candidate<'a> {
     }
 
     /// Why `a ⇒ b`, if it is so.
-    fn keeps_order(&self, a: EventId, b: EventId, fence: Option<EventId>) -> Option<(Option<Rule>, Basis)> {
+    fn keeps_order(
+        &self,
+        a: EventId,
+        b: EventId,
+        fence: Option<EventId>,
+    ) -> Option<(Option<Rule>, Basis)> {
         let halves = self.links().find(|link| link.kind.is_rmw() && (link.from, link.to) == (a, b));
-        let by = |rule: Rule, basis: &dyn Fn() -> Option<Basis>| Some((Some(rule), rule.is_in(self.rules).then(basis)??));
+        let by = |rule: Rule, basis: &dyn Fn() -> Option<Basis>| {
+            Some((Some(rule), rule.is_in(self.rules).then(basis)??))
+        };
         (halves.map(|link| (None, Basis::Link(link.kind))))
-            .or_else(|| by(Rule::PoLoc, &|| (self.locations[a] == self.locations[b]).then_some(Basis::SameAddress)))
-            .or_else(|| by(Rule::PoAcquire, &|| (self.events[a].reads() && self.has(a, &ACQUIRE)).then_some(Basis::Acquire)))
-            .or_else(|| by(Rule::PoRelease, &|| (self.events[b].writes() && self.has(b, &RELEASE)).then_some(Basis::Release)))
+            .or_else(|| {
+                by(Rule::PoLoc, &|| {
+                    (self.locations[a] == self.locations[b]).then_some(Basis::SameAddress)
+                })
+            })
+            .or_else(|| {
+                by(Rule::PoAcquire, &|| {
+                    (self.events[a].reads() && self.has(a, &ACQUIRE)).then_some(Basis::Acquire)
+                })
+            })
+            .or_else(|| {
+                by(Rule::PoRelease, &|| {
+                    (self.events[b].writes() && self.has(b, &RELEASE)).then_some(Basis::Release)
+                })
+            })
             .or_else(|| by(Rule::Fence, &|| fence.filter(|&fence| fence > a).map(Basis::Fence)))
-            .or_else(|| by(Rule::PoDep, &|| self.dependency(a, b).filter(|_| self.events[a].reads()).map(|link| Basis::Link(link.kind))))
+            .or_else(|| {
+                by(Rule::PoDep, &|| {
+                    self.dependency(a, b)
+                        .filter(|_| self.events[a].reads())
+                        .map(|link| Basis::Link(link.kind))
+                })
+            })
     }
 
     fn synchronises(&self, event: EventId) -> &'static [&'static str] {
@@ -250,7 +369,8 @@ impl<'a> Candidate<'a> {
 
     fn points(&self, event: EventId) -> impl Iterator<Item = Point> + Clone + use<> {
         let own = self.own(event).master;
-        (if self.events[event].reads() { own..own + 1 } else { 0..self.masters }).map(move |master| Point { event, master })
+        (if self.events[event].reads() { own..own + 1 } else { 0..self.masters })
+            .map(move |master| Point { event, master })
     }
 
     fn add_program_arcs(&mut self) {
@@ -260,10 +380,18 @@ impl<'a> Candidate<'a> {
             for &a in accesses[..at].iter().rev().take_while(|&&a| events.in_program_order(a, b)) {
                 if let Some((rule, basis)) = self.keeps_order(a, b, fence) {
                     for to in self.points(b) {
-                        self.add(if events[a].reads() { self.own(a) } else { Point { event: a, ..to } }, to, rule, basis);
+                        self.add(
+                            if events[a].reads() { self.own(a) } else { Point { event: a, ..to } },
+                            to,
+                            rule,
+                            basis,
+                        );
                     }
                 }
-                if Rule::PoSc.is_in(self.rules) && events[a].writes() && [a, b].iter().all(|&e| self.has(e, self.synchronises(e))) {
+                if Rule::PoSc.is_in(self.rules)
+                    && events[a].writes()
+                    && [a, b].iter().all(|&e| self.has(e, self.synchronises(e)))
+                {
                     for (from, to) in self.points(a).cartesian_product(self.points(b)) {
                         self.add(from, to, Some(Rule::PoSc), Basis::BothSynchronise);
                     }
@@ -276,39 +404,91 @@ impl<'a> Candidate<'a> {
     fn cumulative_pairs(&self) -> Vec<(EventId, EventId, Vec<EventId>)> {
         let mut pairs = Vec::new();
         for &load in self.loads.iter().filter(|_| Rule::Cumul.is_in(self.rules)) {
-            let passes_on = |&b: &EventId| self.events.in_program_order(load, b) && (self.has(b, &RELEASE) || self.fence_before(b) > Some(load));
+            let passes_on = |&b: &EventId| {
+                self.events.in_program_order(load, b)
+                    && (self.has(b, &RELEASE) || self.fence_before(b) > Some(load))
+            };
             let later = self.stores.iter().copied().filter(passes_on).collect_vec();
-            pairs.extend(self.stores.iter().filter(|_| !later.is_empty()).map(|&store| (store, load, later.clone())));
+            pairs.extend(
+                self.stores
+                    .iter()
+                    .filter(|_| !later.is_empty())
+                    .map(|&store| (store, load, later.clone())),
+            );
         }
         pairs
     }
 
-    fn add_cumulative_arcs(&mut self, store: EventId, load: EventId, later: &[EventId], seen: bool) {
+    fn add_cumulative_arcs(
+        &mut self,
+        store: EventId,
+        load: EventId,
+        later: &[EventId],
+        seen: bool,
+    ) {
         if self.locations[store] != self.locations[load] {
             let (a, b) = (self.beside(store, load), self.own(load));
-            if seen { self.add(a, b, None, Basis::Order) } else { self.add(b, a, None, Basis::Order) }
+            if seen {
+                self.add(a, b, None, Basis::Order)
+            } else {
+                self.add(b, a, None, Basis::Order)
+            }
         }
         for &b in later.iter().filter(|&&b| seen && b != store) {
-            self.points(b).for_each(|to| self.add(Point { event: store, ..to }, to, Some(Rule::Cumul), Basis::Cumulative(load)));
+            self.points(b).for_each(|to| {
+                self.add(
+                    Point { event: store, ..to },
+                    to,
+                    Some(Rule::Cumul),
+                    Basis::Cumulative(load),
+                )
+            });
         }
     }
 
     /// The points in an order that follows the arcs, loads as early as can be; or some cycles.
     fn sort(&self, thorough: bool) -> Result<Vec<Point>, Vec<Vec<Arc>>> {
-        let graph = Digraph::new(self.nodes(), self.arcs.iter().map(|arc| (self.node(arc.from), self.node(arc.to))));
-        let points = self.loads.iter().chain(&self.stores).flat_map(|&event| self.points(event)).map(|point| self.node(point));
+        let graph = Digraph::new(
+            self.nodes(),
+            self.arcs.iter().map(|arc| (self.node(arc.from), self.node(arc.to))),
+        );
+        let points = self
+            .loads
+            .iter()
+            .chain(&self.stores)
+            .flat_map(|&event| self.points(event))
+            .map(|point| self.node(point));
         let looping = match graph.sort(points.clone()) {
-            Ok(order) => return Ok(order.into_iter().map(|node| Point { event: node / self.masters, master: node % self.masters }).collect()),
+            Ok(order) => {
+                return Ok(order
+                    .into_iter()
+                    .map(|node| Point { event: node / self.masters, master: node % self.masters })
+                    .collect());
+            }
             Err(looping) => looping,
         };
         let thorough = thorough && self.nodes() <= 400;
-        let cycles = graph.cycles(looping.into_iter().chain(points.filter(|_| thorough)), |arc| self.node(self.arcs[arc].from), thorough);
-        Err(cycles.into_iter().map(|cycle| cycle.into_iter().map(|arc| self.arcs[arc]).collect()).collect())
+        let cycles = graph.cycles(
+            looping.into_iter().chain(points.filter(|_| thorough)),
+            |arc| self.node(self.arcs[arc].from),
+            thorough,
+        );
+        Err(cycles
+            .into_iter()
+            .map(|cycle| cycle.into_iter().map(|arc| self.arcs[arc]).collect())
+            .collect())
     }
 
     /// The rules and facts that make `arc` apply.
     fn premises(&self, arc: &Arc) -> Lemma {
-        let mut found = Premises { candidate: self, lemma: Lemma { rules: arc.rule.map(Rule::set).unwrap_or_default(), literals: Vec::new(), edges: Vec::new() } };
+        let mut found = Premises {
+            candidate: self,
+            lemma: Lemma {
+                rules: arc.rule.map(Rule::set).unwrap_or_default(),
+                literals: Vec::new(),
+                edges: Vec::new(),
+            },
+        };
         let (a, b) = (arc.from.event, arc.to.event);
         [a, b].into_iter().for_each(|event| found.accesses(event));
         match arc.basis {
@@ -316,37 +496,57 @@ impl<'a> Candidate<'a> {
             Basis::FromRead => found.view_of(a, b),
             Basis::Misses(store) => {
                 [a, b].into_iter().for_each(|load| found.view_of(load, store));
-                if self.has(a, &ACQUIRE) { found.tagged(a, &ACQUIRE) } else { found.fence_before(a) }
+                if self.has(a, &ACQUIRE) {
+                    found.tagged(a, &ACQUIRE)
+                } else {
+                    found.fence_before(a)
+                }
             }
             Basis::Atomic(load) => {
                 found.view_of(load, b);
-                found.link(self.links().find(|link| link.kind.is_rmw() && (link.from, link.to) == (load, a)));
+                found.link(
+                    self.links()
+                        .find(|link| link.kind.is_rmw() && (link.from, link.to) == (load, a)),
+                );
             }
             Basis::Cumulative(load) => {
                 found.accesses(load);
-                if self.has(b, &RELEASE) { found.tagged(b, &RELEASE) } else { found.fence_before(b) }
+                if self.has(b, &RELEASE) {
+                    found.tagged(b, &RELEASE)
+                } else {
+                    found.fence_before(b)
+                }
                 if self.locations[a] == self.locations[load] {
                     found.view_of(load, a);
                 } else {
                     found.push(Premise::Before(self.beside(a, load), self.own(load)));
                 }
             }
-            Basis::Order if arc.rule.is_some() => found.push(Premise::Before(Point { event: a, master: 0 }, Point { event: b, master: 0 })),
+            Basis::Order if arc.rule.is_some() => found.push(Premise::Before(
+                Point { event: a, master: 0 },
+                Point { event: b, master: 0 },
+            )),
             Basis::Order => found.push(Premise::Before(arc.from, arc.to)),
-            Basis::Last => found.push(Fact::Last { store: b, location: self.locations[b].unwrap_or(0) }),
-            Basis::Link(kind) if kind.is_rmw() => found.link(self.links().find(|link| (link.kind, link.from, link.to) == (kind, a, b))),
+            Basis::Last => {
+                found.push(Fact::Last { store: b, location: self.locations[b].unwrap_or(0) })
+            }
+            Basis::Link(kind) if kind.is_rmw() => found
+                .link(self.links().find(|link| (link.kind, link.from, link.to) == (kind, a, b))),
             Basis::Link(_) => found.link(self.dependency(a, b)),
             Basis::Fence(_) => found.fence_before(b),
             Basis::Acquire => found.tagged(a, &ACQUIRE),
             Basis::Release => found.tagged(b, &RELEASE),
-            Basis::BothSynchronise => [a, b].into_iter().for_each(|event| found.tagged(event, self.synchronises(event))),
+            Basis::BothSynchronise => {
+                [a, b].into_iter().for_each(|event| found.tagged(event, self.synchronises(event)))
+            }
             Basis::SameAddress | Basis::ProgramOrder | Basis::Related | Basis::Forbidden => {}
         }
         found.lemma
     }
 
     fn cycle_lemma(&self, cycle: &[Arc]) -> Lemma {
-        let mut lemma = Lemma { rules: RuleSet::default(), literals: Vec::new(), edges: Vec::new() };
+        let mut lemma =
+            Lemma { rules: RuleSet::default(), literals: Vec::new(), edges: Vec::new() };
         for arc in cycle {
             let Lemma { rules, literals, .. } = self.premises(arc);
             lemma.rules = lemma.rules.union(rules);
@@ -388,7 +588,11 @@ impl Premises<'_, '_> {
 
     fn tagged(&mut self, event: EventId, tags: &[&str]) {
         let Candidate { events, execution, .. } = self.candidate;
-        events[event].tagged(tags).filter(|&when| execution.holds(when)).take(1).for_each(|when| self.push(Fact::Holds(when)));
+        events[event]
+            .tagged(tags)
+            .filter(|&when| execution.holds(when))
+            .take(1)
+            .for_each(|when| self.push(Fact::Holds(when)));
     }
 
     fn fence_before(&mut self, event: EventId) {
@@ -406,7 +610,9 @@ impl Premises<'_, '_> {
     fn view_of(&mut self, load: EventId, store: EventId) {
         let candidate = self.candidate;
         [load, store].into_iter().for_each(|event| self.accesses(event));
-        candidate.execution.sources[load].into_iter().for_each(|store| self.push(Fact::Reads { store, load }));
+        candidate.execution.sources[load]
+            .into_iter()
+            .for_each(|store| self.push(Fact::Reads { store, load }));
         if let Some(source) = candidate.source(load).filter(|&source| source != store) {
             let (a, b) = candidate.view(candidate.own(load).master, store, source);
             self.push(Literal { premise: Premise::Before(a, b), holds: candidate.before(a, b) });

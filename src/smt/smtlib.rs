@@ -2,8 +2,9 @@
 
 use super::solver::Solver;
 use crate::error::{Error, Result};
-use crate::events::Goal;
-use crate::model::RuleSet;
+use crate::events::{Events, Goal};
+use crate::limits::Deadline;
+use crate::model::{RuleSet, Rules};
 use itertools::Itertools;
 use std::fmt::Write;
 
@@ -12,9 +13,14 @@ fn harmless(text: &str) -> String {
     text.replace(|c: char| !(c.is_ascii_graphic() || c == ' ') || "|\\".contains(c), "_")
 }
 
-impl Solver<'_> {
+impl<'a> Solver<'a> {
+    /// A solver that can give its formula as text.
+    pub fn transcribing(events: &'a Events, rules: &'a Rules, deadline: Deadline) -> Result<Self> {
+        Solver::keeping(Some(Default::default()), events, rules, deadline)
+    }
+
     /// Decides `goal`, and gives the formula with every rule instance that this took. It is
-    /// unsatisfiable exactly when `rules` forbid the goal. The solver must keep a transcript.
+    /// unsatisfiable exactly when `rules` forbid the goal. The solver must be a transcribing one.
     pub fn smtlib(mut self, goal: &Goal, rules: RuleSet) -> Result<String> {
         let status = if self.find(goal, rules)?.is_some() { "sat" } else { "unsat" };
         let assumptions = self.assume(goal);
@@ -24,7 +30,8 @@ impl Solver<'_> {
         assumptions.into_iter().for_each(|lit| circuit.assert(&circuit.term(lit).clone()));
         circuit.begin(|| "rules-on".into());
         switches.into_iter().for_each(|lit| circuit.clause([lit]));
-        let transcript = circuit.transcript.take().ok_or_else(|| Error::internal("no transcript was kept"))?;
+        let transcript =
+            circuit.transcript.take().ok_or_else(|| Error::internal("no transcript was kept"))?;
 
         let title = harmless(&format!("{} under {}", self.events.program.name, self.rules.title()));
         let mut text = format!(
@@ -33,12 +40,21 @@ impl Solver<'_> {
              (set-option :produce-unsat-cores true)\n(set-logic ALL)\n(set-info :status {status})\n"
         );
         for (name, sort, meaning) in &transcript.constants {
-            let comment = if meaning.is_empty() { String::new() } else { format!(" ; {}", harmless(meaning)) };
+            let comment = if meaning.is_empty() {
+                String::new()
+            } else {
+                format!(" ; {}", harmless(meaning))
+            };
             let _ = writeln!(text, "(declare-const {name} {sort}){comment}");
         }
-        let named = transcript.assertions.iter().map(|(part, assertion)| (harmless(part), assertion));
+        let named =
+            transcript.assertions.iter().map(|(part, assertion)| (harmless(part), assertion));
         for (part, assertions) in named.into_group_map().into_iter().sorted() {
-            let _ = writeln!(text, "(assert (! (and true\n  {})\n  :named |{part}|))", assertions.iter().join("\n  "));
+            let _ = writeln!(
+                text,
+                "(assert (! (and true\n  {})\n  :named |{part}|))",
+                assertions.iter().join("\n  ")
+            );
         }
         Ok(text + "(check-sat)\n")
     }

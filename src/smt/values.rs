@@ -44,9 +44,20 @@ pub struct Values<'a> {
 
 impl<'a> Values<'a> {
     pub fn new(events: &'a Events, circuit: Circuit) -> Self {
-        let (conditions, words) = (vec![None; events.terms.count()], vec![None; events.terms.count()]);
+        let (conditions, words) =
+            (vec![None; events.terms.count()], vec![None; events.terms.count()]);
         let (sources, comparisons, loose, untied) = Default::default();
-        Values { events, circuit, sources, conditions, words, comparisons, loose, untied, vectors: None }
+        Values {
+            events,
+            circuit,
+            sources,
+            conditions,
+            words,
+            comparisons,
+            loose,
+            untied,
+            vectors: None,
+        }
     }
 
     pub fn encoded(&self, condition: Term) -> Option<Lit> {
@@ -62,10 +73,16 @@ impl<'a> Values<'a> {
             Node::Not(a) => !self.condition(a),
             Node::And(a, b) | Node::Or(a, b) => {
                 let parts = [self.condition(a), self.condition(b)];
-                if matches!(self.events.terms.node(term), Node::And(..)) { self.circuit.all(parts) } else { self.circuit.any(parts) }
+                if matches!(self.events.terms.node(term), Node::And(..)) {
+                    self.circuit.all(parts)
+                } else {
+                    self.circuit.any(parts)
+                }
             }
             Node::Compare(op, a, b) => self.compare(op, Side::Term(a), Side::Term(b)),
-            _ => self.circuit.variable(|| "a free choice, such as whether a conditional store succeeds".into()),
+            _ => self
+                .circuit
+                .variable(|| "a free choice, such as whether a conditional store succeeds".into()),
         });
         *self.conditions[term.index()].insert(lit)
     }
@@ -77,13 +94,23 @@ impl<'a> Values<'a> {
         let (x, y) = (self.side(a), self.side(b));
         let mut ways = Vec::new();
         for &(value, lit) in &x.cases {
-            let matching = y.cases.iter().filter(|case| op.apply(value, case.0) == 1).map(|case| case.1);
+            let matching =
+                y.cases.iter().filter(|case| op.apply(value, case.0) == 1).map(|case| case.1);
             let other = self.circuit.any(matching);
             ways.push(self.circuit.all([lit, other]));
         }
         if x.open || y.open {
-            let known = [x, y].map(|word| if word.open { self.circuit.any(word.cases.iter().map(|case| case.1)) } else { Lit::TRUE });
-            let (known, guess) = (self.circuit.all(known), self.circuit.variable(|| "how an unlisted value compares".into()));
+            let known = [x, y].map(|word| {
+                if word.open {
+                    self.circuit.any(word.cases.iter().map(|case| case.1))
+                } else {
+                    Lit::TRUE
+                }
+            });
+            let (known, guess) = (
+                self.circuit.all(known),
+                self.circuit.variable(|| "how an unlisted value compares".into()),
+            );
             ways.push(self.circuit.all([!known, guess]));
             let lit = self.circuit.any(ways.iter().copied());
             self.loose.push((op, a, b, lit));
@@ -115,29 +142,59 @@ impl<'a> Values<'a> {
         let domain = &self.events.domains[term.index()];
         let mut ways: Vec<(u64, Lit)> = Vec::new();
         deep(|| match terms.node(term) {
-            Node::Extend(ty, a) => ways.extend(self.word(a).cases.iter().map(|&(value, lit)| (ty.extend(value), lit))),
+            Node::Extend(ty, a) => {
+                ways.extend(self.word(a).cases.iter().map(|&(value, lit)| (ty.extend(value), lit)))
+            }
             Node::Select(test, a, b) => {
                 let test = self.condition(test);
                 for (side, when) in [(self.word(a), test), (self.word(b), !test)] {
-                    ways.extend(side.cases.iter().map(|&(value, lit)| (value, self.circuit.all([when, lit]))));
+                    ways.extend(
+                        side.cases
+                            .iter()
+                            .map(|&(value, lit)| (value, self.circuit.all([when, lit]))),
+                    );
                 }
             }
             Node::Binary(op, a, b) => {
                 let (a, b) = (self.word(a), self.word(b));
-                let listed = a.cases.iter().cartesian_product(&b.cases).filter(|(x, y)| domain.values.binary_search(&op.apply(x.0, y.0)).is_ok());
-                ways.extend(listed.map(|(x, y)| (op.apply(x.0, y.0), self.circuit.all([x.1, y.1]))));
+                let listed = a
+                    .cases
+                    .iter()
+                    .cartesian_product(&b.cases)
+                    .filter(|(x, y)| domain.values.binary_search(&op.apply(x.0, y.0)).is_ok());
+                ways.extend(
+                    listed.map(|(x, y)| (op.apply(x.0, y.0), self.circuit.all([x.1, y.1]))),
+                );
             }
             _ => {
-                let constant = |&(source, lit)| Some((terms.as_constant(self.stored(source))?, lit));
-                ways = self.sources[&term].iter().map(constant).collect::<Option<_>>().unwrap_or_else(|| {
-                    self.untied.push(term);
-                    domain.values.iter().map(|&value| (value, self.circuit.variable(|| format!("a load or final value is {value}")))).collect()
-                });
+                let constant =
+                    |&(source, lit)| Some((terms.as_constant(self.stored(source))?, lit));
+                ways = self.sources[&term]
+                    .iter()
+                    .map(constant)
+                    .collect::<Option<_>>()
+                    .unwrap_or_else(|| {
+                        self.untied.push(term);
+                        domain
+                            .values
+                            .iter()
+                            .map(|&value| {
+                                (
+                                    value,
+                                    self.circuit
+                                        .variable(|| format!("a load or final value is {value}")),
+                                )
+                            })
+                            .collect()
+                    });
             }
         });
         ways.sort_unstable();
-        let cases = ways.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, self.circuit.any(same.iter().map(|way| way.1))));
-        let word = Word { cases: cases.filter(|case| case.1 != Lit::FALSE).collect(), open: domain.open };
+        let cases = ways
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|same| (same[0].0, self.circuit.any(same.iter().map(|way| way.1))));
+        let word =
+            Word { cases: cases.filter(|case| case.1 != Lit::FALSE).collect(), open: domain.open };
         self.words[term.index()].insert(Rc::new(word)).clone()
     }
 
@@ -148,7 +205,9 @@ impl<'a> Values<'a> {
             self.circuit.deadline.check()?;
             if let Some(read) = self.untied.pop() {
                 self.tie(read);
-            } else if self.vectors.is_some() && let Some((op, a, b, lit)) = self.loose.pop() {
+            } else if self.vectors.is_some()
+                && let Some((op, a, b, lit)) = self.loose.pop()
+            {
                 let [a, b] = [a, b].map(|side| match side {
                     Side::Term(term) => self.vector(term),
                     Side::Constant(value) => BV::from_u64(value, 64),
@@ -165,7 +224,11 @@ impl<'a> Values<'a> {
         for (source, chosen) in self.sources[&read].clone() {
             let stored = self.word(self.stored(source));
             for &(value, lit) in &word.cases {
-                let same = stored.cases.iter().find(|case| case.0 == value).map_or(Lit::FALSE, |case| case.1);
+                let same = stored
+                    .cases
+                    .iter()
+                    .find(|case| case.0 == value)
+                    .map_or(Lit::FALSE, |case| case.1);
                 self.circuit.clause([!chosen, !same, lit]);
                 self.circuit.clause([!chosen, same, !lit]);
             }
@@ -178,6 +241,7 @@ impl<'a> Values<'a> {
             return false;
         }
         self.vectors = Some(FxHashMap::default());
+        self.circuit.widen();
         self.circuit.begin(|| "values".into());
         for (read, sources) in self.sources.clone().into_iter().sorted() {
             for (source, chosen) in sources {
@@ -196,7 +260,8 @@ impl<'a> Values<'a> {
             Node::Constant(value) => BV::from_u64(value, 64),
             Node::Binary(op, a, b) => apply_to_vectors(op, &self.vector(a), &self.vector(b)),
             Node::Extend(ty, a) => {
-                let (low, more) = (self.vector(a).extract(u32::from(ty.bits) - 1, 0), 64 - u32::from(ty.bits));
+                let (low, more) =
+                    (self.vector(a).extract(u32::from(ty.bits) - 1, 0), 64 - u32::from(ty.bits));
                 if ty.signed { low.sign_ext(more) } else { low.zero_ext(more) }
             }
             Node::Select(test, a, b) => {
@@ -205,7 +270,11 @@ impl<'a> Values<'a> {
             }
             _ => {
                 let name = format!("value{}", term.index());
-                self.circuit.declare(|| name.clone(), "(_ BitVec 64)", || "a loaded or final value".into());
+                self.circuit.declare(
+                    || name.clone(),
+                    "(_ BitVec 64)",
+                    || "a loaded or final value".into(),
+                );
                 BV::new_const(name, 64)
             }
         });
@@ -242,6 +311,8 @@ fn apply_to_vectors(op: BinaryOp, a: &BV, b: &BV) -> BV {
         BinaryOp::ShiftLeft => a.bvshl(b),
         BinaryOp::ShiftRight => a.bvlshr(b),
         BinaryOp::ShiftRightSigned => a.bvashr(b),
-        BinaryOp::Equal | BinaryOp::Less | BinaryOp::LessUnsigned => compare_vectors(op, a, b).ite(&BV::from_u64(1, 64), &BV::from_u64(0, 64)),
+        BinaryOp::Equal | BinaryOp::Less | BinaryOp::LessUnsigned => {
+            compare_vectors(op, a, b).ite(&BV::from_u64(1, 64), &BV::from_u64(0, 64))
+        }
     }
 }

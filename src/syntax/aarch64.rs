@@ -8,8 +8,16 @@ use crate::parse::{self, Lexeme, Token};
 use crate::program::*;
 use Operand::{Immediate, Memory, Name, Shift};
 
-pub fn register_number(word: &str) -> Option<u32> {
-    numbered(word, "X", 30).or_else(|| numbered(word, "W", 30))
+pub fn register_name(word: &str) -> Option<String> {
+    let special = if is_zero_register(word) {
+        Some("XZR")
+    } else {
+        word.eq_ignore_ascii_case("SP").then_some("SP")
+    };
+    numbered(word, "X", 30)
+        .or_else(|| numbered(word, "W", 30))
+        .map(|number| format!("X{number}"))
+        .or(special.map(String::from))
 }
 
 fn is_zero_register(word: &str) -> bool {
@@ -74,7 +82,9 @@ fn address(b: &mut Builder, mode: &Address, post_index: &[Operand]) -> Result<Ex
     let offset = match (mode.index, mode.shift) {
         (None, _) => Expr::Constant(mode.offset),
         (Some(index), None) => read(b, index)?,
-        (Some(index), Some((kind, amount))) => flexible(b, &[Name(index), Shift(kind, amount)], 64)?,
+        (Some(index), Some((kind, amount))) => {
+            flexible(b, &[Name(index), Shift(kind, amount)], 64)?
+        }
     };
     let address = read(b, mode.base)?.op(BinaryOp::Add, offset);
     let step = match *post_index {
@@ -90,8 +100,22 @@ fn address(b: &mut Builder, mode: &Address, post_index: &[Operand]) -> Result<Ex
 
 fn condition(b: &mut Builder, code: &str) -> Result<Expr> {
     const CODES: [(&str, &str); 16] = [
-        ("eq", "e"), ("ne", "ne"), ("cs", "ae"), ("hs", "ae"), ("cc", "b"), ("lo", "b"), ("mi", "s"), ("pl", "ns"),
-        ("vs", "o"), ("vc", "no"), ("hi", "a"), ("ls", "be"), ("ge", "ge"), ("lt", "l"), ("gt", "g"), ("le", "le"),
+        ("eq", "e"),
+        ("ne", "ne"),
+        ("cs", "ae"),
+        ("hs", "ae"),
+        ("cc", "b"),
+        ("lo", "b"),
+        ("mi", "s"),
+        ("pl", "ns"),
+        ("vs", "o"),
+        ("vc", "no"),
+        ("hi", "a"),
+        ("ls", "be"),
+        ("ge", "ge"),
+        ("lt", "l"),
+        ("gt", "g"),
+        ("le", "le"),
     ];
     if code.eq_ignore_ascii_case("al") {
         return Ok(Expr::TRUE);
@@ -101,13 +125,20 @@ fn condition(b: &mut Builder, code: &str) -> Result<Expr> {
     test.ok_or_else(|| b.error(format!("expected a condition such as EQ, found `{code}`")))
 }
 
-fn arithmetic(b: &mut Builder, name: &str, to: &str, first: &str, second: &[Operand]) -> Result<bool> {
+fn arithmetic(
+    b: &mut Builder,
+    name: &str,
+    to: &str,
+    first: &str,
+    second: &[Operand],
+) -> Result<bool> {
     let bits = width(if is_zero_register(to) { first } else { to });
     let (name, flags) = match name {
         "adds" | "subs" | "ands" | "bics" => (&name[..3], true),
         _ => (name, false),
     };
-    const KNOWN: [&str; 12] = ["add", "sub", "and", "orr", "eor", "bic", "orn", "eon", "mul", "lsl", "lsr", "asr"];
+    const KNOWN: [&str; 12] =
+        ["add", "sub", "and", "orr", "eor", "bic", "orn", "eon", "mul", "lsl", "lsr", "asr"];
     if !KNOWN.contains(&name) {
         return Ok(false);
     }
@@ -170,12 +201,20 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let value = condition(b, code)?.select(read(b, x)?, other);
             write(b, to, value)?;
         }
+        ("madd" | "msub", [Name(to), Name(x), Name(y), Name(z)]) => {
+            let product = read(b, x)?.op(BinaryOp::Mul, read(b, y)?);
+            let value =
+                read(b, z)?.op(if name == "madd" { BinaryOp::Add } else { BinaryOp::Sub }, product);
+            write(b, to, value)?;
+        }
         ("cset" | "csetm", [Name(to), Name(code)]) => {
-            let value = condition(b, code)?.select(if name == "cset" { 1 } else { u64::MAX }.into(), Expr::ZERO);
+            let value = condition(b, code)?
+                .select(if name == "cset" { 1 } else { u64::MAX }.into(), Expr::ZERO);
             write(b, to, value)?;
         }
         ("cinc", [Name(to), Name(from), Name(code)]) => {
-            let value = condition(b, code)?.select(read(b, from)?.op(BinaryOp::Add, 1), read(b, from)?);
+            let value =
+                condition(b, code)?.select(read(b, from)?.op(BinaryOp::Add, 1), read(b, from)?);
             write(b, to, value)?;
         }
         ("b", [Name(label)]) => b.jump(Expr::TRUE, label),
@@ -183,7 +222,8 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let test = condition(b, &name[2..])?;
             b.jump(test, label);
         }
-        ("cbz" | "cbnz", [Name(tested), Name(label)]) | ("tbz" | "tbnz", [Name(tested), Immediate(..64), Name(label)]) => {
+        ("cbz" | "cbnz", [Name(tested), Name(label)])
+        | ("tbz" | "tbnz", [Name(tested), Immediate(..64), Name(label)]) => {
             let mask = if let Immediate(bit) = operands[1] { 1 << bit } else { u64::MAX };
             let test = read(b, tested)?.op(BinaryOp::And, mask);
             b.jump(if name.contains('n') { test } else { test.is_zero() }, label);
@@ -193,7 +233,8 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         ("dmb" | "dsb", [] | [Name(_)]) => {
             let option = if let [Name(option)] = operands { option } else { "SY" };
             let set = format!("{name}.{option}").to_ascii_uppercase();
-            let Some(&known) = Dialect::AArch64.event_sets().0.iter().find(|&&known| known == set) else {
+            let Some(&known) = Dialect::AArch64.event_sets().0.iter().find(|&&known| known == set)
+            else {
                 return Err(b.error(format!("the barrier option `{option}` is not supported")));
             };
             b.fence(marks([known]));
@@ -220,22 +261,43 @@ fn sized(suffix: &str, register: &str) -> Option<Type> {
 /// Lowers the loads, stores and exclusives.
 fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     const STEMS: [(&str, &[&str]); 12] = [
-        ("ldr", &[]), ("ldur", &[]), ("ldar", &["A"]), ("ldapr", &["Q"]), ("ldapur", &["Q"]), ("ldxr", &["X"]),
-        ("ldaxr", &["X", "A"]), ("str", &[]), ("stur", &[]), ("stlr", &["L"]), ("stxr", &["X"]), ("stlxr", &["X", "L"]),
+        ("ldr", &[]),
+        ("ldur", &[]),
+        ("ldar", &["A"]),
+        ("ldapr", &["Q"]),
+        ("ldapur", &["Q"]),
+        ("ldxr", &["X"]),
+        ("ldaxr", &["X", "A"]),
+        ("str", &[]),
+        ("stur", &[]),
+        ("stlr", &["L"]),
+        ("stxr", &["X"]),
+        ("stlxr", &["X", "L"]),
     ];
-    let Some((suffix, tags)) = STEMS.iter().find_map(|(stem, tags)| Some((name.strip_prefix(stem)?, *tags))) else {
+    let Some((suffix, tags)) =
+        STEMS.iter().find_map(|(stem, tags)| Some((name.strip_prefix(stem)?, *tags)))
+    else {
         return Ok(false);
     };
     let (loads, exclusive) = (name.starts_with("ld"), tags.contains(&"X"));
     let (status, data, mode, post_index) = match operands {
-        [Name(status), Name(data), Memory(mode)] if exclusive && !loads => (Some(status), data, mode, &[][..]),
-        [Name(data), Memory(mode), post_index @ ..] if loads || !exclusive => (None, data, mode, post_index),
+        [Name(status), Name(data), Memory(mode)] if exclusive && !loads => {
+            (Some(status), data, mode, &[][..])
+        }
+        [Name(data), Memory(mode), post_index @ ..] if loads || !exclusive => {
+            (None, data, mode, post_index)
+        }
         _ => return Ok(false),
     };
     let Some(ty) = sized(suffix, data).filter(|ty| loads || !ty.signed) else { return Ok(false) };
     let value = read(b, data)?;
-    let value = if !loads && (mode.writes_back || !post_index.is_empty()) { b.save(value) } else { value };
-    let access = Access { address: address(b, mode, post_index)?, bits: ty.bits, marks: marks(tags.iter().copied()) };
+    let value =
+        if !loads && (mode.writes_back || !post_index.is_empty()) { b.save(value) } else { value };
+    let access = Access {
+        address: address(b, mode, post_index)?,
+        bits: ty.bits,
+        marks: marks(tags.iter().copied()),
+    };
     if loads {
         let loaded = b.load(access, exclusive);
         write(b, data, if ty.signed { loaded.extend(ty) } else { loaded })?;
@@ -248,7 +310,8 @@ fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     Ok(true)
 }
 
-pub const ATOMICS: [&str; 10] = ["cas", "swp", "add", "clr", "eor", "set", "smax", "smin", "umax", "umin"];
+pub const ATOMICS: [&str; 10] =
+    ["cas", "swp", "add", "clr", "eor", "set", "smax", "smin", "umax", "umin"];
 
 /// Splits an atomic's mnemonic into its stem, its ordering letters and its size letter.
 pub fn atomic_parts(name: &str) -> Option<(&str, &str, &str)> {
@@ -264,13 +327,19 @@ pub fn atomic_parts(name: &str) -> Option<(&str, &str, &str)> {
 fn atomic(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     let Some((stem, order, size)) = atomic_parts(name) else { return Ok(false) };
     let (first, second, mode) = match *operands {
-        [Name(first), Name(second), Memory(mode)] if !stem.starts_with("st") => (first, second, mode),
-        [Name(first), Memory(mode)] if stem.starts_with("st") && !order.contains('a') => (first, "XZR", mode),
+        [Name(first), Name(second), Memory(mode)] if !stem.starts_with("st") => {
+            (first, second, mode)
+        }
+        [Name(first), Memory(mode)] if stem.starts_with("st") && !order.contains('a') => {
+            (first, "XZR", mode)
+        }
         _ => return Ok(false),
     };
     let Some(ty) = sized(size, first) else { return Ok(false) };
-    let (result, operand) = if stem == "cas" { (first, read(b, second)?) } else { (second, read(b, first)?) };
-    let load_tag = if is_zero_register(result) { Some("NoRet") } else { order.contains('a').then_some("A") };
+    let (result, operand) =
+        if stem == "cas" { (first, read(b, second)?) } else { (second, read(b, first)?) };
+    let load_tag =
+        if is_zero_register(result) { Some("NoRet") } else { order.contains('a').then_some("A") };
     let access = Access { address: address(b, &mode, &[])?, bits: ty.bits, marks: marks(load_tag) };
     let (mut rmw, mut old) = b.rmw(access, |old| match &stem[2..] {
         "add" => old.op(BinaryOp::Add, operand),
@@ -278,7 +347,11 @@ fn atomic(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         "eor" => old.op(BinaryOp::Xor, operand),
         "set" => old.op(BinaryOp::Or, operand),
         _ if stem.len() == 3 => operand,
-        extreme => old.extreme(operand, Type { signed: extreme.starts_with('s'), ..ty }, extreme.ends_with("max")),
+        extreme => old.extreme(
+            operand,
+            Type { signed: extreme.starts_with('s'), ..ty },
+            extreme.ends_with("max"),
+        ),
     });
     rmw.store_marks = marks(order.contains('l').then_some("L"));
     if stem == "cas" {
@@ -302,10 +375,17 @@ fn missing_feature(name: &str, tokens: &[Lexeme]) -> Option<&'static str> {
     let branches = name == "b" || name.starts_with("b.") || name.ends_with('z');
     match name {
         "tlbi" | "at" | "svc" | "eret" => Some("virtual memory or exceptions"),
-        "dc" | "ic" | "adr" | "bl" | "blr" | "br" | "ret" => Some("instruction fetch or code addresses"),
+        "dc" | "ic" | "adr" | "bl" | "blr" | "br" | "ret" => {
+            Some("instruction fetch or code addresses")
+        }
         "stg" | "ldg" | "stzg" | "irg" => Some("memory tagging"),
-        "ldp" | "stp" | "ldpsw" | "ldnp" | "stnp" | "ldxp" | "stxp" | "ldaxp" | "stlxp" | "casp" => Some("mixed-size accesses (pairs)"),
-        _ if !branches && tokens.iter().any(|t| matches!(t.1, Token::Word(word) if vector(word))) => Some("vectors"),
+        "ldp" | "stp" | "ldpsw" | "ldnp" | "stnp" | "ldxp" | "stxp" | "ldaxp" | "stlxp"
+        | "casp" => Some("mixed-size accesses (pairs)"),
+        _ if !branches
+            && tokens.iter().any(|t| matches!(t.1, Token::Word(word) if vector(word))) =>
+        {
+            Some("vectors")
+        }
         _ => None,
     }
 }
@@ -317,7 +397,10 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         return Err(unsupported(b, written, Some(feature)));
     }
     let parser = grammar::aarch64::StatementParser::new();
-    let Statement { operands, .. } = parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
-    let known = transfer(b, &name, &operands)? || atomic(b, &name, &operands)? || compute(b, &name, &operands)?;
+    let Statement { operands, .. } =
+        parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
+    let known = transfer(b, &name, &operands)?
+        || atomic(b, &name, &operands)?
+        || compute(b, &name, &operands)?;
     if known { Ok(()) } else { Err(unsupported(b, written, None)) }
 }

@@ -50,14 +50,17 @@ pub fn numbered(word: &str, prefix: &str, most: u32) -> Option<u32> {
 
 pub fn register(b: &mut Builder, word: &str) -> Result<RegisterId> {
     let name = register_name(b.program.dialect, word);
-    let name = name.ok_or_else(|| b.error(format!("expected a general-purpose register, found `{word}`")))?;
+    let name = name
+        .ok_or_else(|| b.error(format!("expected a general-purpose register, found `{word}`")))?;
     Ok(b.register(&name))
 }
 
 pub fn unsupported(b: &Builder, mnemonic: &str, feature: Option<&str>) -> Error {
     b.error(match feature {
         Some(feature) => format!("`{mnemonic}` is not supported: it needs {feature}"),
-        None => format!("the instruction `{mnemonic}` is not supported, or not with these operands"),
+        None => {
+            format!("the instruction `{mnemonic}` is not supported, or not with these operands")
+        }
     })
 }
 
@@ -74,12 +77,23 @@ pub fn set_flags(b: &mut Builder, result: &Expr, bits: u8, carry: Carry) {
     let low = |e: &Expr| e.clone().extend(Type::unsigned(bits));
     let xor = |a: &Expr, b: &Expr| a.clone().op(BinaryOp::Xor, b.clone());
     let (carry, overflow) = match &carry {
-        Carry::Add(x, y) => (low(result).op(BinaryOp::LessUnsigned, low(x)), negative(xor(x, result).op(BinaryOp::And, xor(y, result)))),
-        Carry::Subtract(x, y) => (low(x).op(BinaryOp::LessUnsigned, low(y)), negative(xor(x, y).op(BinaryOp::And, xor(x, result)))),
+        Carry::Add(x, y) => (
+            low(result).op(BinaryOp::LessUnsigned, low(x)),
+            negative(xor(x, result).op(BinaryOp::And, xor(y, result))),
+        ),
+        Carry::Subtract(x, y) => (
+            low(x).op(BinaryOp::LessUnsigned, low(y)),
+            negative(xor(x, y).op(BinaryOp::And, xor(x, result))),
+        ),
         // The flags are one register, so even a cleared one depends on the result.
         Carry::Clear => (xor(result, result), xor(result, result)),
     };
-    for (flag, value) in [("Z", low(result).is_zero()), ("N", negative(result.clone())), ("C", carry), ("V", overflow)] {
+    for (flag, value) in [
+        ("Z", low(result).is_zero()),
+        ("N", negative(result.clone())),
+        ("C", carry),
+        ("V", overflow),
+    ] {
         let flag = b.role(flag);
         b.assign(flag, value);
     }

@@ -58,25 +58,33 @@ impl Builder {
             return Err(self.program.error(span, format!("there is already a thread `{name}`")));
         }
         if self.program.threads.len() == limits::THREADS {
-            return Err(self.program.error(span, format!("past the limit of {} threads", limits::THREADS)));
+            return Err(self
+                .program
+                .error(span, format!("past the limit of {} threads", limits::THREADS)));
         }
         self.program.threads.push(Thread { name, registers: Vec::new(), code: Vec::new() });
         Ok(())
     }
 
     /// Lowers one thread's code with `body`, then ties its jumps to their labels.
-    pub fn lower_thread(&mut self, thread: ThreadId, body: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    pub fn lower_thread(
+        &mut self,
+        thread: ThreadId,
+        body: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
         (self.thread, self.number) = (thread, 0);
         self.roles.clear();
         body(self)?;
         let labels = std::mem::take(&mut self.labels);
         for (at, label) in std::mem::take(&mut self.jumps) {
             let exact = labels.iter().find(|(name, _)| *name == label);
-            let found = exact.or_else(|| labels.iter().find(|(name, _)| name.eq_ignore_ascii_case(&label)));
+            let found =
+                exact.or_else(|| labels.iter().find(|(name, _)| name.eq_ignore_ascii_case(&label)));
             let Some(&(_, target)) = found else {
                 let thread = &self.program.threads[thread];
                 let hint = suggestion(&label, labels.iter().map(|(name, _)| name));
-                let message = format!("unknown label: expected `{label}:` in {}{hint}", thread.name);
+                let message =
+                    format!("unknown label: expected `{label}:` in {}{hint}", thread.name);
                 return Err(self.program.error(thread.code[at].span, message));
             };
             self.aim(at, target);
@@ -101,7 +109,11 @@ impl Builder {
 
     pub fn register_of(&mut self, thread: ThreadId, name: &str) -> RegisterId {
         let registers = &self.program.threads[thread].registers;
-        let known = if name.is_empty() { None } else { registers.iter().position(|cell| cell.name == name) };
+        let known = if name.is_empty() {
+            None
+        } else {
+            registers.iter().position(|cell| cell.name == name)
+        };
         known.unwrap_or_else(|| {
             let cell = self.cell(name);
             self.program.threads[thread].registers.push(cell);
@@ -131,7 +143,8 @@ impl Builder {
         (self.span, self.number) = (span, self.number + 1);
         self.emit(Op::Gap);
         if self.here() > limits::UNROLLED_STEPS {
-            return Err(self.error(format!("past the limit of {} steps in a thread", limits::UNROLLED_STEPS)));
+            return Err(self
+                .error(format!("past the limit of {} steps in a thread", limits::UNROLLED_STEPS)));
         }
         Ok(())
     }
@@ -141,7 +154,11 @@ impl Builder {
     }
 
     pub fn emit(&mut self, op: Op) {
-        self.program.threads[self.thread].code.push(Instruction { op, span: self.span, number: self.number });
+        self.program.threads[self.thread].code.push(Instruction {
+            op,
+            span: self.span,
+            number: self.number,
+        });
     }
 
     pub fn assign(&mut self, to: RegisterId, value: Expr) {
@@ -162,7 +179,12 @@ impl Builder {
     }
 
     /// Gives 1 if the store happened, else 0.
-    pub fn store_conditional(&mut self, access: Access, value: Expr, carries_dependency: bool) -> Expr {
+    pub fn store_conditional(
+        &mut self,
+        access: Access,
+        value: Expr,
+        carries_dependency: bool,
+    ) -> Expr {
         let stored = self.scratch();
         self.emit(Op::StoreConditional { access, value, stored, carries_dependency });
         Expr::Register(stored)
@@ -172,7 +194,10 @@ impl Builder {
     pub fn rmw(&mut self, access: Access, modify: impl FnOnce(Expr) -> Expr) -> (Rmw, Expr) {
         let old = self.scratch();
         let (store_marks, value) = (access.marks.clone(), modify(Expr::Register(old)));
-        (Rmw { access, store_marks, old, value, condition: None, one_event: false }, Expr::Register(old))
+        (
+            Rmw { access, store_marks, old, value, condition: None, one_event: false },
+            Expr::Register(old),
+        )
     }
 
     pub fn emit_rmw(&mut self, rmw: Rmw) {
@@ -188,7 +213,9 @@ impl Builder {
             return Err(self.program.error(span, format!("the label `{name}` is defined twice")));
         }
         if self.labels.len() == limits::EVENTS {
-            return Err(self.program.error(span, format!("past the limit of {} labels", limits::EVENTS)));
+            return Err(self
+                .program
+                .error(span, format!("past the limit of {} labels", limits::EVENTS)));
         }
         self.labels.push((name.to_owned(), self.here()));
         Ok(())

@@ -55,11 +55,16 @@ const CONNECTIVES: &[&str] = &["true", "false", "and", "or", "not"];
 
 /// Whether the code has ended and a clause starts at the head of `tokens`.
 pub fn starts_clause(tokens: &[Lexeme], dialect: Dialect) -> bool {
-    let more = if dialect == Dialect::Native { NATIVE_CLAUSES } else { &["final", "regions", "levels"] };
+    let more =
+        if dialect == Dialect::Native { NATIVE_CLAUSES } else { &["final", "regions", "levels"] };
     match tokens {
         [(_, Token::Key("~"), _), ..] => true,
         // In a table, `exists:` would be a label.
-        [(_, Token::Word(word), _), (_, Token::Key(":"), _), ..] if word.eq_ignore_ascii_case("exists") => false,
+        [(_, Token::Word(word), _), (_, Token::Key(":"), _), ..]
+            if word.eq_ignore_ascii_case("exists") =>
+        {
+            false
+        }
         [(_, Token::Word(word), _), ..] => {
             CLAUSES.iter().chain(more).chain(&["not"]).any(|key| key.eq_ignore_ascii_case(word))
         }
@@ -94,24 +99,39 @@ pub fn refuse_foreign(builder: &Builder, tokens: &[Lexeme]) -> Result<()> {
     for pair in tokens.windows(2) {
         let (start, Token::Word(word), end) = pair[0] else { continue };
         let feature = match (word, pair[1].1) {
-            ("PTE" | "TTD" | "PA" | "PHY" | "fault" | "Fault", Token::Key("(")) | ("pteval_t", _) => "virtual memory is",
+            ("PTE" | "TTD" | "PA" | "PHY" | "fault" | "Fault", Token::Key("("))
+            | ("pteval_t", _) => "virtual memory is",
             _ if word.starts_with("pte_") || word.starts_with("phy_") => "virtual memory is",
+            // In an initial state, `0:X1=P0:label`.
+            (_, Token::Key(":"))
+                if builder.program.threads.is_empty()
+                    && builder.program.source.text()[..start].trim_end().ends_with('=') =>
+            {
+                "code addresses are"
+            }
             ("instr" | "label", Token::Key(":")) | ("ins_t" | "NOP", _) => "instruction fetch is",
-            (_, Token::Key("[")) if c_type([word]).is_none() && !word.eq_ignore_ascii_case("locations") && pair[1].0 == end => {
+            (_, Token::Key("["))
+                if c_type([word]).is_none()
+                    && !word.eq_ignore_ascii_case("locations")
+                    && pair[1].0 == end =>
+            {
                 "arrays and vectors are"
             }
-            ("regions" | "levels", Token::Key(":")) => "LISA's regions and levels are",
-            ("final", Token::Key("(")) => "`final ... with` (write `exists`) is",
+            ("regions" | "levels", Token::Key(":")) => "`regions` and `levels` are",
             _ => continue,
         };
-        return Err(builder.program.error(Span::new(start, end), format!("{feature} not supported")));
+        return Err(builder
+            .program
+            .error(Span::new(start, end), format!("{feature} not supported")));
     }
     Ok(())
 }
 
 /// `P1` and `1` both name the thread `P1`.
 pub fn thread_named(program: &Program, name: &str) -> Option<ThreadId> {
-    let named = |name: &str| program.threads.iter().position(|thread| thread.name.eq_ignore_ascii_case(name));
+    let named = |name: &str| {
+        program.threads.iter().position(|thread| thread.name.eq_ignore_ascii_case(name))
+    };
     named(name).or_else(|| named(&format!("P{name}")))
 }
 
@@ -141,25 +161,36 @@ impl Names<'_> {
         let program = &self.builder.program;
         let mut known = program.locations.iter().map(|cell| &cell.name);
         if program.dialect.is_hsa() && register_name(program.dialect, name).is_some() {
-            return self.fail(span, format!("`{name}` is a register; expected its thread too, as in `P1:{name}`"));
+            return self.fail(
+                span,
+                format!("`{name}` is a register; expected its thread too, as in `P1:{name}`"),
+            );
         }
         if self.strict && !known.clone().any(|known| known == name) {
             let hint = suggestion(name, &mut known);
             return self.fail(span, format!("the test never mentions a location `{name}`{hint}"));
         }
-        self.builder.span = if Arc::ptr_eq(self.text, &program.source) { span } else { Span::default() };
+        self.builder.span =
+            if Arc::ptr_eq(self.text, &program.source) { span } else { Span::default() };
         self.builder.location(name)
     }
 
     fn register(&mut self, thread: ThreadId, place: Place) -> Result<Observable> {
         let dialect = self.builder.program.dialect;
         let Some(name) = register_name(dialect, place.name) else {
-            return self.fail(place.span, format!("expected a register of {}, found `{}`", dialect.keyword(), place.name));
+            return self.fail(
+                place.span,
+                format!("expected a register of {}, found `{}`", dialect.keyword(), place.name),
+            );
         };
         let Thread { name: owner, registers, .. } = &self.builder.program.threads[thread];
         if self.strict && !registers.iter().any(|cell| cell.name == name) {
-            let hint = suggestion(&name, registers.iter().map(|cell| &cell.name).filter(|name| !name.is_empty()));
-            return self.fail(place.span, format!("{owner} never mentions a register `{name}`{hint}"));
+            let hint = suggestion(
+                &name,
+                registers.iter().map(|cell| &cell.name).filter(|name| !name.is_empty()),
+            );
+            return self
+                .fail(place.span, format!("{owner} never mentions a register `{name}`{hint}"));
         }
         Ok(Observable::Register(thread, self.builder.register_of(thread, &name)))
     }
@@ -167,9 +198,10 @@ impl Names<'_> {
     pub fn place(&mut self, place: Place) -> Result<Observable> {
         match place.thread {
             Some(thread) => self.register(self.thread(thread)?, place),
-            None if place.name.starts_with('%') => {
-                self.fail(place.span, format!("expected the register's thread, as in `0:{}`", place.name))
-            }
+            None if place.name.starts_with('%') => self.fail(
+                place.span,
+                format!("expected the register's thread, as in `0:{}`", place.name),
+            ),
             None => Ok(Observable::Location(self.location(place.name, place.span)?)),
         }
     }
@@ -186,10 +218,15 @@ impl Names<'_> {
         let mut set: Vec<(Observable, u64)> = Vec::new();
         for &Declaration { ref ty, place, value } in declarations {
             let Some(declared) = c_type(ty.iter().copied()) else {
-                return self.fail(place.span, format!("the type `{}` is not supported", ty.iter().rev().join(" ")));
+                return self.fail(
+                    place.span,
+                    format!("the type `{}` is not supported", ty.iter().rev().join(" ")),
+                );
             };
             let targets = if place.thread.is_none() && place.name.starts_with('%') {
-                (0..self.builder.program.threads.len()).map(|t| self.register(t, place)).try_collect()?
+                (0..self.builder.program.threads.len())
+                    .map(|t| self.register(t, place))
+                    .try_collect()?
             } else {
                 vec![self.place(place)?]
             };
@@ -197,7 +234,9 @@ impl Names<'_> {
             for target in targets {
                 let program = &mut self.builder.program;
                 let cell = match target {
-                    Observable::Register(thread, register) => &mut program.threads[thread].registers[register],
+                    Observable::Register(thread, register) => {
+                        &mut program.threads[thread].registers[register]
+                    }
                     Observable::Location(location) => &mut program.locations[location],
                 };
                 if !ty.is_empty() {
@@ -206,7 +245,8 @@ impl Names<'_> {
                 let Some(Operand::Constant(value)) = value else { continue };
                 cell.initial = value;
                 if set.iter().any(|&(known, before)| known == target && before != value) {
-                    return self.fail(place.span, format!("`{}` is given two initial values", place.name));
+                    return self
+                        .fail(place.span, format!("`{}` is given two initial values", place.name));
                 }
                 set.push((target, value));
             }
@@ -223,7 +263,9 @@ impl Names<'_> {
             });
             let ty = ty.unwrap_or(Type::LONG);
             for side in &mut sides {
-                if let Operand::Constant(value) = side && ty.bits >= 32 {
+                if let Operand::Constant(value) = side
+                    && ty.bits >= 32
+                {
                     *value = ty.extend(*value);
                 }
             }
@@ -240,7 +282,12 @@ impl Names<'_> {
     }
 
     /// Adds a branch of the scope tree and gives its threads.
-    pub fn scope(&mut self, item: &ScopeItem, parent: Option<usize>, seen: &mut Vec<ThreadId>) -> Result<Vec<ThreadId>> {
+    pub fn scope(
+        &mut self,
+        item: &ScopeItem,
+        parent: Option<usize>,
+        seen: &mut Vec<ThreadId>,
+    ) -> Result<Vec<ThreadId>> {
         match item {
             ScopeItem::Thread(span) => {
                 let thread = self.thread(*span)?;
@@ -253,8 +300,17 @@ impl Names<'_> {
             ScopeItem::Level(level, span, inside) => {
                 let scopes = &mut self.builder.program.scopes;
                 let at = scopes.len();
-                scopes.push(Scope { level: level.to_lowercase(), parent, threads: Vec::new(), span: *span });
-                let threads: Vec<_> = inside.iter().map(|item| self.scope(item, Some(at), seen)).flatten_ok().try_collect()?;
+                scopes.push(Scope {
+                    level: level.to_lowercase(),
+                    parent,
+                    threads: Vec::new(),
+                    span: *span,
+                });
+                let threads: Vec<_> = inside
+                    .iter()
+                    .map(|item| self.scope(item, Some(at), seen))
+                    .flatten_ok()
+                    .try_collect()?;
                 self.builder.program.scopes[at].threads = threads.clone();
                 Ok(threads)
             }
@@ -266,7 +322,9 @@ impl Names<'_> {
         refuse_foreign(self.builder, tokens)?;
         let tokens = keyed(tokens, self.builder.program.dialect);
         let parser = grammar::frame::QuestionParser::new();
-        for (span, clause) in parse::run(self.text, &tokens, "the test", |input| parser.parse(input))? {
+        for (span, clause) in
+            parse::run(self.text, &tokens, "the test", |input| parser.parse(input))?
+        {
             let program = &mut self.builder.program;
             let repeated = match clause {
                 Clause::Scopes(_) => !program.scopes.is_empty(),
@@ -275,7 +333,10 @@ impl Names<'_> {
                 Clause::Locations(_) => false,
             };
             if repeated {
-                return self.fail(span, "a test has at most one scope tree, one filter and one condition".into());
+                return self.fail(
+                    span,
+                    "a test has at most one scope tree, one filter and one condition".into(),
+                );
             }
             if !matches!(clause, Clause::Scopes(_)) {
                 program.question = Span::new(program.question.start.min(span.start), span.end);
@@ -283,10 +344,13 @@ impl Names<'_> {
             match clause {
                 Clause::Scopes(forest) => {
                     let mut seen = Vec::new();
-                    forest.iter().try_for_each(|tree| self.scope(tree, None, &mut seen).map(drop))?;
+                    forest
+                        .iter()
+                        .try_for_each(|tree| self.scope(tree, None, &mut seen).map(drop))?;
                 }
                 Clause::Locations(places) => {
-                    let shown: Vec<_> = places.into_iter().map(|place| self.place(place)).try_collect()?;
+                    let shown: Vec<_> =
+                        places.into_iter().map(|place| self.place(place)).try_collect()?;
                     self.builder.program.show(shown);
                 }
                 Clause::Filter(prop) => self.builder.program.filter = Some(self.prop(&prop)?),
@@ -303,11 +367,23 @@ impl Names<'_> {
 
 /// `tokens` with the frame's keywords marked, and `~exists` made one key.
 fn keyed<'s>(tokens: &[Lexeme<'s>], dialect: Dialect) -> Vec<Lexeme<'s>> {
-    let mut tokens: Vec<Lexeme> = tokens.iter().copied().filter(|token| token.1 != Token::Key("\n")).collect();
+    let mut tokens: Vec<Lexeme> =
+        tokens.iter().copied().filter(|token| token.1 != Token::Key("\n")).collect();
     lexer::mark_keywords(&mut tokens, CLAUSES);
     lexer::mark_keywords(&mut tokens, CONNECTIVES);
     if dialect == Dialect::Native {
         lexer::mark_keywords(&mut tokens, NATIVE_CLAUSES);
+    }
+    // Old tests write `final` for `exists`, and then list `with` what other tools should expect.
+    if let Some(at) = tokens
+        .iter()
+        .position(|token| token.1 == Token::Word("final"))
+        .filter(|_| dialect != Dialect::Native)
+    {
+        tokens[at].1 = Token::Key("exists");
+        tokens.truncate(
+            tokens.iter().position(|token| token.1 == Token::Word("with")).unwrap_or(tokens.len()),
+        );
     }
     let plain = |(start, token, end): Lexeme<'s>| match token {
         Token::Key("&&") => (start, Token::Key("and"), end),
@@ -323,15 +399,23 @@ fn keyed<'s>(tokens: &[Lexeme<'s>], dialect: Dialect) -> Vec<Lexeme<'s>> {
 }
 
 /// Splits off `{ initial state }` and parses it.
-pub fn initial_state<'a, 's>(builder: &Builder, tokens: &'a [Lexeme<'s>]) -> Result<(Vec<Declaration<'s>>, &'a [Lexeme<'s>])> {
+pub fn initial_state<'a, 's>(
+    builder: &Builder,
+    tokens: &'a [Lexeme<'s>],
+) -> Result<(Vec<Declaration<'s>>, &'a [Lexeme<'s>])> {
     let Some(close) = tokens.iter().position(|token| token.1 == Token::Key("}")) else {
         let start = tokens.first().map_or(0, |token| token.0);
-        return Err(builder.program.error(Span::new(start, start), "expected `}` to close the initial state"));
+        return Err(builder
+            .program
+            .error(Span::new(start, start), "expected `}` to close the initial state"));
     };
     refuse_foreign(builder, &tokens[..=close])?;
     let parser = grammar::frame::InitParser::new();
     let inside = &tokens[close.min(1)..close];
-    let declarations = parse::run(&builder.program.source, inside, "the initial state", |input| parser.parse(input))?;
-    let semicolons = tokens[close + 1..].iter().take_while(|token| token.1 == Token::Key(";")).count();
+    let declarations = parse::run(&builder.program.source, inside, "the initial state", |input| {
+        parser.parse(input)
+    })?;
+    let semicolons =
+        tokens[close + 1..].iter().take_while(|token| token.1 == Token::Key(";")).count();
     Ok((declarations, &tokens[close + 1 + semicolons..]))
 }

@@ -6,13 +6,23 @@ use crate::program::Dialect;
 use crate::source::printable;
 
 const KEYS: &[&str] = &[
-    ";", "|", ",", "/\\", "\\/", "==", "!=", "<=", ">=", "=>", "<<", ">>", "&&", "++", "--", "+=", "-=",
-    "(", ")", "[", "]", "{", "}", ":", "=", "<", ">", "+", "-", "*", "/", "%", "&", "^", "~", "!", "?", "#", "$",
+    ";", "|", ",", "/\\", "\\/", "==", "!=", "<=", ">=", "=>", "<<", ">>", "&&", "++", "--", "+=",
+    "-=", "(", ")", "[", "]", "{", "}", ":", "=", "<", ">", "+", "-", "*", "/", "%", "&", "^", "~",
+    "!", "?", "#", "$",
 ];
 /// What a paper or a word processor makes of the keys.
 const PASTED: &[(&str, &str)] = &[
-    ("∧", "/\\"), ("∨", "\\/"), ("¬", "~"), ("−", "-"), ("–", "-"), ("‑", "-"), ("‐", "-"),
-    ("≠", "!="), ("≤", "<="), ("≥", ">="), ("⇒", "=>"),
+    ("∧", "/\\"),
+    ("∨", "\\/"),
+    ("¬", "~"),
+    ("−", "-"),
+    ("–", "-"),
+    ("‑", "-"),
+    ("‐", "-"),
+    ("≠", "!="),
+    ("≤", "<="),
+    ("≥", ">="),
+    ("⇒", "=>"),
 ];
 
 pub struct Header {
@@ -32,14 +42,18 @@ pub fn first_line(scanner: &mut Scanner) -> Result<Header> {
             word if word.is_empty() => "an empty file".to_owned(),
             word => format!("`{word}`{}", suggestion(&word, known)),
         };
-        scanner.error_from(start, format!("expected a dialect ({}) and a name, found {found}", known.join(", ")))
+        scanner.error_from(
+            start,
+            format!("expected a dialect ({}) and a name, found {found}", known.join(", ")),
+        )
     })?;
     scanner.take_while(|c| c.is_whitespace() && c != '\n');
     let name = scanner.take_while(|c| !c.is_whitespace());
     if name.is_empty() {
         return Err(scanner.error_from(start, format!("expected the test's name after `{word}`")));
     }
-    let name = printable(name.strip_suffix(".litmus").filter(|stem| !stem.is_empty()).unwrap_or(name));
+    let name =
+        printable(name.strip_suffix(".litmus").filter(|stem| !stem.is_empty()).unwrap_or(name));
     Ok(Header { dialect, name })
 }
 
@@ -54,10 +68,13 @@ pub fn header(scanner: &mut Scanner) -> Result<Header> {
             let open = scanner.rest().find("\n{").filter(|_| dialect != Dialect::Native);
             scanner.at += open.ok_or(unclosed)? + 1;
         }
-        if scanner.quoted()?.is_some() {
-            continue;
-        }
         let start = scanner.at;
+        match scanner.quoted() {
+            Ok(None) => {}
+            Ok(Some(_)) => continue,
+            Err(unclosed) if dialect == Dialect::Native => return Err(unclosed),
+            Err(_) => scanner.at = start,
+        }
         if dialect == Dialect::Native || scanner.rest().starts_with('{') {
             return Ok(Header { dialect, name });
         }
@@ -66,7 +83,8 @@ pub fn header(scanner: &mut Scanner) -> Result<Header> {
         if scanner.eat("=") {
             let value = scanner.take_while(|c| c != '\n').trim();
             if key.eq_ignore_ascii_case("variant") && !value.is_empty() {
-                return Err(scanner.error_from(start, format!("herd7's variant `{value}` is not supported")));
+                return Err(scanner
+                    .error_from(start, format!("herd7's variant `{value}` is not supported")));
             }
         } else if scanner.at == start {
             // Free text may follow the name, but a table means that the initial state is missing.
@@ -93,13 +111,17 @@ pub fn tokens<'s>(scanner: &mut Scanner<'s>, dialect: Dialect) -> Result<Vec<Lex
             _ => &["(*", "//", "/*", "<<"],
         })?;
         let start = scanner.at;
-        if dialect == Dialect::Native && let Some(at) = scanner.source.text()[end..start].find('\n') {
+        if dialect == Dialect::Native
+            && let Some(at) = scanner.source.text()[end..start].find('\n')
+        {
             tokens.push((end + at, Token::Key("\n"), end + at));
         }
         let mut next = scanner.rest().chars();
         let Some(first) = next.next() else { return Ok(tokens) };
-        let in_word = |c: char| c.is_alphanumeric() || c == '_' || (c == '.' && dialect != Dialect::C);
-        let sigil = table && matches!(first, '%' | '.') && next.next().is_some_and(char::is_alphabetic);
+        let in_word =
+            |c: char| c.is_alphanumeric() || c == '_' || (c == '.' && dialect != Dialect::C);
+        let sigil =
+            table && matches!(first, '%' | '.') && next.next().is_some_and(char::is_alphabetic);
         let token = if first.is_alphabetic() || first == '_' || sigil {
             scanner.at += first.len_utf8();
             scanner.take_while(in_word);
@@ -110,6 +132,8 @@ pub fn tokens<'s>(scanner: &mut Scanner<'s>, dialect: Dialect) -> Result<Vec<Lex
             Token::Number(number(digits, dialect).ok_or_else(|| scanner.error_from(start, fault))?)
         } else if let Some(text) = scanner.quoted()? {
             Token::Quoted(text)
+        } else if scanner.eat("<>") {
+            Token::Key("!=")
         } else if !table && scanner.eat("||") {
             Token::Key("||")
         } else {
@@ -138,7 +162,9 @@ fn number(digits: &str, dialect: Dialect) -> Option<u64> {
 /// Turns the words among `keywords`, in any letter case, into keys.
 pub fn mark_keywords(tokens: &mut [Lexeme], keywords: &[&'static str]) {
     for (_, token, _) in tokens {
-        if let Token::Word(word) = *token && let Some(key) = keywords.iter().find(|k| k.eq_ignore_ascii_case(word)) {
+        if let Token::Word(word) = *token
+            && let Some(key) = keywords.iter().find(|k| k.eq_ignore_ascii_case(word))
+        {
             *token = Token::Key(key);
         }
     }

@@ -19,13 +19,18 @@ pub enum Argument<'s> {
 }
 
 fn register(b: &mut Builder, argument: &Argument) -> Result<RegisterId> {
-    let name = if let Argument::Name(word) = argument { register_name(Dialect::Lisa, word) } else { None };
+    let name =
+        if let Argument::Name(word) = argument { register_name(Dialect::Lisa, word) } else { None };
     let name = name.ok_or_else(|| b.error("expected a register, such as `r0`"))?;
     Ok(b.register(&name))
 }
 
 /// In a read-modify-write, `loaded` maps its register to the value just loaded.
-fn value(b: &mut Builder, argument: &Argument, loaded: Option<(RegisterId, &Expr)>) -> Result<Expr> {
+fn value(
+    b: &mut Builder,
+    argument: &Argument,
+    loaded: Option<(RegisterId, &Expr)>,
+) -> Result<Expr> {
     Ok(match argument {
         Argument::Number(number) => Expr::Constant(*number),
         Argument::Name(word) if register_name(Dialect::Lisa, word).is_none() => b.address(word)?,
@@ -41,7 +46,9 @@ fn value(b: &mut Builder, argument: &Argument, loaded: Option<(RegisterId, &Expr
                 "xor" => x.op(BinaryOp::Xor, y),
                 "eq" => x.equals(y),
                 "ne" | "neq" => x.differs(y),
-                _ => return Err(b.error(format!("expected add, and, xor, eq or neq, found `{op}`"))),
+                _ => {
+                    return Err(b.error(format!("expected add, and, xor, eq or neq, found `{op}`")));
+                }
             }
         }
     })
@@ -52,14 +59,17 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let Statement { mnemonic, annotations, arguments } =
         parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
     let marks = marks(annotations.iter().map(|word| word.to_lowercase()));
-    let access = |b: &mut Builder, address| Ok(Access { address: value(b, address, None)?, bits: 64, marks: marks.clone() });
+    let access = |b: &mut Builder, address| {
+        Ok(Access { address: value(b, address, None)?, bits: 64, marks: marks.clone() })
+    };
     let mnemonic = mnemonic.to_ascii_lowercase();
     match (mnemonic.as_str(), &arguments[..]) {
         ("b" | "mov" | "nop", _) if !marks.is_empty() => {
             return Err(b.error(format!("annotations on `{mnemonic}` are not supported")));
         }
         ("r", [to, address]) => {
-            let op = Op::Load { to: register(b, to)?, access: access(b, address)?, reserves: false };
+            let op =
+                Op::Load { to: register(b, to)?, access: access(b, address)?, reserves: false };
             b.emit(op);
         }
         ("w", [address, stored]) => {

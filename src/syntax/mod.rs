@@ -9,11 +9,11 @@ mod frame;
 mod lexer;
 mod lisa;
 mod native;
-pub mod print;
 mod ppc;
+pub mod print;
 pub mod rewrite;
-pub mod sites;
 mod riscv;
+pub mod sites;
 pub mod sketch;
 mod structured;
 mod table;
@@ -61,10 +61,12 @@ fn register_name(dialect: Dialect, word: &str) -> Option<String> {
     match dialect {
         Dialect::Native => assembly::numbered(word, "R", u32::MAX).map(|n| format!("R{n}")),
         Dialect::C => Some(c::variable_name(word)),
-        Dialect::X86 | Dialect::X86_64 => x86::register(dialect, word).map(|register| register.name),
+        Dialect::X86 | Dialect::X86_64 => {
+            x86::register(dialect, word).map(|register| register.name)
+        }
         _ if word.starts_with('%') => Some(word.to_lowercase()),
         Dialect::Lisa => assembly::numbered(word, "r", u32::MAX).map(|n| format!("r{n}")),
-        Dialect::AArch64 => aarch64::register_number(word).map(|n| format!("X{n}")),
+        Dialect::AArch64 => aarch64::register_name(word),
         Dialect::RiscV => riscv::register_number(word).map(|n| format!("x{n}")),
         Dialect::Ppc => assembly::numbered(word, "r", 31).map(|n| format!("r{n}")),
     }
@@ -76,7 +78,8 @@ pub fn proposition(program: &mut Program, origin: &str, text: &str) -> Result<Pr
     let text = Source::new(origin, text);
     let tokens = lexer::tokens(&mut Scanner::new(&text), Dialect::Native)?;
     let mut builder = Builder::resume(program.clone());
-    let prop = frame::Names { builder: &mut builder, text: &text, strict: true }.outcome(&tokens)?;
+    let prop =
+        frame::Names { builder: &mut builder, text: &text, strict: true }.outcome(&tokens)?;
     *program = builder.program;
     program.show(prop.observables());
     Ok(prop)
@@ -92,11 +95,19 @@ pub fn ask(program: &mut Program, outcome: &str) -> Result<()> {
 /// The register or location that another tool's log calls `name`, if the test has it.
 pub fn observable(program: &Program, name: &str) -> Option<Observable> {
     let Some((thread, register)) = name.split_once(':') else {
-        return program.locations.iter().position(|cell| cell.name == name).map(Observable::Location);
+        return program
+            .locations
+            .iter()
+            .position(|cell| cell.name == name)
+            .map(Observable::Location);
     };
     let owner = frame::thread_named(program, thread)?;
     let register = register_name(program.dialect, register)?;
-    program.threads[owner].registers.iter().position(|cell| cell.name == register).map(|at| Observable::Register(owner, at))
+    program.threads[owner]
+        .registers
+        .iter()
+        .position(|cell| cell.name == register)
+        .map(|at| Observable::Register(owner, at))
 }
 
 /// The dialect and name of a test, even if the rest of it is faulty.

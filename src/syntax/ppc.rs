@@ -37,7 +37,8 @@ fn compare(b: &mut Builder, field: usize, x: Expr, y: Expr, ty: Type) {
     let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
     let (x, y) = (x.extend(ty), y.extend(ty));
     let bit = |test: Expr, weight: u64| test.op(BinaryOp::Mul, weight);
-    let order = bit(x.clone().op(less, y.clone()), 4).op(BinaryOp::Or, bit(y.clone().op(less, x.clone()), 2));
+    let order = bit(x.clone().op(less, y.clone()), 4)
+        .op(BinaryOp::Or, bit(y.clone().op(less, x.clone()), 2));
     let field = b.role(FIELDS[field]);
     b.assign(field, order.op(BinaryOp::Or, x.equals(y)));
 }
@@ -45,15 +46,21 @@ fn compare(b: &mut Builder, field: usize, x: Expr, y: Expr, ty: Type) {
 /// Splits off a leading `crN`.
 fn field<'a, 's>(operands: &'a [Operand<'s>]) -> (usize, &'a [Operand<'s>]) {
     match operands {
-        [Name(word), rest @ ..] => numbered(word, "cr", 7).map_or((0, operands), |n| (n as usize, rest)),
+        [Name(word), rest @ ..] => {
+            numbered(word, "cr", 7).map_or((0, operands), |n| (n as usize, rest))
+        }
         _ => (0, operands),
     }
 }
 
 fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
-    let Some(rest) = name.strip_prefix("st").or_else(|| name.strip_prefix('l')) else { return Ok(false) };
+    let Some(rest) = name.strip_prefix("st").or_else(|| name.strip_prefix('l')) else {
+        return Ok(false);
+    };
     let loads = name.starts_with('l');
-    let Some(size) = "bhwd".chars().position(|letter| rest.starts_with(letter)) else { return Ok(false) };
+    let Some(size) = "bhwd".chars().position(|letter| rest.starts_with(letter)) else {
+        return Ok(false);
+    };
     let (bits, form) = (8 << size, &rest[1..]);
     let known = match (loads, bits) {
         (true, 64) => &["", "x", "arx"][..],
@@ -62,9 +69,15 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     };
     let (data, address) = match *operands {
         _ if !known.contains(&form) => return Ok(false),
-        [Name(data), Memory(at)] if !form.contains('x') => (data, base(b, Name(at.base))?.op(BinaryOp::Add, at.offset)),
-        [Name(data), Immediate(offset), at] if !form.contains('x') => (data, base(b, at)?.op(BinaryOp::Add, offset)),
-        [Name(data), at, index @ Name(_)] if form.contains('x') => (data, base(b, at)?.op(BinaryOp::Add, read(b, index)?)),
+        [Name(data), Memory(at)] if !form.contains('x') => {
+            (data, base(b, Name(at.base))?.op(BinaryOp::Add, at.offset))
+        }
+        [Name(data), Immediate(offset), at] if !form.contains('x') => {
+            (data, base(b, at)?.op(BinaryOp::Add, offset))
+        }
+        [Name(data), at, index @ Name(_)] if form.contains('x') => {
+            (data, base(b, at)?.op(BinaryOp::Add, read(b, index)?))
+        }
         _ => return Ok(false),
     };
     let reserved = matches!(form, "arx" | "cx.");
@@ -113,9 +126,15 @@ fn arithmetic(b: &mut Builder, name: &str, sources: &[Operand]) -> Result<Option
         ("mulld" | "mulli", Some(y)) => x.op(BinaryOp::Mul, y),
         ("mullw", Some(y)) => word(x).op(BinaryOp::Mul, word(y)),
         ("divw", Some(y)) => word(x).op(BinaryOp::Div, word(y)),
-        ("slw" | "slwi", Some(y)) => x.op(BinaryOp::ShiftLeft, y.op(BinaryOp::And, 63)).extend(Type::unsigned(32)),
-        ("srw" | "srwi", Some(y)) => x.extend(Type::unsigned(32)).op(BinaryOp::ShiftRight, y.op(BinaryOp::And, 63)),
-        ("sraw" | "srawi", Some(y)) => word(x).op(BinaryOp::ShiftRightSigned, y.op(BinaryOp::And, 63)),
+        ("slw" | "slwi", Some(y)) => {
+            x.op(BinaryOp::ShiftLeft, y.op(BinaryOp::And, 63)).extend(Type::unsigned(32))
+        }
+        ("srw" | "srwi", Some(y)) => {
+            x.extend(Type::unsigned(32)).op(BinaryOp::ShiftRight, y.op(BinaryOp::And, 63))
+        }
+        ("sraw" | "srawi", Some(y)) => {
+            word(x).op(BinaryOp::ShiftRightSigned, y.op(BinaryOp::And, 63))
+        }
         _ => return Ok(None),
     }))
 }
@@ -128,17 +147,28 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         ("hwsync", []) => b.fence(marks(["SYNC"])),
         ("b", &[Name(label)]) => b.jump(Expr::TRUE, label),
         ("blt" | "bge" | "bgt" | "ble" | "beq" | "bne", &[Name(label)]) => {
-            let at = ["beq", "bne", "bgt", "ble", "blt", "bge"].iter().position(|&known| known == name).unwrap_or(0);
+            let at = ["beq", "bne", "bgt", "ble", "blt", "bge"]
+                .iter()
+                .position(|&known| known == name)
+                .unwrap_or(0);
             let bit = Expr::Register(b.role(FIELDS[field])).op(BinaryOp::And, 1 << (at / 2));
             b.jump(if at % 2 == 0 { bit } else { bit.is_zero() }, label);
         }
-        ("cmpw" | "cmpwi" | "cmplw" | "cmplwi" | "cmpd" | "cmpdi" | "cmpld" | "cmpldi", &[x, y]) => {
-            let ty = Type { bits: if name.contains('w') { 32 } else { 64 }, signed: !name.contains('l') };
+        (
+            "cmpw" | "cmpwi" | "cmplw" | "cmplwi" | "cmpd" | "cmpdi" | "cmpld" | "cmpldi",
+            &[x, y],
+        ) => {
+            let ty = Type {
+                bits: if name.contains('w') { 32 } else { 64 },
+                signed: !name.contains('l'),
+            };
             let (x, y) = (read(b, x)?, read(b, y)?);
             compare(b, field, x, y, ty);
         }
         (_, [Name(to), sources @ ..]) if rest.len() == operands.len() => {
-            let Some(value) = arithmetic(b, name.trim_end_matches('.'), sources)? else { return Ok(false) };
+            let Some(value) = arithmetic(b, name.trim_end_matches('.'), sources)? else {
+                return Ok(false);
+            };
             write(b, to, value)?;
             if name.ends_with('.') {
                 let result = read(b, Name(to))?;
@@ -152,7 +182,8 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
 
 pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let parser = grammar::risc::StatementParser::new();
-    let Statement { mnemonic, operands } = parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
+    let Statement { mnemonic, operands } =
+        parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
     let name = mnemonic.to_ascii_lowercase();
     let known = memory(b, &name, &operands)? || compute(b, &name, &operands)?;
     if known { Ok(()) } else { Err(unsupported(b, mnemonic, None)) }

@@ -30,11 +30,17 @@ pub fn apply(program: &Program, patches: impl IntoIterator<Item = Patch>) -> Str
 fn row(line: &str, columns: usize) -> Option<(Vec<&str>, &str)> {
     let (cells, rest) = line.split_once(';')?;
     let cells = cells.split('|').collect_vec();
-    (cells.len() == columns && !line.contains(['=', '{', '}', '"']) && !line.trim_start().starts_with("locations")).then_some((cells, rest))
+    (cells.len() == columns
+        && !line.contains(['=', '{', '}', '"'])
+        && !line.trim_start().starts_with("locations"))
+    .then_some((cells, rest))
 }
 
 fn column_widths(text: &str, columns: usize) -> Option<Vec<usize>> {
-    let widths = text.lines().filter_map(|line| row(line, columns)).map(|(cells, _)| cells.iter().map(|cell| cell.chars().count()).collect_vec());
+    let widths = text
+        .lines()
+        .filter_map(|line| row(line, columns))
+        .map(|(cells, _)| cells.iter().map(|cell| cell.chars().count()).collect_vec());
     widths.dedup().exactly_one().ok().filter(|_| !text.contains('\t'))
 }
 
@@ -42,11 +48,22 @@ fn realign(text: &str, columns: usize, mut widths: Vec<usize>) -> String {
     for (cells, _) in text.lines().filter_map(|line| row(line, columns)) {
         for (width, cell) in widths.iter_mut().zip(cells) {
             let needed = cell.trim_end().chars().count();
-            *width = if needed > *width || (needed == *width && cell.ends_with(' ')) { needed + 1 } else { *width };
+            *width = if needed > *width || (needed == *width && cell.ends_with(' ')) {
+                needed + 1
+            } else {
+                *width
+            };
         }
     }
     let aligned = |line: &str| match row(line, columns) {
-        Some((cells, rest)) => format!("{};{rest}", cells.iter().zip(&widths).map(|(cell, width)| format!("{:width$}", cell.trim_end())).join("|")),
+        Some((cells, rest)) => format!(
+            "{};{rest}",
+            cells
+                .iter()
+                .zip(&widths)
+                .map(|(cell, width)| format!("{:width$}", cell.trim_end()))
+                .join("|")
+        ),
         None => line.to_owned(),
     };
     text.split('\n').map(aligned).join("\n")
@@ -82,14 +99,24 @@ impl<'p> Surroundings<'p> {
         let at = |offset: usize, text: String| (Span::new(offset, offset), text);
         let next = if margin.trim().is_empty() { format!("\n{margin}") } else { " ".into() };
         Some(match (self.program.dialect, self.before(span)?) {
-            (Dialect::Native, Token::Word(word)) if word.eq_ignore_ascii_case("else") => return None,
+            (Dialect::Native, Token::Word(word)) if word.eq_ignore_ascii_case("else") => {
+                return None;
+            }
             (Dialect::Native, _) if next != " " => vec![at(span.start, format!("{fence}{next}"))],
-            (Dialect::Native, _) | (Dialect::C, Token::Key(";" | "{" | "}")) => vec![at(span.start, format!("{fence};{next}"))],
-            (Dialect::C, _) if source.slice(span).ends_with(';') => vec![at(span.start, format!("{{ {fence}; ")), at(span.end, " }".into())],
+            (Dialect::Native, _) | (Dialect::C, Token::Key(";" | "{" | "}")) => {
+                vec![at(span.start, format!("{fence};{next}"))]
+            }
+            (Dialect::C, _) if source.slice(span).ends_with(';') => {
+                vec![at(span.start, format!("{{ {fence}; ")), at(span.end, " }".into())]
+            }
             (Dialect::C, _) => return None,
             (_, before) => {
                 let columns = self.program.threads.len();
-                let whole = row(source.slice(line), columns).filter(|_| before != Token::Key(":") && margin.matches('|').count() == thread && !margin.contains(['*', ';']));
+                let whole = row(source.slice(line), columns).filter(|_| {
+                    before != Token::Key(":")
+                        && margin.matches('|').count() == thread
+                        && !margin.contains(['*', ';'])
+                });
                 let (leading, trailing) = (" |".repeat(thread), " |".repeat(columns - 1 - thread));
                 match whole {
                     Some(_) => vec![at(line.start, format!("{leading} {fence}{trailing} ;\n"))],
@@ -103,14 +130,27 @@ impl<'p> Surroundings<'p> {
     /// Takes out the fence at `span`, with its line if nothing else is on it.
     pub fn removal(&self, span: Span) -> Patch {
         let (source, dialect) = (&self.program.source, self.program.dialect);
-        let separator = self.after(span).filter(|token| token.1 == Token::Key(";") && matches!(dialect, Dialect::Native | Dialect::C));
-        let alone_in_a_branch = dialect == Dialect::C && !matches!(self.before(span), Some(Token::Key(";" | "{" | "}")));
-        let Some((_, _, end)) = separator.filter(|_| !alone_in_a_branch).or((dialect == Dialect::Native).then_some((0, Token::Key(""), span.end))) else {
+        let separator = self.after(span).filter(|token| {
+            token.1 == Token::Key(";") && matches!(dialect, Dialect::Native | Dialect::C)
+        });
+        let alone_in_a_branch = dialect == Dialect::C
+            && !matches!(self.before(span), Some(Token::Key(";" | "{" | "}")));
+        let Some((_, _, end)) = separator
+            .filter(|_| !alone_in_a_branch)
+            .or((dialect == Dialect::Native).then_some((0, Token::Key(""), span.end)))
+        else {
             return (span, String::new());
         };
         let line = source.line_around(span.start);
-        let (margin, rest) = (source.slice(Span::new(line.start, span.start)), &source.text()[end..line.end.max(end)]);
-        if margin.trim().is_empty() && rest.trim().is_empty() && end <= line.end && line.end < source.text().len() {
+        let (margin, rest) = (
+            source.slice(Span::new(line.start, span.start)),
+            &source.text()[end..line.end.max(end)],
+        );
+        if margin.trim().is_empty()
+            && rest.trim().is_empty()
+            && end <= line.end
+            && line.end < source.text().len()
+        {
             return (Span::new(line.start, line.end + 1), String::new());
         }
         (Span::new(span.start, end + rest.len() - rest.trim_start().len()), String::new())
@@ -118,13 +158,26 @@ impl<'p> Surroundings<'p> {
 }
 
 /// The test under another name, with another condition.
-pub fn restate(program: &Program, name: &str, quantifier: Quantifier, condition: &str) -> Result<String> {
+pub fn restate(
+    program: &Program,
+    name: &str,
+    quantifier: Quantifier,
+    condition: &str,
+) -> Result<String> {
     let mut scanner = Scanner::new(&program.source);
     lexer::first_line(&mut scanner)?;
-    let start = program.source.text()[..scanner.at].trim_end_matches(|c: char| !c.is_whitespace()).len();
+    let start =
+        program.source.text()[..scanner.at].trim_end_matches(|c: char| !c.is_whitespace()).len();
     let claim = clause(program.dialect, quantifier, condition);
-    let claim = if program.condition.span.start == program.source.text().len() { format!("\n{claim}\n") } else { claim };
-    Ok(apply(program, [(Span::new(start, scanner.at), name.to_owned()), (program.condition.span, claim)]))
+    let claim = if program.condition.span.start == program.source.text().len() {
+        format!("\n{claim}\n")
+    } else {
+        claim
+    };
+    Ok(apply(
+        program,
+        [(Span::new(start, scanner.at), name.to_owned()), (program.condition.span, claim)],
+    ))
 }
 
 /// A condition with its keyword. herd7's dialects can only ask whether an outcome is allowed.
@@ -135,15 +188,25 @@ pub fn clause(dialect: Dialect, quantifier: Quantifier, condition: &str) -> Stri
         Quantifier::Forbidden => ("forbidden", "~exists"),
         Quantifier::Forall | Quantifier::Absent => ("forall", "forall"),
     };
-    if dialect == Dialect::Native { format!("{native} {condition}") } else { format!("{herd} ({condition})") }
+    if dialect == Dialect::Native {
+        format!("{native} {condition}")
+    } else {
+        format!("{herd} ({condition})")
+    }
 }
 
 /// Lays columns of instructions out as herd7's table.
 pub fn table(columns: &[Vec<String>]) -> String {
-    let headed = columns.iter().enumerate().map(|(thread, column)| [&[format!("P{thread}")], &column[..]].concat()).collect_vec();
+    let headed = columns
+        .iter()
+        .enumerate()
+        .map(|(thread, column)| [&[format!("P{thread}")], &column[..]].concat())
+        .collect_vec();
     let cell = |column: &Vec<String>, row: usize| {
         let width = column.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
         format!(" {:width$} ", column.get(row).map_or("", String::as_str))
     };
-    (0..headed.iter().map(Vec::len).max().unwrap_or(0)).map(|row| headed.iter().map(|column| cell(column, row)).join("|") + ";\n").collect()
+    (0..headed.iter().map(Vec::len).max().unwrap_or(0))
+        .map(|row| headed.iter().map(|column| cell(column, row)).join("|") + ";\n")
+        .collect()
 }

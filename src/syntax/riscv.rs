@@ -9,13 +9,15 @@ use crate::program::*;
 use Operand::{Immediate, Memory, Name};
 
 const ABI_NAMES: [&str; 32] = [
-    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4", "a5",
-    "a6", "a7", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4", "t5", "t6",
+    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4",
+    "a5", "a6", "a7", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4",
+    "t5", "t6",
 ];
 
 pub fn register_number(word: &str) -> Option<u32> {
     let word = if word.eq_ignore_ascii_case("fp") { "s0" } else { word };
-    numbered(word, "x", 31).or_else(|| (0..32).find(|&n| ABI_NAMES[n as usize].eq_ignore_ascii_case(word)))
+    numbered(word, "x", 31)
+        .or_else(|| (0..32).find(|&n| ABI_NAMES[n as usize].eq_ignore_ascii_case(word)))
 }
 
 fn read(b: &mut Builder, operand: Operand) -> Result<Expr> {
@@ -43,13 +45,17 @@ fn width(letter: &str) -> Option<u8> {
 /// Splits `.aq`, `.rl` or both from a mnemonic, and gives their event set.
 pub fn split_order(name: &str) -> (&str, Option<&'static str>) {
     let suffixes = [(".aq.rl", "AcqRel"), (".aqrl", "AcqRel"), (".aq", "Acq"), (".rl", "Rel")];
-    suffixes.iter().find_map(|&(suffix, set)| Some((name.strip_suffix(suffix)?, Some(set)))).unwrap_or((name, None))
+    suffixes
+        .iter()
+        .find_map(|&(suffix, set)| Some((name.strip_suffix(suffix)?, Some(set))))
+        .unwrap_or((name, None))
 }
 
 fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     let Some((&address @ Memory(_), registers)) = operands.split_last() else { return Ok(false) };
     let (name, order) = split_order(name);
-    let (stem, size) = name.split_once('.').or_else(|| name.split_at_checked(1)).unwrap_or_default();
+    let (stem, size) =
+        name.split_once('.').or_else(|| name.split_at_checked(1)).unwrap_or_default();
     let unsigned = size.strip_suffix('u').filter(|_| stem == "l");
     let Some(bits) = width(unsigned.unwrap_or(size)) else { return Ok(false) };
     let ty = Type { bits, signed: unsigned.is_none() };
@@ -75,10 +81,14 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let (mut rmw, old) = b.rmw(access, |old| old);
             rmw.value = match stem.strip_prefix("amo").unwrap_or_default() {
                 "swap" => operand,
-                op @ ("min" | "max" | "minu" | "maxu") => {
-                    old.clone().extreme(operand, Type { bits, signed: op.len() == 3 }, op.starts_with("max"))
+                op @ ("min" | "max" | "minu" | "maxu") => old.clone().extreme(
+                    operand,
+                    Type { bits, signed: op.len() == 3 },
+                    op.starts_with("max"),
+                ),
+                op @ ("add" | "and" | "or" | "xor") => {
+                    old.clone().op(operation(op).unwrap_or(BinaryOp::Add), operand)
                 }
-                op @ ("add" | "and" | "or" | "xor") => old.clone().op(operation(op).unwrap_or(BinaryOp::Add), operand),
                 _ => return Ok(false),
             };
             rmw.one_event = true;
@@ -107,7 +117,9 @@ fn operation(name: &str) -> Option<BinaryOp> {
 }
 
 fn branch_test(code: &str, x: Expr, y: Expr) -> Option<Expr> {
-    let (code, less) = code.strip_suffix('u').map_or((code, BinaryOp::Less), |code| (code, BinaryOp::LessUnsigned));
+    let (code, less) = code
+        .strip_suffix('u')
+        .map_or((code, BinaryOp::Less), |code| (code, BinaryOp::LessUnsigned));
     Some(match code {
         "eq" => x.equals(y),
         "ne" => x.differs(y),
@@ -125,7 +137,8 @@ fn fence(b: &mut Builder, before: &str, after: &str) -> Result<bool> {
     if !sets.iter().all(|set| set.chars().all(|c| "iorw".contains(c))) {
         return Err(b.error("expected two sets made of i, o, r and w"));
     }
-    let [before, after] = sets.map(|set| "rw".chars().filter(|&c| set.contains(c)).collect::<String>());
+    let [before, after] =
+        sets.map(|set| "rw".chars().filter(|&c| set.contains(c)).collect::<String>());
     let orders_memory = !before.is_empty() && !after.is_empty();
     b.fence(marks(orders_memory.then(|| format!("Fence.{before}.{after}"))));
     Ok(true)
@@ -139,9 +152,13 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         ("fence.tso" | "fence.i", []) => b.fence(marks([name.replacen('f', "F", 1)])),
         ("j", &[Name(label)]) => b.jump(Expr::TRUE, label),
         (_, &[x, .., Name(label)]) if name.starts_with('b') && operands.len() <= 3 => {
-            let code = if operands.len() == 2 { name[1..].strip_suffix('z') } else { Some(&name[1..]) };
-            let (x, y) = (read(b, x)?, if operands.len() == 2 { Expr::ZERO } else { read(b, operands[1])? });
-            let Some(test) = code.and_then(|code| branch_test(code, x, y)) else { return Ok(false) };
+            let code =
+                if operands.len() == 2 { name[1..].strip_suffix('z') } else { Some(&name[1..]) };
+            let (x, y) =
+                (read(b, x)?, if operands.len() == 2 { Expr::ZERO } else { read(b, operands[1])? });
+            let Some(test) = code.and_then(|code| branch_test(code, x, y)) else {
+                return Ok(false);
+            };
             b.jump(test, label);
         }
         (_, &[Name(to), from @ (Name(_) | Immediate(_))]) => {
@@ -161,7 +178,10 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let (name, bits) = name.strip_suffix('w').map_or((name, 64), |name| (name, 32));
             let Some(op) = operation(&name.replacen('i', "", 1)) else { return Ok(false) };
             let (x, y) = (read(b, x)?, read(b, y)?);
-            let shifts = matches!(op, BinaryOp::ShiftLeft | BinaryOp::ShiftRight | BinaryOp::ShiftRightSigned);
+            let shifts = matches!(
+                op,
+                BinaryOp::ShiftLeft | BinaryOp::ShiftRight | BinaryOp::ShiftRightSigned
+            );
             let value = if shifts { assembly::shift(op, x, y, bits) } else { x.op(op, y) };
             return write(b, to, value.extend(Type::signed(bits)));
         }
@@ -172,13 +192,16 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
 
 pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let parser = grammar::risc::StatementParser::new();
-    let Statement { mnemonic, operands } = parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
+    let Statement { mnemonic, operands } =
+        parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
     let name = mnemonic.to_ascii_lowercase();
     if memory(b, &name, &operands)? || compute(b, &name, &operands)? {
         return Ok(());
     }
     let feature = match name.as_str() {
-        "jal" | "jalr" | "jr" | "la" | "auipc" | "ret" => Some("instruction fetch or code addresses"),
+        "jal" | "jalr" | "jr" | "la" | "auipc" | "ret" => {
+            Some("instruction fetch or code addresses")
+        }
         "sfence.vma" => Some("virtual memory"),
         _ => name.starts_with('v').then_some("vectors"),
     };

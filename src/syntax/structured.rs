@@ -49,7 +49,9 @@ impl Nested for Expr<'_> {
 impl Nested for Statement<'_> {
     fn depth(&self) -> usize {
         match self {
-            Statement::Block(body) | Statement::While(_, body) | Statement::DoWhile(body, _) => deepest(body),
+            Statement::Block(body) | Statement::While(_, body) | Statement::DoWhile(body, _) => {
+                deepest(body)
+            }
             Statement::If(_, then, otherwise) => deepest(then.iter().chain(otherwise)),
             _ => 0,
         }

@@ -24,20 +24,26 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme], instruction: Lowering) ->
     let mut rows = Vec::new();
     while !rest.is_empty() && !frame::starts_clause(rest, dialect) {
         let Some(stop) = rest.iter().position(|token| token.1 == Token::Key(";")) else {
-            let message = "expected `;` at the end of this row, or a condition such as `exists (...)`";
+            let message =
+                "expected `;` at the end of this row, or a condition such as `exists (...)`";
             return Err(builder.program.error(span_of(rest).unwrap_or(end), message));
         };
         rows.push(&rest[..=stop]);
         rest = &rest[stop + 1..];
     }
-    let Some((&heading, rows)) = rows.split_first().filter(|(_, rows)| !rows.is_empty() || !rest.is_empty()) else {
+    let Some((&heading, rows)) =
+        rows.split_first().filter(|(_, rows)| !rows.is_empty() || !rest.is_empty())
+    else {
         let message = "expected a table of instructions under a heading such as `P0 | P1 ;`";
         return Err(builder.program.error(span_of(rest).unwrap_or(end), message));
     };
     for (thread, cell) in cells(heading).into_iter().enumerate() {
-        let (name, span) = (format!("P{thread}"), span_of(cell).or(span_of(heading)).unwrap_or(end));
+        let (name, span) =
+            (format!("P{thread}"), span_of(cell).or(span_of(heading)).unwrap_or(end));
         if !matches!(cell, [(_, Token::Word(word), _)] if word.eq_ignore_ascii_case(&name)) {
-            return Err(builder.program.error(span, format!("expected `{name}` as the heading of this column")));
+            return Err(builder
+                .program
+                .error(span, format!("expected `{name}` as the heading of this column")));
         }
         builder.add_thread(name, span)?;
     }
@@ -46,7 +52,8 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme], instruction: Lowering) ->
     for row in rows.iter().filter(|row| row.len() > 1) {
         let cells = cells(row);
         if cells.len() != width {
-            let message = format!("expected {width} columns and then `;` in this row, found {}", cells.len());
+            let message =
+                format!("expected {width} columns and then `;` in this row, found {}", cells.len());
             return Err(builder.program.error(span_of(row).unwrap_or(end), message));
         }
         columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell));
@@ -55,7 +62,9 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme], instruction: Lowering) ->
     for (thread, column) in columns.into_iter().enumerate() {
         builder.lower_thread(thread, |builder| {
             for mut cell in column {
-                while let [(start, Token::Word(label), end), (_, Token::Key(":"), _), rest @ ..] = cell {
+                while let [(start, Token::Word(label), end), (_, Token::Key(":"), _), rest @ ..] =
+                    cell
+                {
                     builder.label(label, Span::new(*start, *end))?;
                     cell = rest;
                 }

@@ -14,8 +14,16 @@ pub struct Register {
 }
 
 pub fn register(dialect: Dialect, word: &str) -> Option<Register> {
-    const LEGACY: [(&str, &str); 8] =
-        [("ax", "al"), ("bx", "bl"), ("cx", "cl"), ("dx", "dl"), ("si", "sil"), ("di", "dil"), ("bp", "bpl"), ("sp", "spl")];
+    const LEGACY: [(&str, &str); 8] = [
+        ("ax", "al"),
+        ("bx", "bl"),
+        ("cx", "cl"),
+        ("dx", "dl"),
+        ("si", "sil"),
+        ("di", "dil"),
+        ("bp", "bpl"),
+        ("sp", "spl"),
+    ];
     let word = word.strip_prefix('%').unwrap_or(word).to_ascii_lowercase();
     let legacy = LEGACY.iter().find_map(|&(name, byte)| match word.strip_suffix(name) {
         Some("r") => Some((name, 64)),
@@ -25,11 +33,16 @@ pub fn register(dialect: Dialect, word: &str) -> Option<Register> {
     });
     match (legacy, dialect) {
         (Some((name, bits)), Dialect::X86_64) => Some(Register { name: format!("r{name}"), bits }),
-        (Some((name, bits @ ..64)), _) => Some(Register { name: format!("E{}", name.to_uppercase()), bits }),
-        (None, Dialect::X86_64) => [("d", 32), ("w", 16), ("b", 8), ("", 64)].iter().find_map(|&(suffix, bits)| {
-            let number = numbered(word.strip_suffix(suffix)?, "r", 15).filter(|&number| number >= 8)?;
-            Some(Register { name: format!("r{number}"), bits })
-        }),
+        (Some((name, bits @ ..64)), _) => {
+            Some(Register { name: format!("E{}", name.to_uppercase()), bits })
+        }
+        (None, Dialect::X86_64) => {
+            [("d", 32), ("w", 16), ("b", 8), ("", 64)].iter().find_map(|&(suffix, bits)| {
+                let number =
+                    numbered(word.strip_suffix(suffix)?, "r", 15).filter(|&number| number >= 8)?;
+                Some(Register { name: format!("r{number}"), bits })
+            })
+        }
         _ => None,
     }
 }
@@ -51,7 +64,9 @@ struct Lowering<'b> {
 fn named(b: &mut Builder, word: &str) -> Result<Place> {
     match register(b.program.dialect, word) {
         Some(Register { name, bits }) => Ok(Place::Register(b.register(&name), bits)),
-        None if word.to_ascii_lowercase().contains("mm") => Err(unsupported(b, word, Some("vectors"))),
+        None if word.to_ascii_lowercase().contains("mm") => {
+            Err(unsupported(b, word, Some("vectors")))
+        }
         None => Err(b.error(format!("expected a general-purpose register, found `{word}`"))),
     }
 }
@@ -63,23 +78,35 @@ fn address(b: &mut Builder, mode: &Address) -> Result<Place> {
     };
     let mut address = part(mode.base)?.op(BinaryOp::Add, mode.offset);
     if let Some(index) = mode.index {
-        address = address.op(BinaryOp::Add, part(index)?.op(BinaryOp::Mul, mode.shift.map_or(1, |(_, scale)| scale)));
+        address = address.op(
+            BinaryOp::Add,
+            part(index)?.op(BinaryOp::Mul, mode.shift.map_or(1, |(_, scale)| scale)),
+        );
     }
     let size = mode.size.map(|size| {
-        let at = ["byte", "word", "dword", "qword"].iter().position(|known| known.eq_ignore_ascii_case(size));
-        at.map(|at| 8 << at).ok_or_else(|| b.error(format!("expected BYTE, WORD, DWORD or QWORD, found `{size}`")))
+        let at = ["byte", "word", "dword", "qword"]
+            .iter()
+            .position(|known| known.eq_ignore_ascii_case(size));
+        at.map(|at| 8 << at)
+            .ok_or_else(|| b.error(format!("expected BYTE, WORD, DWORD or QWORD, found `{size}`")))
     });
     Ok(Place::Memory(address, size.transpose()?))
 }
 
 impl Lowering<'_> {
     fn access(&self, address: &Expr) -> Access {
-        Access { address: address.clone(), bits: self.bits, marks: marks(self.locked.then_some("X")) }
+        Access {
+            address: address.clone(),
+            bits: self.bits,
+            marks: marks(self.locked.then_some("X")),
+        }
     }
 
     fn read(&mut self, place: &Place) -> Expr {
         match place {
-            Place::Register(register, bits) => Expr::Register(*register).extend(Type::unsigned(*bits)),
+            Place::Register(register, bits) => {
+                Expr::Register(*register).extend(Type::unsigned(*bits))
+            }
             Place::Constant(value) => value.clone(),
             Place::Memory(address, _) => self.b.load(self.access(address), false),
         }
@@ -91,10 +118,17 @@ impl Lowering<'_> {
                 // Writing 32 bits clears the rest of the register; writing fewer keeps it.
                 let value = value.extend(Type::unsigned(bits));
                 let kept = || Expr::Register(register).op(BinaryOp::And, u64::MAX << bits);
-                self.b.assign(register, if bits < 32 { kept().op(BinaryOp::Or, value) } else { value });
+                self.b.assign(
+                    register,
+                    if bits < 32 { kept().op(BinaryOp::Or, value) } else { value },
+                );
             }
-            Place::Memory(ref address, _) => self.b.emit(Op::Store { access: self.access(address), value }),
-            Place::Constant(_) => return Err(self.b.error("expected a register or memory as the destination")),
+            Place::Memory(ref address, _) => {
+                self.b.emit(Op::Store { access: self.access(address), value })
+            }
+            Place::Constant(_) => {
+                return Err(self.b.error("expected a register or memory as the destination"));
+            }
         }
         Ok(())
     }
@@ -141,12 +175,15 @@ impl Lowering<'_> {
                 let (x, y) = (self.read(x), self.read(y));
                 self.flags(op, x, y);
             }
-            ("add" | "sub" | "and" | "or" | "xor", [to, by]) | ("xadd", [to, by @ Place::Register(..)]) => {
+            ("add" | "sub" | "and" | "or" | "xor", [to, by])
+            | ("xadd", [to, by @ Place::Register(..)]) => {
                 let operand = self.read(by);
                 let operand = self.b.save(operand);
                 let old = self.modify(to, |old| old.op(op, operand.clone()))?;
                 self.flags(op, old.clone(), operand);
-                if name == "xadd" && !matches!((to, by), (Place::Register(a, _), Place::Register(b, _)) if a == b) {
+                if name == "xadd"
+                    && !matches!((to, by), (Place::Register(a, _), Place::Register(b, _)) if a == b)
+                {
                     self.write(by, old)?;
                 }
             }
@@ -161,7 +198,10 @@ impl Lowering<'_> {
                 self.flags(op, Expr::ZERO, old);
             }
             ("not", [to]) => drop(self.modify(to, Expr::inverted)?),
-            ("xchg", [other, register @ Place::Register(..)] | [register @ Place::Register(..), other]) => {
+            (
+                "xchg",
+                [other, register @ Place::Register(..)] | [register @ Place::Register(..), other],
+            ) => {
                 self.locked = true;
                 let value = self.read(register);
                 let old = self.modify(other, |_| value)?;
@@ -169,10 +209,13 @@ impl Lowering<'_> {
             }
             ("cmpxchg", [to, from @ Place::Register(..)]) => {
                 let Place::Register(rax, _) = named(self.b, "eax")? else { return Ok(false) };
-                let (accumulator, whole) = (Place::Register(rax, self.bits), self.b.save(Expr::Register(rax)));
-                let (expected, new) = (whole.clone().extend(Type::unsigned(self.bits)), self.read(from));
+                let (accumulator, whole) =
+                    (Place::Register(rax, self.bits), self.b.save(Expr::Register(rax)));
+                let (expected, new) =
+                    (whole.clone().extend(Type::unsigned(self.bits)), self.read(from));
                 // The destination is written even when the comparison fails.
-                let old = self.modify(to, |old| old.clone().equals(expected.clone()).select(new, old))?;
+                let old =
+                    self.modify(to, |old| old.clone().equals(expected.clone()).select(new, old))?;
                 self.flags(op, expected.clone(), old.clone());
                 let before = self.b.save(Expr::Register(rax));
                 self.write(&accumulator, old.clone())?;
@@ -180,10 +223,14 @@ impl Lowering<'_> {
             }
             (_, [to, from @ ..]) => {
                 let code = name.strip_prefix(if from.is_empty() { "set" } else { "cmov" });
-                let Some(test) = code.and_then(|code| assembly::flag_test(self.b, code)) else { return Ok(false) };
+                let Some(test) = code.and_then(|code| assembly::flag_test(self.b, code)) else {
+                    return Ok(false);
+                };
                 let value = match from {
                     [] => test,
-                    [from] if matches!(to, Place::Register(..)) => test.select(self.read(from), self.read(to)),
+                    [from] if matches!(to, Place::Register(..)) => {
+                        test.select(self.read(from), self.read(to))
+                    }
                     _ => return Ok(false),
                 };
                 self.write(to, value)?;
@@ -194,29 +241,49 @@ impl Lowering<'_> {
     }
 }
 
-const LOCKABLE: [&str; 12] = ["add", "sub", "and", "or", "xor", "inc", "dec", "neg", "not", "xadd", "xchg", "cmpxchg"];
+const LOCKABLE: [&str; 12] =
+    ["add", "sub", "and", "or", "xor", "inc", "dec", "neg", "not", "xadd", "xchg", "cmpxchg"];
 
 /// Splits AT&T's size letter from a mnemonic.
 fn split_size(name: &str) -> (&str, Option<u8>) {
-    let sized = ["b", "w", "l", "q"].iter().enumerate().find_map(|(at, letter)| Some((name.strip_suffix(letter)?, 8 << at)));
+    let sized = ["b", "w", "l", "q"]
+        .iter()
+        .enumerate()
+        .find_map(|(at, letter)| Some((name.strip_suffix(letter)?, 8 << at)));
     match sized {
-        Some((stem, bits)) if LOCKABLE.contains(&stem) || ["mov", "lea", "cmp", "test"].contains(&stem) => (stem, Some(bits)),
+        Some((stem, bits))
+            if LOCKABLE.contains(&stem) || ["mov", "lea", "cmp", "test"].contains(&stem) =>
+        {
+            (stem, Some(bits))
+        }
         _ => (name, None),
     }
 }
 
 pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
-    let locked = matches!(tokens, [(_, Token::Word(word), _), _, ..] if word.eq_ignore_ascii_case("lock"));
+    let locked =
+        matches!(tokens, [(_, Token::Word(word), _), _, ..] if word.eq_ignore_ascii_case("lock"));
     let mut tokens = tokens[usize::from(locked)..].to_vec();
-    if tokens.windows(2).any(|pair| matches!((pair[0].1, pair[1].1), (Token::Word(_), Token::Key("[")))) {
-        let before_bracket = tokens.iter().position(|token| token.1 == Token::Key("[")).unwrap_or(1);
-        lexer::mark_keywords(&mut tokens[before_bracket.saturating_sub(1)..before_bracket], &["ptr"]);
+    if tokens
+        .windows(2)
+        .any(|pair| matches!((pair[0].1, pair[1].1), (Token::Word(_), Token::Key("["))))
+    {
+        let before_bracket =
+            tokens.iter().position(|token| token.1 == Token::Key("[")).unwrap_or(1);
+        lexer::mark_keywords(
+            &mut tokens[before_bracket.saturating_sub(1)..before_bracket],
+            &["ptr"],
+        );
     }
     let parser = grammar::x86::StatementParser::new();
-    let Statement { mnemonic, operands } = parse::run(&b.program.source, &tokens, "the instruction", |input| parser.parse(input))?;
+    let Statement { mnemonic, operands } =
+        parse::run(&b.program.source, &tokens, "the instruction", |input| parser.parse(input))?;
     let name = mnemonic.to_ascii_lowercase();
     let (name, suffix) = split_size(&name);
-    if locked && !(LOCKABLE.contains(&name) && operands.iter().any(|operand| matches!(operand, Operand::Memory(_)))) {
+    if locked
+        && !(LOCKABLE.contains(&name)
+            && operands.iter().any(|operand| matches!(operand, Operand::Memory(_))))
+    {
         return Err(b.error("LOCK needs an instruction that reads and writes memory"));
     }
     match (name, &operands[..]) {
@@ -226,7 +293,8 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
             return Ok(());
         }
         (_, [Operand::Name(label)]) if name.starts_with('j') => {
-            let test = if name == "jmp" { Some(Expr::TRUE) } else { assembly::flag_test(b, &name[1..]) };
+            let test =
+                if name == "jmp" { Some(Expr::TRUE) } else { assembly::flag_test(b, &name[1..]) };
             b.jump(test.ok_or_else(|| unsupported(b, mnemonic, None))?, label);
             return Ok(());
         }
@@ -252,7 +320,9 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         Place::Memory(_, bits) => bits,
         Place::Constant(_) => None,
     };
-    let bits = suffix.or_else(|| places.iter().find_map(size)).unwrap_or(if name.starts_with("set") { 8 } else { 32 });
+    let bits = suffix
+        .or_else(|| places.iter().find_map(size))
+        .unwrap_or(if name.starts_with("set") { 8 } else { 32 });
     let value = |place: &Place| matches!(place, Place::Memory(..));
     if locked && name != "xchg" && !places.first().is_some_and(value) {
         return Err(b.error("LOCK needs memory as the destination"));

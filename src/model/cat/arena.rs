@@ -43,12 +43,22 @@ impl Arena {
 
     pub fn add(&mut self, node: Node) -> NodeId {
         match node {
-            Node::Union(parts) => match parts.into_iter().filter(|&part| part != EMPTY).sorted().dedup().collect_vec() {
-                only if only.len() == 1 => only[0],
-                parts => self.intern(Node::Union(parts)),
-            },
-            Node::Intersection(a, b) | Node::Sequence(a, b) | Node::Product(a, b) if a == EMPTY || b == EMPTY => EMPTY,
-            Node::Difference(EMPTY, _) | Node::Inverse(EMPTY) | Node::Closure(EMPTY) | Node::Domain(EMPTY) => EMPTY,
+            Node::Union(parts) => {
+                match parts.into_iter().filter(|&part| part != EMPTY).sorted().dedup().collect_vec()
+                {
+                    only if only.len() == 1 => only[0],
+                    parts => self.intern(Node::Union(parts)),
+                }
+            }
+            Node::Intersection(a, b) | Node::Sequence(a, b) | Node::Product(a, b)
+                if a == EMPTY || b == EMPTY =>
+            {
+                EMPTY
+            }
+            Node::Difference(EMPTY, _)
+            | Node::Inverse(EMPTY)
+            | Node::Closure(EMPTY)
+            | Node::Domain(EMPTY) => EMPTY,
             Node::Difference(a, EMPTY) | Node::Sequence(a, ALL) | Node::Sequence(ALL, a) => a,
             Node::Intersection(a, b) if a == b => a,
             Node::Closure(a) if matches!(self.nodes[a], Node::Closure(_)) => a,
@@ -66,7 +76,9 @@ impl Arena {
         while let Some(next) = waiting.pop() {
             match &self.nodes[next] {
                 _ if !seen.insert(next) => {}
-                Node::Union(parts) if all || next == node || !self.names.contains_key(&next) => waiting.extend(parts),
+                Node::Union(parts) if all || next == node || !self.names.contains_key(&next) => {
+                    waiting.extend(parts)
+                }
                 _ => found.push(next),
             }
         }
@@ -78,7 +90,11 @@ impl Arena {
         self.reachable([node], |_| true).contains(&target)
     }
 
-    fn reachable(&self, roots: impl IntoIterator<Item = NodeId>, enter: impl Fn(&Node) -> bool) -> FxHashSet<NodeId> {
+    fn reachable(
+        &self,
+        roots: impl IntoIterator<Item = NodeId>,
+        enter: impl Fn(&Node) -> bool,
+    ) -> FxHashSet<NodeId> {
         let (mut seen, mut waiting) = (FxHashSet::default(), roots.into_iter().collect_vec());
         while let Some(next) = waiting.pop() {
             if seen.insert(next) && enter(&self.nodes[next]) {
@@ -92,7 +108,12 @@ impl Arena {
     /// placeholder inside one is refused in the end.
     pub fn substitute(&mut self, node: NodeId, from: NodeId, to: NodeId) -> NodeId {
         let mut copies = FxHashMap::from_iter([(from, to)]);
-        for id in self.reachable([node], |node| !matches!(node, Node::Recursive(_))).into_iter().sorted().filter(|&id| id > from) {
+        for id in self
+            .reachable([node], |node| !matches!(node, Node::Recursive(_)))
+            .into_iter()
+            .sorted()
+            .filter(|&id| id > from)
+        {
             let copy = self.nodes[id].map(|operand| *copies.get(&operand).unwrap_or(&operand));
             if copy != self.nodes[id] && !matches!(copy, Node::Recursive(_)) {
                 copies.insert(id, self.add(copy));
@@ -104,7 +125,8 @@ impl Arena {
     /// Defines the placeholder `name` as `body`, which may mention it, and gives the node for both.
     /// `r = a | r;r`, alone in its `let rec`, is the closure of `a`, whose cycles are quicker to find.
     pub fn tie(&mut self, name: NodeId, body: NodeId, alone: bool) -> NodeId {
-        let (recursive, rest): (Vec<_>, Vec<_>) = self.alternatives(body, false).into_iter().partition(|&part| self.mentions(part, name));
+        let (recursive, rest): (Vec<_>, Vec<_>) =
+            self.alternatives(body, false).into_iter().partition(|&part| self.mentions(part, name));
         self.nodes[name] = Node::Recursive(body);
         match recursive[..] {
             [step] if alone && self.nodes[step] == Node::Sequence(name, name) => {
@@ -117,18 +139,30 @@ impl Arena {
 
     /// Fills `graph` with the nodes that its orders, rules and flags need, renumbered.
     pub fn finish(self, mut graph: Graph) -> Result<Graph> {
-        let checks = graph.rules.iter().flat_map(|(_, checks)| checks).chain(graph.flags.iter().map(|(_, check)| check));
+        let checks = graph
+            .rules
+            .iter()
+            .flat_map(|(_, checks)| checks)
+            .chain(graph.flags.iter().map(|(_, check)| check));
         let checked = checks.map(|check| check.node).collect_vec();
-        let outside_orders = self.reachable(checked.iter().copied(), |node| !matches!(node, Node::Order { .. }));
-        graph.needs_final_writes |= outside_orders.iter().any(|&id| self.nodes[id] == Node::Base(Base::FinalWrites));
-        let mut search = Components { arena: &self, index: FxHashMap::default(), stack: Vec::new(), found: Vec::new() };
+        let outside_orders =
+            self.reachable(checked.iter().copied(), |node| !matches!(node, Node::Order { .. }));
+        graph.needs_final_writes |=
+            outside_orders.iter().any(|&id| self.nodes[id] == Node::Base(Base::FinalWrites));
+        let mut search = Components {
+            arena: &self,
+            index: FxHashMap::default(),
+            stack: Vec::new(),
+            found: Vec::new(),
+        };
         for &root in graph.orders.iter().chain(&checked) {
             search.visit(root);
         }
         let kept = search.found.concat();
         let renumbered: FxHashMap<NodeId, NodeId> = kept.iter().copied().zip(0..).collect();
         for component in &search.found {
-            let recursion = component.iter().find(|&&id| matches!(self.nodes[id], Node::Recursive(_)));
+            let recursion =
+                component.iter().find(|&&id| matches!(self.nodes[id], Node::Recursive(_)));
             for &id in component {
                 let refused = match self.nodes[id] {
                     Node::Placeholder(_) => Some(&id),
@@ -140,12 +174,20 @@ impl Arena {
                 }
             }
             let start = renumbered[&component[0]];
-            graph.strata.push(Stratum { nodes: start..start + component.len(), recursive: recursion.is_some() });
+            graph.strata.push(Stratum {
+                nodes: start..start + component.len(),
+                recursive: recursion.is_some(),
+            });
         }
-        graph.nodes = kept.iter().map(|&id| self.nodes[id].map(|operand| renumbered[&operand])).collect();
+        graph.nodes =
+            kept.iter().map(|&id| self.nodes[id].map(|operand| renumbered[&operand])).collect();
         graph.names = kept.iter().map(|id| self.names.get(id).cloned()).collect();
         graph.orders.iter_mut().for_each(|order| *order = renumbered[order]);
-        let checks = graph.rules.iter_mut().flat_map(|(_, checks)| checks).chain(graph.flags.iter_mut().map(|(_, check)| check));
+        let checks = graph
+            .rules
+            .iter_mut()
+            .flat_map(|(_, checks)| checks)
+            .chain(graph.flags.iter_mut().map(|(_, check)| check));
         checks.for_each(|check| check.node = renumbered[&check.node]);
         Ok(graph)
     }
@@ -169,7 +211,8 @@ impl Components<'_> {
         self.index.insert(node, own);
         self.stack.push(node);
         let operands = self.arena.nodes[node].operands();
-        let lowest = operands.into_iter().map(|operand| deep(|| self.visit(operand))).fold(own, usize::min);
+        let lowest =
+            operands.into_iter().map(|operand| deep(|| self.visit(operand))).fold(own, usize::min);
         if lowest < own {
             return lowest;
         }

@@ -57,7 +57,13 @@ pub enum Test {
 
 pub enum Statement {
     Let(Bindings),
-    Check { role: Role, test: Test, negated: bool, subject: Tree<Expr>, name: Option<Name> },
+    Check {
+        role: Role,
+        test: Test,
+        negated: bool,
+        subject: Tree<Expr>,
+        name: Option<Name>,
+    },
     Include(Name),
     /// Its name, whether it is recursive, its parameter and body.
     Procedure(Name, bool, Rc<(Pattern, Block)>),
@@ -83,7 +89,9 @@ impl Nested for Expr {
             Expr::Unary(_, a) => a.depth,
             Expr::Apply(a, b) | Expr::Try(a, b) => deepest([a, b]),
             Expr::Function(function) => function.1.depth,
-            Expr::Let(bound, body) => deepest(bound.bindings.iter().map(|binding| &binding.1).chain([body])),
+            Expr::Let(bound, body) => {
+                deepest(bound.bindings.iter().map(|binding| &binding.1).chain([body]))
+            }
             Expr::If(_, parts) => deepest(parts),
             Expr::Match(subject, arms) => deepest(arms.iter().map(|arm| &arm.1).chain([subject])),
             Expr::Split(set, empty, arm) => deepest([set, empty, &arm.1]),

@@ -17,10 +17,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
-    let mut compiler = Compiler { files, evaluator: Evaluator::new(dialect), reading: Vec::new(), read: Vec::new(), levels: Vec::new() };
+    let mut compiler = Compiler {
+        files,
+        evaluator: Evaluator::new(dialect),
+        reading: Vec::new(),
+        read: Vec::new(),
+        levels: Vec::new(),
+    };
     let mut scope = Scope { latest: None, file: files.main.clone(), in_library: false };
     let standard = library::file("stdlib.cat").map(|file| (file, true));
-    for (file, in_library) in standard.into_iter().chain(files.bell.iter().chain([&files.main]).map(|file| (file.clone(), false))) {
+    for (file, in_library) in standard
+        .into_iter()
+        .chain(files.bell.iter().chain([&files.main]).map(|file| (file.clone(), false)))
+    {
         compiler.file(&mut scope, file, in_library).map_err(|failure| failure.error)?;
     }
     let levels = compiler.scope_levels(&scope);
@@ -31,7 +40,10 @@ pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
         _ => None,
     });
     match unknown_level {
-        Some(level) => Err(Error::new(format!("{}: tag2scope of '{level}, which `enum scopes` does not list", files.main.name()))),
+        Some(level) => Err(Error::new(format!(
+            "{}: tag2scope of '{level}, which `enum scopes` does not list",
+            files.main.name()
+        ))),
         None => Ok(graph),
     }
 }
@@ -54,8 +66,13 @@ fn identity(file: &Source, in_library: bool) -> String {
 impl Compiler<'_> {
     fn file(&mut self, scope: &mut Scope, file: Arc<Source>, in_library: bool) -> Outcome<()> {
         let statements = lexer::parse(&file)?;
-        if statements.is_empty() && Arc::ptr_eq(&file, &self.files.main) && file.text().trim().is_empty() {
-            return Err(Error::at(&file, Span::default(), "expected a model, found an empty file").into());
+        if statements.is_empty()
+            && Arc::ptr_eq(&file, &self.files.main)
+            && file.text().trim().is_empty()
+        {
+            return Err(
+                Error::at(&file, Span::default(), "expected a model, found an empty file").into()
+            );
         }
         let name = identity(&file, in_library);
         self.read.push(name.clone());
@@ -68,39 +85,68 @@ impl Compiler<'_> {
     }
 
     fn include(&mut self, scope: &mut Scope, span: Span, name: &str) -> Outcome<()> {
-        let beside = [&scope.file, &self.files.main].map(|file| Path::new(file.name()).parent().map(Path::to_owned));
+        let beside = [&scope.file, &self.files.main]
+            .map(|file| Path::new(file.name()).parent().map(Path::to_owned));
         let folders = beside.into_iter().flatten().chain(self.files.folders.iter().cloned());
         // Built-in models and the library never depend on what lies in the user's folders.
-        let found = folders.filter(|_| !scope.in_library && !self.files.built_in).map(|folder| folder.join(name)).find(|path| path.is_file());
+        let found = folders
+            .filter(|_| !scope.in_library && !self.files.built_in)
+            .map(|folder| folder.join(name))
+            .find(|path| path.is_file());
         let (file, in_library) = match found {
-            Some(path) => (Source::read(&path, limits::FILE_BYTES).map_err(|cause| scope.refusal(span, format!("cannot read {}: {cause}", path.display())))?, false),
+            Some(path) => (
+                Source::read(&path, limits::FILE_BYTES).map_err(|cause| {
+                    scope.refusal(span, format!("cannot read {}: {cause}", path.display()))
+                })?,
+                false,
+            ),
             None => {
-                let message = format!("cannot find `{name}` beside the model, in a folder given with -I, or in the built-in library");
+                let message = format!(
+                    "cannot find `{name}` beside the model, in a folder given with -I, or in the built-in library"
+                );
                 (library::file(name).ok_or_else(|| scope.refusal(span, message))?, true)
             }
         };
         let identity = identity(&file, in_library);
         if self.reading.contains(&identity) {
-            return Err(scope.refusal(span, format!("circular include: `{name}` is already being read")).into());
+            return Err(scope
+                .refusal(span, format!("circular include: `{name}` is already being read"))
+                .into());
         }
         if self.read.contains(&identity) {
             return Ok(());
         }
         if self.read.len() > limits::INCLUDES {
-            return Err(scope.refusal(span, format!("past the limit of {} included files", limits::INCLUDES)).into());
+            return Err(scope
+                .refusal(span, format!("past the limit of {} included files", limits::INCLUDES))
+                .into());
         }
         self.file(scope, file, in_library)
     }
 
     /// `rule` names the checks of a procedure that was called `as` something.
-    fn block(&mut self, scope: &mut Scope, statements: &[Tree<Statement>], rule: Option<&Name>) -> Outcome<()> {
-        statements.iter().try_for_each(|statement| limits::deep(|| self.statement(scope, statement, rule)))
+    fn block(
+        &mut self,
+        scope: &mut Scope,
+        statements: &[Tree<Statement>],
+        rule: Option<&Name>,
+    ) -> Outcome<()> {
+        statements
+            .iter()
+            .try_for_each(|statement| limits::deep(|| self.statement(scope, statement, rule)))
     }
 
-    fn statement(&mut self, scope: &mut Scope, statement: &Tree<Statement>, rule: Option<&Name>) -> Outcome<()> {
+    fn statement(
+        &mut self,
+        scope: &mut Scope,
+        statement: &Tree<Statement>,
+        rule: Option<&Name>,
+    ) -> Outcome<()> {
         let (span, cat) = (statement.span, &mut self.evaluator);
         match &*statement.node {
-            Statement::Let(bound) => *scope = cat.step(scope, span, |cat| cat.define(scope, bound))?,
+            Statement::Let(bound) => {
+                *scope = cat.step(scope, span, |cat| cat.define(scope, bound))?
+            }
             Statement::Include(name) => self.include(scope, span, name)?,
             Statement::Block(body) => self.block(scope, body, rule)?,
             Statement::Match(subject, arms) => {
@@ -120,23 +166,39 @@ impl Compiler<'_> {
                     _ => scope.relation(subject.span, &value)?,
                 };
                 let check = self.check(*test, *negated != (*role == Role::UndefinedUnless), node);
-                let name = rule.or(name.as_ref()).map_or_else(|| unnamed(scope, span), |name| name.to_string());
+                let name = rule
+                    .or(name.as_ref())
+                    .map_or_else(|| unnamed(scope, span), |name| name.to_string());
                 self.record(*role, name, check).map_err(|fault| scope.refusal(span, fault))?;
             }
             Statement::Procedure(name, recursive, code) => {
                 let (index, outer) = (cat.closures.len(), scope.clone());
                 cat.bind(scope, name.clone(), Value::Closure(index));
-                cat.closures.push(Closure { code: Code::Procedure(code.clone()), scope: if *recursive { scope.clone() } else { outer } });
+                cat.closures.push(Closure {
+                    code: Code::Procedure(code.clone()),
+                    scope: if *recursive { scope.clone() } else { outer },
+                });
             }
             Statement::Call(name, argument, label) => {
-                let procedure = if let Value::Closure(index) = cat.look_up(scope, span, name)? { Some(cat.closures[index].clone()) } else { None };
-                let Some(Closure { code: Code::Procedure(code), scope: mut inner }) = procedure else {
+                let procedure = if let Value::Closure(index) = cat.look_up(scope, span, name)? {
+                    Some(cat.closures[index].clone())
+                } else {
+                    None
+                };
+                let Some(Closure { code: Code::Procedure(code), scope: mut inner }) = procedure
+                else {
                     return scope.fault(span, format!("`{name}` is not a procedure"));
                 };
                 let argument = cat.evaluate(scope, argument)?;
-                cat.bind_pattern(&mut inner, &code.0, argument).or_else(|fault| scope.fault(span, fault))?;
+                cat.bind_pattern(&mut inner, &code.0, argument)
+                    .or_else(|fault| scope.fault(span, fault))?;
                 if self.reading.len() > limits::CAT_DEPTH {
-                    return Err(scope.refusal(span, format!("past the limit of {} levels of recursion", limits::CAT_DEPTH)).into());
+                    return Err(scope
+                        .refusal(
+                            span,
+                            format!("past the limit of {} levels of recursion", limits::CAT_DEPTH),
+                        )
+                        .into());
                 }
                 // The library's procedures have unnamed checks, which belong to the caller's line.
                 let own = inner.in_library.then(|| unnamed(scope, span).into());
@@ -146,7 +208,11 @@ impl Compiler<'_> {
             }
             Statement::Forall(name, set, body) => {
                 let message = "`forall` over a set that depends on the execution is not supported";
-                for value in cat.evaluate(scope, set)?.listed().ok_or_else(|| scope.refusal(set.span, message))? {
+                for value in cat
+                    .evaluate(scope, set)?
+                    .listed()
+                    .ok_or_else(|| scope.refusal(set.span, message))?
+                {
                     let mut inner = scope.clone();
                     self.evaluator.bind(&mut inner, name.clone(), value);
                     self.block(&mut inner, body, rule)?;
@@ -155,8 +221,10 @@ impl Compiler<'_> {
             Statement::Enum(name, tags) => {
                 cat.bind(scope, name.clone(), Value::listing(tags.iter().cloned().map(Value::Tag)));
                 for tag in tags {
-                    let events = cat.primitive(scope, span, "tag2events", Value::Tag(tag.clone()))?;
-                    let (initial, rest) = tag.split_at(tag.chars().next().map_or(0, char::len_utf8));
+                    let events =
+                        cat.primitive(scope, span, "tag2events", Value::Tag(tag.clone()))?;
+                    let (initial, rest) =
+                        tag.split_at(tag.chars().next().map_or(0, char::len_utf8));
                     cat.bind(scope, (initial.to_uppercase() + rest).into(), events);
                 }
                 if &**name == "scopes" {
@@ -164,11 +232,23 @@ impl Compiler<'_> {
                 }
             }
             Statement::Instructions(class, groups, is_default) => {
-                let mut declaration = Declaration { class: class.to_string(), groups: Vec::new(), is_default: *is_default };
+                let mut declaration = Declaration {
+                    class: class.to_string(),
+                    groups: Vec::new(),
+                    is_default: *is_default,
+                };
                 for group in groups {
                     let value = cat.evaluate(scope, group)?;
-                    let word = |value: Value| if let Value::Tag(tag) = value { Some(tag.to_lowercase()) } else { None };
-                    let Some(tags) = value.listed().unwrap_or_else(|| vec![value.clone()]).into_iter().map(word).collect() else {
+                    let word = |value: Value| {
+                        if let Value::Tag(tag) = value { Some(tag.to_lowercase()) } else { None }
+                    };
+                    let Some(tags) = value
+                        .listed()
+                        .unwrap_or_else(|| vec![value.clone()])
+                        .into_iter()
+                        .map(word)
+                        .collect()
+                    else {
                         return scope.expected(group.span, "a set of tags", &value);
                     };
                     declaration.groups.push(tags);
@@ -192,7 +272,8 @@ impl Compiler<'_> {
             (Test::Acyclic, true, _) => arena.add(Node::Closure(node)),
             _ => node,
         };
-        let node = if test == Test::Empty { node } else { arena.add(Node::Intersection(node, ALL)) };
+        let node =
+            if test == Test::Empty { node } else { arena.add(Node::Intersection(node, ALL)) };
         Check { demand: if negated { Demand::NonEmpty } else { Demand::Empty }, node }
     }
 
@@ -218,11 +299,16 @@ impl Compiler<'_> {
             return hsa::SCOPES.map(String::from).to_vec();
         }
         let cat = &mut self.evaluator;
-        if let Some((sign, next)) = [(-1, "wider"), (1, "narrower")].into_iter().find_map(|(sign, name)| Some((sign, cat.bound(scope, name)?))) {
+        if let Some((sign, next)) = [(-1, "wider"), (1, "narrower")]
+            .into_iter()
+            .find_map(|(sign, name)| Some((sign, cat.bound(scope, name)?)))
+        {
             let count = levels.len();
             levels.sort_by_cached_key(|level| {
                 let step = |tag: &Value| cat.apply(scope, Span::default(), &next, tag.clone()).ok();
-                sign * std::iter::successors(Some(Value::Tag(level.clone())), step).take(count).count() as i64
+                sign * std::iter::successors(Some(Value::Tag(level.clone())), step)
+                    .take(count)
+                    .count() as i64
             });
         }
         levels.iter().map(|level| level.to_lowercase()).collect_vec()
@@ -232,5 +318,6 @@ impl Compiler<'_> {
 /// A check without `as` is named after its place.
 fn unnamed(scope: &Scope, span: Span) -> String {
     let stem = Path::new(scope.file.name()).file_stem().unwrap_or_default().to_string_lossy();
-    crate::source::printable(&format!("{stem}:{}", scope.file.position(span.start).0)).replace(',', "_")
+    crate::source::printable(&format!("{stem}:{}", scope.file.position(span.start).0))
+        .replace(',', "_")
 }

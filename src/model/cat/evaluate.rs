@@ -44,14 +44,19 @@ impl Scope {
         match value {
             Value::Relation(node) | Value::Undetermined(node) => Ok(*node),
             Value::Set(members) if members.is_empty() => Ok(EMPTY),
-            Value::Events(_) => self.fault(span, "expected a relation, found a set of events; `[S]` is the identity on S"),
+            Value::Events(_) => self.fault(
+                span,
+                "expected a relation, found a set of events; `[S]` is the identity on S",
+            ),
             _ => self.expected(span, "a relation", value),
         }
     }
 
     pub fn events(&self, span: Span, value: &Value) -> Outcome<NodeId> {
         match value {
-            Value::Events(node) | Value::Undetermined(node) | Value::Relation(node @ EMPTY) => Ok(*node),
+            Value::Events(node) | Value::Undetermined(node) | Value::Relation(node @ EMPTY) => {
+                Ok(*node)
+            }
             Value::Set(members) if members.is_empty() => Ok(EMPTY),
             _ => self.expected(span, "a set of events", value),
         }
@@ -64,11 +69,27 @@ type Sort = fn(NodeId) -> Value;
 impl Evaluator {
     pub fn new(dialect: Dialect) -> Self {
         let (arena, graph, bindings, closures, variables, hypotheses) = Default::default();
-        Evaluator { dialect, arena, graph, bindings, closures, variables, hypotheses, tries: 0, depth: 0, steps: 0 }
+        Evaluator {
+            dialect,
+            arena,
+            graph,
+            bindings,
+            closures,
+            variables,
+            hypotheses,
+            tries: 0,
+            depth: 0,
+            steps: 0,
+        }
     }
 
     /// Runs one step of evaluation within the limits.
-    pub fn step<T>(&mut self, scope: &Scope, span: Span, step: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+    pub fn step<T>(
+        &mut self,
+        scope: &Scope,
+        span: Span,
+        step: impl FnOnce(&mut Self) -> Outcome<T>,
+    ) -> Outcome<T> {
         self.steps += 1;
         let limits = [
             (self.depth, limits::CAT_DEPTH, "levels of recursion"),
@@ -76,7 +97,12 @@ impl Evaluator {
             (self.arena.nodes.len(), limits::CAT_NODES, "relations"),
         ];
         if let Some((_, most, what)) = limits.into_iter().find(|(used, most, _)| used > most) {
-            return Err(scope.refusal(span, format!("past the limit of {most} {what}; does a recursion never end?")).into());
+            return Err(scope
+                .refusal(
+                    span,
+                    format!("past the limit of {most} {what}; does a recursion never end?"),
+                )
+                .into());
         }
         self.depth += 1;
         let result = deep(|| step(self));
@@ -89,14 +115,23 @@ impl Evaluator {
         scope.latest = Some(self.bindings.len() - 1);
     }
 
-    pub fn bind_pattern(&mut self, scope: &mut Scope, pattern: &Pattern, value: Value) -> Result<(), String> {
+    pub fn bind_pattern(
+        &mut self,
+        scope: &mut Scope,
+        pattern: &Pattern,
+        value: Value,
+    ) -> Result<(), String> {
         let values = match value {
             _ if pattern.len() == 1 => vec![value],
             Value::Tuple(parts) if parts.len() == pattern.len() => parts,
-            Value::Tuple(parts) => return Err(format!("expected {} values, found {}", pattern.len(), parts.len())),
+            Value::Tuple(parts) => {
+                return Err(format!("expected {} values, found {}", pattern.len(), parts.len()));
+            }
             _ => return Err(format!("expected {} values, found {}", pattern.len(), value.sort())),
         };
-        for (name, value) in pattern.iter().zip(values).filter_map(|(name, value)| Some((name.clone()?, value))) {
+        for (name, value) in
+            pattern.iter().zip(values).filter_map(|(name, value)| Some((name.clone()?, value)))
+        {
             self.bind(scope, name, value);
         }
         Ok(())
@@ -108,17 +143,25 @@ impl Evaluator {
     }
 
     pub fn bound(&self, scope: &Scope, name: &str) -> Option<Value> {
-        self.visible(scope).find(|binding| &*binding.name == name).map(|binding| binding.value.clone())
+        self.visible(scope)
+            .find(|binding| &*binding.name == name)
+            .map(|binding| binding.value.clone())
     }
 
     pub fn look_up(&mut self, scope: &Scope, span: Span, name: &str) -> Outcome {
-        if let Some(value) = self.bound(scope, name).or_else(|| self.predefined(scope, span, name)) {
+        if let Some(value) = self.bound(scope, name).or_else(|| self.predefined(scope, span, name))
+        {
             return Ok(value);
         }
         let hint = match name {
             _ if self.tries > 0 => String::new(),
-            "co" | "fr" | "coe" | "fre" | "coi" | "fri" => "; `include \"cos.cat\"` defines it".to_owned(),
-            _ => suggestion(name, self.visible(scope).map(|binding| &*binding.name).chain(super::predefined::COMMON)),
+            "co" | "fr" | "coe" | "fre" | "coi" | "fri" => {
+                "; `include \"cos.cat\"` defines it".to_owned()
+            }
+            _ => suggestion(
+                name,
+                self.visible(scope).map(|binding| &*binding.name).chain(super::predefined::COMMON),
+            ),
         };
         scope.fault(span, format!("unknown name `{name}`{hint}"))
     }
@@ -132,10 +175,20 @@ impl Evaluator {
 
     pub fn define(&mut self, scope: &Scope, bound: &Bindings) -> Outcome<Scope> {
         let values: Vec<Value> = match bound.recursive {
-            false => bound.bindings.iter().map(|(_, expr)| self.evaluate(scope, expr)).try_collect()?,
-            true if bound.bindings.iter().all(|(_, expr)| matches!(*expr.node, Expr::Function(_))) => {
+            false => {
+                bound.bindings.iter().map(|(_, expr)| self.evaluate(scope, expr)).try_collect()?
+            }
+            true if bound
+                .bindings
+                .iter()
+                .all(|(_, expr)| matches!(*expr.node, Expr::Function(_))) =>
+            {
                 let first = self.closures.len();
-                let values = bound.bindings.iter().map(|(_, expr)| self.evaluate(scope, expr)).try_collect()?;
+                let values = bound
+                    .bindings
+                    .iter()
+                    .map(|(_, expr)| self.evaluate(scope, expr))
+                    .try_collect()?;
                 let inner = self.bind_all(scope, bound, values)?;
                 self.closures[first..].iter_mut().for_each(|closure| closure.scope = inner.clone());
                 return Ok(inner);
@@ -153,7 +206,8 @@ impl Evaluator {
     fn bind_all(&mut self, scope: &Scope, bound: &Bindings, values: Vec<Value>) -> Outcome<Scope> {
         let mut inner = scope.clone();
         for ((pattern, expr), value) in bound.bindings.iter().zip(values) {
-            self.bind_pattern(&mut inner, pattern, value).or_else(|fault| scope.fault(expr.span, fault))?;
+            self.bind_pattern(&mut inner, pattern, value)
+                .or_else(|fault| scope.fault(expr.span, fault))?;
         }
         Ok(inner)
     }
@@ -164,21 +218,42 @@ impl Evaluator {
         let mut definitions = Vec::new();
         for _ in 0..2 {
             let refusal = "this recursion is not supported: a name stands under `\\` or `~` in its own definition, so it may have no least fixed point";
-            let names = bound.bindings.iter().map(|(_, expr)| self.arena.placeholder(scope.refusal(expr.span, refusal))).collect_vec();
-            let inner = self.bind_all(scope, bound, names.iter().zip(&sorts).map(|(&name, sort)| sort(name)).collect())?;
+            let names = bound
+                .bindings
+                .iter()
+                .map(|(_, expr)| self.arena.placeholder(scope.refusal(expr.span, refusal)))
+                .collect_vec();
+            let inner = self.bind_all(
+                scope,
+                bound,
+                names.iter().zip(&sorts).map(|(&name, sort)| sort(name)).collect(),
+            )?;
             definitions.clear();
             for (((_, expr), sort), name) in bound.bindings.iter().zip(&mut sorts).zip(names) {
                 let value = self.evaluate(&inner, expr)?;
-                if matches!(&value, Value::Set(members) if !members.is_empty()) || matches!(value, Value::Closure(_)) {
+                if matches!(&value, Value::Set(members) if !members.is_empty())
+                    || matches!(value, Value::Closure(_))
+                {
                     return Err(scope.refusal(expr.span, "`let rec` is supported for functions alone, or for sets of events and relations").into());
                 }
                 let is_set = matches!(value, Value::Events(_));
                 *sort = if is_set { Value::Events } else { Value::Relation };
-                definitions.push((name, if is_set { scope.events(expr.span, &value) } else { scope.relation(expr.span, &value) }?));
+                definitions.push((
+                    name,
+                    if is_set {
+                        scope.events(expr.span, &value)
+                    } else {
+                        scope.relation(expr.span, &value)
+                    }?,
+                ));
             }
         }
         let alone = definitions.len() == 1;
-        Ok(definitions.into_iter().zip(sorts).map(|((name, body), sort)| sort(self.arena.tie(name, body, alone))).collect())
+        Ok(definitions
+            .into_iter()
+            .zip(sorts)
+            .map(|((name, body), sort)| sort(self.arena.tie(name, body, alone)))
+            .collect())
     }
 
     pub fn evaluate(&mut self, scope: &Scope, expr: &Tree<Expr>) -> Outcome {
@@ -210,11 +285,13 @@ impl Evaluator {
                 self.infix(scope, op, parts.iter().map(|part| part.span).zip(values).collect())
             }
             Expr::Function(code) => {
-                self.closures.push(Closure { code: Code::Function(code.clone()), scope: scope.clone() });
+                self.closures
+                    .push(Closure { code: Code::Function(code.clone()), scope: scope.clone() });
                 Ok(Value::Closure(self.closures.len() - 1))
             }
             Expr::Apply(function, argument) => {
-                let (function, argument) = (self.evaluate(scope, function)?, self.evaluate(scope, argument)?);
+                let (function, argument) =
+                    (self.evaluate(scope, function)?, self.evaluate(scope, argument)?);
                 self.apply(scope, span, &function, argument)
             }
             Expr::Let(bound, body) => {
@@ -240,7 +317,9 @@ impl Evaluator {
                     Value::Split(member, rest) => vec![*member, Value::Unknown(rest)],
                     set => match set.listed().as_deref() {
                         Some([]) => return self.evaluate(scope, empty),
-                        Some([first, rest @ ..]) => vec![first.clone(), Value::listing(rest.to_vec())],
+                        Some([first, rest @ ..]) => {
+                            vec![first.clone(), Value::listing(rest.to_vec())]
+                        }
                         None => {
                             let message = "`match` on a set that depends on the execution is supported only in a function that maps or crosses it";
                             return Err(scope.refusal(subject.span, message).into());
@@ -248,31 +327,51 @@ impl Evaluator {
                     },
                 };
                 let mut inner = scope.clone();
-                self.bind_pattern(&mut inner, pattern, Value::Tuple(parts)).or_else(|fault| scope.fault(span, fault))?;
+                self.bind_pattern(&mut inner, pattern, Value::Tuple(parts))
+                    .or_else(|fault| scope.fault(span, fault))?;
                 self.evaluate(&inner, body)
             }
         }
     }
 
-    pub fn matching_arm<'a, T>(&mut self, scope: &Scope, subject: &Tree<Expr>, arms: &'a [(Option<Name>, T)]) -> Outcome<&'a T> {
+    pub fn matching_arm<'a, T>(
+        &mut self,
+        scope: &Scope,
+        subject: &Tree<Expr>,
+        arms: &'a [(Option<Name>, T)],
+    ) -> Outcome<&'a T> {
         match self.evaluate(scope, subject)? {
-            Value::Tag(tag) => match arms.iter().find(|(selector, _)| selector.as_ref().is_none_or(|s| *s == tag)) {
-                Some((_, arm)) => Ok(arm),
-                None => scope.fault(subject.span, format!("no arm matches the tag '{tag}")),
-            },
+            Value::Tag(tag) => {
+                match arms.iter().find(|(selector, _)| selector.as_ref().is_none_or(|s| *s == tag))
+                {
+                    Some((_, arm)) => Ok(arm),
+                    None => scope.fault(subject.span, format!("no arm matches the tag '{tag}")),
+                }
+            }
             other => scope.expected(subject.span, "a tag", &other),
         }
     }
 
-    pub fn apply(&mut self, scope: &Scope, span: Span, function: &Value, argument: Value) -> Outcome {
+    pub fn apply(
+        &mut self,
+        scope: &Scope,
+        span: Span,
+        function: &Value,
+        argument: Value,
+    ) -> Outcome {
         let result = match *function {
             Value::Primitive(name) => return self.primitive(scope, span, name, argument),
-            Value::Closure(index) => self.summarise(scope, span, index, &argument).unwrap_or_else(|| self.call(scope, span, index, argument)),
+            Value::Closure(index) => self
+                .summarise(scope, span, index, &argument)
+                .unwrap_or_else(|| self.call(scope, span, index, argument)),
             _ => return scope.expected(span, "a function", function),
         };
         // A fault inside the library is the caller's to mend.
         match (result, function) {
-            (Err(failure), &Value::Closure(index)) if self.closures[index].scope.in_library && failure.error.is_in(&self.closures[index].scope.file) => {
+            (Err(failure), &Value::Closure(index))
+                if self.closures[index].scope.in_library
+                    && failure.error.is_in(&self.closures[index].scope.file) =>
+            {
                 Err(Failure { error: failure.error.moved(&scope.file, span), ..failure })
             }
             (result, _) => result,
@@ -280,10 +379,13 @@ impl Evaluator {
     }
 
     pub fn call(&mut self, scope: &Scope, span: Span, closure: usize, argument: Value) -> Outcome {
-        let Closure { code: Code::Function(code), scope: mut inner } = self.closures[closure].clone() else {
+        let Closure { code: Code::Function(code), scope: mut inner } =
+            self.closures[closure].clone()
+        else {
             return scope.fault(span, "expected a function, found a procedure; use `call`");
         };
-        self.bind_pattern(&mut inner, &code.0, argument).or_else(|fault| scope.fault(span, fault))?;
+        self.bind_pattern(&mut inner, &code.0, argument)
+            .or_else(|fault| scope.fault(span, fault))?;
         self.evaluate(&inner, &code.1)
     }
 
@@ -312,7 +414,9 @@ impl Evaluator {
         let values = || operands.iter().map(|(_, value)| value);
         let sort: Sort = match values().find(decisive) {
             Some(Value::Events(_)) => Value::Events,
-            None if values().any(|value| matches!(value, Value::Undetermined(_))) => Value::Undetermined,
+            None if values().any(|value| matches!(value, Value::Undetermined(_))) => {
+                Value::Undetermined
+            }
             _ => Value::Relation,
         };
         let convert = if sort(0) == Value::Events(0) { Scope::events } else { Scope::relation };
@@ -322,22 +426,42 @@ impl Evaluator {
     fn infix(&mut self, scope: &Scope, op: &str, mut operands: Vec<(Span, Value)>) -> Outcome {
         if op == "++" {
             let (span, last) = operands.pop().unwrap_or((Span::default(), Value::Set(Vec::new())));
-            let Value::Set(members) = last else { return scope.expected(span, "a set of values after `++`", &last) };
-            return Ok(Value::set(operands.into_iter().map(|(_, value)| Member { over: Vec::new(), value }).chain(members)));
+            let Value::Set(members) = last else {
+                return scope.expected(span, "a set of values after `++`", &last);
+            };
+            return Ok(Value::set(
+                operands
+                    .into_iter()
+                    .map(|(_, value)| Member { over: Vec::new(), value })
+                    .chain(members),
+            ));
         }
-        let sets: Option<Vec<_>> = operands.iter().map(|(_, v)| if let Value::Set(members) = v { Some(members) } else { None }).collect();
+        let sets: Option<Vec<_>> = operands
+            .iter()
+            .map(|(_, v)| if let Value::Set(members) = v { Some(members) } else { None })
+            .collect();
         match (op, sets) {
             ("|", Some(sets)) => return Ok(Value::set(sets.into_iter().flatten().cloned())),
             ("&" | "\\", Some(sets)) if operands.iter().all(|(_, value)| value.is_static()) => {
-                let kept = |member: &&Member| sets[1..].iter().all(|set| set.contains(member) == (op == "&"));
+                let kept = |member: &&Member| {
+                    sets[1..].iter().all(|set| set.contains(member) == (op == "&"))
+                };
                 return Ok(Value::set(sets[0].iter().filter(kept).cloned()));
             }
             _ => {}
         }
         let (nodes, sort): (Vec<NodeId>, Sort) = match op {
-            ";" => (operands.iter().map(|(span, value)| scope.relation(*span, value)).try_collect()?, Value::Relation),
-            "×" if operands.len() > 2 => return scope.fault(operands[2].0, "expected a product of two sets"),
-            "×" => (operands.iter().map(|(span, value)| scope.events(*span, value)).try_collect()?, Value::Relation),
+            ";" => (
+                operands.iter().map(|(span, value)| scope.relation(*span, value)).try_collect()?,
+                Value::Relation,
+            ),
+            "×" if operands.len() > 2 => {
+                return scope.fault(operands[2].0, "expected a product of two sets");
+            }
+            "×" => (
+                operands.iter().map(|(span, value)| scope.events(*span, value)).try_collect()?,
+                Value::Relation,
+            ),
             _ => Self::alike(scope, &operands)?,
         };
         let combine = match op {
@@ -350,7 +474,13 @@ impl Evaluator {
         Ok(sort(nodes.into_iter().reduce(|a, b| self.arena.add(combine(a, b))).unwrap_or(EMPTY)))
     }
 
-    fn conditional(&mut self, scope: &Scope, span: Span, comparison: Comparison, parts: &[Tree<Expr>; 4]) -> Outcome {
+    fn conditional(
+        &mut self,
+        scope: &Scope,
+        span: Span,
+        comparison: Comparison,
+        parts: &[Tree<Expr>; 4],
+    ) -> Outcome {
         let sides = self.evaluate_all(scope, &parts[..2])?;
         if sides.iter().all(Value::is_static) {
             let within = |member: &Value| sides[1].listed().is_some_and(|set| set.contains(member));
@@ -362,18 +492,30 @@ impl Evaluator {
             return self.evaluate(scope, &parts[if holds { 2 } else { 3 }]);
         }
         let arms = self.evaluate_all(scope, &parts[2..])?;
-        let alike = |values: Vec<Value>| Self::alike(scope, &values.into_iter().map(|value| (span, value)).collect_vec());
-        let (Ok((sides, _)), Ok((arms, sort)), true) = (alike(sides), alike(arms), comparison != Comparison::Member) else {
+        let alike = |values: Vec<Value>| {
+            Self::alike(scope, &values.into_iter().map(|value| (span, value)).collect_vec())
+        };
+        let (Ok((sides, _)), Ok((arms, sort)), true) =
+            (alike(sides), alike(arms), comparison != Comparison::Member)
+        else {
             let message = "an `if` that depends on the execution is supported only between sets of events or relations";
             return Err(scope.refusal(span, message).into());
         };
         // `fails` relates everything if the comparison fails, and nothing otherwise.
         let arena = &mut self.arena;
         let extra = arena.add(Node::Difference(sides[0], sides[1]));
-        let missing = if comparison == Comparison::Equal { arena.add(Node::Difference(sides[1], sides[0])) } else { EMPTY };
-        let (differences, everything) = (arena.union([extra, missing]), arena.add(Node::Product(ALL, ALL)));
-        let fails = [differences, everything].into_iter().fold(everything, |so_far, next| arena.add(Node::Sequence(so_far, next)));
-        let taken = [Node::Difference(arms[0], fails), Node::Intersection(arms[1], fails)].map(|node| arena.add(node));
+        let missing = if comparison == Comparison::Equal {
+            arena.add(Node::Difference(sides[1], sides[0]))
+        } else {
+            EMPTY
+        };
+        let (differences, everything) =
+            (arena.union([extra, missing]), arena.add(Node::Product(ALL, ALL)));
+        let fails = [differences, everything]
+            .into_iter()
+            .fold(everything, |so_far, next| arena.add(Node::Sequence(so_far, next)));
+        let taken = [Node::Difference(arms[0], fails), Node::Intersection(arms[1], fails)]
+            .map(|node| arena.add(node));
         Ok(sort(arena.union(taken)))
     }
 }

@@ -40,7 +40,11 @@ pub enum Node {
     Recursive(NodeId),
     /// A choice of `with`: it orders each class of the equivalence `classes` totally, and
     /// contains `base` within them.
-    Order { index: usize, classes: NodeId, base: NodeId },
+    Order {
+        index: usize,
+        classes: NodeId,
+        base: NodeId,
+    },
     /// Only while compiling: an unknown, or something that we refuse if a check needs it.
     Placeholder(usize),
 }
@@ -67,7 +71,9 @@ impl Node {
             Node::Closure(a) => Node::Closure(f(a)),
             Node::Domain(a) => Node::Domain(f(a)),
             Node::Recursive(a) => Node::Recursive(f(a)),
-            Node::Order { index, classes, base } => Node::Order { index, classes: f(classes), base: f(base) },
+            Node::Order { index, classes, base } => {
+                Node::Order { index, classes: f(classes), base: f(base) }
+            }
         }
     }
 }
@@ -130,6 +136,8 @@ impl Graph {
     }
 
     pub fn tags(&self) -> impl Iterator<Item = &str> {
-        self.nodes.iter().filter_map(|node| if let Node::Base(Base::Tagged(tag)) = node { Some(tag.as_str()) } else { None })
+        self.nodes.iter().filter_map(|node| {
+            if let Node::Base(Base::Tagged(tag)) = node { Some(tag.as_str()) } else { None }
+        })
     }
 }

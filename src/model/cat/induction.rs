@@ -53,7 +53,13 @@ fn unknown_members(variable: NodeId) -> Member {
 
 impl Evaluator {
     /// The closed form of this call, if it recurses over a set that cannot be listed.
-    pub fn summarise(&mut self, scope: &Scope, span: Span, function: usize, argument: &Value) -> Option<Outcome> {
+    pub fn summarise(
+        &mut self,
+        scope: &Scope,
+        span: Span,
+        function: usize,
+        argument: &Value,
+    ) -> Option<Outcome> {
         let Code::Function(code) = &self.closures[function].code else { return None };
         let Expr::Split(subject, ..) = &*code.1.node else { return None };
         let Expr::Name(name) = &*subject.node else { return None };
@@ -66,11 +72,20 @@ impl Evaluator {
         let call = Call { function, arguments, position, scope: scope.clone(), span };
         match &call.arguments[position] {
             Value::Unknown(rest) => {
-                let hypothesis = self.hypotheses.iter().find(|h| h.rest == *rest && h.generic.function == function);
-                Some(hypothesis.cloned().map_or_else(|| Err(call.refusal()), |h| self.assume(&h, &call)))
+                let hypothesis = self
+                    .hypotheses
+                    .iter()
+                    .find(|h| h.rest == *rest && h.generic.function == function);
+                Some(
+                    hypothesis
+                        .cloned()
+                        .map_or_else(|| Err(call.refusal()), |h| self.assume(&h, &call)),
+                )
             }
             set @ Value::Set(members) if set.listed().is_none() => Some(match &members[..] {
-                [family] => self.mapping(&call, family).or_else(|first| self.crossing(&call, family).map_err(|_| first)),
+                [family] => self
+                    .mapping(&call, family)
+                    .or_else(|first| self.crossing(&call, family).map_err(|_| first)),
                 _ => Err(call.refusal()),
             }),
             _ => None,
@@ -93,7 +108,12 @@ impl Evaluator {
     }
 
     /// Evaluates the step of the induction on `member ++ rest`.
-    fn induction_step(&mut self, call: &Call, member: &Value, crossing: bool) -> Outcome<(Hypothesis, Vec<Member>)> {
+    fn induction_step(
+        &mut self,
+        call: &Call,
+        member: &Value,
+        crossing: bool,
+    ) -> Outcome<(Hypothesis, Vec<Member>)> {
         let mut generic = call.clone();
         for argument in &mut generic.arguments {
             match argument {
@@ -104,7 +124,8 @@ impl Evaluator {
         }
         let hypothesis = Hypothesis { generic, rest: self.unknown(call), crossing };
         self.hypotheses.push(hypothesis.clone());
-        let result = self.members(&hypothesis.generic, Value::Split(Box::new(member.clone()), hypothesis.rest));
+        let result = self
+            .members(&hypothesis.generic, Value::Split(Box::new(member.clone()), hypothesis.rest));
         self.hypotheses.pop();
         Ok((hypothesis, result?))
     }
@@ -129,7 +150,8 @@ impl Evaluator {
         // The step is taken twice, with other unknowns: what it adds must not depend on them.
         let mut added = Vec::new();
         for _ in 0..2 {
-            let (Hypothesis { generic, rest, .. }, mut step) = self.induction_step(call, &family.value, false)?;
+            let (Hypothesis { generic, rest, .. }, mut step) =
+                self.induction_step(call, &family.value, false)?;
             let mut inherited = self.on_empty(&generic)?;
             inherited.push(unknown_members(rest));
             if !inherited.iter().all(|member| step.contains(member)) {
@@ -138,26 +160,49 @@ impl Evaluator {
             step.retain(|member| !inherited.contains(member));
             added.push(step);
         }
-        let rebinds = |member: &Member| member.over.iter().any(|variable| family.over.contains(variable));
+        let rebinds =
+            |member: &Member| member.over.iter().any(|variable| family.over.contains(variable));
         if added[0] != added[1] || added[0].iter().any(rebinds) {
             return Err(call.refusal());
         }
-        let images = added.remove(0).into_iter().map(|Member { over, value }| Member { over: [over, family.over.clone()].concat().into_iter().sorted().collect(), value });
+        let images = added.remove(0).into_iter().map(|Member { over, value }| Member {
+            over: [over, family.over.clone()].concat().into_iter().sorted().collect(),
+            value,
+        });
         Ok(Value::set(self.on_empty(call)?.into_iter().chain(images)))
     }
 
     /// The crossing form of `call` over `family`, with one more choice from `first`. The
     /// `generic` call shows which argument is `K` and which is `y`.
-    fn crossed(&mut self, generic: &Call, call: &Call, family: Member, first: Option<&Member>) -> Outcome<Vec<Member>> {
-        let actual = |value: &Value| generic.arguments.iter().position(|argument| argument == value).map(|at| &call.arguments[at]);
-        let (kept, start): (Vec<_>, Vec<_>) = self.on_empty(generic)?.into_iter().partition(|member| !member.over.is_empty());
-        let kept = if kept.is_empty() { &Value::Set(kept) } else { actual(&Value::Set(kept)).ok_or_else(|| call.refusal())? };
+    fn crossed(
+        &mut self,
+        generic: &Call,
+        call: &Call,
+        family: Member,
+        first: Option<&Member>,
+    ) -> Outcome<Vec<Member>> {
+        let actual = |value: &Value| {
+            generic
+                .arguments
+                .iter()
+                .position(|argument| argument == value)
+                .map(|at| &call.arguments[at])
+        };
+        let (kept, start): (Vec<_>, Vec<_>) =
+            self.on_empty(generic)?.into_iter().partition(|member| !member.over.is_empty());
+        let kept = if kept.is_empty() {
+            &Value::Set(kept)
+        } else {
+            actual(&Value::Set(kept)).ok_or_else(|| call.refusal())?
+        };
         let start = match &start[..] {
             [Member { value: value @ Value::Relation(super::arena::EMPTY), .. }] => Some(value),
             [Member { value, .. }] => actual(value),
             _ => None,
         };
-        let (Value::Set(kept), Some(&Value::Relation(start))) = (kept, start) else { return Err(call.refusal()) };
+        let (Value::Set(kept), Some(&Value::Relation(start))) = (kept, start) else {
+            return Err(call.refusal());
+        };
         let choice = self.variable(&call.scope, call.span, Range::Cross(family));
         let (mut over, mut parts) = (vec![choice], vec![start, choice]);
         if let Some(Member { over: more, value }) = first {
@@ -165,13 +210,18 @@ impl Evaluator {
             parts.push(call.scope.relation(call.span, value)?);
         }
         over.sort_unstable();
-        Ok(kept.iter().cloned().chain([Member { over, value: Value::Relation(self.arena.union(parts)) }]).collect())
+        Ok(kept
+            .iter()
+            .cloned()
+            .chain([Member { over, value: Value::Relation(self.arena.union(parts)) }])
+            .collect())
     }
 
     fn crossing(&mut self, call: &Call, family: &Member) -> Outcome {
         let Value::Set(choices) = &family.value else { return Err(call.refusal()) };
         let [first] = &choices[..] else { return Err(call.refusal()) };
-        let (Hypothesis { generic, rest, .. }, step) = self.induction_step(call, &family.value, true)?;
+        let (Hypothesis { generic, rest, .. }, step) =
+            self.induction_step(call, &family.value, true)?;
         let expected = self.crossed(&generic, &generic, unknown_members(rest), Some(first))?;
         if self.flattened(step) != self.flattened(expected) {
             return Err(call.refusal());
@@ -182,7 +232,10 @@ impl Evaluator {
     /// A set with its unions made flat, so that their grouping does not matter.
     fn flattened(&mut self, members: Vec<Member>) -> Value {
         Value::set(members.into_iter().map(|member| match member.value {
-            Value::Relation(node) => Member { value: Value::Relation(self.arena.union(self.arena.alternatives(node, true))), ..member },
+            Value::Relation(node) => Member {
+                value: Value::Relation(self.arena.union(self.arena.alternatives(node, true))),
+                ..member
+            },
             _ => member,
         }))
     }
@@ -194,13 +247,19 @@ impl Evaluator {
     /// The equivalence and the base of the order that `variable` ranges over.
     fn as_order(&mut self, variable: NodeId) -> Option<(NodeId, NodeId)> {
         let family = match self.range(variable)?.clone() {
-            Range::Linearisations { set, base } => return Some((self.arena.add(Node::Product(set, set)), base)),
+            Range::Linearisations { set, base } => {
+                return Some((self.arena.add(Node::Product(set, set)), base));
+            }
             Range::Cross(family) => family,
             Range::Classes(_) => return None,
         };
         let (&[class], Value::Set(orders)) = (&family.over[..], &family.value) else { return None };
         let [Member { over, value: Value::Relation(order) }] = &orders[..] else { return None };
-        let (&Range::Classes(classes), &Range::Linearisations { set, base }) = (self.range(class)?, self.range(*order)?) else { return None };
+        let (&Range::Classes(classes), &Range::Linearisations { set, base }) =
+            (self.range(class)?, self.range(*order)?)
+        else {
+            return None;
+        };
         let part = match self.arena.nodes[set] {
             _ if over != &[*order] => return None,
             _ if set == class => return Some((classes, base)),
@@ -213,14 +272,20 @@ impl Evaluator {
 
     /// `with ... from set`: makes a fresh order of each variable, and gives the member chosen.
     pub fn choose(&mut self, scope: &Scope, span: Span, set: Value) -> Outcome {
-        let refusal = || scope.refusal(span, "`with ... from` is supported over linearisations, cross products of them, and sets of one member");
+        let refusal = || {
+            scope.refusal(span, "`with ... from` is supported over linearisations, cross products of them, and sets of one member")
+        };
         let Value::Set(mut members) = set else { return Err(refusal().into()) };
-        let Member { over, mut value } = members.pop().filter(|_| members.is_empty()).ok_or_else(refusal)?;
+        let Member { over, mut value } =
+            members.pop().filter(|_| members.is_empty()).ok_or_else(refusal)?;
         for variable in over {
-            let ((classes, base), Value::Relation(node)) = (self.as_order(variable).ok_or_else(refusal)?, &mut value) else {
+            let ((classes, base), Value::Relation(node)) =
+                (self.as_order(variable).ok_or_else(refusal)?, &mut value)
+            else {
                 return Err(refusal().into());
             };
-            let order = self.arena.add(Node::Order { index: self.graph.orders.len(), classes, base });
+            let order =
+                self.arena.add(Node::Order { index: self.graph.orders.len(), classes, base });
             self.graph.orders.push(order);
             *node = self.arena.substitute(*node, variable, order);
         }

@@ -8,16 +8,65 @@ use std::sync::Arc;
 
 lalrpop_util::lalrpop_mod!(grammar, "/cat.rs");
 
-const KEYS: &[&str] = &["||", "|", "&&", "&", ";", ",", "\\", "++", "+", "*", "?", "~", "=", "->", "(", ")", "[", "]", "{", "}", "0", "^-1"];
+const KEYS: &[&str] = &[
+    "||", "|", "&&", "&", ";", ",", "\\", "++", "+", "*", "?", "~", "=", "->", "(", ")", "[", "]",
+    "{", "}", "0", "^-1",
+];
 const ALIASES: &[(&str, &str)] = &[
-    ("^+", "+"), ("^*", "*"), ("^?", "?"), ("^ -1", "^-1"), ("^−1", "^-1"), ("^–1", "^-1"), ("⁻¹", "^-1"),
-    ("∪", "|"), ("∩", "&"), ("∖", "\\"), ("×", "×"), ("¬", "~"), ("∅", "0"), ("→", "->"),
+    ("^+", "+"),
+    ("^*", "*"),
+    ("^?", "?"),
+    ("^ -1", "^-1"),
+    ("^−1", "^-1"),
+    ("^–1", "^-1"),
+    ("⁻¹", "^-1"),
+    ("∪", "|"),
+    ("∩", "&"),
+    ("∖", "\\"),
+    ("×", "×"),
+    ("¬", "~"),
+    ("∅", "0"),
+    ("→", "->"),
 ];
 const KEYWORDS: &[&str] = &[
-    "let", "rec", "and", "in", "when", "fun", "try", "with", "from", "if", "then", "else", "match", "begin", "end",
-    "subset", "not", "variant", "acyclic", "irreflexive", "empty", "flag", "undefined_unless", "assert", "as",
-    "include", "procedure", "call", "forall", "do", "enum", "instructions", "default", "show", "unshow", "debug",
-    "catdep", "_",
+    "let",
+    "rec",
+    "and",
+    "in",
+    "when",
+    "fun",
+    "try",
+    "with",
+    "from",
+    "if",
+    "then",
+    "else",
+    "match",
+    "begin",
+    "end",
+    "subset",
+    "not",
+    "variant",
+    "acyclic",
+    "irreflexive",
+    "empty",
+    "flag",
+    "undefined_unless",
+    "assert",
+    "as",
+    "include",
+    "procedure",
+    "call",
+    "forall",
+    "do",
+    "enum",
+    "instructions",
+    "default",
+    "show",
+    "unshow",
+    "debug",
+    "catdep",
+    "_",
 ];
 
 /// Names are case-sensitive, and herd7 lets `Flag` or `IN` be one. So keywords in another letter
@@ -25,8 +74,14 @@ const KEYWORDS: &[&str] = &[
 pub fn parse(source: &Arc<Source>) -> Result<Block> {
     let read = |any_case| {
         let tokens = tokens(source, any_case)?;
-        let title = tokens.iter().take(2).take_while(|token| matches!(token.1, Token::Word(_) | Token::Quoted(_))).count();
-        parse::run(source, &tokens[title..], "the model", |input| grammar::FileParser::new().parse(input))
+        let title = tokens
+            .iter()
+            .take(2)
+            .take_while(|token| matches!(token.1, Token::Word(_) | Token::Quoted(_)))
+            .count();
+        parse::run(source, &tokens[title..], "the model", |input| {
+            grammar::FileParser::new().parse(input)
+        })
     };
     match read(false) {
         Ok(statements) if !statements.is_empty() => Ok(statements),
@@ -53,7 +108,9 @@ fn tokens(source: &Arc<Source>, any_case: bool) -> Result<Vec<Lexeme<'_>>> {
         let Some(first) = scanner.rest().chars().next() else { break };
         let token = if first.is_alphabetic() || first == '_' {
             let word = name(&mut scanner);
-            let keyword = KEYWORDS.iter().find(|key| **key == word || (any_case && key.eq_ignore_ascii_case(word)));
+            let keyword = KEYWORDS
+                .iter()
+                .find(|key| **key == word || (any_case && key.eq_ignore_ascii_case(word)));
             keyword.map_or(Token::Word(word), |key| Token::Key(key))
         } else if ["'", "‘", "’"].iter().any(|quote| scanner.eat(quote)) {
             Token::Tag(name(&mut scanner))
@@ -67,8 +124,13 @@ fn tokens(source: &Arc<Source>, any_case: bool) -> Result<Vec<Lexeme<'_>>> {
     // One token of lookahead settles what `~` and `*` mean.
     for at in (1..tokens.len()).rev() {
         tokens[at - 1].1 = match (tokens[at - 1].1, tokens[at].1) {
-            (Token::Key("~"), Token::Key("acyclic" | "irreflexive" | "empty")) => Token::Key("not-test"),
-            (Token::Key("*"), Token::Word(_) | Token::Key("(" | "[" | "{" | "_" | "0" | "~" | "begin")) => Token::Key("×"),
+            (Token::Key("~"), Token::Key("acyclic" | "irreflexive" | "empty")) => {
+                Token::Key("not-test")
+            }
+            (
+                Token::Key("*"),
+                Token::Word(_) | Token::Key("(" | "[" | "{" | "_" | "0" | "~" | "begin"),
+            ) => Token::Key("×"),
             (token, _) => token,
         };
     }

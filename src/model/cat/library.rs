@@ -10,9 +10,8 @@ pub fn file(name: &str) -> Option<Arc<Source>> {
         "cos.cat" | "cos-no-opt.cat" => ("cos.cat", include_str!("../../../models/lib/cos.cat")),
         "cos-opt.cat" => ("cos-opt.cat", include_str!("../../../models/lib/cos-opt.cat")),
         "filters.cat" => ("filters.cat", include_str!("../../../models/lib/filters.cat")),
-        "fences.cat" | "x86fences.cat" | "ppcfences.cat" | "armfences.cat" | "aarch64fences.cat" => {
-            ("fences.cat", include_str!("../../../models/lib/fences.cat"))
-        }
+        "fences.cat" | "x86fences.cat" | "ppcfences.cat" | "armfences.cat"
+        | "aarch64fences.cat" => ("fences.cat", include_str!("../../../models/lib/fences.cat")),
         _ => return None,
     };
     Some(Source::new(format!("<library>/{name}"), text))

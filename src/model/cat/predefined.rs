@@ -9,14 +9,50 @@ use crate::program::Dialect;
 use crate::source::Span;
 
 /// Offered when a name is misspelt.
-pub const COMMON: [&str; 14] = ["po", "rf", "loc", "int", "ext", "id", "rmw", "addr", "data", "ctrl", "IW", "domain", "range", "linearisations"];
+pub const COMMON: [&str; 14] = [
+    "po",
+    "rf",
+    "loc",
+    "int",
+    "ext",
+    "id",
+    "rmw",
+    "addr",
+    "data",
+    "ctrl",
+    "IW",
+    "domain",
+    "range",
+    "linearisations",
+];
 
-const PRIMITIVES: [&str; 7] = ["domain", "range", "classes", "classes-loc", "linearisations", "tag2events", "tag2scope"];
+const PRIMITIVES: [&str; 7] =
+    ["domain", "range", "classes", "classes-loc", "linearisations", "tag2events", "tag2scope"];
 
 /// herd7 knows these, but they need events or functions that we do not have.
 const UNSUPPORTED: [&str; 22] = [
-    "B", "BR", "PoD", "BCC", "PRED", "Rreg", "Wreg", "DATA", "NDATA", "iico_data", "iico_ctrl", "iico_order", "rf-reg",
-    "same-instr", "same-instance", "same-static", "pco", "depend", "success", "tag2level", "fulldelift", "delift",
+    "B",
+    "BR",
+    "PoD",
+    "BCC",
+    "PRED",
+    "Rreg",
+    "Wreg",
+    "DATA",
+    "NDATA",
+    "iico_data",
+    "iico_ctrl",
+    "iico_order",
+    "rf-reg",
+    "same-instr",
+    "same-instance",
+    "same-static",
+    "pco",
+    "depend",
+    "success",
+    "tag2level",
+    "fulldelift",
+    "delift",
 ];
 
 impl Evaluator {
@@ -30,7 +66,9 @@ impl Evaluator {
     }
 
     fn predefined_set(&mut self, scope: &Scope, name: &str) -> Option<NodeId> {
-        let has = |dialect: Dialect| dialect.event_sets().0.contains(&name) || dialect.event_sets().1.contains(&name);
+        let has = |dialect: Dialect| {
+            dialect.event_sets().0.contains(&name) || dialect.event_sets().1.contains(&name)
+        };
         Some(match name {
             "R" => self.base(Base::Reads),
             "W" => self.base(Base::Writes),
@@ -50,12 +88,18 @@ impl Evaluator {
                 let both = Node::Intersection(self.base(Base::Reads), self.base(Base::Writes));
                 self.arena.add(both)
             }
-            _ if !has(self.dialect) && (self.tries > 0 || !Dialect::ALL.into_iter().any(has)) => return None,
+            _ if !has(self.dialect) && (self.tries > 0 || !Dialect::ALL.into_iter().any(has)) => {
+                return None;
+            }
             "RMW" if self.dialect == Dialect::C => self.predefined_set(scope, "AMO")?,
             "X" | "RMW" => {
                 let halves = self.linked(&[LinkKind::Amo]);
                 let backwards = self.arena.add(Node::Inverse(halves));
-                let parts = [Node::Domain(halves), Node::Domain(backwards), Node::Base(Base::Tagged("X".into()))];
+                let parts = [
+                    Node::Domain(halves),
+                    Node::Domain(backwards),
+                    Node::Base(Base::Tagged("X".into())),
+                ];
                 let parts = parts.map(|part| self.arena.add(part));
                 self.arena.union(parts)
             }
@@ -75,7 +119,10 @@ impl Evaluator {
             "loc" => self.base(Base::SameLocation),
             "int" => self.base(Base::SameThread),
             "ext" => {
-                let apart = Node::Difference(self.arena.add(Node::Product(ALL, ALL)), self.base(Base::SameThread));
+                let apart = Node::Difference(
+                    self.arena.add(Node::Product(ALL, ALL)),
+                    self.base(Base::SameThread),
+                );
                 self.arena.add(apart)
             }
             // With accesses of one size, each is single-copy atomic with itself alone.
@@ -94,10 +141,13 @@ impl Evaluator {
 
     pub fn predefined(&mut self, scope: &Scope, span: Span, name: &str) -> Option<Value> {
         if UNSUPPORTED.contains(&name) {
-            let message = format!("`{name}` is not supported: there are no register, branch or intra-instruction events");
+            let message = format!(
+                "`{name}` is not supported: there are no register, branch or intra-instruction events"
+            );
             return Some(Value::Undetermined(self.arena.placeholder(scope.refusal(span, message))));
         }
-        let primitive = PRIMITIVES.into_iter().find(|&primitive| primitive == name).map(Value::Primitive);
+        let primitive =
+            PRIMITIVES.into_iter().find(|&primitive| primitive == name).map(Value::Primitive);
         primitive
             .or_else(|| self.predefined_relation(scope, name).map(Value::Relation))
             .or_else(|| self.predefined_set(scope, name).map(Value::Events))
@@ -106,28 +156,45 @@ impl Evaluator {
     /// The variable that ranges over `range`. Equal ranges share one, so that values can be compared.
     pub fn variable(&mut self, scope: &Scope, span: Span, range: Range) -> NodeId {
         let message = "this set depends on the execution, and is supported only as the choice of a `with ... from`";
-        *self.variables.entry(range).or_insert_with(|| self.arena.placeholder(scope.refusal(span, message)))
+        *self
+            .variables
+            .entry(range)
+            .or_insert_with(|| self.arena.placeholder(scope.refusal(span, message)))
     }
 
     pub fn primitive(&mut self, scope: &Scope, span: Span, name: &str, argument: Value) -> Outcome {
         let range = match (name, &argument) {
             ("domain" | "range", _) => {
                 let relation = scope.relation(span, &argument)?;
-                let relation = if name == "range" { self.arena.add(Node::Inverse(relation)) } else { relation };
+                let relation = if name == "range" {
+                    self.arena.add(Node::Inverse(relation))
+                } else {
+                    relation
+                };
                 return Ok(Value::Events(self.arena.add(Node::Domain(relation))));
             }
-            ("tag2events", Value::Tag(tag)) => return Ok(Value::Events(self.base(Base::Tagged(tag.to_lowercase())))),
-            ("tag2scope", Value::Tag(tag)) => return Ok(Value::Relation(self.base(Base::SameScope(tag.to_lowercase())))),
+            ("tag2events", Value::Tag(tag)) => {
+                return Ok(Value::Events(self.base(Base::Tagged(tag.to_lowercase()))));
+            }
+            ("tag2scope", Value::Tag(tag)) => {
+                return Ok(Value::Relation(self.base(Base::SameScope(tag.to_lowercase()))));
+            }
             ("classes", _) => Range::Classes(scope.relation(span, &argument)?),
             ("classes-loc", _) => {
                 let set = scope.events(span, &argument)?;
-                let together = Node::Intersection(self.base(Base::SameLocation), self.arena.add(Node::Product(set, set)));
+                let together = Node::Intersection(
+                    self.base(Base::SameLocation),
+                    self.arena.add(Node::Product(set, set)),
+                );
                 Range::Classes(self.arena.add(together))
             }
-            ("linearisations", Value::Tuple(parts)) if parts.len() == 2 => {
-                Range::Linearisations { set: scope.events(span, &parts[0])?, base: scope.relation(span, &parts[1])? }
+            ("linearisations", Value::Tuple(parts)) if parts.len() == 2 => Range::Linearisations {
+                set: scope.events(span, &parts[0])?,
+                base: scope.relation(span, &parts[1])?,
+            },
+            ("linearisations", _) => {
+                return scope.expected(span, "a set of events and a relation", &argument);
             }
-            ("linearisations", _) => return scope.expected(span, "a set of events and a relation", &argument),
             _ => return scope.expected(span, "a tag", &argument),
         };
         let sort = if matches!(range, Range::Classes(_)) { Value::Events } else { Value::Relation };

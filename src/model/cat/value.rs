@@ -38,7 +38,10 @@ pub struct Member {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Range {
     Classes(NodeId),
-    Linearisations { set: NodeId, base: NodeId },
+    Linearisations {
+        set: NodeId,
+        base: NodeId,
+    },
     /// The unions of one relation from each set of a family.
     Cross(Member),
 }
@@ -72,7 +75,9 @@ impl Value {
         match self {
             Value::Tag(_) => true,
             Value::Tuple(parts) => parts.iter().all(Value::is_static),
-            Value::Set(members) => members.iter().all(|member| member.over.is_empty() && member.value.is_static()),
+            Value::Set(members) => {
+                members.iter().all(|member| member.over.is_empty() && member.value.is_static())
+            }
             _ => false,
         }
     }

@@ -29,11 +29,22 @@ pub struct Reason<'c, 'a> {
 
 impl<'c, 'a> Reason<'c, 'a> {
     pub fn new(checker: &'c Checker<'a>, execution: &'c Execution, tracing: bool) -> Self {
-        Reason { checker, execution, literals: Vec::new(), tracing, within: Vec::new(), explained: FxHashSet::default() }
+        Reason {
+            checker,
+            execution,
+            literals: Vec::new(),
+            tracing,
+            within: Vec::new(),
+            explained: FxHashSet::default(),
+        }
     }
 
     fn lemma(self, rules: RuleSet, steps: Vec<Step>) -> Lemma {
-        Lemma { rules, literals: self.literals, edges: unfold::edges(self.checker.graph, self.checker.events, steps) }
+        Lemma {
+            rules,
+            literals: self.literals,
+            edges: unfold::edges(self.checker.graph, self.checker.events, steps),
+        }
     }
 
     pub fn against_cycle(mut self, rules: RuleSet, node: NodeId, cycle: &[EventId]) -> Lemma {
@@ -44,7 +55,9 @@ impl<'c, 'a> Reason<'c, 'a> {
     /// A pair in an intersection of two paths is a cycle, if one is walked backwards.
     pub fn against_pair(mut self, rules: RuleSet, node: NodeId, a: EventId, b: EventId) -> Lemma {
         let (mut forth, mut back) = match self.checker.graph.nodes[node] {
-            Node::Intersection(x, y) if self.tracing && a != b => (self.present(y, a, b, None), self.present(x, a, b, None)),
+            Node::Intersection(x, y) if self.tracing && a != b => {
+                (self.present(y, a, b, None), self.present(x, a, b, None))
+            }
             _ => (self.present(node, a, b, None), Vec::new()),
         };
         if forth.len() < back.len() {
@@ -53,11 +66,18 @@ impl<'c, 'a> Reason<'c, 'a> {
         if self.tracing && forth.is_empty() {
             forth.push(Step::new(a, b, Basis::Related, &[node]));
         }
-        let closing = (self.tracing && a != b && back.is_empty()).then(|| Step::new(b, a, Basis::Forbidden, &[]));
+        let closing = (self.tracing && a != b && back.is_empty())
+            .then(|| Step::new(b, a, Basis::Forbidden, &[]));
         self.lemma(rules, forth.into_iter().chain(unfold::reversed(back)).chain(closing).collect())
     }
 
-    pub fn against_choice(mut self, chosen: Literal, node: NodeId, a: EventId, b: EventId) -> Lemma {
+    pub fn against_choice(
+        mut self,
+        chosen: Literal,
+        node: NodeId,
+        a: EventId,
+        b: EventId,
+    ) -> Lemma {
         self.literals.push(chosen);
         self.absent(node, a, b);
         self.lemma(RuleSet::default(), Vec::new())
@@ -71,7 +91,9 @@ impl<'c, 'a> Reason<'c, 'a> {
 
     fn value(&self, node: NodeId, round: Round) -> &'c Relation {
         let checker = self.checker;
-        match round.map(|(stratum, round)| (&checker.graph.strata[stratum].nodes, &checker.rounds[stratum][round])) {
+        match round.map(|(stratum, round)| {
+            (&checker.graph.strata[stratum].nodes, &checker.rounds[stratum][round])
+        }) {
             Some((nodes, values)) if nodes.contains(&node) => &values[node - nodes.start],
             _ => &checker.values[node],
         }
@@ -93,7 +115,9 @@ impl<'c, 'a> Reason<'c, 'a> {
     }
 
     fn note_executed(&mut self, a: EventId, b: EventId) {
-        [a, b].into_iter().for_each(|event| self.note(Fact::Holds(self.checker.events[event].guard), true));
+        [a, b]
+            .into_iter()
+            .for_each(|event| self.note(Fact::Holds(self.checker.events[event].guard), true));
     }
 
     /// Records what decides a base relation between two events that execute.
@@ -101,11 +125,24 @@ impl<'c, 'a> Reason<'c, 'a> {
         let (events, execution) = (self.checker.events, self.execution);
         match base {
             Base::Tagged(tag) => self.note_any(events[a].tagged(&[tag])),
-            Base::ReadsFrom => self.note(Fact::Reads { store: a, load: b }, execution.sources[b] == Some(a)),
-            Base::Linked(kind) => self.note_any(events.links.iter().filter(|l| (l.kind, l.from, l.to) == (*kind, a, b)).map(|link| link.when)),
+            Base::ReadsFrom => {
+                self.note(Fact::Reads { store: a, load: b }, execution.sources[b] == Some(a))
+            }
+            Base::Linked(kind) => self.note_any(
+                events
+                    .links
+                    .iter()
+                    .filter(|l| (l.kind, l.from, l.to) == (*kind, a, b))
+                    .map(|link| link.when),
+            ),
             Base::FinalWrites => {
-                for &(location, _) in events[a].locations.iter().filter(|at| events.tracked.contains(&at.0)) {
-                    self.note(Fact::Last { store: a, location }, execution.last[location] == Some(a));
+                for &(location, _) in
+                    events[a].locations.iter().filter(|at| events.tracked.contains(&at.0))
+                {
+                    self.note(
+                        Fact::Last { store: a, location },
+                        execution.last[location] == Some(a),
+                    );
                 }
             }
             Base::SameLocation => {
@@ -166,8 +203,11 @@ impl<'c, 'a> Reason<'c, 'a> {
                 }
             }
             Node::Union(ref parts) => {
-                let holding = parts.iter().copied().filter(|&part| self.value(part, round).contains(a, b));
-                holding.min_by_key(|&part| !must[part].contains(a, b)).map_or_else(Vec::new, |part| self.present(part, a, b, round))
+                let holding =
+                    parts.iter().copied().filter(|&part| self.value(part, round).contains(a, b));
+                holding
+                    .min_by_key(|&part| !must[part].contains(a, b))
+                    .map_or_else(Vec::new, |part| self.present(part, a, b, round))
             }
             Node::Intersection(x, y) => {
                 let paths = [y, x].map(|side| self.present(side, a, b, round));
@@ -178,9 +218,20 @@ impl<'c, 'a> Reason<'c, 'a> {
                 self.present(x, a, b, round)
             }
             Node::Sequence(x, y) => {
-                let middles = self.value(x, round).successors(a).filter(|&via| self.value(y, round).contains(via, b));
-                let cost = |&via: &EventId| (usize::from(!must[x].contains(a, via)) + usize::from(!must[y].contains(via, b)), via != a && via != b);
-                middles.min_by_key(cost).map_or_else(Vec::new, |via| [self.edge(x, a, via, round), self.edge(y, via, b, round)].concat())
+                let middles = self
+                    .value(x, round)
+                    .successors(a)
+                    .filter(|&via| self.value(y, round).contains(via, b));
+                let cost = |&via: &EventId| {
+                    (
+                        usize::from(!must[x].contains(a, via))
+                            + usize::from(!must[y].contains(via, b)),
+                        via != a && via != b,
+                    )
+                };
+                middles.min_by_key(cost).map_or_else(Vec::new, |via| {
+                    [self.edge(x, a, via, round), self.edge(y, via, b, round)].concat()
+                })
             }
             Node::Product(x, y) => {
                 self.present(x, a, a, round);
@@ -188,14 +239,20 @@ impl<'c, 'a> Reason<'c, 'a> {
                 Vec::new()
             }
             Node::Inverse(x) => unfold::reversed(self.present(x, b, a, round)),
-            Node::Closure(x) => self.along(x, &self.value(x, round).shortest_path(a, b).unwrap_or_default(), round),
+            Node::Closure(x) => {
+                self.along(x, &self.value(x, round).shortest_path(a, b).unwrap_or_default(), round)
+            }
             Node::Domain(x) => {
-                self.value(x, round).successors(a).min_by_key(|&to| !must[x].contains(a, to)).map(|to| self.present(x, a, to, round));
+                self.value(x, round)
+                    .successors(a)
+                    .min_by_key(|&to| !must[x].contains(a, to))
+                    .map(|to| self.present(x, a, to, round));
                 Vec::new()
             }
             Node::Recursive(body) => {
                 let stratum = graph.strata.partition_point(|stratum| stratum.nodes.end <= node);
-                let first = (0..self.checker.rounds[stratum].len()).find(|&round| self.value(body, Some((stratum, round))).contains(a, b));
+                let first = (0..self.checker.rounds[stratum].len())
+                    .find(|&round| self.value(body, Some((stratum, round))).contains(a, b));
                 self.present(body, a, b, first.map(|round| (stratum, round)))
             }
             Node::Order { .. } => self.ordered(node, a, b),
@@ -204,7 +261,9 @@ impl<'c, 'a> Reason<'c, 'a> {
     }
 
     fn ordered(&mut self, order: NodeId, a: EventId, b: EventId) -> Vec<Step> {
-        let Node::Order { index, classes, base } = self.checker.graph.nodes[order] else { return Vec::new() };
+        let Node::Order { index, classes, base } = self.checker.graph.nodes[order] else {
+            return Vec::new();
+        };
         self.present(classes, a, b, None);
         let mut steps = Vec::new();
         if self.value(base, None).contains(a, b) {
@@ -223,13 +282,17 @@ impl<'c, 'a> Reason<'c, 'a> {
         if !may[node].contains(a, b) || !self.explained.insert((node, a, b, false)) {
             return;
         }
-        if let Some(idle) = [a, b].into_iter().find(|&event| !self.execution.executes(events, event)) {
+        if let Some(idle) =
+            [a, b].into_iter().find(|&event| !self.execution.executes(events, event))
+        {
             return self.note(Fact::Holds(events[idle].guard), false);
         }
         // Of two pairs that would both be needed, explains one that is missing.
         let either = |this: &mut Self, pairs: [(NodeId, EventId, EventId); 2]| {
             let missing = pairs.into_iter().filter(|&(node, a, b)| !values[node].contains(a, b));
-            if let Some((node, a, b)) = missing.min_by_key(|&(node, a, b)| may[node].contains(a, b) && !this.explained.contains(&(node, a, b, false))) {
+            if let Some((node, a, b)) = missing.min_by_key(|&(node, a, b)| {
+                may[node].contains(a, b) && !this.explained.contains(&(node, a, b, false))
+            }) {
                 this.absent(node, a, b);
             }
         };
@@ -238,7 +301,10 @@ impl<'c, 'a> Reason<'c, 'a> {
             Node::Union(ref parts) => parts.iter().for_each(|&part| self.absent(part, a, b)),
             Node::Intersection(x, y) => either(self, [(x, a, b), (y, a, b)]),
             Node::Product(x, y) => either(self, [(x, a, a), (y, b, b)]),
-            Node::Sequence(x, y) => may[x].successors(a).filter(|&via| may[y].contains(via, b)).for_each(|via| either(self, [(x, a, via), (y, via, b)])),
+            Node::Sequence(x, y) => may[x]
+                .successors(a)
+                .filter(|&via| may[y].contains(via, b))
+                .for_each(|via| either(self, [(x, a, via), (y, via, b)])),
             Node::Difference(_, y) if values[y].contains(a, b) => drop(self.present(y, a, b, None)),
             Node::Difference(x, _) | Node::Recursive(x) => self.absent(x, a, b),
             Node::Inverse(x) => self.absent(x, b, a),
@@ -246,7 +312,9 @@ impl<'c, 'a> Reason<'c, 'a> {
             // No step leaves what `a` reaches for somewhere that might lead to `b`.
             Node::Closure(x) => {
                 for from in values[node].successors(a).chain([a]) {
-                    let exits = may[x].successors(from).filter(|&to| !values[node].contains(a, to) && (to == b || may[node].contains(to, b)));
+                    let exits = may[x].successors(from).filter(|&to| {
+                        !values[node].contains(a, to) && (to == b || may[node].contains(to, b))
+                    });
                     exits.for_each(|to| self.absent(x, from, to));
                 }
             }

@@ -21,22 +21,40 @@ impl Step {
 }
 
 pub fn reversed(path: Vec<Step>) -> Vec<Step> {
-    path.into_iter().rev().map(|step| Step { from: step.to, to: step.from, backwards: !step.backwards, ..step }).collect()
+    path.into_iter()
+        .rev()
+        .map(|step| Step { from: step.to, to: step.from, backwards: !step.backwards, ..step })
+        .collect()
 }
 
 /// Of two paths between the same events, the one with more of this says more.
 pub fn interest(path: &[Step]) -> (usize, usize) {
-    (path.iter().filter(|step| !matches!(step.basis, Basis::ProgramOrder | Basis::Related)).count(), path.len())
+    (
+        path.iter()
+            .filter(|step| !matches!(step.basis, Basis::ProgramOrder | Basis::Related))
+            .count(),
+        path.len(),
+    )
 }
 
 pub fn edges(graph: &Graph, events: &Events, steps: Vec<Step>) -> Vec<Edge> {
     let merged = steps.into_iter().coalesce(|first, second| {
         let shared = first.within.iter().zip(&second.within).take_while(|(a, b)| a == b).count();
-        let named_apart = |step: &Step| step.within[shared..].iter().any(|&node| graph.names[node].is_some() && !matches!(graph.nodes[node], Node::Base(_)));
+        let named_apart = |step: &Step| {
+            step.within[shared..].iter().any(|&node| {
+                graph.names[node].is_some() && !matches!(graph.nodes[node], Node::Base(_))
+            })
+        };
         let basis = match ((first.basis, first.backwards), (second.basis, second.backwards)) {
             ((Basis::ReadsFrom, true), (Basis::Order, false)) => Basis::FromRead,
-            ((Basis::ProgramOrder, false), (Basis::ProgramOrder, false)) if first.from != second.to && !named_apart(&first) && !named_apart(&second) => {
-                if events[first.to].kind == Kind::Fence { Basis::Fence(first.to) } else { return Err((first, second)) }
+            ((Basis::ProgramOrder, false), (Basis::ProgramOrder, false))
+                if first.from != second.to && !named_apart(&first) && !named_apart(&second) =>
+            {
+                if events[first.to].kind == Kind::Fence {
+                    Basis::Fence(first.to)
+                } else {
+                    return Err((first, second));
+                }
             }
             _ => return Err((first, second)),
         };
@@ -44,9 +62,16 @@ pub fn edges(graph: &Graph, events: &Events, steps: Vec<Step>) -> Vec<Edge> {
     });
     let edge = |Step { from, to, basis, backwards, within }: Step| {
         // An order's name says little where a named relation uses it, unless the edge is the order's own.
-        let outer = within.iter().position(|&node| matches!(graph.nodes[node], Node::Order { .. })).unwrap_or(within.len());
-        let names = |nodes: &[NodeId]| nodes.iter().filter_map(|&node| graph.names[node].clone()).unique().collect_vec();
-        let names = Some(names(&within[..outer])).filter(|names| !names.is_empty()).unwrap_or_else(|| names(&within[..within.len().min(outer + 1)]));
+        let outer = within
+            .iter()
+            .position(|&node| matches!(graph.nodes[node], Node::Order { .. }))
+            .unwrap_or(within.len());
+        let names = |nodes: &[NodeId]| {
+            nodes.iter().filter_map(|&node| graph.names[node].clone()).unique().collect_vec()
+        };
+        let names = Some(names(&within[..outer]))
+            .filter(|names| !names.is_empty())
+            .unwrap_or_else(|| names(&within[..within.len().min(outer + 1)]));
         Edge { from, to, observer: None, basis, backwards, names }
     };
     merged.map(edge).collect()

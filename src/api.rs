@@ -1,0 +1,155 @@
+//! The library's public face. Everything here is a promise, so it stays small.
+
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::Model;
+use crate::program::{Program, Value};
+use crate::query::check::{Extent, Verdict};
+use crate::query::explain::Reason;
+use crate::query::subject::{Options, Subject};
+use crate::report::{self, svg, text};
+use crate::source::Source;
+use crate::syntax;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// A litmus test, in any dialect.
+#[derive(Clone, Debug)]
+pub struct Test(Program);
+
+/// What [`Test::check`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    /// Whether the outcome can happen.
+    pub verdict: Verdict,
+    /// The flags that some execution raises, such as `undefined` for a race.
+    pub flags: Vec<String>,
+    /// Why the verdict is unknown, or why flags may be missing.
+    pub doubt: Option<String>,
+    /// What the model ignores in this test.
+    pub warnings: Vec<String>,
+}
+
+/// What [`Test::explain`] found. It displays as the command's text.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// Whether the outcome can happen.
+    pub verdict: Verdict,
+    /// If it is forbidden: rules that forbid it alone, with none to spare. They are sorted.
+    pub rules: Vec<String>,
+    /// The cycles or the witness, drawn.
+    pub svg: String,
+    text: String,
+}
+
+impl std::fmt::Display for Explanation {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl Test {
+    /// Parses a test from the bytes of its file, in any common encoding. `origin` names it in errors.
+    pub fn parse(origin: &str, bytes: impl AsRef<[u8]>) -> Result<Test> {
+        syntax::parse(&Source::decode(origin, bytes.as_ref())).map(Test)
+    }
+
+    /// Reads a test's file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Test> {
+        let source = Source::read(path.as_ref(), limits::FILE_BYTES)
+            .map_err(|cause| Error::io(path.as_ref(), "read", &cause))?;
+        syntax::parse(&source).map(Test)
+    }
+
+    /// The name on the test's first line.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// The name of the built-in model that goes with the test's dialect.
+    pub fn default_model(&self) -> &'static str {
+        self.0.dialect.default_model()
+    }
+
+    /// This test, asking about `outcome` in place of its own condition.
+    pub fn asking(&self, outcome: &str) -> Result<Test> {
+        let mut program = self.0.clone();
+        syntax::ask(&mut program, outcome).map(|()| Test(program))
+    }
+
+    /// Decides whether the outcome can happen. A time-out gives [`Verdict::Unknown`], not an error.
+    pub fn check(&self, model: &Model, options: Options) -> Result<Answer> {
+        let answer = Subject::new(self.0.clone(), model, options.start()).and_then(|subject| {
+            let findings = subject.find(Extent::Outcome)?;
+            Ok(Answer {
+                verdict: findings.verdict(&subject),
+                flags: findings.flag_names(&subject),
+                doubt: findings.doubt,
+                warnings: subject.warnings,
+            })
+        });
+        or_unknown(answer, |cause| Answer {
+            verdict: Verdict::Unknown,
+            flags: Vec::new(),
+            doubt: Some(cause),
+            warnings: Vec::new(),
+        })
+    }
+
+    /// Decides and explains. A time-out gives [`Verdict::Unknown`], not an error.
+    pub fn explain(&self, model: &Model, options: Options) -> Result<Explanation> {
+        let draw = |panels: &[report::Panel]| {
+            svg::picture(&panels.iter().map(svg::draw).collect::<Vec<_>>()).into_string()
+        };
+        let explanation =
+            Subject::new(self.0.clone(), model, options.start()).and_then(|subject| {
+                let explained = subject.explain()?;
+                Ok(Explanation {
+                    verdict: explained.reason.verdict(),
+                    rules: if let Reason::Forbidden(refutation) = &explained.reason {
+                        refutation.rules.clone()
+                    } else {
+                        Vec::new()
+                    },
+                    svg: draw(&report::panels(
+                        text::plain(&text::explained_headline(&subject, &explained)),
+                        &explained,
+                    )),
+                    text: text::plain(&text::explain(&subject, &explained)),
+                })
+            });
+        or_unknown(explanation, |cause| {
+            let line = format!("{}: unknown: {cause}", self.name());
+            Explanation {
+                verdict: Verdict::Unknown,
+                rules: Vec::new(),
+                svg: draw(&[report::Panel::words(line.clone())]),
+                text: line + "\n",
+            }
+        })
+    }
+
+    /// Every reachable final state, from register or location to value. If there may be more than
+    /// could be found, the error [is undecided](Error::is_undecided).
+    pub fn outcomes(
+        &self,
+        model: &Model,
+        options: Options,
+    ) -> Result<Vec<BTreeMap<String, Value>>> {
+        let subject = Subject::new(self.0.clone(), model, options.start())?;
+        let findings = subject.all_states()?;
+        Ok(findings
+            .sorted_states(&subject)
+            .into_iter()
+            .map(|state| subject.named(state).into_iter().collect())
+            .collect())
+    }
+}
+
+fn or_unknown<T>(result: Result<T>, unknown: impl FnOnce(String) -> T) -> Result<T> {
+    result.or_else(
+        |error| if error.is_undecided() { Ok(unknown(error.to_string())) } else { Err(error) },
+    )
+}
