@@ -36,6 +36,8 @@ mod model;
 mod parallel;
 mod parse;
 mod program;
+#[cfg(test)]
+mod properties;
 mod query;
 mod relation;
 mod report;

@@ -1,7 +1,8 @@
 //! `repair` and `compare`.
 
 use super::args::{self, Compare, Format};
-use super::batch::{Batch, Body, Models, Record, Status};
+use super::batch::Batch;
+use super::job::{Body, Models, Record, Status};
 use super::{inputs, output};
 use crate::error::{Error, Result};
 use crate::model::Model;

@@ -1,20 +1,19 @@
 //! `convert`.
 
 use super::args::{Convert, Format, Target};
-use super::batch::{Batch, Body, Models, Record, Status};
+use super::batch::Batch;
 use super::inputs;
+use super::job::{Body, Models, Record, Status};
 use crate::error::{Error, Result};
-use crate::events::Goal;
 use crate::program::Dialect;
 use crate::query::subject::Subject;
 use crate::report::{c, event_b};
-use crate::smt::Solver;
 use crate::source::printable;
 use crate::syntax::print;
 use serde_json::json;
 
 fn convert(subject: &Subject, target: Target) -> Result<String> {
-    let (program, events) = (&*subject.program, &subject.events);
+    let program = &*subject.program;
     if target != Target::Smt2 && !program.dialect.is_hsa() {
         return Err(Error::new(format!(
             "this conversion is for HSA tests alone; {} tests convert to smt2",
@@ -25,16 +24,12 @@ fn convert(subject: &Subject, target: Target) -> Result<String> {
         Target::Native => print::print(program, Dialect::Native),
         Target::Lisa => print::print(program, Dialect::Lisa),
         Target::C => Ok(c::program(program, &subject.portable()?)),
+        Target::EventB if subject.rules.graph.is_some() => Err(Error::new(format!(
+            "the Event-B context is for the paper's machines, which {} does not have; try -m hsa-obs",
+            subject.rules.model
+        ))),
         Target::EventB => event_b::text(subject),
-        Target::Smt2 => {
-            subject.require_sound(&mut subject.solver()?)?;
-            // A loop that is cut off may hide the outcome, so that must be satisfiable too.
-            let cuts = events.cuts.iter().map(|cut| Goal::term(cut.when));
-            Solver::transcribing(events, &subject.rules, subject.budget.deadline)?.smtlib(
-                &Goal::Any(cuts.chain([events.reaches(&program.condition.outcome())]).collect()),
-                subject.rules.active,
-            )
-        }
+        Target::Smt2 => subject.smtlib(),
     }
 }
 

@@ -1,7 +1,8 @@
 //! `cover`.
 
 use super::args::{Cover, Format};
-use super::batch::{Batch, Body, Job, Models, Record, Status};
+use super::batch::Batch;
+use super::job::{Body, Job, Models, Record, Status};
 use super::{inputs, output};
 use crate::error::{Error, Result, suggestion};
 use crate::query::check::Verdict;

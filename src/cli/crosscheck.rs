@@ -1,7 +1,8 @@
 //! `crosscheck`.
 
 use super::args::{Crosscheck, Format};
-use super::batch::{Batch, Body, Job, Models, Record, Status};
+use super::batch::Batch;
+use super::job::{Body, Job, Models, Record, Status};
 use super::output;
 use crate::error::{Error, Result};
 use crate::limits;

@@ -1,7 +1,8 @@
 //! `check`, `outcomes`, `explain` and `models`.
 
 use super::args::{self, Format, Tests};
-use super::batch::{Batch, Body, Job, Models, Record, Status, require_format};
+use super::batch::{Batch, require_format};
+use super::job::{Body, Job, Models, Record, Status};
 use super::output;
 use crate::error::{Error, Result};
 use crate::model::{BUILT_IN, Model};
@@ -33,6 +34,13 @@ fn record(subject: &Subject, found: Verdict, flagged: bool, body: Body) -> Recor
     }
 }
 
+fn warn_if_vacuous(job: &mut Job, subject: &Subject, found: Verdict) -> Result<()> {
+    if found == Verdict::Forbidden {
+        job.warnings.extend(subject.vacuity()?);
+    }
+    Ok(())
+}
+
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let findings = subject.find(Extent::States)?;
@@ -54,6 +62,7 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
 fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let explained = subject.explain()?;
+    warn_if_vacuous(job, &subject, explained.reason.verdict())?;
     let panels =
         || report::panels(text::plain(&text::explained_headline(&subject, &explained)), &explained);
     let body = match job.common.format {
@@ -84,6 +93,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let findings = subject.find(Extent::Outcome)?;
     let found = findings.verdict(&subject);
+    warn_if_vacuous(job, &subject, found)?;
     job.warnings.extend(
         findings
             .doubt

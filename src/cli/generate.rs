@@ -1,7 +1,8 @@
 //! `generate`.
 
 use super::args::{Format, Generate};
-use super::batch::{Batch, Body, Job, Models, Record, Status};
+use super::batch::Batch;
+use super::job::{Body, Job, Models, Record, Status};
 use super::{inputs, output};
 use crate::error::{Error, Result};
 use crate::model::Model;

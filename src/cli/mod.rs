@@ -9,13 +9,14 @@ mod crosscheck;
 mod decide;
 mod generate;
 mod inputs;
+mod job;
 mod output;
 mod prove;
 
 use crate::error::{Error, Result};
 use args::{Cli, Command};
-use batch::Status;
 use clap::{CommandFactory, FromArgMatches};
+use job::Status;
 
 fn command() -> clap::Command {
     let version = format!("{} (Z3 {})", env!("CARGO_PKG_VERSION"), crate::smt::version());

@@ -1,7 +1,8 @@
 //! `prove`.
 
 use super::args::{Format, Prove};
-use super::batch::{Status, require_format};
+use super::batch::require_format;
+use super::job::Status;
 use super::output;
 use crate::error::Result;
 use crate::machines::ast::Development;

@@ -1,6 +1,7 @@
 //! The stuff of a proof that an outcome is forbidden: cases, each with its cycle of edges.
 
-use super::{EventId, Execution, Fact, LinkKind, Point};
+use super::{EventId, Execution, Fact, Point};
+use crate::program::LinkKind;
 use crate::program::ThreadId;
 
 /// Something that the solver decides.

@@ -15,7 +15,7 @@ pub use term::{Node, Term, Terms};
 pub use unroll::Unrolling;
 pub use values::Domain;
 
-use crate::program::{LocationId, Observable, Program, Tag, ThreadId};
+use crate::program::{LinkKind, LocationId, Observable, Program, Tag, ThreadId};
 use crate::source::Span;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -80,27 +80,6 @@ impl Event {
 
     pub fn may_alias(&self, other: &Event) -> bool {
         self.locations.iter().any(|&(location, _)| other.at(location) != Term::FALSE)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum LinkKind {
-    Address,
-    Data,
-    Control,
-    /// Arm's pick dependencies: the load only chose which value went on.
-    PickAddress,
-    PickData,
-    PickControl,
-    /// The halves of one read-modify-write instruction.
-    Amo,
-    /// A load-reserved and its successful store-conditional.
-    Exclusive,
-}
-
-impl LinkKind {
-    pub fn is_rmw(self) -> bool {
-        matches!(self, LinkKind::Amo | LinkKind::Exclusive)
     }
 }
 
@@ -171,13 +150,26 @@ impl Events {
         self.ids().filter(move |&e| self.all[e].writes() && self.all[e].at(location) != Term::FALSE)
     }
 
-    /// `P2.3`; `P2.3#2` for the second turn of a loop; `init x`.
+    /// `P2.3`; `P2.3#2` for the second turn of a loop; `init x`. The halves of a read-modify-write
+    /// end in `r` and `w`, and other events of one statement in `a`, `b` and so on.
     pub fn name(&self, event: EventId) -> String {
         let Event { thread, number, turn, .. } = self.all[event];
-        match thread.map(|thread| &self.program.threads[thread].name) {
-            None => format!("init {}", self.program.locations[event].name),
-            Some(thread) if turn == 0 => format!("{thread}.{number}"),
-            Some(thread) => format!("{thread}.{number}#{}", turn + 1),
-        }
+        let Some(owner) = thread else {
+            return format!("init {}", self.program.locations[event].name);
+        };
+        let alike = |&other: &EventId| {
+            (self[other].thread, self[other].number, self[other].turn) == (thread, number, turn)
+        };
+        let siblings: Vec<EventId> = self.ids().filter(alike).collect();
+        let nth = siblings.iter().position(|&sibling| sibling == event).unwrap_or(0);
+        let part = match siblings[..] {
+            [_] => String::new(),
+            [load, store] if self[load].kind == Kind::Load && self[store].kind == Kind::Store => {
+                ["r", "w"][nth].into()
+            }
+            _ => char::from(b'a' + (nth % 26) as u8).to_string().repeat(nth / 26 + 1),
+        };
+        let turn = if turn == 0 { String::new() } else { format!("#{}", turn + 1) };
+        format!("{}.{number}{part}{turn}", self.program.threads[owner].name)
     }
 }

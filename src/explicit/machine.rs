@@ -4,11 +4,11 @@
 
 use super::state::{Field, Layout, Packed};
 use crate::error::{Error, Result};
-use crate::events::{EventId, Events, Execution, Kind, Link, LinkKind, Node, Point, Term};
+use crate::events::{EventId, Events, Execution, Kind, Link, Node, Point, Term};
 use crate::model::RuleSet;
 use crate::model::observation::Rule;
 use crate::program::hsa::{ACQUIRE, RELEASE};
-use crate::program::{LocationId, ThreadId};
+use crate::program::{LinkKind, LocationId, ThreadId};
 use itertools::Itertools;
 use std::ops::Range;
 use std::rc::Rc;
@@ -340,8 +340,8 @@ impl<'a> Machine<'a> {
                 && self.stores.iter().enumerate().any(seen)
                 && self.cumulative_loads(state, b).contains(&load)
         };
-        !(strict && self.others_at(state, load).any(stale))
-            && !(self.passes_on[load] && (load..self.programs[master].end).any(overtook))
+        let overtaken = || self.passes_on[load] && (load..self.programs[master].end).any(overtook);
+        !(strict && self.others_at(state, load).any(stale) || overtaken())
     }
 
     pub fn is_enabled(&self, state: &State, step: Move) -> bool {

@@ -1,6 +1,8 @@
 //! The explicit-state checker. It uses no solver and shares no rule code with `smt`, so that the
 //! two check each other.
 
+#[cfg(test)]
+mod conformance;
 mod enumerate;
 mod evaluate;
 mod machine;

@@ -1,7 +1,7 @@
 //! Whether a test suits a model: its annotations, its scope tree and its fences.
 
 use super::Rules;
-use super::cat::{Base, Declaration, Graph};
+use super::cat::{Base, Declaration, Graph, Node};
 use crate::error::Result;
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Dialect, Op, Program, marks};
@@ -120,16 +120,16 @@ impl Rules {
         }))
     }
 
+    pub fn has_scopes(&self) -> bool {
+        self.graph.as_ref().is_some_and(|graph| {
+            graph.nodes.iter().any(|node| matches!(node, Node::Base(Base::SameScope(_))))
+        })
+    }
+
     fn check_scope_tree(&self, program: &Program) -> Result<()> {
-        let has_scopes = |graph: &&std::sync::Arc<Graph>| {
-            graph
-                .nodes
-                .iter()
-                .any(|node| matches!(node, super::cat::Node::Base(Base::SameScope(_))))
-        };
         let levels = match &self.graph {
             None => hsa::SCOPES.to_vec(),
-            Some(graph) if has_scopes(&graph) => graph.levels.iter().map(String::as_str).collect(),
+            Some(graph) if self.has_scopes() => graph.levels.iter().map(String::as_str).collect(),
             Some(_) => return Ok(()),
         };
         let width = |at: usize| levels.iter().position(|level| *level == program.scopes[at].level);

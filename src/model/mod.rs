@@ -72,7 +72,7 @@ pub const BUILT_IN: [(&str, &str, Option<&str>); 9] = [
 enum Text {
     Observation(RuleSet),
     /// Compiled when first needed, once for each dialect, since each has its own event sets.
-    Cat(CatFiles, [OnceLock<Result<Arc<Graph>>>; Dialect::ALL.len()]),
+    Cat(CatFiles, Box<[OnceLock<Result<Arc<Graph>>>; Dialect::ALL.len()]>),
 }
 
 /// A memory model. Clones are cheap and share its compiled form.

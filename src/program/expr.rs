@@ -123,12 +123,21 @@ impl Expr {
         self.op(BinaryOp::Equal, other)
     }
 
-    pub fn is_zero(self) -> Expr {
-        self.equals(0)
+    pub fn equals_zero(self) -> Expr {
+        match &self {
+            // A comparison is 0 or 1, so two negations of it cancel.
+            Expr::Binary(BinaryOp::Equal, inner, zero)
+                if **zero == Expr::ZERO
+                    && matches!(**inner, Expr::Binary(op, ..) if op.is_comparison()) =>
+            {
+                Expr::clone(inner)
+            }
+            _ => self.equals(0),
+        }
     }
 
     pub fn differs(self, other: impl Into<Expr>) -> Expr {
-        self.equals(other).is_zero()
+        self.equals(other).equals_zero()
     }
 
     pub fn inverted(self) -> Expr {

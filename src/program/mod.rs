@@ -3,9 +3,11 @@
 mod condition;
 mod expr;
 pub mod hsa;
+mod link;
 
 pub use condition::{Comparison, Condition, Observable, Operand, Prop, Quantifier};
 pub use expr::{BinaryOp, Expr, Type};
+pub use link::LinkKind;
 
 use crate::error::Error;
 use crate::source::{Source, Span};

@@ -2,7 +2,7 @@
 
 use super::subject::{Engine, Subject, stage};
 use crate::error::{Error, Result};
-use crate::events::{Execution, Goal, Stop};
+use crate::events::{Execution, Goal, Stop, Term};
 use crate::program::{Prop, State};
 use crate::smt::Solver;
 use crate::source::Span;
@@ -95,7 +95,7 @@ impl Subject {
         let (line, bound) =
             (self.program.source.position(span.start).0, self.budget.options.unroll);
         format!(
-            "the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll"
+            "the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll, or make the loop spin without storing"
         )
     }
 
@@ -111,6 +111,21 @@ impl Subject {
     /// Refuses a test that can fault.
     pub fn require_sound(&self, solver: &mut Solver) -> Result<()> {
         self.reachable(solver, &self.events.faults)?.map_or(Ok(()), |span| Err(self.fault(span)))
+    }
+
+    /// A warning if no execution counts, since every outcome is then forbidden.
+    pub fn vacuity(&self) -> Result<Option<String>> {
+        let filtered = self.program.filter.is_some();
+        let vacuous = (filtered || self.events.complete != Term::TRUE)
+            && match self.budget.options.engine {
+                Engine::Smt => {
+                    self.solver()?.find(&self.events.counted(), self.rules.active)?.is_none()
+                }
+                Engine::Explicit => self.explore(Some(&Prop::TRUE))?.states.is_empty(),
+            };
+        let fails = if filtered { "ends and passes the filter" } else { "ends" };
+        Ok(vacuous
+            .then(|| format!("no execution of this test {fails}, so every outcome is forbidden")))
     }
 
     /// Why the loop bound may hide something, if it may.

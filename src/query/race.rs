@@ -25,12 +25,14 @@ impl Subject {
         let (events, is_race) = (&self.events, self.rules.is_race(flag));
         // A race says most in an execution where the threads do communicate.
         let (mut goal, mut execution) = (events.counted(), found.clone());
-        let atomic_loads = events.ids().filter(|&load| {
-            is_race
-                && events[load].reads()
-                && events[load].tagged(&["atomic", "A"]).next().is_some()
-        });
-        for load in atomic_loads.take(16) {
+        let is_followed =
+            |load: EventId| load + 1 < events.count() && events.in_program_order(load, load + 1);
+        let signals = |load: EventId| {
+            events[load].tagged(&["atomic", "A"]).next().is_some() || is_followed(load)
+        };
+        for load in
+            events.ids().filter(|&load| is_race && events[load].reads() && signals(load)).take(16)
+        {
             let better = goal.clone().and(events.reads_initial(load).negated());
             if let Some(found) = if execution.meets(events, &better) {
                 Some(execution.clone())

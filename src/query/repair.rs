@@ -62,6 +62,15 @@ struct Search<'a> {
     progress: &'a dyn Fn(String),
 }
 
+/// Whether the test says that its own outcome is allowed, and after the repair it is not.
+fn outdates_claim(repaired: &Program, model: &Model, budget: Budget) -> Result<bool> {
+    if repaired.condition.quantifier != Quantifier::Allowed {
+        return Ok(false);
+    }
+    let test = Subject::new(repaired.clone(), model, budget)?;
+    Ok(test.find(Extent::Outcome)?.verdict(&test) == Verdict::Forbidden)
+}
+
 impl Subject {
     fn race_flags(&self) -> impl Iterator<Item = usize> {
         self.rules.flags().filter(|&flag| self.rules.is_race(flag))
@@ -149,8 +158,9 @@ impl Subject {
         };
         let mut text = sites.text(best);
         let mut program = sites.parse(best)?;
-        // The test said that the outcome is allowed, and now it is not.
-        if self.program.condition.quantifier == Quantifier::Allowed && !aim.races_only {
+        // After a time-out, the checks get a time of their own.
+        let budget = if doubt.is_some() { self.budget.options.start() } else { self.budget };
+        if outdates_claim(&program, model, budget)? {
             let claim = program.source.slice(program.condition.span);
             text = syntax::rewrite::apply(
                 &program,
@@ -158,13 +168,7 @@ impl Subject {
             );
             program = syntax::parse(&Source::new(program.source.name(), &text))?;
         }
-        // After a time-out, the check gets a time of its own.
-        recheck(
-            program,
-            model,
-            if doubt.is_some() { self.budget.options.start() } else { self.budget },
-            aim,
-        )?;
+        recheck(program, model, budget, aim)?;
         let (cost, cost_before) = (search.switches.cost(best), search.switches.cost(&unchanged));
         Ok(Repair::Found(Repaired { edits: edits(&sites, best), cost, cost_before, text, doubt }))
     }

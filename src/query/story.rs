@@ -1,10 +1,9 @@
 //! Cycles and witnesses in the test's own terms, ready to print or draw.
 
 use super::subject::Subject;
-use crate::events::{
-    Basis, Case, Edge, EventId, Events, Execution, Fact, Kind, LinkKind, Literal, Premise,
-};
-use crate::program::{Type, Value};
+use super::wording::{assumption, wording};
+use crate::events::{Case, Edge, EventId, Events, Execution, Fact, Kind, Premise};
+use crate::program::{LinkKind, Type, Value};
 use crate::relation::Relation;
 use itertools::Itertools;
 
@@ -149,7 +148,9 @@ impl Line {
             && !is_half
             && events.terms.as_constant(this.address).is_some();
         let text = match (this.kind, &loaded) {
-            _ if this.thread.is_none() => effect("starts", &stored),
+            _ if this.thread.is_none() => {
+                stored.as_ref().map_or(String::new(), |value| format!("= {value}"))
+            }
             (Kind::Fence, _) => instruction.clone(),
             (Kind::Load, Some(value))
                 if plain
@@ -193,155 +194,6 @@ impl Line {
     }
 }
 
-/// An edge's relation, and the words for it. "It" is the event that the edge leaves.
-fn wording(events: &Events, edge: &Edge, observes: bool) -> (&'static str, String) {
-    let (to, name) = (events.name(edge.to), |event| events.name(event));
-    let both =
-        |forwards: String, backwards: String| if edge.backwards { backwards } else { forwards };
-    let depends = |relation, what: &str| {
-        (relation, both(format!("{to} {what} it"), format!("it {what} {to}")))
-    };
-    match edge.basis {
-        Basis::ProgramOrder => (
-            "po",
-            both(
-                format!("it precedes {to} in program order"),
-                format!("it follows {to} in program order"),
-            ),
-        ),
-        Basis::Fence(fence) => ("fence", format!("{} lies between them", name(fence))),
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => {
-            depends("addr", "comes at or after an address that depends on")
-        }
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) => {
-            depends("addr", "has an address that depends on")
-        }
-        Basis::Link(LinkKind::Data | LinkKind::PickData) => {
-            depends("data", "stores a value that depends on")
-        }
-        Basis::Link(LinkKind::Control | LinkKind::PickControl) => {
-            depends("ctrl", "follows a branch that depends on")
-        }
-        Basis::Link(_) => ("rmw", "they are the halves of one read-modify-write".into()),
-        Basis::ReadsFrom => ("rf", both(format!("{to} reads it"), format!("it reads {to}"))),
-        Basis::FromRead if observes => ("fr", format!("it misses {to}")),
-        Basis::FromRead => ("fr", format!("it reads a value that {to} overwrites")),
-        Basis::Order if observes && edge.names.is_empty() => {
-            ("order", format!("it is observed before {to}"))
-        }
-        Basis::Order
-            if events[edge.from].writes()
-                && events[edge.to].writes()
-                && events[edge.from].may_alias(&events[edge.to]) =>
-        {
-            ("co", both(format!("{to} overwrites it"), format!("it overwrites {to}")))
-        }
-        Basis::Order => (
-            "order",
-            both(format!("it is ordered before {to}"), format!("it is ordered after {to}")),
-        ),
-        Basis::Last => ("final", format!("{to} leaves the final value")),
-        Basis::Related => ("related", format!("the model relates it to {to}")),
-        Basis::Forbidden => ("rule", format!("the rule forbids a path from {to} to it")),
-        Basis::SameAddress => ("po", format!("{to} is its master's later access to the address")),
-        Basis::Acquire => ("po", format!("it is a synchronising load, and {to} follows it")),
-        Basis::Release => ("po", format!("{to} is a synchronising store that follows it")),
-        Basis::BothSynchronise => {
-            ("po", format!("it and {to} both synchronise, so every master observes it first"))
-        }
-        Basis::Cumulative(load) => {
-            ("cumul", format!("it was observed before {}, so {to} passes it on", name(load)))
-        }
-        Basis::Misses(store) => ("fr;rf", format!("it misses {}, which {to} sees", name(store))),
-        Basis::Atomic(load) => (
-            "rmw",
-            format!(
-                "its load half {} misses {to}, which may not come between the halves",
-                name(load)
-            ),
-        ),
-    }
-}
-
-fn assumption(subject: &Subject, Literal { premise, holds }: Literal) -> Option<String> {
-    let (events, program) = (&subject.events, &subject.program);
-    let name = |event| events.name(event);
-    let either = |yes: &'static str, no| if holds { yes } else { no };
-    Some(match premise {
-        Premise::Fact(Fact::Reads { store, load }) => {
-            let store = if events.is_initial(store) {
-                format!("the initial {}", program.locations[store].name)
-            } else {
-                name(store)
-            };
-            format!("{} {} {store}", name(load), either("reads", "does not read"))
-        }
-        Premise::Fact(Fact::Last { store, location }) => format!(
-            "{} {} the last store to {}",
-            name(store),
-            either("is", "is not"),
-            program.locations[location].name
-        ),
-        Premise::Fact(Fact::Holds(term)) => {
-            let guarded = events
-                .ids()
-                .find(|&event| events[event].guard == term)
-                .map(|event| format!("{} {}", name(event), either("executes", "does not execute")));
-            let placed = || {
-                events.ids().find_map(|event| {
-                    Some((event, events[event].locations.iter().find(|at| at.1 == term)?.0))
-                })
-            };
-            let linked = || {
-                events.links.iter().find(|link| link.when == term).map(|link| {
-                    format!(
-                        "{} {} {}",
-                        name(link.to),
-                        either("depends on", "does not depend on"),
-                        name(link.from)
-                    )
-                })
-            };
-            guarded
-                .or_else(|| {
-                    placed().map(|(event, at)| {
-                        format!(
-                            "{} {} {}",
-                            name(event),
-                            either("accesses", "does not access"),
-                            program.locations[at].name
-                        )
-                    })
-                })
-                .or_else(linked)?
-        }
-        Premise::Before(a, b) => {
-            let (first, second) = if holds { (a, b) } else { (b, a) };
-            format!(
-                "{} observes {} before {}",
-                program.threads[a.master].name,
-                name(first.event),
-                name(second.event)
-            )
-        }
-        Premise::Ordered(order, a, b) => {
-            let order = subject
-                .rules
-                .graph
-                .as_ref()
-                .and_then(|graph| graph.names[graph.orders[order]].clone());
-            format!(
-                "{} comes {} {} in {}",
-                name(a),
-                either("before", "after"),
-                name(b),
-                order.as_deref().unwrap_or("the model's order")
-            )
-        }
-        Premise::Chosen(..) => return None,
-    })
-}
-
 impl Cycle {
     pub fn new(subject: &Subject, case: &Case) -> Cycle {
         let (events, observes) = (&subject.events, subject.rules.graph.is_none());
@@ -378,11 +230,19 @@ impl Cycle {
             alarming: true,
         });
         let rule = case.rule.filter(|_| !observes).map(|rule| subject.rules.name(rule).to_owned());
-        // That an event executes goes without saying where it reads or is read.
+        // That an event executes goes without saying where it reads or is read. So does that the
+        // other stores are not last, where one is.
         let mentioned = |term| {
             case.given.iter().any(|l| matches!(l.premise, Premise::Fact(Fact::Reads { store, load }) if l.holds && [store, load].iter().any(|&e| events[e].guard == term)))
         };
-        let given = case.given.iter().filter(|literal| !matches!(literal.premise, Premise::Fact(Fact::Holds(term)) if mentioned(term)));
+        let is_last = |at| {
+            case.given.iter().any(|l| l.holds && matches!(l.premise, Premise::Fact(Fact::Last { location, .. }) if location == at))
+        };
+        let given = case.given.iter().filter(|literal| match literal.premise {
+            Premise::Fact(Fact::Holds(term)) => !mentioned(term),
+            Premise::Fact(Fact::Last { location, .. }) => literal.holds || !is_last(location),
+            _ => true,
+        });
         Cycle {
             moral: match &rule {
                 None => "each must be observed before the next".into(),

@@ -31,11 +31,11 @@ impl Subject {
         let short = name
             .strip_prefix('P')
             .filter(|rest| rest.len() == 3 && rest.starts_with(|c: char| c.is_ascii_digit()));
-        let half = if event > 0 && self.events.name(event - 1) == name { "s" } else { "" };
+
         short.map_or_else(
             || format!("I_{}", name.trim_start_matches('P').replace(['.', '#'], "_")),
             |rest| format!("I{}", rest.replace('.', "")),
-        ) + half
+        )
     }
 }
 

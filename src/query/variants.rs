@@ -4,7 +4,6 @@
 use super::subject::{Budget, Subject};
 use crate::error::Result;
 use crate::events::{Execution, Goal, Node};
-use crate::model::cat::{Base, Node as CatNode};
 use crate::model::{RuleSet, Rules};
 use crate::program::{Program, SwitchId};
 use crate::smt::Solver;
@@ -23,12 +22,6 @@ pub struct Switches {
 }
 
 impl Rules {
-    pub fn has_scopes(&self) -> bool {
-        self.graph.as_ref().is_some_and(|graph| {
-            graph.nodes.iter().any(|node| matches!(node, CatNode::Base(Base::SameScope(_))))
-        })
-    }
-
     /// The annotations that the model can tell apart.
     pub fn palette(&self) -> Palette {
         Palette {

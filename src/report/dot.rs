@@ -14,7 +14,7 @@ fn quoted(lines: &[String]) -> String {
 /// One graph, with a cluster for each panel and, inside it, one for each thread.
 pub fn graph(panels: &[Panel]) -> String {
     let mut text = String::from(
-        "digraph {\n  graph [fontname=\"sans-serif\", labelloc=t, nodesep=0.6, ranksep=0.6];\n",
+        "digraph {\n  graph [fontname=\"sans-serif\", labelloc=t, newrank=true, nodesep=0.6, ranksep=0.6];\n",
     );
     text += "  node [shape=box, style=rounded, fontname=\"monospace\"];\n  edge [fontname=\"sans-serif\"];\n";
     for (at, panel) in panels.iter().enumerate() {
@@ -45,6 +45,15 @@ pub fn graph(panels: &[Panel]) -> String {
                 );
             }
             text += "    }\n";
+        }
+        // Keeps the threads in order from left to right.
+        let heads = diagram
+            .columns
+            .iter()
+            .filter_map(|(_, lines)| Some(format!("e{at}_{}", lines.first()?.event)))
+            .collect_vec();
+        if heads.len() > 1 {
+            text += &format!("    {{ rank=same; {} [style=invis]; }}\n", heads.join(" -> "));
         }
         for arrow in &diagram.arrows {
             let (label, colour) =

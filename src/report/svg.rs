@@ -43,7 +43,8 @@ fn width_of(text: &str) -> f64 {
 type Point = (f64, f64);
 
 /// A cubic curve from one box to another. `nth` counts earlier arrows between the same two.
-fn route(from: Place, to: Place, nth: f64) -> [Point; 4] {
+/// Within a column it bends to the right if `bend_right`.
+fn route(from: Place, to: Place, nth: f64, bend_right: bool) -> [Point; 4] {
     let middle = |place: Place| place.top + BOX_HEIGHT / 2.0;
     let centre = |place: Place| place.left + place.width / 2.0;
     if from.column == to.column && to.row == from.row + 1 && nth == 0.0 {
@@ -51,15 +52,14 @@ fn route(from: Place, to: Place, nth: f64) -> [Point; 4] {
         return [start, start, (end.0, end.1 - 12.0), end];
     }
     if from.column == to.column {
-        // Down the left side, or up the right.
-        let (x, out) =
-            if to.row > from.row { (from.left, -1.0) } else { (from.left + from.width, 1.0) };
+        let (x, out) = if bend_right { (from.left + from.width, 1.0) } else { (from.left, -1.0) };
+        let down = if to.row > from.row { 1.0 } else { -1.0 };
         let reach = x + out * (34.0 + 6.0 * from.row.abs_diff(to.row).min(3) as f64 + 12.0 * nth);
         return [
-            (x, middle(from) + 5.0),
-            (reach, middle(from) + 14.0),
-            (reach, middle(to) - 14.0),
-            (x, middle(to) - 5.0),
+            (x, middle(from) + 5.0 * down),
+            (reach, middle(from) + 14.0 * down),
+            (reach, middle(to) - 14.0 * down),
+            (x, middle(to) - 5.0 * down),
         ];
     }
     let rightwards = from.column < to.column;
@@ -126,14 +126,20 @@ fn diagram(diagram: &Diagram) -> Drawing {
         let (Some(&from), Some(&to)) = (places.get(&arrow.from), places.get(&arrow.to)) else {
             continue;
         };
-        let curve = route(
-            from,
-            to,
-            diagram.arrows[..at]
-                .iter()
-                .filter(|other| (other.from, other.to) == (arrow.from, arrow.to))
-                .count() as f64,
-        );
+        let nth = diagram.arrows[..at]
+            .iter()
+            .filter(|other| (other.from, other.to) == (arrow.from, arrow.to))
+            .count();
+        // Arrows down a column keep to the side that fewer arrows to other columns use.
+        let ends = diagram.arrows.iter().filter_map(|other| {
+            Some([places.get(&other.from)?.column, places.get(&other.to)?.column])
+        });
+        let lean: isize = ends
+            .filter(|ends| ends.contains(&from.column))
+            .flatten()
+            .map(|column| column.cmp(&from.column) as isize)
+            .sum();
+        let curve = route(from, to, nth as f64, (lean < 0) == (to.row > from.row));
         // Labels slide along their arrows to keep clear of each other.
         let spots = [0.5, 0.25, 0.75, 0.38, 0.62].map(|t| along(curve, t));
         let crosses = from.column != to.column && from.row != to.row;

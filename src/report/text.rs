@@ -106,10 +106,10 @@ pub fn explained_headline(subject: &Subject, explained: &Explained) -> String {
 
 pub fn explain(subject: &Subject, explained: &Explained) -> String {
     let asked = subject.program.condition.quantifier != Quantifier::Absent;
-    let parts = asked
-        .then(|| reason(&explained.reason))
+    let shown = if asked { reason(&explained.reason) } else { String::new() };
+    let parts = [shown.clone()]
         .into_iter()
-        .chain(explained.races.iter().map(race))
+        .chain(explained.races.iter().map(|each| race(each, &shown)))
         .filter(|part| !part.is_empty());
     parts.fold(explained_headline(subject, explained) + "\n", |text, part| {
         text + "\n" + &indent(&part)
@@ -218,9 +218,16 @@ pub fn race_title(race: &Race) -> String {
     }
 }
 
-fn race(race: &Race) -> String {
+/// `shown` is what stands above this.
+fn race(race: &Race, shown: &str) -> String {
+    let execution = Some(witness(&race.witness)).filter(|execution| execution != shown);
     let lines = race.events.iter().map(event).chain(race.why.iter().cloned()).join("\n");
-    format!("{}\n{}{}", race_title(race), indent(&lines), indent(&witness(&race.witness)))
+    format!(
+        "{}\n{}{}",
+        race_title(race),
+        indent(&lines),
+        indent(execution.as_deref().unwrap_or("the witness above shows it"))
+    )
 }
 
 pub fn crosscheck(test: &str, model: &str, against: &str, agreement: &Agreement) -> String {

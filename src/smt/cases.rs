@@ -10,6 +10,7 @@ use crate::events::{Case, Execution, Goal, Literal};
 use crate::model::RuleSet;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::hash_map::Entry;
 
 /// With more cases than this, the unsat core is taken as it is.
 const MOST_TO_SHRINK: usize = 48;
@@ -66,14 +67,19 @@ impl Solver<'_> {
         let split = cases.len() > 1;
         for case in &mut cases {
             for literal in case.premises.iter().copied().filter(|_| split) {
-                if !implied.contains_key(&literal) {
+                if let Entry::Vacant(entry) = implied.entry(literal) {
                     let otherwise = [&assumed[..], &[!self.encoding.literal(literal)]].concat();
-                    implied.insert(literal, self.encoding.circuit().solve(&otherwise)?.is_none());
+                    entry.insert(self.encoding.circuit().solve(&otherwise)?.is_none());
                 }
                 case.given.extend((!implied[&literal]).then_some(literal));
             }
         }
-        cases.sort_by_cached_key(|case| (case.given.len(), case.given.clone()));
+        // The cases that span several threads are what a reader came for.
+        let threads =
+            |case: &Case| case.edges.iter().map(|edge| events[edge.from].thread).unique().count();
+        cases.sort_by_cached_key(|case| {
+            (std::cmp::Reverse(threads(case)), case.given.len(), case.given.clone())
+        });
         Ok(cases)
     }
 

@@ -23,7 +23,7 @@ impl Digraph {
         Digraph { starts, arcs: sorted }
     }
 
-    fn into_node(&self, node: usize) -> &[(u32, u32)] {
+    fn arcs_into(&self, node: usize) -> &[(u32, u32)] {
         &self.arcs[self.starts[node]..self.starts[node + 1]]
     }
 
@@ -40,7 +40,7 @@ impl Digraph {
                 vec![(root, 0)]
             };
             while let Some((node, next)) = stack.pop() {
-                let Some(from) = self.into_node(node).get(next).map(|arc| arc.0 as usize) else {
+                let Some(from) = self.arcs_into(node).get(next).map(|arc| arc.0 as usize) else {
                     listed[node] = true;
                     order.push(node);
                     continue;
@@ -63,7 +63,7 @@ impl Digraph {
         let mut queue = VecDeque::from([start]);
         while onward[start].is_none() {
             let node = queue.pop_front()?;
-            for &(from, arc) in self.into_node(node) {
+            for &(from, arc) in self.arcs_into(node) {
                 if onward[from as usize].is_none() {
                     onward[from as usize] = Some((node, arc as usize));
                     queue.push_back(from as usize);

@@ -165,7 +165,7 @@ fn arithmetic(
         // Arm's carry is the opposite of the borrow that the shared flags keep.
         if name != "sub" {
             let carry = b.role("C");
-            b.assign(carry, Expr::Register(carry).is_zero());
+            b.assign(carry, Expr::Register(carry).equals_zero());
         }
     }
     write(b, to, result).map(|()| true)
@@ -226,7 +226,7 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         | ("tbz" | "tbnz", [Name(tested), Immediate(..64), Name(label)]) => {
             let mask = if let Immediate(bit) = operands[1] { 1 << bit } else { u64::MAX };
             let test = read(b, tested)?.op(BinaryOp::And, mask);
-            b.jump(if name.contains('n') { test } else { test.is_zero() }, label);
+            b.jump(if name.contains('n') { test } else { test.equals_zero() }, label);
         }
         ("isb", []) => b.fence(marks(["ISB"])),
         ("isb", [Name(option)]) if option.eq_ignore_ascii_case("sy") => b.fence(marks(["ISB"])),
@@ -303,7 +303,7 @@ fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         write(b, data, if ty.signed { loaded.extend(ty) } else { loaded })?;
     } else if let Some(status) = status {
         let stored = b.store_conditional(access, value, false);
-        write(b, status, stored.is_zero())?;
+        write(b, status, stored.equals_zero())?;
     } else {
         b.emit(Op::Store { access, value });
     }

@@ -89,7 +89,7 @@ pub fn set_flags(b: &mut Builder, result: &Expr, bits: u8, carry: Carry) {
         Carry::Clear => (xor(result, result), xor(result, result)),
     };
     for (flag, value) in [
-        ("Z", low(result).is_zero()),
+        ("Z", low(result).equals_zero()),
         ("N", negative(result.clone())),
         ("C", carry),
         ("V", overflow),
@@ -109,16 +109,16 @@ pub fn flag_test(b: &mut Builder, code: &str) -> Option<Expr> {
         "s" => n,
         "o" => v,
         "b" | "c" => c,
-        "ae" => c.is_zero(),
+        "ae" => c.equals_zero(),
         "be" => c.op(BinaryOp::Or, z),
-        "a" => c.op(BinaryOp::Or, z).is_zero(),
+        "a" => c.op(BinaryOp::Or, z).equals_zero(),
         "l" | "lt" => less,
-        "ge" => less.is_zero(),
+        "ge" => less.equals_zero(),
         "le" => less.op(BinaryOp::Or, z),
-        "g" | "gt" => less.op(BinaryOp::Or, z).is_zero(),
+        "g" | "gt" => less.op(BinaryOp::Or, z).equals_zero(),
         _ => return None,
     };
-    Some(if negated { test.is_zero() } else { test })
+    Some(if negated { test.equals_zero() } else { test })
 }
 
 /// Shifts the low `bits` bits of `value`; the amount counts modulo the width.

@@ -228,7 +228,7 @@ impl Lowering<'_> {
                         "`&` is supported only for the expected value of a compare-exchange",
                     ));
                 }
-                Syntax::Unary("!", inner) => (this.value(inner)?.0.is_zero(), Type::INT),
+                Syntax::Unary("!", inner) => (this.value(inner)?.0.equals_zero(), Type::INT),
                 Syntax::Unary("-", inner) => {
                     arithmetic("-", (Expr::ZERO, Type::INT), this.value(inner)?)
                 }
@@ -239,7 +239,7 @@ impl Lowering<'_> {
                     let result = this.b.scratch();
                     let first = this.value(a)?.0.differs(0);
                     this.b.assign(result, first.clone());
-                    let skip = this.b.branch(if *op == "&&" { first.is_zero() } else { first });
+                    let skip = this.b.branch(if *op == "&&" { first.equals_zero() } else { first });
                     let second = this.value(b)?.0.differs(0);
                     this.b.assign(result, second);
                     this.b.land(skip);

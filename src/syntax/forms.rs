@@ -360,9 +360,10 @@ fn riscv_forms(head: Span, name: &str, class: Class) -> (usize, Vec<Form>) {
     let (stem, order) = riscv::split_order(name);
     let sets = [None, Some("Acq"), Some("Rel"), Some("AcqRel")];
     let suits = |at: usize| {
-        stem.contains('.')
+        class == Class::Rmw
             || sets[at] == order
             || at == 0
+            || (at == 3 && stem.contains('.'))
             || at == if class == Class::Load { 1 } else { 2 }
     };
     let kept = (0..4).filter(|&at| suits(at)).collect_vec();

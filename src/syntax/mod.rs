@@ -19,6 +19,7 @@ mod structured;
 mod table;
 mod x86;
 
+#[allow(clippy::type_complexity, reason = "generated code")]
 mod grammar {
     use lalrpop_util::lalrpop_mod;
     lalrpop_mod!(pub aarch64);

@@ -187,7 +187,7 @@ impl Lowering<'_> {
             Syntax::Unary("-", inner) => {
                 Expr::ZERO.op(BinaryOp::Sub, self.value(inner, in_address)?)
             }
-            Syntax::Unary("!", inner) => self.value(inner, in_address)?.is_zero(),
+            Syntax::Unary("!", inner) => self.value(inner, in_address)?.equals_zero(),
             Syntax::Binary(op, a, b) => {
                 structured::binary(op, self.value(a, in_address)?, self.value(b, in_address)?, true)
             }
@@ -323,7 +323,7 @@ impl Lowering<'_> {
                 };
                 let head = self.b.here();
                 self.b.emit(Op::Load { to, access: access(address.clone()), reserves: false });
-                let back = self.b.branch(done.is_zero());
+                let back = self.b.branch(done.equals_zero());
                 self.b.aim(back, head);
                 for register in kept {
                     let register = self.register(register)?;

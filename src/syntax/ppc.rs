@@ -152,7 +152,7 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
                 .position(|&known| known == name)
                 .unwrap_or(0);
             let bit = Expr::Register(b.role(FIELDS[field])).op(BinaryOp::And, 1 << (at / 2));
-            b.jump(if at % 2 == 0 { bit } else { bit.is_zero() }, label);
+            b.jump(if at % 2 == 0 { bit } else { bit.equals_zero() }, label);
         }
         (
             "cmpw" | "cmpwi" | "cmplw" | "cmplwi" | "cmpd" | "cmpdi" | "cmpld" | "cmpldi",

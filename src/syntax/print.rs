@@ -239,7 +239,10 @@ impl Printer<'_> {
             let printed = match &instruction.op {
                 Op::Branch { condition, target } if as_blocks => {
                     open.push(*target);
-                    self.lines.push(format!("if {} = 0 {{", self.infix(condition, true)));
+                    self.lines.push(format!(
+                        "if {} {{",
+                        self.infix(&condition.clone().equals_zero(), false)
+                    ));
                     Ok(())
                 }
                 op if self.is_native() => self.native(op, copy),

@@ -59,6 +59,8 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     let unsigned = size.strip_suffix('u').filter(|_| stem == "l");
     let Some(bits) = width(unsigned.unwrap_or(size)) else { return Ok(false) };
     let ty = Type { bits, signed: unsigned.is_none() };
+    // The manual promises nothing of `lr.rl` and `sc.aq`.
+    let order = order.filter(|&order| !matches!((stem, order), ("lr", "Rel") | ("sc", "Acq")));
     let tags = order.into_iter().chain((stem.len() > 1).then_some("X"));
     let access = Access { address: read(b, address)?, bits, marks: marks(tags) };
     match (stem, registers) {
@@ -74,7 +76,7 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         ("sc", &[Name(status), value @ Name(_)]) => {
             let value = read(b, value)?;
             let stored = b.store_conditional(access, value, true);
-            write(b, status, stored.is_zero())
+            write(b, status, stored.equals_zero())
         }
         (_, &[Name(to), operand @ Name(_)]) => {
             let operand = read(b, operand)?;
@@ -125,8 +127,8 @@ fn branch_test(code: &str, x: Expr, y: Expr) -> Option<Expr> {
         "ne" => x.differs(y),
         "lt" => x.op(less, y),
         "gt" => y.op(less, x),
-        "ge" => x.op(less, y).is_zero(),
-        "le" => y.op(less, x).is_zero(),
+        "ge" => x.op(less, y).equals_zero(),
+        "le" => y.op(less, x).equals_zero(),
         _ => return None,
     })
 }
@@ -167,7 +169,7 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
                 ("lui", value) => value.op(BinaryOp::ShiftLeft, 12).extend(Type::INT),
                 ("not", value) => value.inverted(),
                 ("neg", value) => Expr::ZERO.op(BinaryOp::Sub, value),
-                ("seqz", value) => value.is_zero(),
+                ("seqz", value) => value.equals_zero(),
                 ("snez", value) => value.differs(0),
                 ("sext.w", value) => value.extend(Type::INT),
                 _ => return Ok(false),

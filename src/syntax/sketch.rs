@@ -1,8 +1,8 @@
 //! Writes a test, in any dialect, from the bare shape of its accesses.
 
 use super::rewrite;
-use crate::events::LinkKind;
 use crate::program::Dialect;
+use crate::program::LinkKind;
 use crate::program::hsa::Class;
 use itertools::Itertools;
 

@@ -77,8 +77,8 @@ pub fn binary(op: &str, a: program::Expr, b: program::Expr, signed: bool) -> pro
         "!=" => a.differs(b),
         "<" => a.op(less, b),
         ">" => b.op(less, a),
-        "<=" => b.op(less, a).is_zero(),
-        ">=" => a.op(less, b).is_zero(),
+        "<=" => b.op(less, a).equals_zero(),
+        ">=" => a.op(less, b).equals_zero(),
         "&&" => a.differs(0).op(BinaryOp::And, b.differs(0)),
         _ => a.differs(0).op(BinaryOp::Or, b.differs(0)),
     }
@@ -132,7 +132,7 @@ pub trait Structured {
 
     fn branch_unless(&mut self, test: &Tree<Expr>) -> Result<usize> {
         let test = self.condition(test)?;
-        Ok(self.builder().branch(test.is_zero()))
+        Ok(self.builder().branch(test.equals_zero()))
     }
 
     fn repeat(&mut self, body: &[Tree<Statement>], test: &Tree<Expr>) -> Result<()> {

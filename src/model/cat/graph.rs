@@ -1,6 +1,6 @@
 //! A compiled model: a graph of relation expressions, and the checks made of them.
 
-use crate::events::LinkKind;
+use crate::program::LinkKind;
 use std::ops::Range;
 
 pub type NodeId = usize;

@@ -6,7 +6,11 @@ use crate::parse::{self, Lexeme, Scanner, Token};
 use crate::source::Source;
 use std::sync::Arc;
 
-lalrpop_util::lalrpop_mod!(grammar, "/cat.rs");
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::type_complexity)]
+    grammar,
+    "/cat.rs"
+);
 
 const KEYS: &[&str] = &[
     "||", "|", "&&", "&", ";", ",", "\\", "++", "+", "*", "?", "~", "=", "->", "(", ")", "[", "]",

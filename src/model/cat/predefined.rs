@@ -4,8 +4,8 @@ use super::arena::ALL;
 use super::evaluate::Evaluator;
 use super::graph::{Base, Node, NodeId};
 use super::value::{Member, Outcome, Range, Scope, Value};
-use crate::events::LinkKind;
 use crate::program::Dialect;
+use crate::program::LinkKind;
 use crate::source::Span;
 
 /// Offered when a name is misspelt.

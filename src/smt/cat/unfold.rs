@@ -37,6 +37,7 @@ pub fn interest(path: &[Step]) -> (usize, usize) {
     )
 }
 
+#[expect(clippy::result_large_err, reason = "coalesce hands both steps back as its error")]
 pub fn edges(graph: &Graph, events: &Events, steps: Vec<Step>) -> Vec<Edge> {
     let merged = steps.into_iter().coalesce(|first, second| {
         let shared = first.within.iter().zip(&second.within).take_while(|(a, b)| a == b).count();
@@ -48,13 +49,12 @@ pub fn edges(graph: &Graph, events: &Events, steps: Vec<Step>) -> Vec<Edge> {
         let basis = match ((first.basis, first.backwards), (second.basis, second.backwards)) {
             ((Basis::ReadsFrom, true), (Basis::Order, false)) => Basis::FromRead,
             ((Basis::ProgramOrder, false), (Basis::ProgramOrder, false))
-                if first.from != second.to && !named_apart(&first) && !named_apart(&second) =>
+                if first.from != second.to
+                    && !named_apart(&first)
+                    && !named_apart(&second)
+                    && events[first.to].kind == Kind::Fence =>
             {
-                if events[first.to].kind == Kind::Fence {
-                    Basis::Fence(first.to)
-                } else {
-                    return Err((first, second));
-                }
+                Basis::Fence(first.to)
             }
             _ => return Err((first, second)),
         };

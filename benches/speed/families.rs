@@ -1,0 +1,133 @@
+//! Tests of any size whose verdict is known by construction, and how the time grows with size.
+
+use crate::herd::Herd;
+use crate::measure::{Result, fencepost, median, once, table};
+use itertools::Itertools;
+use std::path::Path;
+
+/// The masters' code and the outcome. It is forbidden, unless `weak` takes one link out.
+type Family = fn(n: usize, weak: bool) -> (Vec<String>, String);
+
+const FAMILIES: [(&str, Family, usize); 5] = [
+    ("ring", ring, 64),
+    ("chain", chain, 64),
+    ("writers", writers, 64),
+    ("iriw", iriw, 32),
+    ("counter", counter, 8),
+];
+
+fn order(weak: bool, strong: &'static str) -> &'static str {
+    if weak { "rlx" } else { strong }
+}
+
+/// Store buffering round a ring.
+fn ring(n: usize, weak: bool) -> (Vec<String>, String) {
+    let master = |at| {
+        format!("STORE.{} a{at}, 1; SL R1, a{}", order(weak && at == 0, "screl"), (at + 1) % n)
+    };
+    ((0..n).map(master).collect(), (0..n).map(|at| format!("P{at}:R1 = 0")).join(" and "))
+}
+
+/// Message passing through every master.
+fn chain(n: usize, weak: bool) -> (Vec<String>, String) {
+    let master = |at: usize| match at {
+        0 => format!("STORE.rlx a0, 1; STORE.{} a1, 1", order(weak, "screl")),
+        _ if at == n - 1 => format!("SL R1, a{at}; LOAD.rlx R2, a0"),
+        _ => format!("SL R1, a{at}; SS a{}, 1", at + 1),
+    };
+    let seen = (1..n).map(|at| format!("P{at}:R1 = 1")).join(" and ");
+    ((0..n).map(master).collect(), format!("{seen} and P{}:R2 = 0", n - 1))
+}
+
+/// Two readers disagree on the order of two among many stores.
+fn writers(n: usize, weak: bool) -> (Vec<String>, String) {
+    let readers = vec!["LOAD.rlx R1, a; LOAD.rlx R2, a".to_owned(); 2];
+    let masters = readers.into_iter().chain((1..=n).map(|value| format!("STORE.rlx a, {value}")));
+    (
+        masters.collect(),
+        format!("P0:R1 = 1 and P0:R2 = {n} and P1:R1 = {} and P1:R2 = 1", if weak { 0 } else { n }),
+    )
+}
+
+/// Independent reads of independent writes, round a ring.
+fn iriw(n: usize, weak: bool) -> (Vec<String>, String) {
+    let reader = |at| {
+        format!(
+            "LOAD.{0} R1, a{at}; LOAD.{0} R2, a{1}",
+            order(weak && at == 0, "scacq"),
+            (at + 1) % n
+        )
+    };
+    let masters = (0..n).map(reader).chain((0..n).map(|at| format!("SS a{at}, 1")));
+    (masters.collect(), (0..n).map(|at| format!("P{at}:R1 = 1 and P{at}:R2 = 0")).join(" and "))
+}
+
+/// One increment is lost.
+fn counter(n: usize, weak: bool) -> (Vec<String>, String) {
+    let master = |at| {
+        if weak && at == 0 { "LOAD.rlx R1, a; STORE.rlx a, R1 + 1" } else { "FADD.rlx R1, a, 1" }
+    };
+    ((0..n).map(|at| master(at).to_owned()).collect(), format!("a = {}", n - 1))
+}
+
+fn write(path: &Path, family: Family, n: usize, weak: bool) -> Result {
+    let (masters, outcome) = family(n, weak);
+    let code =
+        masters.iter().enumerate().map(|(at, code)| format!("P{at} {{ {code} }}")).join("\n");
+    Ok(std::fs::write(path, format!("HSA sized\n{code}\nexists {outcome}\n"))?)
+}
+
+pub fn growth(scratch: &Path) -> Result {
+    table(
+        "Large tests: the slowest of `hsa`, `hsa-obs` and `sc`, each with and without `weak`",
+        "family | size | `check` at a quarter of it | at half | at that size | `explain` / `check`",
+    );
+    let path = scratch.join("sized.litmus");
+    for (name, family, size) in FAMILIES {
+        let mut cells = Vec::new();
+        let mut explaining = 0.0_f64;
+        for n in [size / 4, size / 2, size] {
+            let mut runs = Vec::new();
+            for (weak, model) in
+                [false, true].into_iter().cartesian_product(["hsa", "hsa-obs", "sc"])
+            {
+                write(&path, family, n, weak)?;
+                let run = median(&mut fencepost(&format!("check -m {model}"), &[&path]))?;
+                let allowed = weak && (model != "sc" || matches!(name, "writers" | "counter"));
+                if !run.out.contains(if allowed { "allowed" } else { "forbidden" }) {
+                    return Err(
+                        format!("{name} {n}, weak: {weak}: wrong verdict: {}", run.out).into()
+                    );
+                }
+                if n == size {
+                    let explain = median(&mut fencepost(&format!("explain -m {model}"), &[&path]))?;
+                    explaining = explaining.max(explain.seconds / run.seconds);
+                }
+                runs.push(run);
+            }
+            cells.extend(runs.into_iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds)));
+        }
+        println!("| {name} | {size} | {} | {explaining:.1} |", cells.iter().join(" | "));
+    }
+    Ok(())
+}
+
+/// The smallest ring shows the cost of starting; the larger ones show enumeration's growth.
+pub fn rings(herd: &Herd, scratch: &Path) -> Result {
+    table("One ring under `sc`, whole process", "threads | Fencepost | herd7");
+    let path = scratch.join("ring.litmus");
+    for n in [2, 8, 12] {
+        write(&path, ring, n, false)?;
+        std::fs::write(&path, once(&mut fencepost("convert --to lisa", &[&path]))?.out)?;
+        let ours = median(&mut fencepost("check -m sc", &[&path]))?;
+        let theirs = herd
+            .command("sc", scratch)?
+            .map(|mut command| median(command.arg(&path)))
+            .transpose()?;
+        if theirs.as_ref().is_some_and(|run| !run.out.contains(" Never ")) {
+            return Err(format!("herd7 does not forbid the ring of {n}").into());
+        }
+        println!("| {n} | {ours} | {} |", theirs.map(|run| run.to_string()).unwrap_or_default());
+    }
+    Ok(())
+}

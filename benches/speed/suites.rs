@@ -1,0 +1,182 @@
+//! Folders of tests: speed beside herd7, scaling with threads and length, and the explicit engine.
+
+use crate::herd::{self, Herd};
+use crate::measure::{Result, fencepost, median, once, table};
+use fencepost::Test;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+/// `FOLDER` or `FOLDER:MODEL`. Where the folder has `MODEL.log`, only the tests in that log count.
+#[derive(Clone)]
+pub struct Suite {
+    name: String,
+    model: String,
+    tests: Vec<PathBuf>,
+}
+
+impl FromStr for Suite {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Suite, String> {
+        let (folder, model) =
+            text.rsplit_once(':').map_or((text, None), |(folder, model)| (folder, Some(model)));
+        Suite::open(Path::new(folder), model).map_err(|error| error.to_string())
+    }
+}
+
+impl Suite {
+    fn open(folder: &Path, model: Option<&str>) -> Result<Suite> {
+        let mut tests = Vec::new();
+        for entry in walkdir::WalkDir::new(folder).sort_by_file_name() {
+            let path = entry?.into_path();
+            if path.extension().is_some_and(|extension| extension == "litmus") {
+                let test = Test::open(&path)?;
+                tests.push((path, test.name().to_owned(), test.default_model()));
+            }
+        }
+        let model = model.unwrap_or(tests.first().ok_or("the folder has no tests")?.2).to_owned();
+        if let Ok(log) = std::fs::read_to_string(folder.join(format!("{model}.log"))) {
+            let logged = herd::entries(&log);
+            tests.retain(|(_, name, _)| logged.iter().any(|entry| entry.test == *name));
+        }
+        let name = folder.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(Suite { name, model, tests: tests.into_iter().map(|(path, ..)| path).collect() })
+    }
+
+    fn command(&self, words: &str) -> std::process::Command {
+        let mut command = fencepost(words, &self.tests);
+        command.args(["-m", &self.model]);
+        command
+    }
+
+    fn label(&self) -> String {
+        format!("{} | {} | {}", self.name, self.model, self.tests.len())
+    }
+}
+
+/// Returns the tests on which the two tools differ.
+pub fn outcomes(suites: &[Suite], herd: &Herd, scratch: &Path) -> Result<Vec<String>> {
+    table(
+        "All states, `outcomes -j 1`",
+        "suite | model | tests | Fencepost | herd7 | ratio | answers that differ",
+    );
+    let (mut ours_total, mut theirs_total, mut differing) = (0.0, 0.0, Vec::new());
+    for suite in suites {
+        let ours = median(&mut suite.command("outcomes -j 1 --format herd"))?;
+        let Some(mut command) = herd.command(&suite.model, scratch)? else {
+            println!("| {} | {ours} | | | |", suite.label());
+            continue;
+        };
+        let theirs = median(command.args(&suite.tests))?;
+        let (our_log, their_log) = (herd::entries(&ours.out), herd::entries(&theirs.out));
+        let before = differing.len();
+        differing.extend(
+            our_log.into_iter().filter(|entry| !their_log.contains(entry)).map(|entry| entry.test),
+        );
+        println!(
+            "| {} | {ours} | {theirs} | {:.1} | {} |",
+            suite.label(),
+            theirs.seconds / ours.seconds,
+            differing.len() - before
+        );
+        ours_total += ours.seconds;
+        theirs_total += theirs.seconds;
+    }
+    if theirs_total > 0.0 {
+        println!(
+            "| all that herd7 ran | | | {ours_total:.2} s | {theirs_total:.1} s | {:.1} | {} |",
+            theirs_total / ours_total,
+            differing.len()
+        );
+    }
+    Ok(differing)
+}
+
+pub fn commands(suites: &[Suite]) -> Result {
+    table("Other commands, `-j 1`", "suite | model | tests | `check` | `explain` / `check`");
+    for suite in suites {
+        let check = median(&mut suite.command("check -j 1"))?;
+        let explain = median(&mut suite.command("explain -j 1"))?;
+        println!("| {} | {check} | {:.1} |", suite.label(), explain.seconds / check.seconds);
+    }
+    Ok(())
+}
+
+pub fn repair(suites: &[Suite]) -> Result {
+    table(
+        "Repair, one process for each test",
+        "suite | model | tests | `repair` / `check`, in all | on the worst test",
+    );
+    for suite in suites {
+        let (mut checking, mut repairing, mut worst) = (0.0, 0.0, 0.0_f64);
+        for test in &suite.tests {
+            let time = |words| {
+                once(fencepost(words, &[test]).args(["-m", &suite.model])).map(|run| run.seconds)
+            };
+            let (check, repair) = (time("check")?, time("repair")?);
+            (checking, repairing, worst) =
+                (checking + check, repairing + repair, worst.max(repair / check));
+        }
+        println!("| {} | {:.1} | {worst:.1} |", suite.label(), repairing / checking);
+    }
+    Ok(())
+}
+
+pub fn scaling(suites: &[Suite], scratch: &Path) -> Result {
+    table(
+        "Longer batches and more threads, `outcomes`",
+        "suite | model | tests | once | ten times over | ten times over, `-j 2` | speed-up",
+    );
+    for suite in suites {
+        let list = scratch.join("@tenfold");
+        let paths =
+            suite.tests.iter().map(|test| Ok(format!("{}\n", test.canonicalize()?.display())));
+        std::fs::write(&list, paths.collect::<Result<String>>()?.repeat(10))?;
+        let tenfold = |jobs| {
+            median(&mut fencepost(&format!("outcomes -j {jobs} -m {}", suite.model), &[&list]))
+        };
+        let single = median(&mut suite.command("outcomes -j 1"))?;
+        let (one, two) = (tenfold(1)?, tenfold(2)?);
+        if one.out != two.out {
+            return Err(format!("{}: -j 2 changes the output", suite.name).into());
+        }
+        println!(
+            "| {} | {single} | {one} | {two} | {:.2} |",
+            suite.label(),
+            one.seconds / two.seconds
+        );
+    }
+    Ok(())
+}
+
+pub fn explicit(suites: &[Suite]) -> Result {
+    table(
+        "The explicit engine, `outcomes -j 1`",
+        "suite | model | tests | time and memory | states | states a second | states without reduction",
+    );
+    let visited = |log: &str| -> u64 {
+        log.lines()
+            .filter_map(|line| {
+                line.split_once("visited ")?.1.split(' ').next()?.parse::<u64>().ok()
+            })
+            .sum()
+    };
+    for suite in suites {
+        let mut command = suite.command("outcomes -j 1 --engine explicit -v");
+        let reduced = median(&mut command)?;
+        let states = visited(&reduced.err);
+        // Only the machine's search has a reduction to switch off.
+        let plain = match suite.model.as_str() {
+            "hsa-obs" | "gm3" => {
+                visited(&once(command.env("FENCEPOST_NO_REDUCTION", "1"))?.err).to_string()
+            }
+            _ => String::new(),
+        };
+        println!(
+            "| {} | {reduced} | {states} | {:.0} | {plain} |",
+            suite.label(),
+            states as f64 / reduced.seconds
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,230 @@
+//! One test on its way through a command. It yields one record, whatever happens to it.
+
+use super::args::{Common, Format};
+use super::inputs::Input;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::Model;
+use crate::program::{Dialect, Program};
+use crate::query::subject::{Budget, Subject, stage};
+use crate::report::{Panel, dot, html, json, svg, text};
+use crate::source::{Source, printable};
+use crate::syntax;
+use serde_json::{Value as Json, json};
+use std::panic::AssertUnwindSafe;
+use std::path::Path;
+use std::time::Instant;
+
+/// Of several, the greatest decides the exit code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    #[default]
+    Fine,
+    Undecided,
+    Failed,
+    BadInput,
+}
+
+impl Status {
+    pub fn code(self) -> i32 {
+        [0, 3, 1, 2][self as usize]
+    }
+
+    pub fn of(error: &Error) -> Status {
+        if error.is_undecided() { Status::Undecided } else { Status::BadInput }
+    }
+}
+
+pub enum Body {
+    Text(String),
+    /// The fields after `file`, `test` and `model`.
+    Json(Json),
+    Drawings(Vec<svg::Drawing>),
+    Section(maud::Markup),
+}
+
+impl Body {
+    /// Pictures, in one of the formats that draw.
+    pub fn drawn(format: Format, panels: &[Panel]) -> Body {
+        if format == Format::Dot {
+            Body::Text(dot::graph(panels))
+        } else {
+            Body::Drawings(panels.iter().map(svg::draw).collect())
+        }
+    }
+}
+
+pub struct Record {
+    pub body: Body,
+    pub status: Status,
+    /// What the closing summary counts this test as.
+    pub tallies: Vec<&'static str>,
+}
+
+/// The model for each dialect.
+pub struct Models(Vec<Result<Model>>);
+
+impl Models {
+    pub fn new(common: &Common) -> Result<Models> {
+        if common.model.len() > 1 {
+            return Err(Error::new("expected one --model; only `compare` takes two"));
+        }
+        let load = |name: &str| {
+            Model::load(name, common.bell.as_deref(), &common.include, true)?
+                .without(&common.without)
+        };
+        Ok(Models(match common.model.first() {
+            Some(name) => vec![Ok(load(name)?); Dialect::ALL.len()],
+            None => Dialect::ALL.map(|dialect| load(dialect.default_model())).to_vec(),
+        }))
+    }
+
+    pub fn of(&self, dialect: Dialect) -> Result<&Model> {
+        self.0[dialect as usize].as_ref().map_err(Error::clone)
+    }
+}
+
+pub struct Job<'a> {
+    pub path: &'a Path,
+    pub common: &'a Common,
+    pub budget: Budget,
+    pub started: Instant,
+    pub number: usize,
+    /// Tells a person who is watching how the work goes.
+    pub progress: &'a (dyn Fn(String) + Sync),
+    pub test: Option<String>,
+    pub model: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Job<'_> {
+    pub fn program(&mut self) -> Result<Program> {
+        let source = Source::read(self.path, limits::FILE_BYTES)
+            .map_err(|cause| Error::io(self.path, "read", &cause))?;
+        let header = syntax::identify(&source);
+        self.model =
+            self.model.take().or(header.as_ref().map(|header| header.0.default_model().to_owned()));
+        self.test = header.map(|header| header.1);
+        let mut program =
+            stage(self.test.as_deref().unwrap_or_default(), "parsing", || syntax::parse(&source))?;
+        self.common
+            .outcome
+            .as_ref()
+            .map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
+        Ok(program)
+    }
+
+    pub fn fit(&mut self, program: Program, model: &Model) -> Result<Subject> {
+        let subject = Subject::new(program, model, self.budget)?;
+        self.warnings.extend(subject.warnings.iter().cloned());
+        Ok(subject)
+    }
+
+    pub fn subject(&mut self, models: &Models) -> Result<Subject> {
+        let program = self.program()?;
+        let model = models.of(program.dialect)?;
+        self.fit(program, model)
+    }
+
+    /// The record of a test that got no answer. `fields` are the command's own JSON fields.
+    fn failure(&self, error: &Error, fields: &Json) -> Record {
+        let file = printable(&self.path.display().to_string()).replace('\n', " ");
+        let model = self
+            .model
+            .as_deref()
+            .map_or(String::new(), |model| format!(" under {}", printable(model)));
+        let (word, line) = match (error.is_undecided(), &self.test) {
+            (true, Some(test)) => (
+                "unknown",
+                format!("{test}: {}{model}: {error}", text::paint(text::UNSURE, "unknown")),
+            ),
+            (true, None) => ("unknown", format!("{file}: unknown: {error}")),
+            (false, _) => (
+                "error",
+                format!(
+                    "{file}: {}: {}",
+                    text::paint(text::BAD, "error"),
+                    error.to_string().trim_start_matches(&format!("{file}: "))
+                ),
+            ),
+        };
+        let line = line.replace('\n', " ");
+        let body = match self.common.format {
+            Format::Text => Body::Text(line + "\n"),
+            Format::Json => Body::Json(json::merge(
+                json!({ "verdict": word, if error.is_undecided() { "cause" } else { "error" }: error.to_string() }),
+                fields.clone(),
+            )),
+            Format::Herd => {
+                Body::Text(format!("Warning: File \"{file}\": {}\n\n", text::plain(&line)))
+            }
+            Format::Html => {
+                Body::Section(html::section(&line, html::preformatted(&error.render())))
+            }
+            format => Body::drawn(format, &[Panel::words(text::plain(&line))]),
+        };
+        Record { body, status: Status::of(error), tallies: vec![word] }
+    }
+}
+
+pub struct Done<T> {
+    pub record: Record,
+    pub kept: Option<T>,
+    pub diagnostic: String,
+    pub warnings: Vec<(String, String)>,
+}
+
+pub fn attempt<T>(
+    common: &Common,
+    number: usize,
+    input: &Input,
+    fields: &Json,
+    progress: &(dyn Fn(String) + Sync),
+    work: &impl Fn(&mut Job) -> Result<(Record, T)>,
+) -> Done<T> {
+    let model = Some(common.model.join(" and ")).filter(|model| !model.is_empty());
+    let mut job = Job {
+        path: &input.path,
+        common,
+        budget: common.options().start(),
+        started: Instant::now(),
+        number,
+        progress,
+        test: None,
+        model,
+        warnings: Vec::new(),
+    };
+    let result = match &input.fault {
+        Some(fault) => Err(fault.clone()),
+        None => std::panic::catch_unwind(AssertUnwindSafe(|| work(&mut job)))
+            .unwrap_or_else(|_| Err(Error::internal("a panic"))),
+    };
+    let (mut record, kept, diagnostic) = match result {
+        Ok((record, kept)) => (record, Some(kept), String::new()),
+        Err(error) => (
+            job.failure(&error, fields),
+            None,
+            if error.is_undecided() { String::new() } else { error.render() },
+        ),
+    };
+    if let Body::Json(more) = &mut record.body {
+        let mut object = json::merge(
+            json!({ "file": input.path.to_string_lossy(), "test": job.test, "model": job.model }),
+            more.take(),
+        );
+        for (key, words) in [("without", &common.without), ("warnings", &job.warnings)]
+            .into_iter()
+            .filter(|(_, words)| !words.is_empty())
+        {
+            object[key] = json!(words);
+        }
+        *more = object;
+    }
+    let test = job.test.unwrap_or_default();
+    Done {
+        record,
+        kept,
+        diagnostic,
+        warnings: job.warnings.into_iter().map(|warning| (test.clone(), warning)).collect(),
+    }
+}

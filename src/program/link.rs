@@ -1,0 +1,22 @@
+//! The ways in which one access of a thread depends on another, or pairs with it.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum LinkKind {
+    Address,
+    Data,
+    Control,
+    /// Arm's pick dependencies: the load only chose which value went on.
+    PickAddress,
+    PickData,
+    PickControl,
+    /// The halves of one read-modify-write instruction.
+    Amo,
+    /// A load-reserved and its successful store-conditional.
+    Exclusive,
+}
+
+impl LinkKind {
+    pub fn is_rmw(self) -> bool {
+        matches!(self, LinkKind::Amo | LinkKind::Exclusive)
+    }
+}

@@ -1,0 +1,167 @@
+//! The solver and the explicit engine, each against the other.
+
+use super::random::{self, Action};
+use super::{model, seeded, states, subject, suite};
+use crate::explicit;
+use crate::limits::{Deadline, WORKING_BYTES};
+use crate::model::Model;
+use crate::model::observation::RULES;
+use crate::query::crosscheck;
+use crate::query::subject::Subject;
+use proptest::prelude::*;
+
+fn assert_agreement(text: &str, model: &Model) {
+    let subject = subject(text, model);
+    let agreement = crosscheck::engines(&subject, &subject).unwrap();
+    let summaries: Vec<_> = agreement
+        .differences
+        .iter()
+        .map(|difference| (&difference.summary, &difference.state))
+        .collect();
+    assert_eq!(
+        agreement.agree(),
+        Some(true),
+        "under {}:\n{text}{summaries:?}",
+        subject.rules.title()
+    );
+}
+
+/// Any of the rules that the explicit engine can drop.
+fn some_rules() -> impl Strategy<Value = Vec<&'static str>> {
+    prop::sample::subsequence(
+        RULES.iter().map(|rule| rule.0).filter(|&rule| rule != "po-dep").collect::<Vec<_>>(),
+        0..4,
+    )
+}
+
+fn explore(subject: &Subject, reduce: bool, memory: usize) -> crate::Result<explicit::Exploration> {
+    explicit::explore(
+        &subject.events,
+        &subject.rules,
+        explicit::Options { deadline: Deadline::default(), reduce, enough: None, memory },
+    )
+}
+
+/// Recursion and choices under `\`, in a check that must be non-empty, and in flags.
+const NEGATIONS: &str = r#"
+    include "cos.cat"
+    acyclic po | rf as grounded
+    let rec even = id | odd ; (po | rfe) and odd = even ; (po | rfe)
+    with tour from linearisations(F, po)
+    let unreached = (W * R) & loc \ (odd | fr)
+    acyclic po-loc | co | fr | rf \ even as coherence
+    empty [range(unreached & ext)] ; po ; [F] ; tour ; [F] ; po ; [domain(unreached & ext)] as odd-one
+    ~empty (M \ domain(co)) as some-last
+    flag ~empty (unreached \ co^-1 ; (rf | po)+) \ (IW * _) as unreached
+    flag acyclic po | fr | co | rf as sequential
+    flag ~irreflexive (po | fr)+ as buffered
+"#;
+
+proptest! {
+    #![proptest_config(seeded(96))]
+
+    #[test]
+    fn the_engines_agree_on_built_in_models(test in random::test(3)) {
+        for name in ["hsa-obs", "hsa", "sc"] {
+            assert_agreement(&test.text(), &model(name));
+        }
+    }
+
+    #[test]
+    fn the_engines_agree_with_rules_off(test in random::test(3), off in some_rules()) {
+        assert_agreement(&test.text(), &model("hsa-obs").without(&off).unwrap());
+    }
+
+    #[test]
+    fn the_engines_agree_on_the_generic_machine(test in random::test(2)) {
+        assert_agreement(&test.text(), &model("gm3"));
+    }
+
+    #[test]
+    fn the_engines_agree_on_negation_and_recursion(test in random::test(2)) {
+        assert_agreement(&test.text(), &Model::parse("negations", NEGATIONS).unwrap());
+    }
+
+    #[test]
+    fn the_reduction_keeps_every_state(test in random::test(2), off in some_rules()) {
+        let subject = subject(&test.text(), &model("hsa-obs").without(&off).unwrap());
+        let [reduced, plain] = [true, false].map(|reduce| explore(&subject, reduce, WORKING_BYTES).unwrap());
+        prop_assert!(reduced.states.keys().eq(plain.states.keys()), "{}", test.text());
+        prop_assert!(reduced.visited <= plain.visited);
+    }
+
+    #[test]
+    fn synchronising_accesses_are_sequentially_consistent(test in random::test(3)) {
+        let text = test.changed(|step| step.order = 3).text();
+        prop_assert_eq!(states(&text, &model("hsa-obs")), states(&text, &model("sc")));
+    }
+
+    #[test]
+    fn symmetry_hides_no_outcome(steps in prop::collection::vec(random::step(), 1..=2), x in 0..6, y in 0..3) {
+        let line = |step: &random::Step| match (step.action, ["x", "y"][step.location]) {
+            (Action::Load | Action::Fence, at) => format!("LOAD R1, {at}"),
+            (Action::Store, at) => format!("STORE {at}, R1 + 1"),
+            (Action::Swap, at) => format!("CAS.rlx R1, {at}, 0, 2"),
+            (_, at) => format!("FADD.rlx R1, {at}, 1"),
+        };
+        let body = steps.iter().map(line).collect::<Vec<_>>().join("; ");
+        let text = format!("HSA alike\ninit x = 0, y = 0\n{}exists x = {x} and y = {y}", (0..4).map(|at| format!("P{at} {{ {body} }}\n")).collect::<String>());
+        let subject = subject(&text, &model("sc"));
+        let [solved, searched] = [subject.find(crate::query::check::Extent::Outcome), subject.search(crate::query::check::Extent::Outcome)];
+        prop_assert_eq!(solved.unwrap().verdict(&subject), searched.unwrap().verdict(&subject));
+    }
+}
+
+#[test]
+fn the_engines_agree_on_the_suite() {
+    for (text, name) in itertools::iproduct!(suite(), ["hsa-obs", "hsa", "sc"]) {
+        assert_agreement(&text, &model(name));
+    }
+}
+
+#[test]
+fn a_rule_dropped_from_either_engine_is_noticed() {
+    let (whole, suite) = (model("hsa-obs"), suite());
+    for (rule, _) in RULES {
+        let lacking = whole.without(&[rule]).unwrap();
+        let disagree = |solver: &Model, machine: &Model| {
+            suite.iter().any(|text| {
+                crosscheck::engines(&subject(text, solver), &subject(text, machine))
+                    .is_ok_and(|found| found.agree() == Some(false))
+            })
+        };
+        assert!(disagree(&lacking, &whole), "the solver can lose {rule}");
+        assert!(rule == "po-dep" || disagree(&whole, &lacking), "the machine can lose {rule}");
+    }
+}
+
+#[test]
+fn the_search_stops_at_its_memory_limit() {
+    let subject = subject(include_str!("../../litmus/paper.litmus"), &model("hsa-obs"));
+    let error = explore(&subject, true, 200).unwrap_err();
+    assert!(error.is_undecided() && error.to_string().contains("memory limit"), "{error}");
+}
+
+#[test]
+fn a_tampered_witness_is_rejected() {
+    for name in ["hsa-obs", "hsa"] {
+        let text = include_str!("../../litmus/MP+sync.litmus");
+        let weak = subject(
+            text,
+            &model(name)
+                .without(&[
+                    if name == "hsa" { "hhb-coh" } else { "po-acquire" },
+                    if name == "hsa" { "sc" } else { "po-sc" },
+                ])
+                .unwrap(),
+        );
+        let stale = weak
+            .solver()
+            .unwrap()
+            .find(&weak.goal(&weak.program.condition.outcome()), weak.rules.active)
+            .unwrap()
+            .unwrap();
+        assert_eq!(weak.audit(&stale), Ok(()));
+        assert!(subject(text, &model(name)).audit(&stale).is_err());
+    }
+}

@@ -1,0 +1,54 @@
+//! Seeded property tests, over random HSA programs and over `litmus/`.
+
+mod engines;
+mod explanations;
+mod invariance;
+pub mod random;
+mod repair;
+
+use crate::model::Model;
+use crate::program::{Program, Value};
+use crate::query::subject::{Engine, Options, Subject};
+use crate::source::Source;
+use proptest::test_runner::{Config, RngSeed};
+use std::collections::BTreeSet;
+
+/// `PROPTEST_CASES` and `PROPTEST_RNG_SEED` ask for a longer or another run.
+pub fn seeded(cases: u32) -> Config {
+    let given = |name| std::env::var_os(name).is_some();
+    let default = Config { failure_persistence: None, ..Config::default() };
+    let cases = if given("PROPTEST_CASES") { default.cases } else { cases };
+    Config {
+        cases,
+        rng_seed: if given("PROPTEST_RNG_SEED") { default.rng_seed } else { RngSeed::Fixed(2016) },
+        ..default
+    }
+}
+
+pub fn program(text: &str) -> Program {
+    crate::syntax::parse(&Source::new("random", text))
+        .unwrap_or_else(|error| panic!("{text}\n{error}"))
+}
+
+pub fn model(name: &str) -> Model {
+    Model::built_in(name).unwrap()
+}
+
+pub fn subject(text: &str, model: &Model) -> Subject {
+    subject_on(Engine::Smt, text, model)
+}
+
+pub fn subject_on(engine: Engine, text: &str, model: &Model) -> Subject {
+    Subject::new(program(text), model, Options { engine, ..Options::default() }.start()).unwrap()
+}
+
+pub fn states(text: &str, model: &Model) -> BTreeSet<Vec<Value>> {
+    let subject = subject(text, model);
+    subject.all_states().unwrap().states.keys().map(|state| subject.program.values(state)).collect()
+}
+
+/// The text of each test in `litmus/`.
+pub fn suite() -> Vec<String> {
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/litmus")).unwrap();
+    folder.map(|entry| std::fs::read_to_string(entry.unwrap().path()).unwrap()).collect()
+}

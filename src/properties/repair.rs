@@ -1,0 +1,84 @@
+//! `repair` against trying every selection of edits, cheapest first, on the explicit engine.
+
+use super::{model, seeded, subject};
+use crate::program::hsa::Class;
+use crate::program::{Dialect, Prop, Quantifier};
+use crate::query::check::{Extent, Verdict};
+use crate::query::repair::{Aim, Repair};
+use crate::query::subject::{Engine, Options, Subject};
+use crate::syntax::forms::Costs;
+use crate::syntax::rewrite::restate;
+use crate::syntax::sites::{Direction, Sites};
+use crate::syntax::sketch::{Sketch, Slot};
+use itertools::Itertools;
+use proptest::prelude::*;
+use proptest::sample::Index;
+
+/// Whether some selection that costs less than `bound` forbids the outcome without a race.
+fn cheaper_exists(test: &Subject, direction: Direction, costs: &Costs, bound: u32) -> bool {
+    let sites =
+        Sites::new((*test.program).clone(), direction, test.rules.palette(), costs).unwrap();
+    let mut selections = vec![(0, Vec::new())];
+    for site in &sites.sites {
+        let longer = selections.iter().cartesian_product(site.options.clone()).map(
+            |((cost, so_far), switch)| {
+                (cost + sites.choices[switch].cost, [&so_far[..], &[switch]].concat())
+            },
+        );
+        selections = longer.filter(|(cost, _)| *cost < bound).collect();
+    }
+    selections.iter().any(|(_, selection)| {
+        let budget = Options { engine: Engine::Explicit, ..Options::default() }.start();
+        let edited = Subject::fitted(
+            sites.parse(selection).unwrap(),
+            test.rules.clone(),
+            Vec::new(),
+            budget,
+        )
+        .unwrap();
+        let findings = edited.find(Extent::Outcome).unwrap();
+        findings.verdict(&edited) == Verdict::Forbidden && findings.flags.is_empty()
+    })
+}
+
+/// Two threads that access two locations in opposite orders: MP, SB, LB, S, R or 2+2W.
+fn cycle(dialect: Dialect, stores: [bool; 4]) -> String {
+    let slot = |at: usize, location| Slot {
+        class: if stores[at] { Class::Store } else { Class::Load },
+        location,
+    };
+    let sketch = Sketch {
+        dialect,
+        name: "cycle".into(),
+        masters: vec!["P0".into(), "P1".into()],
+        locations: vec!["x".into(), "y".into()],
+        registers: Vec::new(),
+        scopes: if dialect.is_hsa() { "(wave P0 P1)".into() } else { String::new() },
+        atomic: true,
+    };
+    sketch.text(&vec![vec![slot(0, 0), slot(1, 1)], vec![slot(2, 1), slot(3, 0)]], &[])
+}
+
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    #[test]
+    fn no_cheaper_repair_exists(dialect in prop::sample::select(&Dialect::ALL[..]), stores: [bool; 4], pick: Index, dear in 1..9u32) {
+        let (model, text) = (model(dialect.default_model()), cycle(dialect, stores));
+        let (plain, sequential) = (subject(&text, &model), subject(&text, &super::model("sc")).all_states().unwrap().states);
+        let weak = plain.all_states().unwrap().states.into_keys().filter(|state| !sequential.contains_key(state)).collect_vec();
+        prop_assume!(!weak.is_empty());
+        let outcome = Prop::state(&plain.program.shown, &weak[pick.index(weak.len())]).text(&plain.program);
+        let test = subject(&restate(&plain.program, "cycle", Quantifier::Exists, &outcome).unwrap(), &model);
+        let costs = Costs::new(&[format!("release={dear}"), format!("lwsync={dear}")]).unwrap();
+        let aim = Aim { weaken: false, races_only: false, outcome: None, costs: &costs };
+        let Repair::Found(repaired) = test.repair(&model, aim, &|_| ()).unwrap() else { panic!("no repair for\n{text}") };
+        prop_assert!(repaired.doubt.is_none() && !cheaper_exists(&test, Direction::Stronger, &costs, repaired.cost), "{}", repaired.text);
+        prop_assert!(cheaper_exists(&test, Direction::Stronger, &costs, repaired.cost + 1));
+
+        let strong = subject(&repaired.text, &model);
+        let Repair::Found(weakened) = strong.repair(&model, Aim { weaken: true, ..aim }, &|_| ()).unwrap() else { panic!("cannot weaken\n{}", repaired.text) };
+        // Every HSA access has ten forms or more, which is too many to try here.
+        prop_assert!(dialect == Dialect::Lisa || !cheaper_exists(&strong, Direction::Weaker, &costs, weakened.cost), "{}", weakened.text);
+    }
+}
