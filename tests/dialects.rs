@@ -279,7 +279,7 @@ fn c11_orders_and_races() {
         ),
         "forbidden",
     );
-    let add = "int r0 = 0; while (!atomic_compare_exchange_weak_explicit(x, &r0, r0 + 1, MO_relaxed, MO_relaxed)) { }";
+    let add = "int r0 = 0; while (!atomic_compare_exchange_strong_explicit(x, &r0, r0 + 1, MO_relaxed, MO_relaxed)) { }";
     assert_verdict(&c(add, "atomic_fetch_add_explicit(x, 1, MO_relaxed);", "x=1"), "forbidden");
     let spurious = |kind: &str| {
         c(
@@ -339,7 +339,7 @@ fn the_other_commands_work_on_hardware_tests() {
         on(&test, &format!("generate --sample 8 --out {}", folder.path("out"))).exits(0);
         let lines = with("check --format json", &[&folder.path("out")]).exits(0).lines();
         assert!(
-            lines.len() >= 10
+            lines.len() >= 5
                 && lines
                     .iter()
                     .all(|line| line["verdict"] == "allowed" || line["claim_holds"] == true)

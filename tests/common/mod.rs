@@ -178,6 +178,6 @@ pub fn table(dialect: &str, initial: &str, threads: &[&str], question: &str) -> 
 /// A test that no engine finishes soon: threads add different amounts, and one sum is missing.
 pub fn hard() -> String {
     let masters: String =
-        (0..14).map(|at| format!("P{at} {{ FADD.rlx R1, x, {} }}\n", 1 << at)).collect();
-    format!("HSA hard\n{masters}exists x != 16383\n")
+        (0..30).map(|at| format!("P{at} {{ FADD.rlx R1, x, {} }}\n", 1 << at)).collect();
+    format!("HSA hard\n{masters}exists x != 1073741823\n")
 }
