@@ -346,3 +346,77 @@ fn the_other_commands_work_on_hardware_tests() {
         );
     }
 }
+
+#[test]
+fn c_pointers_and_constants_have_their_types() {
+    let test = |initial: &str, parameters: &str, body: &str| {
+        format!("C test\n{{ {initial} }}\nP0 ({parameters}) {{ {body} }}\nlocations [0:r;]\n")
+    };
+    let ones = [
+        ("x=-1; y=x", "unsigned* x, unsigned** y", "unsigned* p = *y; *p += 1; int r = *p == 0;"),
+        ("x=-1; y=x", "unsigned* x, unsigned** y", "int r = **y / 2 == 2147483647;"),
+        ("x=-1", "int* x", "int r = *(unsigned*)x > 0;"),
+        (
+            "x=-1",
+            "unsigned* x",
+            "unsigned *p = x, q = *p, *s = p + 0; int r = q + 1 == 0 && *s > 0;",
+        ),
+        ("", "atomic_bool* x", "atomic_store(x, 256); _Bool b = 2; int r = atomic_load(x) * b;"),
+        ("", "int* x", "int r = 0xFFFFFFFF == -1 && 4294967295 != -1 && -1 > 0u && 1L << 32 > 0;"),
+        ("", "int* x", "if (*x) { int r = 2; } else { int r = 1; }"),
+    ];
+    for (initial, parameters, body) in ones {
+        assert_eq!(states(&test(initial, parameters, body), ""), json!([{ "0:r": 1 }]), "{body}");
+    }
+    for (initial, body, words) in [
+        ("", "int r = 1; { int r = 2; }", "hides a variable"),
+        ("", "{ char r = 1; } { int r = 2; }", "another type"),
+        ("", "int r0 = 1; int R0 = 2;", "letter case"),
+        ("", "char* p = (char*)x; *p = 1;", "mixed-size"),
+        ("char x = 1", "*x = 256;", "mixed-size"),
+    ] {
+        on(test(initial, "int* x", body), "check").exits(2).says(words);
+    }
+    let two_widths = "C test\n{ }\nP0 (int* x) { *x = 256; }\nP1 (char* x) { *x = 1; }\n";
+    on(two_widths, "check").exits(2).says("mixed-size");
+}
+
+#[test]
+fn a_semicolon_may_follow_lock() {
+    let test =
+        "X86_64 test\n{ }\n P0 | P1 ;\n lock; addl $1,(x) | LOCK ; addl $2,(x) ;\nexists (x=3)\n";
+    assert_eq!(states(test, ""), json!([{ "x": 3 }]));
+    let buffering = "X86 test\n{ }\n P0         | P1            ;\n MOV [x],$1 | MOV [y],$1    ;\n MOV EAX,[y]| LOCK; INC [z] ;\n            | MOV EAX,[x]   ;\nexists (0:EAX=0 /\\ 1:EAX=0)\n";
+    on(buffering, "repair").exits(0).says("MFENCE");
+}
+
+#[test]
+fn extending_moves_bit_fields_and_update_forms() {
+    let holds = |dialect, initial, code, claim: &str| {
+        assert_verdict(
+            &table(dialect, initial, &[code], &format!("exists (not ({claim}))")),
+            "forbidden",
+        );
+    };
+    holds(
+        "X86_64",
+        "uint8_t x=200; int64_t 0:rbx",
+        "movzbl (x),%eax; movsbq (x),%rbx; movsx ecx,al",
+        "0:rax=200 /\\ 0:rbx=-56 /\\ 0:rcx=-56",
+    );
+    holds(
+        "AArch64",
+        "0:X0=0xF4; 0:X8=x",
+        "UBFM W1,W0,#2,#7; SBFM W2,W0,#2,#7; UBFM W3,W0,#28,#3; SBFM X4,X0,#63,#2; STLUR W1,[X8]",
+        "x=61 /\\ 0:X2=-3 /\\ 0:X3=64 /\\ 0:X4=-8",
+    );
+    holds(
+        "PPC",
+        "0:r1=0x12345678; 0:r8=x; uint64_t 0:r3",
+        "rlwinm r2,r1,8,24,31; rlwinm r3,r1,4,28,3; addi r9,r8,-4; stwu r2,4(r9); lwz r4,0(r9); \
+         addi r9,r9,8; li r5,-8; lwzux r6,r9,r5; cmpw r9,r8; beq+ L; li r6,0; L:",
+        "0:r4=0x12 /\\ 0:r6=0x12 /\\ 0:r3=0x2345678120000001",
+    );
+    on(power(&["lwzu r8,0(r8)"], "x=0"), "check").exits(2).says("update form");
+    on(power(&["stmw r1,0(r8)"], "x=0"), "check").exits(2).says("`stmw` is not supported");
+}

@@ -201,6 +201,19 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let value = condition(b, code)?.select(read(b, x)?, other);
             write(b, to, value)?;
         }
+        ("sbfm" | "ubfm", &[Name(to), Name(from), Immediate(right), Immediate(top)])
+            if right.max(top) < width(to).into() =>
+        {
+            // Bits 0 to `top` move right, or come round to the left if none would be left.
+            let down =
+                if name == "sbfm" { BinaryOp::ShiftRightSigned } else { BinaryOp::ShiftRight };
+            let field = read(b, from)?.op(BinaryOp::ShiftLeft, 63 - top).op(down, 63 - top);
+            let moved = match right <= top {
+                true => field.op(down, right),
+                false => field.op(BinaryOp::ShiftLeft, u64::from(width(to)) - right),
+            };
+            write(b, to, moved)?;
+        }
         ("madd" | "msub", [Name(to), Name(x), Name(y), Name(z)]) => {
             let product = read(b, x)?.op(BinaryOp::Mul, read(b, y)?);
             let value =
@@ -260,7 +273,7 @@ fn sized(suffix: &str, register: &str) -> Option<Type> {
 
 /// Lowers the loads, stores and exclusives.
 fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
-    const STEMS: [(&str, &[&str]); 12] = [
+    const STEMS: [(&str, &[&str]); 13] = [
         ("ldr", &[]),
         ("ldur", &[]),
         ("ldar", &["A"]),
@@ -271,6 +284,7 @@ fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         ("str", &[]),
         ("stur", &[]),
         ("stlr", &["L"]),
+        ("stlur", &["L"]),
         ("stxr", &["X"]),
         ("stlxr", &["X", "L"]),
     ];

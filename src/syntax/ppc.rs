@@ -4,7 +4,7 @@ use super::assembly::{self, Operand, Statement, numbered, unsupported};
 use super::builder::Builder;
 use super::grammar;
 use crate::error::Result;
-use crate::parse::{self, Lexeme};
+use crate::parse::{self, Lexeme, Token};
 use crate::program::*;
 use Operand::{Immediate, Memory, Name};
 
@@ -63,31 +63,38 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     };
     let (bits, form) = (8 << size, &rest[1..]);
     let known = match (loads, bits) {
-        (true, 64) => &["", "x", "arx"][..],
-        (true, _) => &["z", "zx", "a", "ax", "arx"],
-        (false, _) => &["", "x", "cx."],
+        (true, 64) => &["", "x", "u", "ux", "arx"][..],
+        (true, _) => &["z", "zx", "zu", "zux", "a", "ax", "au", "aux", "arx"],
+        (false, _) => &["", "x", "u", "ux", "cx."],
     };
-    let (data, address) = match *operands {
+    let (data, at, offset) = match *operands {
         _ if !known.contains(&form) => return Ok(false),
         [Name(data), Memory(at)] if !form.contains('x') => {
-            (data, base(b, Name(at.base))?.op(BinaryOp::Add, at.offset))
+            (data, Name(at.base), Immediate(at.offset))
         }
-        [Name(data), Immediate(offset), at] if !form.contains('x') => {
-            (data, base(b, at)?.op(BinaryOp::Add, offset))
-        }
-        [Name(data), at, index @ Name(_)] if form.contains('x') => {
-            (data, base(b, at)?.op(BinaryOp::Add, read(b, index)?))
-        }
+        [Name(data), offset @ Immediate(_), at] if !form.contains('x') => (data, at, offset),
+        [Name(data), at, index @ Name(_)] if form.contains('x') => (data, at, index),
         _ => return Ok(false),
     };
+    let start = base(b, at)?;
+    let mut address = start.clone().op(BinaryOp::Add, read(b, offset)?);
+    let mut value = read(b, Name(data))?;
+    if form.contains('u') {
+        let (Expr::Register(updated), false) = (&start, loads && start == value) else {
+            return Err(
+                b.error("an update form needs a base other than r0 and the register loaded")
+            );
+        };
+        (address, value) = (b.save(address), b.save(value));
+        b.assign(*updated, address.clone());
+    }
     let reserved = matches!(form, "arx" | "cx.");
     let access = Access { address: address.clone(), bits, marks: marks(reserved.then_some("X")) };
     if loads {
         let loaded = b.load(access, reserved);
-        write(b, data, loaded.extend(Type { bits, signed: matches!(form, "a" | "ax") }))?;
+        write(b, data, loaded.extend(Type { bits, signed: form.starts_with('a') && !reserved }))?;
         return Ok(true);
     }
-    let value = read(b, Name(data))?;
     if reserved {
         // The EQ bit tells success. As in herd7, it depends on the operands and not on the store.
         let inputs = value.clone().op(BinaryOp::Or, address).op(BinaryOp::And, 0);
@@ -99,9 +106,24 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     Ok(true)
 }
 
+/// The low word, rotated into both halves. The mask counts from the word's top bit, and may wrap.
+fn rotate_and_mask(x: Expr, by: u64, first: u64, last: u64) -> Expr {
+    let doubled = x.extend(Type::unsigned(32)).op(BinaryOp::Mul, 0x1_0000_0001);
+    let rotated = doubled.op(BinaryOp::ShiftLeft, by).op(BinaryOp::ShiftRight, 32);
+    let (from, to) = (0xffff_ffff >> first, u64::MAX << (31 - last));
+    let mask = if first <= last { from & to } else { from | to };
+    rotated.op(BinaryOp::Mul, 0x1_0000_0001).op(BinaryOp::And, mask)
+}
+
 fn arithmetic(b: &mut Builder, name: &str, sources: &[Operand]) -> Result<Option<Expr>> {
     let word = |e: Expr| e.extend(Type::INT);
     let x = match sources {
+        _ if sources.iter().any(|source| matches!(source, Memory(_))) => return Ok(None),
+        &[x, Immediate(by @ ..32), Immediate(first @ ..32), Immediate(last @ ..32)]
+            if name == "rlwinm" =>
+        {
+            return Ok(Some(rotate_and_mask(read(b, x)?, by, first, last)));
+        }
         [x, _] if matches!(name, "addi" | "addis" | "subi") => base(b, *x)?,
         [x] | [x, _] => read(b, *x)?,
         _ => return Ok(None),
@@ -181,9 +203,16 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
 }
 
 pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+    let mut tokens = tokens.to_vec();
+    // A sign right after a branch, as in `bne-`, is only a hint for prediction.
+    if matches!(tokens[..], [(_, Token::Word(word), end), (start, Token::Key("+" | "-"), _), ..]
+        if end == start && word.starts_with(['b', 'B']))
+    {
+        tokens.remove(1);
+    }
     let parser = grammar::risc::StatementParser::new();
     let Statement { mnemonic, operands } =
-        parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))?;
+        parse::run(&b.program.source, &tokens, "the instruction", |input| parser.parse(input))?;
     let name = mnemonic.to_ascii_lowercase();
     let known = memory(b, &name, &operands)? || compute(b, &name, &operands)?;
     if known { Ok(()) } else { Err(unsupported(b, mnemonic, None)) }

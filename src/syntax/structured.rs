@@ -7,6 +7,14 @@ use crate::parse::{Nested, Tree, deepest};
 use crate::program::{self, BinaryOp};
 use crate::source::Span;
 
+/// A C type as written: its words, and how many pointers lead to what they name.
+#[derive(Clone)]
+pub struct TypeName {
+    pub words: Vec<Span>,
+    pub stars: usize,
+    pub span: Span,
+}
+
 pub enum Expr<'s> {
     Number(u64),
     Name(&'s str),
@@ -15,7 +23,7 @@ pub enum Expr<'s> {
     Binary(&'static str, Tree<Expr<'s>>, Tree<Expr<'s>>),
     Conditional([Tree<Expr<'s>>; 3]),
     Call(&'s str, Vec<Tree<Expr<'s>>>),
-    Cast(Span, Tree<Expr<'s>>),
+    Cast(TypeName, Tree<Expr<'s>>),
 }
 
 pub type Block<'s> = Vec<Tree<Statement<'s>>>;
@@ -25,7 +33,7 @@ pub enum Statement<'s> {
     Assign(Tree<Expr<'s>>, Tree<Expr<'s>>),
     /// `x += y`, or `x++` when there is no operand.
     Update(Tree<Expr<'s>>, &'static str, Option<Tree<Expr<'s>>>),
-    Declare(Span, Vec<(&'s str, Option<Tree<Expr<'s>>>)>),
+    Declare(Vec<(TypeName, &'s str, Option<Tree<Expr<'s>>>)>),
     Label(&'s str),
     Evaluate(Tree<Expr<'s>>),
     Block(Block<'s>),
@@ -92,6 +100,10 @@ pub trait Structured {
     fn simple(&mut self, statement: &Statement) -> Result<()>;
 
     fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
+        self.statements(body)
+    }
+
+    fn statements(&mut self, body: &[Tree<Statement>]) -> Result<()> {
         body.iter().try_for_each(|statement| deep(|| self.statement(statement)))
     }
 

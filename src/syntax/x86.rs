@@ -170,6 +170,11 @@ impl Lowering<'_> {
                 let value = self.read(from);
                 self.write(to, value)?;
             }
+            ("movzx" | "movsx", [to @ Place::Register(..), from]) => {
+                let ty = Type { bits: self.bits, signed: name == "movsx" };
+                let value = self.read(from).extend(ty);
+                self.write(to, value)?;
+            }
             ("lea", [to, Place::Memory(address, _)]) => self.write(to, address.clone())?,
             ("cmp" | "test", [x, y]) => {
                 let (x, y) = (self.read(x), self.read(y));
@@ -244,8 +249,16 @@ impl Lowering<'_> {
 const LOCKABLE: [&str; 12] =
     ["add", "sub", "and", "or", "xor", "inc", "dec", "neg", "not", "xadd", "xchg", "cmpxchg"];
 
-/// Splits AT&T's size letter from a mnemonic.
+/// Splits AT&T's size letter from a mnemonic. The size of an extending move is its source's.
 fn split_size(name: &str) -> (&str, Option<u8>) {
+    match name {
+        "movzbw" | "movzbl" | "movzbq" => return ("movzx", Some(8)),
+        "movzwl" | "movzwq" => return ("movzx", Some(16)),
+        "movsbw" | "movsbl" | "movsbq" => return ("movsx", Some(8)),
+        "movswl" | "movswq" => return ("movsx", Some(16)),
+        "movslq" | "movsxd" => return ("movsx", Some(32)),
+        _ => {}
+    }
     let sized = ["b", "w", "l", "q"]
         .iter()
         .enumerate()
@@ -264,6 +277,7 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let locked =
         matches!(tokens, [(_, Token::Word(word), _), _, ..] if word.eq_ignore_ascii_case("lock"));
     let mut tokens = tokens[usize::from(locked)..].to_vec();
+    tokens.retain(|token| token.1 != Token::Key(";"));
     if tokens
         .windows(2)
         .any(|pair| matches!((pair[0].1, pair[1].1), (Token::Word(_), Token::Key("["))))
@@ -320,9 +334,14 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         Place::Memory(_, bits) => bits,
         Place::Constant(_) => None,
     };
-    let bits = suffix
-        .or_else(|| places.iter().find_map(size))
-        .unwrap_or(if name.starts_with("set") { 8 } else { 32 });
+    let bits = match name {
+        "movzx" | "movsx" => suffix
+            .or_else(|| size(places.last()?))
+            .ok_or_else(|| b.error("expected the size of the source, as in `BYTE PTR [x]`"))?,
+        _ => suffix
+            .or_else(|| places.iter().find_map(size))
+            .unwrap_or(if name.starts_with("set") { 8 } else { 32 }),
+    };
     let value = |place: &Place| matches!(place, Place::Memory(..));
     if locked && name != "xchg" && !places.first().is_some_and(value) {
         return Err(b.error("LOCK needs memory as the destination"));

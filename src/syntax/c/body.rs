@@ -1,0 +1,300 @@
+//! The statements and expressions of a C thread, with the functions of `stdatomic.h`.
+
+use super::types::{CType, Typed, arithmetic};
+use super::variables::{Variables, variable_name};
+use crate::error::{Result, suggestion};
+use crate::limits::deep;
+use crate::parse::Tree;
+use crate::program::*;
+use crate::source::Span;
+use crate::syntax::builder::Builder;
+use crate::syntax::structured::{self, Block, Expr as Syntax, Statement, Structured};
+
+/// Each `memory_order_` suffix, with the event set that it puts an event in.
+pub const ORDERS: [(&str, &str); 6] = [
+    ("relaxed", "RLX"),
+    ("consume", "CON"),
+    ("acquire", "ACQ"),
+    ("release", "REL"),
+    ("acq_rel", "ACQ_REL"),
+    ("seq_cst", "SC"),
+];
+
+pub fn lower(b: &mut Builder, variables: Variables, body: &Block) -> Result<()> {
+    Lowering { b, variables }.block(body)
+}
+
+struct Lowering<'b> {
+    b: &'b mut Builder,
+    variables: Variables,
+}
+
+/// Where an assignment goes.
+enum Target {
+    Variable(RegisterId),
+    Memory(Typed),
+}
+
+/// Values are kept extended to 64 bits, so every access has one width.
+fn access(address: Expr, order: Option<&'static str>) -> Access {
+    Access { address, bits: 64, marks: marks(order.into_iter().flat_map(|order| [order, "A"])) }
+}
+
+impl Lowering<'_> {
+    fn parameter(&self, operand: &Tree<Syntax>) -> Option<Typed> {
+        let Syntax::Name(name) = *operand.node else { return None };
+        self.variables.parameter(name)
+    }
+
+    /// An address, and the type that it points to.
+    fn pointer(&mut self, operand: &Tree<Syntax>) -> Result<Typed> {
+        self.value(operand).map(|(address, ty)| (address, ty.pointee()))
+    }
+
+    fn convert(&self, (value, from): Typed, to: CType) -> Result<Expr> {
+        if from.mixes_sizes(to) {
+            return Err(self.b.error(
+                "this pointer changes the width that it points to: mixed-size accesses are not supported",
+            ));
+        }
+        Ok(to.convert(value))
+    }
+
+    fn target(&mut self, operand: &Tree<Syntax>) -> Result<Target> {
+        match &*operand.node {
+            // herd7's tests often assign to a register that they never declare.
+            Syntax::Name(name) if self.parameter(operand).is_none() => {
+                Ok(Target::Variable(self.b.register(&variable_name(name))))
+            }
+            Syntax::Unary("*", address) => Ok(Target::Memory(self.pointer(address)?)),
+            _ => Err(self.b.program.error(operand.span, "expected a variable or `*pointer`")),
+        }
+    }
+
+    fn read(&mut self, target: &Target, order: Option<&'static str>) -> Typed {
+        match target {
+            &Target::Variable(register) => {
+                (Expr::Register(register), self.variables.type_of(self.b, register))
+            }
+            Target::Memory((address, ty)) => {
+                (ty.convert(self.b.load(access(address.clone(), order), false)), *ty)
+            }
+        }
+    }
+
+    fn write(&mut self, target: Target, value: Typed, order: Option<&'static str>) -> Result<()> {
+        let op = match target {
+            Target::Variable(to) => {
+                Op::Assign { to, value: self.convert(value, self.variables.type_of(self.b, to))? }
+            }
+            Target::Memory((address, ty)) => {
+                Op::Store { access: access(address, order), value: self.convert(value, ty)? }
+            }
+        };
+        self.b.emit(op);
+        Ok(())
+    }
+
+    /// Runs `step` with its accesses placed at `span`, so that each can be shown and edited alone.
+    fn at<T>(&mut self, span: Span, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.b.span, span);
+        let result = deep(|| step(self));
+        self.b.span = outer;
+        result
+    }
+
+    fn value(&mut self, operand: &Tree<Syntax>) -> Result<Typed> {
+        if let Some(parameter) = self.parameter(operand) {
+            return Ok(parameter);
+        }
+        self.at(operand.span, |this| {
+            Ok(match &*operand.node {
+                Syntax::Number(n) => (
+                    Expr::Constant(*n),
+                    CType::of_constant(this.b.program.source.slice(operand.span), *n),
+                ),
+                Syntax::Name("true") => (Expr::TRUE, CType::INT),
+                Syntax::Name("false" | "NULL") => (Expr::ZERO, CType::INT),
+                Syntax::Name(name) => {
+                    let register = this.variables.find(this.b, name)?;
+                    this.read(&Target::Variable(register), None)
+                }
+                Syntax::Unary("*", _) => {
+                    let target = this.target(operand)?;
+                    this.read(&target, None)
+                }
+                Syntax::Unary("&", _) => {
+                    return Err(this.b.error(
+                        "`&` is supported only for the expected value of a compare-exchange",
+                    ));
+                }
+                Syntax::Unary("!", inner) => (this.value(inner)?.0.equals_zero(), CType::INT),
+                Syntax::Unary("-", inner) => {
+                    arithmetic("-", (Expr::ZERO, CType::INT), this.value(inner)?)
+                }
+                Syntax::Unary(_, inner) => {
+                    arithmetic("^", (u64::MAX.into(), CType::INT), this.value(inner)?)
+                }
+                Syntax::Binary(op @ ("&&" | "||"), a, b) => {
+                    let result = this.b.scratch();
+                    let first = this.value(a)?.0.differs(0);
+                    this.b.assign(result, first.clone());
+                    let skip = this.b.branch(if *op == "&&" { first.equals_zero() } else { first });
+                    let second = this.value(b)?.0.differs(0);
+                    this.b.assign(result, second);
+                    this.b.land(skip);
+                    (Expr::Register(result), CType::INT)
+                }
+                Syntax::Binary(op, a, b) => arithmetic(op, this.value(a)?, this.value(b)?),
+                Syntax::Conditional([test, then, otherwise]) => {
+                    let (result, skip) = (this.b.scratch(), this.branch_unless(test)?);
+                    let (first, first_type) = this.value(then)?;
+                    this.b.assign(result, first);
+                    let over = this.b.branch(Expr::TRUE);
+                    this.b.land(skip);
+                    let (second, second_type) = this.value(otherwise)?;
+                    this.b.assign(result, second);
+                    this.b.land(over);
+                    let ty = first_type.common(second_type);
+                    (this.convert((Expr::Register(result), second_type), ty)?, ty)
+                }
+                Syntax::Cast(ty, inner) => {
+                    let (ty, value) =
+                        (CType::named(&this.b.program.source, ty), this.value(inner)?);
+                    (this.convert(value, ty)?, ty)
+                }
+                Syntax::Call(name, arguments) => this.call(name, arguments)?,
+            })
+        })
+    }
+
+    fn order(&self, operand: &Tree<Syntax>) -> Result<&'static str> {
+        let word = if let Syntax::Name(word) = *operand.node {
+            word.to_ascii_lowercase()
+        } else {
+            String::new()
+        };
+        let order =
+            ORDERS.iter().find(|(name, _)| word.strip_prefix("memory_order_") == Some(name));
+        order.map(|&(_, set)| set).ok_or_else(|| {
+            let hint = suggestion(&word, ORDERS.map(|(name, _)| format!("memory_order_{name}")));
+            self.b.program.error(operand.span, format!("expected a `memory_order_` constant{hint}"))
+        })
+    }
+
+    fn call(&mut self, name: &str, arguments: &[Tree<Syntax>]) -> Result<Typed> {
+        let lower = name.to_ascii_lowercase();
+        let explicit = lower.strip_suffix("_explicit");
+        let operation = explicit.unwrap_or(&lower).strip_prefix("atomic_").unwrap_or_default();
+        let (operands, orders) = match operation {
+            "thread_fence" => (0, 1),
+            "load" => (1, 1),
+            "store" | "exchange" | "fetch_add" | "fetch_sub" | "fetch_or" | "fetch_and"
+            | "fetch_xor" => (2, 1),
+            "compare_exchange_strong" | "compare_exchange_weak" => (3, 2),
+            _ => return Err(self.b.error(format!("the function `{name}` is not supported"))),
+        };
+        let written = if explicit.is_some() || operands == 0 { orders } else { 0 };
+        if arguments.len() != operands + written {
+            return Err(self
+                .b
+                .error(format!("expected {} arguments to `{name}`", operands + written)));
+        }
+        let order = |at: usize| {
+            arguments.get(operands + at).map_or(Ok("SC"), |operand| self.order(operand))
+        };
+        let (order, on_failure) = (order(0)?, order(1)?);
+        if operands == 0 {
+            self.b.fence(marks([order]));
+            return Ok((Expr::ZERO, CType::INT));
+        }
+        let (address, ty) = self.pointer(&arguments[0])?;
+        if operands == 1 {
+            return Ok(self.read(&Target::Memory((address, ty)), Some(order)));
+        }
+        let value = self.value(&arguments[operands - 1])?;
+        if operation == "store" {
+            self.write(Target::Memory((address, ty)), value, Some(order))?;
+            return Ok((Expr::ZERO, CType::INT));
+        }
+        let value = self.convert(value, ty)?;
+        let operators = [("add", "+"), ("sub", "-"), ("or", "|"), ("and", "&"), ("xor", "^")];
+        let operator =
+            operators.iter().find(|(name, _)| operation.strip_prefix("fetch_") == Some(name));
+        let (mut rmw, old) =
+            self.b.rmw(access(address.clone(), Some(order)), |old| match operator {
+                Some((_, op)) => ty.convert(structured::binary(op, old, value, true)),
+                None => value,
+            });
+        rmw.one_event = true;
+        if operands == 2 {
+            self.b.emit_rmw(rmw);
+            return Ok((ty.convert(old), ty));
+        }
+        let expected = match &*arguments[1].node {
+            Syntax::Unary("&", variable) => self.target(variable)?,
+            _ => Target::Memory(self.pointer(&arguments[1])?),
+        };
+        let equal = ty
+            .convert(old.clone())
+            .equals(self.at(arguments[1].span, |this| Ok(this.read(&expected, None).0))?);
+        let stored = self.b.scratch();
+        let succeeds = if operation.ends_with("weak") {
+            equal.op(BinaryOp::And, Expr::Arbitrary)
+        } else {
+            equal
+        };
+        rmw.condition = Some((succeeds, stored));
+        rmw.access = access(address, Some(on_failure));
+        self.b.emit_rmw(rmw);
+        let skip = self.b.branch(Expr::Register(stored));
+        self.at(arguments[1].span, |this| this.write(expected, (old, ty), None))?;
+        self.b.land(skip);
+        Ok((Expr::Register(stored), CType::INT))
+    }
+}
+
+impl Structured for Lowering<'_> {
+    fn builder(&mut self) -> &mut Builder {
+        self.b
+    }
+
+    fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
+        self.variables.open_block();
+        self.statements(body)?;
+        self.variables.close_block();
+        Ok(())
+    }
+
+    fn condition(&mut self, test: &Tree<Syntax>) -> Result<Expr> {
+        Ok(self.value(test)?.0)
+    }
+
+    fn simple(&mut self, statement: &Statement) -> Result<()> {
+        match statement {
+            Statement::Evaluate(operand) => drop(self.value(operand)?),
+            Statement::Assign(to, value) => {
+                let (value, target) = (self.value(value)?, self.target(to)?);
+                self.write(target, value, None)?;
+            }
+            Statement::Update(to, op, by) => {
+                let by = by.as_ref().map_or(Ok((Expr::TRUE, CType::INT)), |by| self.value(by))?;
+                let target = self.target(to)?;
+                let value = arithmetic(op, self.read(&target, None), by);
+                self.write(target, value, None)?;
+            }
+            Statement::Declare(declarators) => {
+                for (ty, name, value) in declarators {
+                    let ty = CType::named(&self.b.program.source, ty);
+                    let register = self.variables.declare(self.b, name, ty)?;
+                    if let Some(value) = value {
+                        let value = self.value(value)?;
+                        self.write(Target::Variable(register), value, None)?;
+                    }
+                }
+            }
+            _ => return Err(self.b.error("expected a C statement")),
+        }
+        Ok(())
+    }
+}
