@@ -86,14 +86,15 @@ impl Source {
     }
 }
 
-/// Our formats are mostly ASCII, so UTF-16 shows as a zero in every other byte. Legacy code
+/// Our formats are mostly ASCII, so UTF-16 shows as zeros, at odd or at even places. Legacy code
 /// pages differ only where comments and names are concerned, so one stands for them all.
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
-    let head = &bytes[..bytes.len().min(256)];
+    let head = &bytes[..bytes.len().min(1 << 16)];
     let zeros = |skip| head.iter().skip(skip).step_by(2).filter(|&&byte| byte == 0).count();
-    if zeros(1) * 4 > head.len() {
+    let (even, odd) = (zeros(0), zeros(1));
+    if odd > 4 * even + 3 {
         UTF_16LE
-    } else if zeros(0) * 4 > head.len() {
+    } else if even > 4 * odd + 3 {
         UTF_16BE
     } else if std::str::from_utf8(bytes).is_ok() {
         UTF_8

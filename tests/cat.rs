@@ -174,3 +174,22 @@ fn a_model_for_another_dialect_warns() {
         .says("power does not know the fences and orders of HSA tests");
     assert_eq!(run("check litmus/MP+fences.litmus -m sc").err, "");
 }
+
+#[test]
+fn with_chooses_any_one_class() {
+    // The load of the chosen location must miss the initial store, so not both read 0.
+    let direct = "with s from partition (R)\nempty [IW]; rf; [s]\n";
+    let mapped = "with r from map (fun s -> IW * s) (classes (loc & R * R))\nempty rf & r\n";
+    for engine in ["smt", "explicit"] {
+        let states = |model: &str| {
+            under(model, &format!("outcomes --format json --engine {engine} litmus/MP.litmus"))
+                .json()["states"]
+                .clone()
+        };
+        let state = |first: u8, second: u8| json!({ "P2:R1": first, "P2:R2": second });
+        for model in [direct, mapped] {
+            assert_eq!(states(model), json!([state(0, 1), state(1, 0), state(1, 1)]), "{model}");
+        }
+        assert_eq!(states("with s from partition (RMW)\n"), json!([]));
+    }
+}

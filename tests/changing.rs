@@ -200,3 +200,31 @@ fn a_repair_for_another_outcome_leaves_a_true_claim() {
         with("check", &[&out]).exits(0);
     }
 }
+
+#[test]
+fn plain_c_accesses_are_among_the_choices() {
+    let test = "C t\n{ }\nP0 (int* x, atomic_int* y) { atomic_store(x, 1); atomic_store_explicit(y, 1, memory_order_release); }\n\
+        P1 (int* x, atomic_int* y) { int r1 = 0; int r0 = atomic_load_explicit(y, memory_order_acquire); if (r0) r1 = 1/atomic_load(x); }\n\
+        exists (1:r0=1 /\\ not (1:r1=1))\n";
+    let (new, _) = repaired(test, "rc11", "--weaken");
+    assert_eq!(new, ["*x = 1", "*x"]);
+    let folder = Folder::new();
+    let model = folder.write(
+        "atomics.cat",
+        "include \"cos.cat\"\nempty rmw & (fre; coe)\nacyclic po-loc | rf | co | fr\nacyclic [A]; po; [A] | po; [F & SC]; po | rf | co | fr\n",
+    );
+    assert_eq!(told_apart(&model, "sc"), 4);
+}
+
+#[test]
+fn what_a_change_leaves_amiss_is_said() {
+    run("repair litmus/MP+sync.litmus -m hsa --weaken --races").says("own claim is false");
+    run("compare -m power -m armv8").says("does not know the fences");
+    run("compare -m hsa-obs -m hsa-obs --without-first fence litmus/MP+fences.litmus litmus/SB.litmus")
+        .says("1 with states only under hsa-obs without fence;");
+    let diff =
+        on(litmus("MP").replace('\n', "\r\n"), "repair --format json").json()["diff"].clone();
+    let changed = |line: &&str| line.starts_with(['+', '-']) && line.contains("flag, 1");
+    let lines: Vec<_> = diff.as_str().unwrap().split('\n').filter(changed).collect();
+    assert!(lines.len() == 2 && lines.iter().all(|line| line.ends_with('\r')), "{diff}");
+}

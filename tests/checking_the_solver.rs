@@ -142,3 +142,20 @@ fn cvc5_confirms_each_verdict() {
         );
     }
 }
+
+#[test]
+fn no_logged_state_is_lost_to_a_console_message_or_a_cut() {
+    let (test, noise) = ("litmus/MP+sync.litmus", "\n[ 12.5] eth0: link up <1G>\n1000");
+    let noisy = BOARD_LOG.replace("\n1000", noise);
+    against_log(&noisy, test).exits(0).says("2 states");
+    against_log(&noisy.replace("P2:R1=1; P2:R2=1", "P2:R1=1; P2:R2=0"), test).exits(1);
+    against_log(&BOARD_LOG.replace("(2 states)", "(3 states)"), test).exits(2).says("found 2");
+    against_log("Test MP+sync Forbidden\nStates 1\nOk\n", test).exits(1);
+}
+
+#[test]
+fn an_export_says_when_the_loop_bound_makes_it_satisfiable() {
+    let test = "HSA t\nP1 { while R1 < 5 { R1 = R1 + 1 }; STORE x, R1 }\nexists x = 9";
+    on(test, "convert --to smt2").says("`sat` does not mean allowed");
+    assert_eq!(on(test, "convert --to smt2 --unroll 5").exits(0).err, "");
+}

@@ -267,10 +267,37 @@ fn models_lists_the_rules() {
 
 #[test]
 fn a_test_that_never_ends_is_not_forbidden_in_silence() {
-    for arguments in ["check", "check --engine explicit", "explain"] {
+    for arguments in ["check", "check --engine explicit", "explain", "outcomes", "repair"] {
         on("HSA stuck\nP1 { AWAIT x = 1 }\nexists x = 0", arguments)
             .says("no execution of this test ends");
         let ends = on("HSA free\nP1 { AWAIT x = 1 }\nP2 { STORE x, 1 }\nexists x = 0", arguments);
-        assert_eq!(ends.says("forbidden").err, "");
+        assert_eq!(ends.exits(0).err, "");
     }
+}
+
+#[test]
+fn a_race_in_a_failed_turn_is_found_or_doubted() {
+    let test = "HSA peek\nP1 { repeat { SL R1, f; if R1 = 0 { LOAD R2, d } } until R1 = 1 }\nP2 { STORE d, 1; SS f, 1 }\nexists P1:R1 = 1";
+    for engine in ["smt", "explicit"] {
+        let at = |bound| on(test, &format!("outcomes -m hsa --engine {engine} --unroll {bound}"));
+        at(0).exits(3).says("loop bound");
+        at(1).exits(0).says("undefined");
+    }
+}
+
+#[test]
+fn a_filter_or_a_wait_is_named_as_the_cause() {
+    on(
+        "HSA t\nP1 { STORE x, 1 }\nP2 { LOAD R1, x }\nfilter P2:R1 = 0\nexists P2:R1 = 1",
+        "explain",
+    )
+    .says("the filter drops");
+    on("HSA t\nP1 { STORE x, 1 }\nP2 { AWAIT R1, x = 1 }\nexists P2:R1 = 0", "explain")
+        .says("once every loop has ended");
+}
+
+#[test]
+fn another_outcome_lists_its_own_names_and_those_shown() {
+    let test = "HSA t\nP1 { STORE x, 1; STORE y, 2 }\nP2 { LOAD R1, x }\nshow y\nexists P2:R1 = 1";
+    assert_eq!(states(test, "--outcome x=1"), json!([{ "x": 1, "y": 2 }]));
 }

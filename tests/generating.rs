@@ -263,6 +263,8 @@ fn the_hardware_runs_the_c_and_the_model_accepts_what_it_did() {
         litmus("MP+fence+pointer"),
         litmus("MP+scopes"),
         forwarding,
+        "HSA missed\nP1 { SS x, 1; SS x, 2 }\nP2 { AWAIT x = 1; LOAD R1, x }\nexists P2:R1 = 2"
+            .into(),
     ] {
         let (folder, Some(mut compiler)) = (Folder::new(), tool("cc")) else { return };
         let source = folder.write("test.c", on(&test, "convert --to c").exits(0).out);
@@ -305,4 +307,23 @@ fn the_c_mapping_fences_where_it_must_and_not_elsewhere() {
 #[test]
 fn event_b_is_refused_under_a_cat_model() {
     run("convert litmus/MP.litmus --to event-b -m hsa").exits(2).says("try -m hsa-obs");
+}
+
+#[test]
+fn every_kind_of_comparison_survives_conversion() {
+    for (condition, expected) in [
+        ("x = [y]", "allowed"),
+        ("x < [y]", "forbidden"),
+        ("P2:R1 > 0", "allowed"),
+        ("P2:R1 <= -1", "forbidden"),
+        ("P2:R1 > [y]", "forbidden"),
+    ] {
+        let test = format!(
+            "HSA t\nP1 {{ STORE x, 1; STORE y, 1 }}\nP2 {{ LOAD R1, x }}\nexists {condition}"
+        );
+        for target in ["native", "lisa"] {
+            let converted = on(&test, &format!("convert --to {target}")).exits(0).out;
+            assert_eq!(verdict(&converted, "-m hsa-obs"), expected, "{converted}");
+        }
+    }
 }

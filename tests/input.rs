@@ -239,3 +239,11 @@ fn users_text_stays_text() {
         .says("&lt;script&gt;")
         .says("fence");
 }
+
+#[test]
+fn unmarked_utf16_may_open_with_any_script() {
+    let test = format!("// {}\n{}", "記憶模型".repeat(100), litmus("SB"));
+    for little in [true, false] {
+        on(utf16(&test, little, false), "check").exits(0).says("SB: allowed");
+    }
+}

@@ -10,6 +10,7 @@ use crate::program::Dialect;
 use crate::query::repair::{Aim, Repair};
 use crate::query::{compare, distinguish};
 use crate::report::{change, count, json};
+use crate::source::printable;
 use crate::syntax::forms::Costs;
 use serde_json::json;
 
@@ -43,6 +44,16 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
     batch.run(&args.run.tests, |job| {
         let subject = job.subject(&models)?;
         let repair = subject.repair(models.of(subject.program.dialect)?, aim, job.progress)?;
+        if let Repair::Found(repaired) = &repair {
+            if repaired.breaks_claim {
+                job.warnings.push(
+                    "the new test's own claim is false, as the repair had another aim".into(),
+                );
+            }
+            if repaired.doubt.is_none() {
+                job.warnings.extend(subject.vacuity()?);
+            }
+        }
         if let (Some(out), Repair::Found(repaired)) = (&args.out, &repair) {
             output::write_file(
                 out,
@@ -95,10 +106,14 @@ fn two_models(args: &Compare) -> Result<[Model; 2]> {
     Ok([reduced(0, &args.without_first)?, reduced(1, &args.without_second)?])
 }
 
-fn seek(args: &Compare, [first, second]: &[Model; 2]) -> Result<Status> {
+fn titles([first, second]: &[Model; 2]) -> Result<[String; 2]> {
+    Ok([first.rules(Dialect::Lisa)?.title(), second.rules(Dialect::Lisa)?.title()])
+}
+
+fn seek(args: &Compare, models: &[Model; 2]) -> Result<Status> {
     let (common, bar) = (&args.common, output::progress(None));
     let distinction = distinguish::distinguish(
-        [first, second],
+        models.each_ref(),
         args.dialect,
         args.bound.into(),
         common.options().start(),
@@ -106,7 +121,10 @@ fn seek(args: &Compare, [first, second]: &[Model; 2]) -> Result<Status> {
         &|words| bar.set_message(words),
     )?;
     drop(bar);
-    let titles = [first.rules(Dialect::Lisa)?.title(), second.rules(Dialect::Lisa)?.title()];
+    let titles = titles(models)?;
+    for warning in &distinction.warnings {
+        output::tell(&printable(&format!("warning: {warning}\n")));
+    }
     output::print(&if common.format == Format::Json {
         json::line(&change::distinction_json(&titles, &distinction))
     } else {
@@ -149,7 +167,7 @@ pub fn compare(args: &Compare) -> Result<Status> {
     });
     if args.common.format == Format::Text && !inputs::is_single_file(&args.tests) {
         let [same, first, second] = TALLIES.map(|tally| batch.tally(tally));
-        let names = models.each_ref().map(|model| crate::source::printable(model.name()));
+        let names = titles(&models)?.map(|title| printable(&title));
         batch.print(Body::Text(format!("\n{} the same; {first} with states only under {}; {second} with states only under {}\n", count(same, "test"), names[0], names[1])));
     }
     Ok(batch.finish())

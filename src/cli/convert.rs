@@ -40,7 +40,13 @@ pub fn run(args: &Convert) -> Result<Status> {
     );
     batch.keep_failures_off_stdout();
     batch.run(inputs::single(&args.test)?, |job| {
-        let text = printable(&convert(&job.subject(&models)?, args.to)?);
+        let subject = job.subject(&models)?;
+        let text = printable(&convert(&subject, args.to)?);
+        if args.to == Target::Smt2 {
+            let doubt = subject.doubt(&mut subject.solver()?)?;
+            job.warnings
+                .extend(doubt.map(|cause| format!("`sat` does not mean allowed here: {cause}")));
+        }
         let body = if args.common.format == Format::Json {
             Body::Json(json!({ "text": text }))
         } else {

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::query::crosscheck::{self, Agreement};
 use crate::query::log::Log;
+use crate::query::trace;
 use crate::report::{json, text};
 use crate::source::Source;
 use serde_json::json;
@@ -29,10 +30,8 @@ fn compare(
     let (against, agreement) = match log {
         Some(log) => ("the log", crosscheck::log(&subject, log)?),
         None if traces => {
-            let steps = crate::query::trace::parse(
-                &subject,
-                &read(&job.path.with_extension("trace.json"))?,
-            )?;
+            subject.require_machine("traces")?;
+            let steps = trace::parse(&subject, &read(&job.path.with_extension("trace.json"))?)?;
             ("its trace", crosscheck::trace(&subject, &steps)?)
         }
         None => ("the explicit engine", crosscheck::engines(&subject, &subject)?),

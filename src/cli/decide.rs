@@ -44,6 +44,9 @@ fn warn_if_vacuous(job: &mut Job, subject: &Subject, found: Verdict) -> Result<(
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let findings = subject.find(Extent::States)?;
+    if findings.states.is_empty() {
+        warn_if_vacuous(job, &subject, findings.verdict(&subject))?;
+    }
     let body = match (job.common.format, &findings.doubt) {
         (Format::Json, _) => Body::Json(json::outcomes(&subject, &findings)),
         // An entry would pass for the whole answer.

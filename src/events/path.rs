@@ -80,8 +80,8 @@ pub struct Path {
     pub control: Taint,
     /// For each loop: its current turn has stored, or did not start at the head.
     pub has_effect: Vec<Term>,
-    /// Some turn of some loop changed nothing, so a shorter execution ends in the same state.
-    pub idled: Term,
+    /// At least one, and at least two turns of loops changed nothing.
+    pub idled: [Term; 2],
 }
 
 impl Path {
@@ -97,7 +97,7 @@ impl Path {
         for (own, &theirs) in self.has_effect.iter_mut().zip(&other.has_effect) {
             *own = terms.either(test, theirs, *own);
         }
-        self.idled = terms.either(test, other.idled, self.idled);
+        self.idled = [0, 1].map(|at| terms.either(test, other.idled[at], self.idled[at]));
         self.guard = terms.or(self.guard, test);
     }
 

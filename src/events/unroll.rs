@@ -17,6 +17,8 @@ pub struct Unrolling {
     pub split_updates: bool,
     /// Tracks the last store to every location, and not just to those that the test asks about.
     pub track_all: bool,
+    /// The model has flags, which a turn that changes no state may still raise.
+    pub has_flags: bool,
     pub deadline: Deadline,
 }
 
@@ -67,7 +69,7 @@ impl Events {
                     .collect(),
                 control: Taint::default(),
                 has_effect: vec![Term::TRUE; loops.len()],
-                idled: Term::FALSE,
+                idled: [Term::FALSE; 2],
             };
             let mut run = Run {
                 events: &mut events,
@@ -192,7 +194,9 @@ impl Run<'_> {
             let mut turn = from.iter().find(|around| around.0 == head).map_or(0, |around| around.1);
             if head == target && target <= self.at && !from.is_empty() {
                 let idle = self.turn_was_idle(index, &path);
-                path.idled = self.events.terms.or(path.idled, idle);
+                let (terms, [once, twice]) = (&mut self.events.terms, path.idled);
+                let again = terms.and(once, idle);
+                path.idled = [terms.or(once, idle), terms.or(twice, again)];
                 turn += 1;
                 if turn > self.options.bound {
                     return self.cut(&path);
@@ -226,9 +230,11 @@ impl Run<'_> {
     }
 
     /// The shortest execution that reaches a state has no idle turn, so a cut after one hides nothing.
+    /// The shortest with a race has at most one, since one side of a race is a store.
     fn cut(&mut self, path: &Path) {
         let Events { terms, cuts, complete, .. } = &mut *self.events;
-        let (busy, avoided) = (terms.not(path.idled), terms.not(path.guard));
+        let (busy, avoided) =
+            (terms.not(path.idled[usize::from(self.options.has_flags)]), terms.not(path.guard));
         *complete = terms.and(*complete, avoided);
         let when = terms.and(path.guard, busy);
         if when != Term::FALSE {

@@ -18,7 +18,7 @@ const STATE_OVERHEAD: usize = 72;
 pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Exploration> {
     if !Rule::PoDep.is_in(rules.active) {
         return Err(Error::new(
-            "the explicit engine cannot drop po-dep, as it cannot guess the value of a load; use --engine smt",
+            "the explicit engine cannot drop po-dep, as it cannot guess the value of a load; only the solver can",
         ));
     }
     let machine = Machine::new(events, rules.active);

@@ -148,9 +148,17 @@ impl Prop {
                         value => value.to_string(),
                     },
                 };
-                let symbol = if atom.op == BinaryOp::Equal { "=" } else { "<" };
-                let space = if native { " " } else { "" };
-                [operand(atom.left).as_str(), symbol, &operand(atom.right)].join(space)
+                // A constant cannot stand on the left, and a bare name on the right is an address.
+                let (left, symbol, right) = match (atom.op, atom.left) {
+                    (BinaryOp::Equal, _) => (atom.left, "=", atom.right),
+                    (_, Operand::Constant(_)) => (atom.right, ">", atom.left),
+                    _ => (atom.left, "<", atom.right),
+                };
+                let right = match right {
+                    Operand::Final(Observable::Location(_)) => format!("[{}]", operand(right)),
+                    _ => operand(right),
+                };
+                [operand(left).as_str(), symbol, &right].join(if native { " " } else { "" })
             }
         }
     }

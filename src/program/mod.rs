@@ -293,6 +293,8 @@ pub struct Program {
     pub scopes: Vec<Scope>,
     /// What a final state lists, in herd7's order.
     pub shown: Vec<Observable>,
+    /// Those of `shown` that `locations` or `show` lists, whatever the condition is.
+    pub listed: Vec<Observable>,
     pub filter: Option<Prop>,
     pub condition: Condition,
     /// The text of `locations`, `filter` and the condition.

@@ -95,7 +95,7 @@ impl Subject {
         let (line, bound) =
             (self.program.source.position(span.start).0, self.budget.options.unroll);
         format!(
-            "the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll, or make the loop spin without storing"
+            "the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll"
         )
     }
 

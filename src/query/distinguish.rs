@@ -34,6 +34,8 @@ pub struct Distinction {
     pub none_up_to: usize,
     /// Why the search stopped short.
     pub doubt: Option<String>,
+    /// What either model ignores in the test found.
+    pub warnings: Vec<String>,
 }
 
 struct Seeker<'a> {
@@ -76,7 +78,8 @@ pub fn distinguish(
     let first_is_special =
         rules.iter().any(|rules| rules.graph.is_none() && !Rule::Co.is_in(rules.active));
     let seeker = Seeker { models, rules, dialect, palette, costs: Costs::new(&[])?, budget };
-    let mut result = Distinction { dialect, found: None, none_up_to: 0, doubt: None };
+    let mut result =
+        Distinction { dialect, found: None, none_up_to: 0, doubt: None, warnings: Vec::new() };
     for size in 1..=bound {
         let shapes = shapes::of_size(size, first_is_special);
         let (mut best, mut failure, mut done) = (None::<(u32, String)>, None, 0);
@@ -103,7 +106,13 @@ pub fn distinguish(
         );
         match (best, failure) {
             (_, Some(error)) if !error.is_undecided() => return Err(error),
-            (Some((_, text)), _) => return Ok(Distinction { found: Some((text, size)), ..result }),
+            (Some((_, text)), _) => {
+                for rules in &seeker.rules {
+                    let mut program = syntax::parse(&Source::new("<search>", &text))?;
+                    result.warnings.extend(rules.fit(&mut program)?);
+                }
+                return Ok(Distinction { found: Some((text, size)), ..result });
+            }
             (None, Some(error)) => {
                 return Ok(Distinction { doubt: Some(error.to_string()), ..result });
             }

@@ -5,7 +5,7 @@ use super::race::Race;
 use super::story::{Cycle, Witness};
 use super::subject::{Engine, Subject, stage};
 use crate::error::{Error, Result};
-use crate::events::Execution;
+use crate::events::{Execution, Goal, Term};
 use crate::explicit;
 use crate::model::RuleSet;
 use crate::model::observation::Rule;
@@ -133,10 +133,9 @@ impl Subject {
 
     fn impossibility(&self, solver: &mut Solver, outcome: &Prop) -> Result<String> {
         let (events, program) = (&self.events, &*self.program);
-        let mut impossible = |prop: &Prop| {
-            solver.find(&events.reaches(prop), RuleSet::default()).map(|found| found.is_none())
-        };
-        if impossible(&Prop::TRUE)? {
+        let mut impossible =
+            |goal: Goal| solver.find(&goal, RuleSet::default()).map(|found| found.is_none());
+        if impossible(events.counted())? {
             return Ok(if program.filter.is_some() {
                 "no execution passes the filter"
             } else {
@@ -145,7 +144,7 @@ impl Subject {
             .into());
         }
         for part in outcome.conjuncts() {
-            if !impossible(part)? {
+            if !impossible(events.reaches(part))? {
                 continue;
             }
             let unwritten = match *part {
@@ -158,6 +157,12 @@ impl Subject {
             };
             let cause = if unwritten {
                 "no store writes that value where it could be read, and nothing computes it"
+            } else if program.filter.is_some()
+                && !impossible(Goal::of(part).and(Goal::term(events.complete)))?
+            {
+                "the filter drops every execution in which it holds"
+            } else if events.complete != Term::TRUE {
+                "whatever the loads read, it never holds once every loop has ended"
             } else {
                 "whatever the loads read, it never holds"
             };

@@ -6,7 +6,7 @@ use crate::events::Goal;
 use crate::smt::Solver;
 
 impl Subject {
-    /// SMT-LIB that is unsatisfiable exactly when the outcome is forbidden.
+    /// SMT-LIB that is unsatisfiable exactly when the verdict is `forbidden`.
     pub fn smtlib(&self) -> Result<String> {
         let (program, events) = (&*self.program, &self.events);
         self.require_sound(&mut self.solver()?)?;

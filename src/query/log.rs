@@ -17,7 +17,10 @@ pub struct Entry {
     /// herd7 cut a loop short, so it may have missed states.
     pub is_cut: bool,
     pub is_flagged: bool,
-    pub states: Vec<(Span, LoggedState)>,
+    /// The line `Test`, and how many states the entry says it has.
+    heading: Span,
+    declared: usize,
+    states: Vec<(Span, LoggedState)>,
 }
 
 pub struct Log {
@@ -29,6 +32,19 @@ pub struct Log {
 fn keyword<'a>(line: &'a str, word: &str) -> Option<&'a str> {
     let (head, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
     head.eq_ignore_ascii_case(word).then_some(rest.trim_start())
+}
+
+/// A console's own messages may stand between the states of a hardware log.
+fn looks_like_state(line: &str) -> bool {
+    let is_tally = |c: char| c.is_ascii_digit() || c.is_whitespace() || ":*".contains(c);
+    line.split_once('>').is_some_and(|(tally, _)| tally.chars().all(is_tally))
+        || (line.contains('=') && (line.ends_with(';') || !line.contains(' ')))
+}
+
+fn ends_states(line: &str) -> bool {
+    let words =
+        ["Test", "Ok", "No", "Undef", "Loop", "Witnesses", "Flag", "Condition", "Observation"];
+    words.iter().any(|word| keyword(line, word).is_some()) || line.starts_with("Hash=")
 }
 
 fn state(line: &str) -> Option<LoggedState> {
@@ -75,24 +91,15 @@ impl Log {
                 )
             })?;
             lines.next();
+            let (is_cut, is_flagged, states) = Default::default();
             let mut entry =
-                Entry { is_sample, is_cut: false, is_flagged: false, states: Vec::new() };
-            while let Some((span, line)) = lines.next_if(|(_, line)| {
-                line.contains('>')
-                    || (line.contains('=')
-                        && (line.ends_with(';') || !line.contains(' '))
-                        && !line.starts_with("Hash"))
-            }) {
-                entry.states.push((
-                    span,
-                    state(line).ok_or_else(|| {
-                        Error::at(&source, span, "expected a state, such as `0:r1=1; x=2;`")
-                    })?,
-                ));
-            }
-            // A test with no condition has one state, which is an empty line.
-            if count == 1 && entry.states.is_empty() && lines.peek().is_some() {
-                entry.states.push((heading, Vec::new()));
+                Entry { is_sample, is_cut, is_flagged, heading, declared: count, states };
+            while let Some((span, line)) = lines.next_if(|(_, line)| !ends_states(line)) {
+                if looks_like_state(line) {
+                    let fault =
+                        || Error::at(&source, span, "expected a state, such as `0:r1=1; x=2;`");
+                    entry.states.push((span, state(line).ok_or_else(fault)?));
+                }
             }
             if lines.peek().is_none() && entry.states.len() < count {
                 return Err(Error::at(
@@ -125,6 +132,19 @@ impl Log {
 
     /// Makes `program` show just what the entries' states name, and gives each entry's states.
     pub fn states(&self, entry: &Entry, program: &mut Program) -> Result<Vec<State>> {
+        // A state that could not be read may be the forbidden one.
+        if entry.is_sample && entry.states.len() < entry.declared {
+            let message = format!(
+                "expected {} states in this entry, found {}",
+                entry.declared,
+                entry.states.len()
+            );
+            return Err(Error::at(&self.source, entry.heading, message));
+        }
+        // A test with no condition has one state, which is an empty line.
+        if entry.declared == 1 && entry.states.is_empty() && program.shown.is_empty() {
+            return Ok(vec![State::default()]);
+        }
         let mut states = Vec::new();
         program.shown.clear();
         for (span, logged) in &entry.states {

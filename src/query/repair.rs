@@ -47,6 +47,8 @@ pub struct Repaired {
     pub text: String,
     /// Why a cheaper one may exist.
     pub doubt: Option<String>,
+    /// The new test claims that its outcome cannot happen, and it can.
+    pub breaks_claim: bool,
 }
 
 pub enum Repair {
@@ -62,13 +64,13 @@ struct Search<'a> {
     progress: &'a dyn Fn(String),
 }
 
-/// Whether the test says that its own outcome is allowed, and after the repair it is not.
+/// Whether the repaired test makes a claim about its own outcome that is false.
 fn outdates_claim(repaired: &Program, model: &Model, budget: Budget) -> Result<bool> {
-    if repaired.condition.quantifier != Quantifier::Allowed {
+    if repaired.condition.claims_allowed().is_none() {
         return Ok(false);
     }
     let test = Subject::new(repaired.clone(), model, budget)?;
-    Ok(test.find(Extent::Outcome)?.verdict(&test) == Verdict::Forbidden)
+    Ok(test.claim_holds(test.find(Extent::Outcome)?.verdict(&test)) == Some(false))
 }
 
 impl Subject {
@@ -160,7 +162,11 @@ impl Subject {
         let mut program = sites.parse(best)?;
         // After a time-out, the checks get a time of their own.
         let budget = if doubt.is_some() { self.budget.options.start() } else { self.budget };
-        if outdates_claim(&program, model, budget)? {
+        let says_allowed = program.condition.quantifier == Quantifier::Allowed;
+        // The recheck settles a claim about the outcome that was repaired.
+        let is_outdated = (says_allowed || aim.races_only || aim.outcome.is_some())
+            && outdates_claim(&program, model, budget)?;
+        if is_outdated && says_allowed {
             let claim = program.source.slice(program.condition.span);
             text = syntax::rewrite::apply(
                 &program,
@@ -170,7 +176,8 @@ impl Subject {
         }
         recheck(program, model, budget, aim)?;
         let (cost, cost_before) = (search.switches.cost(best), search.switches.cost(&unchanged));
-        Ok(Repair::Found(Repaired { edits: edits(&sites, best), cost, cost_before, text, doubt }))
+        let (edits, breaks_claim) = (edits(&sites, best), is_outdated && !says_allowed);
+        Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, breaks_claim }))
     }
 }
 

@@ -247,6 +247,7 @@ impl Cycle {
             moral: match &rule {
                 None => "each must be observed before the next".into(),
                 Some(rule) if steps.is_empty() => format!("{rule} does not hold"),
+                Some(rule) if steps.len() == 1 => format!("{rule} forbids this"),
                 Some(rule) => format!("{rule} forbids this cycle"),
             },
             rule,

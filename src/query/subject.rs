@@ -87,6 +87,7 @@ impl Subject {
             bound: budget.options.unroll,
             split_updates: rules.graph.is_none(),
             track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
+            has_flags: rules.flags().next().is_some(),
             deadline: budget.deadline,
         };
         let program = Arc::new(program);

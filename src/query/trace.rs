@@ -48,7 +48,6 @@ pub fn to_json(subject: &Subject, steps: &[Step], state: Json) -> Json {
 }
 
 pub fn parse(subject: &Subject, source: &Arc<Source>) -> Result<Vec<Step>> {
-    subject.require_machine("traces")?;
     let fault = |message: &str| Error::new(format!("{}: {message}", source.name()));
     let stored: Json =
         serde_json::from_str(source.text()).map_err(|cause| fault(&cause.to_string()))?;
@@ -67,10 +66,12 @@ pub fn parse(subject: &Subject, source: &Arc<Source>) -> Result<Vec<Step>> {
             subject.program.threads.iter().position(|thread| step["master"] == thread.name)?;
         Some(Step { event, point: Point { event: instruction, master } })
     };
+    let hint = stored["model"].as_str().filter(|&model| model != subject.rules.title());
+    let hint = hint.map_or(String::new(), |model| format!("; the trace was made under {model}"));
     let read = |(at, each)| {
         step(each).ok_or_else(|| {
             fault(&format!(
-                "step {} names an event, instruction or master that this test lacks",
+                "step {} names an event, instruction or master that this test lacks{hint}",
                 at + 1
             ))
         })

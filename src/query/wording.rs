@@ -55,6 +55,9 @@ pub fn wording(events: &Events, edge: &Edge, observes: bool) -> (&'static str, S
             both(format!("it is ordered before {to}"), format!("it is ordered after {to}")),
         ),
         Basis::Last => ("final", format!("{to} leaves the final value")),
+        Basis::Related if edge.from == edge.to => {
+            ("related", "the model puts it in a set, or relates it to itself".into())
+        }
         Basis::Related => ("related", format!("the model relates it to {to}")),
         Basis::Forbidden => ("rule", format!("the rule forbids a path from {to} to it")),
         Basis::SameAddress => ("po", format!("{to} is its master's later access to the address")),

@@ -62,7 +62,10 @@ fn statement(op: &Op, at: usize) -> Option<String> {
         }
         Op::Fence { .. } => format!("atomic_thread_fence({order});"),
         Op::Branch { condition, target } if *target <= at => {
-            format!("if ({}) {{ relax(&spins); goto L{target}; }}", expression(condition))
+            format!(
+                "if ({}) {{ if (gives_up(run, &spins)) return; goto L{target}; }}",
+                expression(condition)
+            )
         }
         Op::Branch { condition, target } => {
             format!("if ({}) goto L{target};", expression(condition))

@@ -3,9 +3,9 @@
 use super::{count, json, listing, state_text, text};
 use crate::query::compare::Side;
 use crate::query::distinguish::Distinction;
-use crate::query::repair::{Edit, Repair, Repaired};
+use crate::query::repair::{Edit, Repair};
 use crate::query::subject::Subject;
-use crate::source::printable;
+use crate::source::{Source, printable};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
@@ -17,9 +17,8 @@ fn edit_text(Edit { at, old, new, .. }: &Edit) -> String {
     }
 }
 
-fn diff(subject: &Subject, repaired: &Repaired) -> String {
-    let source = &subject.program.source;
-    similar::TextDiff::from_lines(source.text(), &repaired.text)
+fn diff(source: &Source, old: &str, new: &str) -> String {
+    similar::TextDiff::from_lines(old, new)
         .unified_diff()
         .header(source.name(), source.name())
         .to_string()
@@ -58,15 +57,17 @@ pub fn repair_text(subject: &Subject, repair: &Repair, weaken: bool) -> String {
             repaired.cost_before
         ),
     };
+    let source = &subject.program.source;
     let lines = repaired.edits.iter().map(|edit| format!("  {}\n", edit_text(edit))).join("");
     format!(
         "{headline}\n{lines}\n{}\n{}\n",
-        printable(&diff(subject, repaired)),
+        printable(&diff(source, source.text(), &repaired.text)),
         printable(repaired.text.trim_end())
     )
 }
 
 pub fn repair_json(subject: &Subject, repair: &Repair) -> Json {
+    let source = &subject.program.source;
     let edit = |edit: &Edit| {
         let kind = if edit.old.is_empty() {
             "insert"
@@ -81,9 +82,9 @@ pub fn repair_json(subject: &Subject, repair: &Repair) -> Json {
         Repair::Found(repaired) => json!({
             "edits": repaired.edits.iter().map(edit).collect_vec(),
             "cost": repaired.cost,
-            "repaired": subject.program.source.with_line_ends(&repaired.text),
+            "repaired": source.with_line_ends(&repaired.text),
             "optimal": repaired.doubt.is_none(),
-            "diff": diff(subject, repaired),
+            "diff": diff(source, &source.with_line_ends(source.text()), &source.with_line_ends(&repaired.text)),
         }),
         Repair::Impossible(why, witness) => {
             json!({ "edits": null, "cost": null, "repaired": null, "cause": why, "witness": witness.as_ref().map(json::witness) })
@@ -165,7 +166,10 @@ pub fn distinction_text(models: &[String; 2], distinction: &Distinction) -> Stri
 
 pub fn distinction_json(models: &[String; 2], distinction: &Distinction) -> Json {
     let (litmus, accesses) = distinction.found.clone().unzip();
-    let object = json!({ "models": models, "litmus": litmus, "accesses": accesses, "none_up_to": distinction.none_up_to, "dialect": distinction.dialect.keyword() });
+    let mut object = json!({ "models": models, "litmus": litmus, "accesses": accesses, "none_up_to": distinction.none_up_to, "dialect": distinction.dialect.keyword() });
+    if !distinction.warnings.is_empty() {
+        object["warnings"] = json!(distinction.warnings);
+    }
     json::merge(
         object,
         distinction

@@ -18,7 +18,7 @@ typedef uint64_t word;
 /* One run of the test. Each location has a cache line to itself. */
 struct run {
     struct { _Alignas(64) _Atomic word value; } memory[LOCATIONS + 1];
-    _Alignas(64) atomic_uint arrived;
+    _Alignas(64) atomic_uint arrived, abandoned;
     _Alignas(64) word registers[THREADS][REGISTERS];
 };
 
@@ -43,6 +43,14 @@ void relax(unsigned *spins) {
     if (++*spins % 512 == 0) sched_yield();
 }
 
+/* A wait may have missed its value for good. Such a run has no final state. */
+int gives_up(struct run *run, unsigned *spins) {
+    relax(spins);
+    if (*spins < 16384) return 0;
+    atomic_store(&run->abandoned, 1);
+    return 1;
+}
+
 /* THE THREADS */
 
 #define BATCH 1000
@@ -61,6 +69,7 @@ static void *work(void *body) {
 
 static struct entry { word state[SHOWN + 1]; unsigned long count; int holds; } *histogram;
 static size_t entries;
+static unsigned long abandoned;
 
 static void *checked(void *pointer) {
     if (!pointer) {
@@ -90,13 +99,17 @@ static void run_batch(void) {
     for (size_t i = 0; i < batch; i++) {
         for (size_t at = 0; at <= LOCATIONS; at++) atomic_store(&runs[i].memory[at].value, initial_memory[at]);
         atomic_store(&runs[i].arrived, 0);
+        atomic_store(&runs[i].abandoned, 0);
     }
     for (size_t t = 0; t < THREADS; t++) {
         ids[t] = t;
         checked(pthread_create(&threads[t], NULL, work, &ids[t]) == 0 ? threads : NULL);
     }
     for (size_t t = 0; t < THREADS; t++) pthread_join(threads[t], NULL);
-    for (size_t i = 0; i < batch; i++) count(&runs[i]);
+    for (size_t i = 0; i < batch; i++) {
+        if (atomic_load(&runs[i].abandoned)) abandoned++;
+        else count(&runs[i]);
+    }
 }
 
 int main(int argc, char **argv) {
@@ -119,6 +132,6 @@ int main(int argc, char **argv) {
     }
     printf("%s\n\nWitnesses\nPositive: %lu, Negative: %lu\n", tally[1] ? "Ok" : "No", tally[1], tally[0]);
     printf("Observation %s %s %lu %lu\n", test_name, !tally[1] ? "Never" : tally[0] ? "Sometimes" : "Always", tally[1], tally[0]);
-    printf("Mapping=%s\n\n", mapping);
+    printf("Abandoned=%lu\nMapping=%s\n\n", abandoned, mapping);
     return 0;
 }

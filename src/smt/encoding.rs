@@ -48,6 +48,7 @@ impl<'a> Encoding<'a> {
         // Conditions read values and values need sources, so the variables come before the clauses.
         let loads = events.ids().filter(|&load| events[load].reads()).collect_vec();
         for &load in &loads {
+            encoding.circuit().deadline.check()?;
             let sure = events[load].locations.iter().any(|&(_, when)| when == Term::TRUE);
             let stores = events[load]
                 .sources

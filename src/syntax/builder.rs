@@ -31,6 +31,7 @@ impl Builder {
             threads: Vec::new(),
             scopes: Vec::new(),
             shown: Vec::new(),
+            listed: Vec::new(),
             filter: None,
             condition: Condition { quantifier: Quantifier::Absent, prop: Prop::TRUE, span: end },
             question: end,

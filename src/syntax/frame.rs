@@ -351,6 +351,7 @@ impl Names<'_> {
                 Clause::Locations(places) => {
                     let shown: Vec<_> =
                         places.into_iter().map(|place| self.place(place)).try_collect()?;
+                    self.builder.program.listed.extend(&shown);
                     self.builder.program.show(shown);
                 }
                 Clause::Filter(prop) => self.builder.program.filter = Some(self.prop(&prop)?),

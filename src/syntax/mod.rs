@@ -88,6 +88,7 @@ pub fn proposition(program: &mut Program, origin: &str, text: &str) -> Result<Pr
 
 /// Replaces the test's condition by the question whether `outcome` can happen.
 pub fn ask(program: &mut Program, outcome: &str) -> Result<()> {
+    program.shown = program.listed.clone();
     program.condition.prop = proposition(program, "--outcome", outcome)?;
     program.condition.quantifier = Quantifier::Exists;
     Ok(())

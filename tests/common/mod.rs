@@ -175,9 +175,13 @@ pub fn table(dialect: &str, initial: &str, threads: &[&str], question: &str) -> 
     )
 }
 
-/// A test that no engine finishes soon: threads add different amounts, and one sum is missing.
+/// A test that no engine finishes soon: it asks for two 31-bit factors of the prime 2^61 - 1.
 pub fn hard() -> String {
-    let masters: String =
-        (0..30).map(|at| format!("P{at} {{ FADD.rlx R1, x, {} }}\n", 1 << at)).collect();
-    format!("HSA hard\n{masters}exists x != 1073741823\n")
+    let stores: String = (0..62).map(|at| format!("STORE b{at}, 1; ")).collect();
+    let bit = |at: usize| format!("LOAD R3, b{at}; R{0} = R{0} * 2 + R3; ", 1 + at % 2);
+    let loads: String = (0..62).map(bit).collect();
+    format!(
+        "HSA hard\nP0 {{ {stores}}}\nP1 {{ {loads}R3 = R1 * R2 }}\nexists P1:R3 = {}\n",
+        (1_u64 << 61) - 1
+    )
 }

@@ -155,9 +155,14 @@ impl Compiler<'_> {
             }
             Statement::With(name, set) => {
                 let choices = cat.evaluate(scope, set)?;
-                let value = cat.choose(scope, set.span, choices)?;
+                let (value, needed) = cat.choose(scope, set.span, choices)?;
                 cat.remember_name(&Scope { in_library: false, ..scope.clone() }, name, &value);
                 cat.bind(scope, name.clone(), value);
+                for node in needed {
+                    let check = Check { demand: Demand::NonEmpty, node };
+                    self.record(Role::Rule, unnamed(scope, span), check)
+                        .map_err(|fault| scope.refusal(span, fault))?;
+                }
             }
             Statement::Check { role, test, negated, subject, name } => {
                 let value = cat.evaluate(scope, subject)?;

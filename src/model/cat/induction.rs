@@ -11,7 +11,7 @@
 
 use super::ast::Expr;
 use super::evaluate::Evaluator;
-use super::graph::{Node, NodeId};
+use super::graph::NodeId;
 use super::value::{Code, Failure, Member, Outcome, Range, Scope, Value};
 use crate::source::Span;
 use itertools::Itertools;
@@ -240,55 +240,7 @@ impl Evaluator {
         }))
     }
 
-    fn range(&self, variable: NodeId) -> Option<&Range> {
+    pub fn range(&self, variable: NodeId) -> Option<&Range> {
         self.variables.iter().find(|(_, known)| **known == variable).map(|(range, _)| range)
-    }
-
-    /// The equivalence and the base of the order that `variable` ranges over.
-    fn as_order(&mut self, variable: NodeId) -> Option<(NodeId, NodeId)> {
-        let family = match self.range(variable)?.clone() {
-            Range::Linearisations { set, base } => {
-                return Some((self.arena.add(Node::Product(set, set)), base));
-            }
-            Range::Cross(family) => family,
-            Range::Classes(_) => return None,
-        };
-        let (&[class], Value::Set(orders)) = (&family.over[..], &family.value) else { return None };
-        let [Member { over, value: Value::Relation(order) }] = &orders[..] else { return None };
-        let (&Range::Classes(classes), &Range::Linearisations { set, base }) =
-            (self.range(class)?, self.range(*order)?)
-        else {
-            return None;
-        };
-        let part = match self.arena.nodes[set] {
-            _ if over != &[*order] => return None,
-            _ if set == class => return Some((classes, base)),
-            Node::Intersection(own, part) | Node::Intersection(part, own) if own == class => part,
-            _ => return None,
-        };
-        let within = self.arena.add(Node::Product(part, part));
-        Some((self.arena.add(Node::Intersection(classes, within)), base))
-    }
-
-    /// `with ... from set`: makes a fresh order of each variable, and gives the member chosen.
-    pub fn choose(&mut self, scope: &Scope, span: Span, set: Value) -> Outcome {
-        let refusal = || {
-            scope.refusal(span, "`with ... from` is supported over linearisations, cross products of them, and sets of one member")
-        };
-        let Value::Set(mut members) = set else { return Err(refusal().into()) };
-        let Member { over, mut value } =
-            members.pop().filter(|_| members.is_empty()).ok_or_else(refusal)?;
-        for variable in over {
-            let ((classes, base), Value::Relation(node)) =
-                (self.as_order(variable).ok_or_else(refusal)?, &mut value)
-            else {
-                return Err(refusal().into());
-            };
-            let order =
-                self.arena.add(Node::Order { index: self.graph.orders.len(), classes, base });
-            self.graph.orders.push(order);
-            *node = self.arena.substitute(*node, variable, order);
-        }
-        Ok(value)
     }
 }

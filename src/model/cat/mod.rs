@@ -2,6 +2,7 @@
 
 mod arena;
 pub mod ast;
+mod choice;
 mod compile;
 mod evaluate;
 mod graph;

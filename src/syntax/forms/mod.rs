@@ -1,84 +1,16 @@
-//! The fences of each dialect, the forms that an access can be rewritten to, and what they cost.
+//! The fences of each dialect, and the forms that an access can be rewritten to.
+
+mod c;
+mod costs;
+
+pub use costs::Costs;
 
 use super::rewrite::Patch;
-use super::{aarch64, c, riscv};
-use crate::error::{Error, Result, suggestion};
+use super::{aarch64, riscv};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Dialect, Instruction, Program, Tag};
 use crate::source::Span;
 use itertools::Itertools;
-use std::collections::BTreeMap;
-
-/// A form's price is the sum of some of these. `docs/repair.md` lists them for users.
-const COSTS: [(&str, u32); 30] = [
-    ("atomic", 2),
-    ("acquire", 3),
-    ("release", 3),
-    ("seq_cst", 2),
-    ("fence", 6),
-    ("wi", 0),
-    ("wave", 1),
-    ("wg", 2),
-    ("agent", 3),
-    ("system", 4),
-    ("mfence", 10),
-    ("ldapr", 2),
-    ("isb", 4),
-    ("dmb.ld", 6),
-    ("dmb.st", 6),
-    ("dmb.sy", 10),
-    ("isync", 2),
-    ("eieio", 5),
-    ("lwsync", 6),
-    ("sync", 10),
-    ("fence.r.r", 5),
-    ("fence.r.w", 5),
-    ("fence.w.r", 7),
-    ("fence.w.w", 5),
-    ("fence.r.rw", 6),
-    ("fence.rw.w", 6),
-    ("fence.w.rw", 8),
-    ("fence.rw.r", 8),
-    ("fence.tso", 7),
-    ("fence.rw.rw", 10),
-];
-
-#[derive(Clone, Debug)]
-pub struct Costs(BTreeMap<&'static str, u32>);
-
-impl Costs {
-    /// The default costs, changed by settings such as `lwsync=3`.
-    pub fn new(settings: &[String]) -> Result<Costs> {
-        const HIGHEST: u32 = 10_000;
-        let mut costs = BTreeMap::from(COSTS);
-        for setting in settings {
-            let parts = setting.split_once('=').and_then(|(name, cost)| {
-                Some((
-                    name.trim().to_lowercase(),
-                    cost.trim().parse().ok().filter(|&cost| cost <= HIGHEST)?,
-                ))
-            });
-            let (name, cost) = parts.ok_or_else(|| {
-                Error::new(format!(
-                    "expected NAME=COST with a cost from 0 to {HIGHEST}, found `{setting}`"
-                ))
-            })?;
-            let known = COSTS.map(|cost| cost.0);
-            *costs.get_mut(name.as_str()).ok_or_else(|| {
-                Error::new(format!(
-                    "there is no cost `{name}`{} (the costs: {})",
-                    suggestion(&name, known),
-                    known.join(", ")
-                ))
-            })? = cost;
-        }
-        Ok(Costs(costs))
-    }
-
-    pub fn of(&self, form: &Form) -> u32 {
-        form.prices.iter().filter_map(|price| self.0.get(price.as_str())).sum()
-    }
-}
 
 /// Which of HSA's annotations are worth offering.
 #[derive(Clone, Copy)]
@@ -189,18 +121,6 @@ fn annotations(class: Class, palette: Palette) -> impl Iterator<Item = Annotatio
         .chain(ordered)
 }
 
-const C_ORDERS: [(&str, u8); 5] = [
-    ("relaxed", 0),
-    ("acquire", ACQUIRE),
-    ("release", RELEASE),
-    ("acq_rel", ACQUIRE | RELEASE),
-    ("seq_cst", ACQUIRE | RELEASE | SEQUENTIAL),
-];
-
-fn c_set(order: &str) -> Option<&'static str> {
-    c::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
-}
-
 /// Every fence that can be inserted.
 pub fn fences(dialect: Dialect, palette: Palette) -> Vec<Form> {
     // For hardware, the bits are the pairs ordered: load-load 1, load-store 2, store-load 4, store-store 8;
@@ -237,18 +157,7 @@ pub fn fences(dialect: Dialect, palette: Palette) -> Vec<Form> {
             });
             plain.chain([hardware("fence.tso", "Fence.tso", 11)]).collect()
         }
-        Dialect::C => {
-            let fence = |&(order, guarantees): &(&str, u8)| {
-                Form::ordered(
-                    Span::default(),
-                    format!("atomic_thread_fence(memory_order_{order})"),
-                    guarantees,
-                )
-                .priced("fence")
-                .tagged(c_set(order))
-            };
-            C_ORDERS[1..].iter().map(fence).collect()
-        }
+        Dialect::C => c::fences(),
     }
 }
 
@@ -303,7 +212,7 @@ pub fn of(
     let (own, all) = match dialect {
         Dialect::AArch64 => arm_forms(head, &mnemonic.to_lowercase(), text)?,
         Dialect::RiscV => riscv_forms(head, &mnemonic.to_lowercase(), class),
-        Dialect::C => return c_forms(span, head, text, class, &tags),
+        Dialect::C => return c::accesses(program, span, head, class, &tags),
         _ => return None,
     };
     let cased = |mut form: Form| {
@@ -371,84 +280,4 @@ fn riscv_forms(head: Span, name: &str, class: Class) -> (usize, Vec<Form>) {
         Form::ordered(head, format!("{stem}{}", ["", ".aq", ".rl", ".aq.rl"][at]), BOTH[at])
     });
     (kept.iter().position(|&at| sets[at] == order).unwrap_or(0), forms.collect())
-}
-
-fn c_forms(
-    span: Span,
-    head: Span,
-    text: &str,
-    class: Class,
-    tags: &[&str],
-) -> Option<(Form, Vec<Form>)> {
-    let at =
-        |start: usize, length: usize| Span::new(span.start + start, span.start + start + length);
-    let compares = text[..head.end - head.start].contains("compare");
-    let orders = |order: &str| {
-        let on_failure = match order {
-            "release" => "relaxed",
-            "acq_rel" => "acquire",
-            same => same,
-        };
-        format!("memory_order_{order}")
-            + &if compares { format!(", memory_order_{on_failure}") } else { String::new() }
-    };
-    let patches = |order: &str| -> Option<Vec<Patch>> {
-        Some(match (text.strip_prefix('*'), class) {
-            (Some(_), Class::Load) if !text.contains(['=', ';']) => vec![
-                (at(0, 1), "atomic_load_explicit(".into()),
-                (at(text.len(), 0), format!(", {})", orders(order))),
-            ],
-            (Some(_), Class::Store) => {
-                let equals =
-                    text.find('=').filter(|&equals| !text[..equals].ends_with(['+', '-']))?;
-                let gap = text[..equals].trim_end().len();
-                vec![
-                    (at(0, 1), "atomic_store_explicit(".into()),
-                    (at(gap, equals + 1 - gap), ",".into()),
-                    (at(text.rfind(';')?, 1), format!(", {});", orders(order))),
-                ]
-            }
-            _ if !tags.contains(&"A") => return None,
-            _ if text[..head.end - head.start].to_lowercase().ends_with("_explicit") => {
-                let first = text
-                    .to_ascii_lowercase()
-                    .rmatch_indices("memory_order_")
-                    .nth(usize::from(compares))?
-                    .0;
-                vec![(at(first, text.rfind(')')? - first), orders(order))]
-            }
-            _ => vec![
-                (Span::new(head.end, head.end), "_explicit".into()),
-                (at(text.rfind(')')?, 1), format!(", {})", orders(order))),
-            ],
-        })
-    };
-    let unsuited = |order: &str| {
-        matches!(
-            (class, order),
-            (Class::Load, "release" | "acq_rel") | (Class::Store, "acquire" | "acq_rel")
-        )
-    };
-    let relevant = match class {
-        Class::Load => !RELEASE,
-        Class::Store => !ACQUIRE,
-        _ => u8::MAX,
-    };
-    let form = |&(order, guarantees): &(&str, u8)| {
-        Some(Form {
-            patches: patches(order)?,
-            ..Form::ordered(span, "", (guarantees & relevant) | ATOMIC)
-        })
-    };
-    let own = C_ORDERS
-        .iter()
-        .find(|known| tags.iter().rev().find(|&&tag| tag != "A").copied() == c_set(known.0));
-    let own = own.map_or_else(
-        || Some(Form::ordered(span, text, if tags.is_empty() { 0 } else { ATOMIC })),
-        form,
-    )?;
-    Some((
-        own,
-        C_ORDERS.iter().filter(|order| !unsuited(order.0)).map(form).collect::<Option<_>>()?,
-    ))
 }
