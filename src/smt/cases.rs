@@ -9,11 +9,12 @@ use crate::error::{Error, Result};
 use crate::events::{Case, Execution, Goal, Literal};
 use crate::model::RuleSet;
 use itertools::Itertools;
-use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::hash_map::Entry;
+use rustc_hash::FxHashSet;
 
 /// With more cases than this, the unsat core is taken as it is.
 const MOST_TO_SHRINK: usize = 48;
+/// Each case costs a call to the solver, and bit-vectors make a call dearer.
+const MOST_TO_SHRINK_WITH_VECTORS: usize = 8;
 
 impl Solver<'_> {
     /// Cases that together cover every candidate meeting `goal`, which `rules` must forbid.
@@ -61,17 +62,15 @@ impl Solver<'_> {
                 self.refine_values()?;
             }
         }
+
         let mut cases = self.shrink(&assumed, cases)?;
         // What the goal implies by itself is no case.
-        let mut implied = FxHashMap::<Literal, bool>::default();
-        let split = cases.len() > 1;
-        for case in &mut cases {
-            for literal in case.premises.iter().copied().filter(|_| split) {
-                if let Entry::Vacant(entry) = implied.entry(literal) {
-                    let otherwise = [&assumed[..], &[!self.encoding.literal(literal)]].concat();
-                    entry.insert(self.encoding.circuit().solve(&otherwise)?.is_none());
-                }
-                case.given.extend((!implied[&literal]).then_some(literal));
+        if cases.len() > 1 {
+            let premises = cases.iter().flat_map(|case| case.premises.iter().copied());
+            let implied = self.implied(&assumed, premises.unique().collect())?;
+            for case in &mut cases {
+                case.given =
+                    case.premises.iter().copied().filter(|l| !implied.contains(l)).collect();
             }
         }
         // The cases that span several threads are what a reader came for.
@@ -83,14 +82,36 @@ impl Solver<'_> {
         Ok(cases)
     }
 
+    /// Those of `literals` that hold in every candidate. Each candidate rules out all that it can.
+    fn implied(&mut self, assumed: &[Lit], literals: Vec<Literal>) -> Result<FxHashSet<Literal>> {
+        let mut left = literals.into_iter().map(|l| (l, self.encoding.literal(l))).collect_vec();
+        let circuit = self.encoding.circuit();
+        loop {
+            let all = circuit.all(left.iter().map(|pair| pair.1));
+            let Some(assignment) = circuit.solve(&[assumed, &[!all]].concat())? else {
+                return Ok(left.into_iter().map(|pair| pair.0).collect());
+            };
+            let before = left.len();
+            left.retain(|pair| circuit.holds(&assignment, pair.1));
+            if left.len() == before {
+                return Ok(FxHashSet::default());
+            }
+        }
+    }
+
     /// The last call to the solver must have refuted all of `cases`.
     fn shrink(&mut self, assumed: &[Lit], mut cases: Vec<(Lit, Case)>) -> Result<Vec<Case>> {
         let mut core = self.needed(&cases);
-        if cases.len() > MOST_TO_SHRINK {
+        let most = if self.encoding.values.is_exact() {
+            MOST_TO_SHRINK_WITH_VECTORS
+        } else {
+            MOST_TO_SHRINK
+        };
+        if cases.len() > most {
             cases.retain(|case| core.contains(&case.0));
         }
         cases.sort_by_key(|(_, case)| (case.edges.len(), case.premises.len()));
-        for at in (0..cases.len()).rev().filter(|_| core.len() <= MOST_TO_SHRINK).collect_vec() {
+        for at in (0..cases.len()).rev().filter(|_| core.len() <= most).collect_vec() {
             let case = cases.remove(at);
             if !core.contains(&case.0) {
                 continue;

@@ -205,7 +205,7 @@ impl<'a> Values<'a> {
             self.circuit.deadline.check()?;
             if let Some(read) = self.untied.pop() {
                 self.tie(read);
-            } else if self.vectors.is_some()
+            } else if self.is_exact()
                 && let Some((op, a, b, lit)) = self.loose.pop()
             {
                 let [a, b] = [a, b].map(|side| match side {
@@ -235,9 +235,13 @@ impl<'a> Values<'a> {
         }
     }
 
+    pub fn is_exact(&self) -> bool {
+        self.vectors.is_some()
+    }
+
     /// Adds bit-vectors. Gives false if they are already there.
     pub fn make_exact(&mut self) -> bool {
-        if self.vectors.is_some() {
+        if self.is_exact() {
             return false;
         }
         self.vectors = Some(FxHashMap::default());
