@@ -29,8 +29,17 @@ pub fn fencepost(words: &str, paths: &[impl AsRef<OsStr>]) -> Command {
     command
 }
 
-/// A run that refuses its input or leaves a test undecided is no measurement, so it is an error.
+/// A run that leaves a test undecided is no measurement, so it is an error.
 pub fn once(command: &mut Command) -> Result<Measured> {
+    if_decided(command)?
+        .ok_or_else(|| format!("{} left a test undecided", start_of(command)).into())
+}
+
+fn start_of(command: &Command) -> String {
+    format!("{:?}", command.get_args().take(8).collect::<Vec<_>>())
+}
+
+pub fn if_decided(command: &mut Command) -> Result<Option<Measured>> {
     let (mut out, mut err) = (tempfile::tempfile()?, tempfile::tempfile()?);
     command.stdin(Stdio::null()).stdout(out.try_clone()?).stderr(err.try_clone()?);
     let start = Instant::now();
@@ -43,11 +52,12 @@ pub fn once(command: &mut Command) -> Result<Measured> {
         Ok(String::from_utf8_lossy(&bytes).into_owned())
     };
     let (out, err) = (text(&mut out)?, text(&mut err)?);
-    if !matches!(used.status.code(), Some(0 | 1)) {
-        let words: Vec<_> = command.get_args().take(8).collect();
-        return Err(format!("{words:?} ended with {}:\n{err}", used.status).into());
+    let megabytes = used.rusage.maxrss as f64 / 1e6;
+    match used.status.code() {
+        Some(0 | 1) => Ok(Some(Measured { seconds, megabytes, out, err })),
+        Some(3) => Ok(None),
+        _ => Err(format!("{} ended with {}:\n{err}", start_of(command), used.status).into()),
     }
-    Ok(Measured { seconds, megabytes: used.rusage.maxrss as f64 / 1e6, out, err })
 }
 
 /// The median run. Short commands are repeated until they have run for three seconds or 15 times.

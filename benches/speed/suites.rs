@@ -1,7 +1,7 @@
 //! Folders of tests: speed beside herd7, scaling with threads and length, and the explicit engine.
 
 use crate::herd::{self, Herd};
-use crate::measure::{Result, fencepost, median, once, table};
+use crate::measure::{Result, fencepost, if_decided, median, once, table};
 use fencepost::Test;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -149,33 +149,42 @@ pub fn scaling(suites: &[Suite], scratch: &Path) -> Result {
     Ok(())
 }
 
+fn visited(log: &str) -> u64 {
+    let count = |line: &str| line.split_once("visited ")?.1.split(' ').next()?.parse::<u64>().ok();
+    log.lines().filter_map(count).sum()
+}
+
+/// Counts states with and without the reduction, on the tests that are small enough to do without.
+fn saving(suite: &Suite) -> Result<String> {
+    let (mut tests, mut reduced, mut plain) = (0, 0, 0);
+    for test in &suite.tests {
+        let mut command = fencepost("outcomes --engine explicit -v -m", &[&suite.model]);
+        let with = once(command.arg(test))?;
+        command.args(["--timeout", "0.25"]).env("FENCEPOST_NO_REDUCTION", "1");
+        if let Some(without) = if_decided(&mut command)? {
+            tests += 1;
+            reduced += visited(&with.err);
+            plain += visited(&without.err);
+        }
+    }
+    Ok(format!("{plain} to {reduced}, on {tests} tests"))
+}
+
 pub fn explicit(suites: &[Suite]) -> Result {
     table(
         "The explicit engine, `outcomes -j 1`",
-        "suite | model | tests | time and memory | states | states a second | states without reduction",
+        "suite | model | tests | time and memory | states | states a second | the reduction cuts states from",
     );
-    let visited = |log: &str| -> u64 {
-        log.lines()
-            .filter_map(|line| {
-                line.split_once("visited ")?.1.split(' ').next()?.parse::<u64>().ok()
-            })
-            .sum()
-    };
     for suite in suites {
-        let mut command = suite.command("outcomes -j 1 --engine explicit -v");
-        let reduced = median(&mut command)?;
-        let states = visited(&reduced.err);
+        let run = median(&mut suite.command("outcomes -j 1 --engine explicit -v"))?;
+        let states = visited(&run.err);
         // Only the machine's search has a reduction to switch off.
-        let plain = match suite.model.as_str() {
-            "hsa-obs" | "gm3" => {
-                visited(&once(command.env("FENCEPOST_NO_REDUCTION", "1"))?.err).to_string()
-            }
-            _ => String::new(),
-        };
+        let has_machine = matches!(suite.model.as_str(), "hsa-obs" | "gm3");
         println!(
-            "| {} | {reduced} | {states} | {:.0} | {plain} |",
+            "| {} | {run} | {states} | {:.0} | {} |",
             suite.label(),
-            states as f64 / reduced.seconds
+            states as f64 / run.seconds,
+            if has_machine { saving(suite)? } else { String::new() }
         );
     }
     Ok(())
