@@ -228,3 +228,32 @@ fn what_a_change_leaves_amiss_is_said() {
     let lines: Vec<_> = diff.as_str().unwrap().split('\n').filter(changed).collect();
     assert!(lines.len() == 2 && lines.iter().all(|line| line.ends_with('\r')), "{diff}");
 }
+
+#[test]
+fn c_is_rewritten_however_it_is_laid_out() {
+    let test = |writer: &str| {
+        format!(
+            "C t\n{{ }}\nP0 (int* x, atomic_int* y, int* z) {{ {writer} }}\n\
+             P1 (int* x, atomic_int* y) {{ int r = 1; if (atomic_load_explicit(y, memory_order_acquire)) r = *x; }}\n\
+             exists (1:r=0)\n"
+        )
+    };
+    for writer in [
+        "*x = 1; atomic_store_explicit(y, 1, (memory_order_relaxed) /* kept, memory_order_release */);",
+        "*x = 1; (*y) /* kept = */ = 1;",
+        "*x = 1; *(y + (*z == 1)) = 1; /* kept */",
+        "*x = 1; if (*z) ; else*y=1; /* kept */",
+    ] {
+        let (new, text) = repaired(&test(writer), "rc11", "");
+        assert!(
+            new.len() == 1 && new[0].contains("memory_order_release") && text.contains("kept"),
+            "{text}"
+        );
+    }
+    for store in ["atomic_store /* kept (z) */ (x, 1) ;", "atomic_store((x), (1) // kept\n);"] {
+        let writer = format!("{store} atomic_store_explicit(y, 1, memory_order_release);");
+        let (new, text) = repaired(&test(&writer), "rc11", "--weaken");
+        assert!(new.len() == 1 && !new[0].contains("atomic") && text.contains("kept"), "{text}");
+    }
+    on(test("*x = 1; *y += 1;"), "repair").exits(1).says("`*y += 1;` cannot be made atomic");
+}

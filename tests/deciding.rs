@@ -301,3 +301,15 @@ fn another_outcome_lists_its_own_names_and_those_shown() {
     let test = "HSA t\nP1 { STORE x, 1; STORE y, 2 }\nP2 { LOAD R1, x }\nshow y\nexists P2:R1 = 1";
     assert_eq!(states(test, "--outcome x=1"), json!([{ "x": 1, "y": 2 }]));
 }
+
+/// The solver needs bit-vectors and many steps here, so a clock that disturbed it would show.
+#[test]
+fn a_time_out_that_does_not_pass_changes_no_answer() {
+    let thread = |at| {
+        format!(
+            "P{at} (atomic_int* c) {{ int o = atomic_load(c); while (!atomic_compare_exchange_strong(c, &o, o + 1)) {{ }} }}\n"
+        )
+    };
+    let test = format!("C count\n{{ }}\n{}exists (c=1)\n", (0..3).map(thread).collect::<String>());
+    assert_eq!(states(&test, "--timeout 3600"), json!([{ "c": 3 }]));
+}

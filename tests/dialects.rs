@@ -363,19 +363,24 @@ fn c_pointers_and_constants_have_their_types() {
         ),
         ("", "atomic_bool* x", "atomic_store(x, 256); _Bool b = 2; int r = atomic_load(x) * b;"),
         ("", "int* x", "int r = 0xFFFFFFFF == -1 && 4294967295 != -1 && -1 > 0u && 1L << 32 > 0;"),
+        (
+            "x=-2",
+            "atomic_char* x",
+            "int e = 0; atomic_compare_exchange_strong(x, &e, 1); atomic_fetch_sub(x, 127); int r = e == -2 && *x == 127;",
+        ),
         ("", "int* x", "if (*x) { int r = 2; } else { int r = 1; }"),
     ];
     for (initial, parameters, body) in ones {
         assert_eq!(states(&test(initial, parameters, body), ""), json!([{ "0:r": 1 }]), "{body}");
     }
-    for (initial, body, words) in [
-        ("", "int r = 1; { int r = 2; }", "hides a variable"),
-        ("", "{ char r = 1; } { int r = 2; }", "another type"),
-        ("", "int r0 = 1; int R0 = 2;", "letter case"),
-        ("", "char* p = (char*)x; *p = 1;", "mixed-size"),
-        ("char x = 1", "*x = 256;", "mixed-size"),
+    for (body, words) in [
+        ("int r = 1; { int r = 2; }", "hides a variable"),
+        ("{ char r = 1; } { int r = 2; }", "another type"),
+        ("int r0 = 1; int R0 = 2;", "letter case"),
+        ("char* p = (char*)x; *p = 1;", "mixed-size"),
+        ("char* p = (char*)(void*)x; *p = 1; int r = *x;", "mixed-size"),
     ] {
-        on(test(initial, "int* x", body), "check").exits(2).says(words);
+        on(test("", "int* x", body), "check").exits(2).says(words);
     }
     let two_widths = "C test\n{ }\nP0 (int* x) { *x = 256; }\nP1 (char* x) { *x = 1; }\n";
     on(two_widths, "check").exits(2).says("mixed-size");

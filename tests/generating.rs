@@ -252,6 +252,15 @@ fn event_b_has_the_papers_axioms_and_invariant() {
     run("convert litmus/Dekker.litmus --to event-b").exits(2).says("no branch");
 }
 
+/// Compiles the test's C, and runs it.
+fn hardware_log(test: &str, runs: &str) -> Option<String> {
+    let (folder, mut compiler) = (Folder::new(), tool("cc")?);
+    let source = folder.write("test.c", on(test, "convert --to c").exits(0).out);
+    compiler.args("-std=c11 -O2 -Wall -Wextra -pedantic -Werror -pthread".split(' '));
+    finish(compiler.args([&source, "-o", &folder.path("test")])).exits(0);
+    Some(finish(assert_cmd::Command::new(folder.path("test")).arg(runs)).exits(0).out)
+}
+
 #[test]
 fn the_hardware_runs_the_c_and_the_model_accepts_what_it_did() {
     let forwarding = "HSA a\"*/??/%s\nP1 { STORE x, 1; SL R1, x; SL R2, y }\nP2 { STORE y, 1; SL R1, y; SL R2, x }\nforbidden P1:R1 = 1 and P1:R2 = 0 and P2:R1 = 1 and P2:R2 = 0".to_owned();
@@ -263,32 +272,20 @@ fn the_hardware_runs_the_c_and_the_model_accepts_what_it_did() {
         litmus("MP+fence+pointer"),
         litmus("MP+scopes"),
         forwarding,
-        "HSA missed\nP1 { SS x, 1; SS x, 2 }\nP2 { AWAIT x = 1; LOAD R1, x }\nexists P2:R1 = 2"
-            .into(),
     ] {
-        let (folder, Some(mut compiler)) = (Folder::new(), tool("cc")) else { return };
-        let source = folder.write("test.c", on(&test, "convert --to c").exits(0).out);
-        finish(compiler.args([
-            "-std=c11",
-            "-O2",
-            "-Wall",
-            "-Wextra",
-            "-pedantic",
-            "-Werror",
-            "-pthread",
-            &source,
-            "-o",
-            &folder.path("test"),
-        ]))
-        .exits(0);
-        let log = finish(assert_cmd::Command::new(folder.path("test")).arg("3000"))
-            .exits(0)
-            .says("Histogram")
-            .out;
+        let Some(log) = hardware_log(&test, "3000") else { return };
+        let folder = Folder::new();
         on(&test, &format!("crosscheck --log {}", folder.write("log", log)))
             .exits(0)
             .says("agrees");
     }
+}
+
+#[test]
+fn the_c_abandons_a_run_that_waits_in_vain() {
+    let test = "HSA vain\nP1 { SS x, 1 }\nP2 { AWAIT x = 2 }\nexists x = 1";
+    let Some(log) = hardware_log(test, "20") else { return };
+    assert!(log.contains("Histogram (0 states)") && log.contains("Abandoned=20"), "{log}");
 }
 
 /// A `seq_cst` load may read its own thread's relaxed store early, which hsa-obs forbids here.

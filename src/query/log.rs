@@ -35,10 +35,10 @@ fn keyword<'a>(line: &'a str, word: &str) -> Option<&'a str> {
 }
 
 /// A console's own messages may stand between the states of a hardware log.
-fn looks_like_state(line: &str) -> bool {
+fn looks_like_state(line: &str, is_sample: bool) -> bool {
     let is_tally = |c: char| c.is_ascii_digit() || c.is_whitespace() || ":*".contains(c);
     line.split_once('>').is_some_and(|(tally, _)| tally.chars().all(is_tally))
-        || (line.contains('=') && (line.ends_with(';') || !line.contains(' ')))
+        || (!is_sample && line.contains('=') && (line.ends_with(';') || !line.contains(' ')))
 }
 
 fn ends_states(line: &str) -> bool {
@@ -95,7 +95,7 @@ impl Log {
             let mut entry =
                 Entry { is_sample, is_cut, is_flagged, heading, declared: count, states };
             while let Some((span, line)) = lines.next_if(|(_, line)| !ends_states(line)) {
-                if looks_like_state(line) {
+                if looks_like_state(line, is_sample) {
                     let fault =
                         || Error::at(&source, span, "expected a state, such as `0:r1=1; x=2;`");
                     entry.states.push((span, state(line).ok_or_else(fault)?));

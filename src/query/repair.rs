@@ -151,8 +151,15 @@ impl Subject {
                 ),
                 None => Repair::Impossible(
                     format!(
-                        "no fences, orders or scopes make {} forbid it without a race",
-                        self.rules.title()
+                        "no fences, orders or scopes make {} forbid it without a race{}",
+                        self.rules.title(),
+                        sites
+                            .fixed()
+                            .map(|span| format!(
+                                "; `{}` cannot be made atomic as it is written",
+                                self.program.text(span)
+                            ))
+                            .join("")
                     ),
                     None,
                 ),

@@ -6,6 +6,7 @@ use crate::limits::Deadline;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
+use std::time::Duration;
 use z3::ast::Bool;
 use z3::{Model, Params, SatResult};
 
@@ -86,15 +87,13 @@ pub fn new_solver(logic: Logic, configure: impl FnOnce(&mut Params)) -> z3::Solv
     solver
 }
 
-/// A few milliseconds of Z3's work.
-const QUICK_STEPS: u32 = 50_000;
-
-/// Runs `check` with one of the context's limits set to `most`, and then back to `unlimited`.
-fn limited(limit: &str, most: u32, unlimited: u32, check: impl Fn() -> SatResult) -> SatResult {
+/// Runs `check`, which Z3 interrupts once `left` has passed.
+fn within(left: Duration, check: impl Fn() -> SatResult) -> SatResult {
     let mut context = z3::Context::thread_local();
-    context.update_param_value(limit, &most.to_string());
+    let milliseconds = u32::try_from(left.as_millis() + 1).unwrap_or(u32::MAX);
+    context.update_param_value("timeout", &milliseconds.to_string());
     let result = check();
-    context.update_param_value(limit, &unlimited.to_string());
+    context.update_param_value("timeout", &u32::MAX.to_string());
     result
 }
 
@@ -305,17 +304,9 @@ impl Circuit {
             .collect_vec();
         let solver = &self.engine().solver;
         let check = || solver.check_assumptions(&assumed);
-        // Z3's clock is a thread, which costs more than most calls do. So a count of steps is tried first.
-        let result =
-            left.map_or_else(check, |left| match limited("rlimit", QUICK_STEPS, 0, check) {
-                SatResult::Unknown => limited(
-                    "timeout",
-                    u32::try_from(left.as_millis() + 1).unwrap_or(u32::MAX),
-                    u32::MAX,
-                    check,
-                ),
-                settled => settled,
-            });
+        let result = left.map_or_else(check, |left| within(left, check));
+        // An interruption can leave constraints half added, so its answer is not trusted.
+        self.deadline.check()?;
         match result {
             SatResult::Unsat => Ok(None),
             SatResult::Sat => solver
@@ -349,6 +340,8 @@ pub struct Assignment(pub Model);
 
 impl Drop for Circuit {
     fn drop(&mut self) {
-        self.engine.take().into_iter().for_each(Engine::release);
+        // A solver that may have been interrupted serves no other test.
+        let sound = self.engine.take().filter(|_| self.deadline.check().is_ok());
+        sound.into_iter().for_each(Engine::release);
     }
 }

@@ -87,7 +87,12 @@ impl<'p> Surroundings<'p> {
         earlier.iter().rev().map(|token| token.1).find(|&token| token != Token::Key("\n"))
     }
 
-    fn after(&self, span: Span) -> Option<Lexeme<'p>> {
+    pub fn within(&self, span: Span) -> &[Lexeme<'p>] {
+        let at = |offset| self.tokens.partition_point(|token| token.0 < offset);
+        &self.tokens[at(span.start)..at(span.end)]
+    }
+
+    pub fn after(&self, span: Span) -> Option<Lexeme<'p>> {
         self.tokens.get(self.tokens.partition_point(|token| token.0 < span.end)).copied()
     }
 

@@ -4,7 +4,9 @@
 use super::forms::{self, Costs, Form, Palette};
 use super::rewrite::{self, Patch, Surroundings};
 use crate::error::{Error, Result};
-use crate::program::{BinaryOp, Expr, Instruction, Mark, Op, Program, SwitchId, Tag, ThreadId};
+use crate::program::{
+    BinaryOp, Dialect, Expr, Instruction, Mark, Op, Program, SwitchId, Tag, ThreadId,
+};
 use crate::source::{Source, Span};
 use itertools::Itertools;
 use std::ops::Range;
@@ -112,8 +114,8 @@ impl Sites {
                             tags: Some(vec![fence.tags.clone()]),
                         })
                     }));
-                } else if let Some((own, others)) = forms::of(&program, instruction, palette)
-                    .filter(|_| {
+                } else if let Some((own, others)) =
+                    forms::of(&program, &around, instruction, palette).filter(|_| {
                         !code[..at]
                             .iter()
                             .any(|other| other.span == span && other.op.access().is_some())
@@ -185,6 +187,18 @@ impl Sites {
             }
         }
         Ok(())
+    }
+
+    /// The C accesses that have no other form, such as `*x += 1`.
+    pub fn fixed(&self) -> impl Iterator<Item = Span> {
+        let accesses = self.program.instructions().filter(|each| each.op.access().is_some());
+        let is_fixed =
+            |span: &Span| self.sites.iter().all(|site| site.is_gap || site.span != *span);
+        accesses
+            .map(|each| each.span)
+            .filter(is_fixed)
+            .filter(|_| self.program.dialect == Dialect::C)
+            .dedup()
     }
 
     pub fn text(&self, selection: &[SwitchId]) -> String {

@@ -35,9 +35,10 @@ enum Target {
     Memory(Typed),
 }
 
-/// Values are kept extended to 64 bits, so every access has one width.
-fn access(address: Expr, order: Option<&'static str>) -> Access {
-    Access { address, bits: 64, marks: marks(order.into_iter().flat_map(|order| [order, "A"])) }
+/// herd7's tests mix `int`s and pointers in one location, so only narrower types have a width.
+fn access(address: Expr, ty: CType, order: Option<&'static str>) -> Access {
+    let bits = if ty.storage().bits < 32 { ty.storage().bits } else { 64 };
+    Access { address, bits, marks: marks(order.into_iter().flat_map(|order| [order, "A"])) }
 }
 
 impl Lowering<'_> {
@@ -77,7 +78,7 @@ impl Lowering<'_> {
                 (Expr::Register(register), self.variables.type_of(self.b, register))
             }
             Target::Memory((address, ty)) => {
-                (ty.convert(self.b.load(access(address.clone(), order), false)), *ty)
+                (ty.convert(self.b.load(access(address.clone(), *ty, order), false)), *ty)
             }
         }
     }
@@ -88,7 +89,7 @@ impl Lowering<'_> {
                 Op::Assign { to, value: self.convert(value, self.variables.type_of(self.b, to))? }
             }
             Target::Memory((address, ty)) => {
-                Op::Store { access: access(address, order), value: self.convert(value, ty)? }
+                Op::Store { access: access(address, ty, order), value: self.convert(value, ty)? }
             }
         };
         self.b.emit(op);
@@ -222,7 +223,7 @@ impl Lowering<'_> {
         let operator =
             operators.iter().find(|(name, _)| operation.strip_prefix("fetch_") == Some(name));
         let (mut rmw, old) =
-            self.b.rmw(access(address.clone(), Some(order)), |old| match operator {
+            self.b.rmw(access(address.clone(), ty, Some(order)), |old| match operator {
                 Some((_, op)) => ty.convert(structured::binary(op, old, value, true)),
                 None => value,
             });
@@ -245,10 +246,10 @@ impl Lowering<'_> {
             equal
         };
         rmw.condition = Some((succeeds, stored));
-        rmw.access = access(address, Some(on_failure));
+        rmw.access = access(address, ty, Some(on_failure));
         self.b.emit_rmw(rmw);
         let skip = self.b.branch(Expr::Register(stored));
-        self.at(arguments[1].span, |this| this.write(expected, (old, ty), None))?;
+        self.at(arguments[1].span, |this| this.write(expected, (ty.convert(old), ty), None))?;
         self.b.land(skip);
         Ok((Expr::Register(stored), CType::INT))
     }

@@ -92,10 +92,7 @@ fn parameter(
         return Err(b.error("expected a pointer, such as `atomic_int* x`"));
     }
     let (location, pointee) = (b.location(name)?, ty.pointee().storage());
-    let held = b.program.locations[location].ty;
-    if (held.bits < 32 && held.bits != pointee.bits)
-        || earlier.iter().any(|&(known, other)| known == location && ty.mixes_sizes(other))
-    {
+    if earlier.iter().any(|&(known, other)| known == location && ty.mixes_sizes(other)) {
         return Err(
             b.error(format!("`{name}` has two widths: mixed-size accesses are not supported"))
         );

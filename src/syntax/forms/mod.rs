@@ -5,7 +5,7 @@ mod costs;
 
 pub use costs::Costs;
 
-use super::rewrite::Patch;
+use super::rewrite::{Patch, Surroundings};
 use super::{aarch64, riscv};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Dialect, Instruction, Program, Tag};
@@ -164,6 +164,7 @@ pub fn fences(dialect: Dialect, palette: Palette) -> Vec<Form> {
 /// The form that `instruction` has, and the others that it can take. None if it cannot be edited.
 pub fn of(
     program: &Program,
+    around: &Surroundings,
     instruction: &Instruction,
     palette: Palette,
 ) -> Option<(Form, Vec<Form>)> {
@@ -212,7 +213,7 @@ pub fn of(
     let (own, all) = match dialect {
         Dialect::AArch64 => arm_forms(head, &mnemonic.to_lowercase(), text)?,
         Dialect::RiscV => riscv_forms(head, &mnemonic.to_lowercase(), class),
-        Dialect::C => return c::accesses(program, span, head, class, &tags),
+        Dialect::C => return c::accesses(program, around, span, class, &tags),
         _ => return None,
     };
     let cased = |mut form: Form| {
