@@ -1,8 +1,9 @@
 //! The library's public face. Everything here is a promise, so it stays small.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::limits;
 use crate::model::Model;
+use crate::parse;
 use crate::program::{Program, Value};
 use crate::query::check::{Extent, Verdict};
 use crate::query::explain::Reason;
@@ -58,9 +59,7 @@ impl Test {
 
     /// Reads a test's file.
     pub fn open(path: impl AsRef<Path>) -> Result<Test> {
-        let source = Source::read(path.as_ref(), limits::FILE_BYTES)
-            .map_err(|cause| Error::io(path.as_ref(), "read", &cause))?;
-        syntax::parse(&source).map(Test)
+        syntax::parse(&parse::read(path.as_ref(), limits::FILE_BYTES)?).map(Test)
     }
 
     /// The name on the test's first line.
@@ -132,7 +131,7 @@ impl Test {
     }
 
     /// Every reachable final state, from register or location to value. If there may be more than
-    /// could be found, the error [is undecided](Error::is_undecided).
+    /// could be found, the error [is undecided](crate::Error::is_undecided).
     pub fn outcomes(
         &self,
         model: &Model,

@@ -5,6 +5,7 @@ use crate::limits;
 use crate::source::{Source, Span};
 use itertools::Itertools;
 use lalrpop_util::ParseError;
+use std::path::Path;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,11 @@ pub type Input<'a, 's> = std::iter::Copied<std::slice::Iter<'a, Lexeme<'s>>>;
 
 pub fn refuse<'s, T>(start: usize, end: usize, message: &str) -> Parsed<'s, T> {
     Err(ParseError::User { error: (Span::new(start, end), message.to_owned()) })
+}
+
+/// Reads a file of at most `limit` bytes, or gives an error that names it.
+pub fn read(path: &Path, limit: u64) -> Result<Arc<Source>> {
+    Source::read(path, limit).map_err(|cause| Error::io(path, "read", &cause))
 }
 
 /// Runs a generated parser over `tokens`, which make up `what`, and words its errors.

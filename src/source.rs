@@ -112,3 +112,8 @@ pub fn is_unprintable(c: char) -> bool {
 pub fn printable(text: &str) -> String {
     text.replace(is_unprintable, "\u{fffd}")
 }
+
+/// Printable, with each run of blanks and line breaks made one space.
+pub fn one_line(text: &str) -> String {
+    printable(&text.split_whitespace().collect::<Vec<_>>().join(" "))
+}

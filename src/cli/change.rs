@@ -53,13 +53,10 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
             if repaired.doubt.is_none() {
                 job.warnings.extend(subject.vacuity()?);
             }
-        }
-        if let (Some(out), Repair::Found(repaired)) = (&args.out, &repair) {
-            output::write_file(
-                out,
-                &subject.program.source.with_line_ends(&repaired.text),
-                args.force,
-            )?;
+            if let Some(out) = &args.out {
+                let text = subject.program.source.with_line_ends(&repaired.text);
+                output::write_file(out, &text, args.force)?;
+            }
         }
         let (status, tally) = match &repair {
             Repair::Impossible(..) => (Status::Failed, "with no repair"),

@@ -6,24 +6,13 @@ use super::job::{Body, Job, Models, Record, Status};
 use super::{inputs, output};
 use crate::error::{Error, Result, suggestion};
 use crate::query::check::Verdict;
-use crate::query::cover::CoverageModel;
 use crate::query::exercise::{Exercise, Summary};
-use crate::query::subject::Subject;
 use crate::report::{coverage, html};
 use itertools::Itertools;
 use serde_json::json;
 
-fn prepare(job: &mut Job, models: &Models, args: &Cover) -> Result<(Subject, CoverageModel)> {
-    let mut program = job.program()?;
-    let (model, points) = (
-        models.of(program.dialect)?,
-        CoverageModel::new(&mut program, &args.points.observe, &args.points.point)?,
-    );
-    Ok((job.fit(program, model)?, points))
-}
-
 fn table(job: &mut Job, models: &Models, args: &Cover) -> Result<Record> {
-    let (subject, points) = prepare(job, models, args)?;
+    let (subject, points) = job.covering(models, &args.points)?;
     let covered = subject.cover(&points, job.progress)?;
     let headline = coverage::headline(&subject, covered.iter().map(|(_, reason)| reason));
     let having = |verdict| covered.iter().filter(|(_, reason)| reason.verdict() == verdict).count();

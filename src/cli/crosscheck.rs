@@ -4,21 +4,15 @@ use super::args::{Crosscheck, Format};
 use super::batch::Batch;
 use super::job::{Body, Job, Models, Record, Status};
 use super::output;
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::error::Result;
 use crate::query::crosscheck::{self, Agreement};
 use crate::query::log::Log;
 use crate::query::trace;
 use crate::report::{json, text};
-use crate::source::Source;
+use crate::{limits, parse};
 use serde_json::json;
-use std::path::Path;
 
 const MISSING: &str = "not in the log";
-
-fn read(path: &Path) -> Result<std::sync::Arc<Source>> {
-    Source::read(path, limits::LOG_BYTES).map_err(|cause| Error::io(path, "read", &cause))
-}
 
 fn compare(
     job: &mut Job,
@@ -31,7 +25,8 @@ fn compare(
         Some(log) => ("the log", crosscheck::log(&subject, log)?),
         None if traces => {
             subject.require_machine("traces")?;
-            let steps = trace::parse(&subject, &read(&job.path.with_extension("trace.json"))?)?;
+            let stored = parse::read(&job.path.with_extension("trace.json"), limits::LOG_BYTES)?;
+            let steps = trace::parse(&subject, &stored)?;
             ("its trace", crosscheck::trace(&subject, &steps)?)
         }
         None => ("the explicit engine", crosscheck::engines(&subject, &subject)?),
@@ -45,7 +40,11 @@ pub fn run(args: &Crosscheck) -> Result<Status> {
         Batch::new("crosscheck", common, &[Format::Text, Format::Json], json!({ "agree": null }))?,
         Models::new(common)?,
     );
-    let log = args.log.as_deref().map(|path| Log::parse(read(path)?)).transpose()?;
+    let log = args
+        .log
+        .as_deref()
+        .map(|path| Log::parse(parse::read(path, limits::LOG_BYTES)?))
+        .transpose()?;
     batch.run(&args.run.tests, |job| {
         let (model, against, agreement) = compare(job, &models, log.as_ref(), args.traces)?;
         let (status, tally) = match agreement.agree() {

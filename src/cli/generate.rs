@@ -305,12 +305,8 @@ pub fn run(args: &Generate) -> Result<Status> {
         Models::new(&args.common)?,
     );
     batch.run(inputs::single(&args.test)?, |job| {
-        let mut program = job.program()?;
-        let (model, coverage) = (
-            models.of(program.dialect)?,
-            CoverageModel::new(&mut program, &args.points.observe, &args.points.point)?,
-        );
-        let subject = job.fit(program, model)?;
+        let (subject, coverage) = job.covering(&models, &args.points)?;
+        let model = models.of(subject.program.dialect)?;
         if args.class || args.sample.is_some() || args.coverage_driven {
             class(job, args, &subject, model)
         } else {

@@ -1,14 +1,16 @@
 //! One test on its way through a command. It yields one record, whatever happens to it.
 
-use super::args::{Common, Format};
+use super::args::{Common, Format, Points};
 use super::inputs::Input;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
+use crate::parse;
 use crate::program::{Dialect, Program};
+use crate::query::cover::CoverageModel;
 use crate::query::subject::{Budget, Subject, stage};
 use crate::report::{Panel, dot, html, json, svg, text};
-use crate::source::{Source, printable};
+use crate::source::printable;
 use crate::syntax;
 use serde_json::{Value as Json, json};
 use std::panic::AssertUnwindSafe;
@@ -99,8 +101,7 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     pub fn program(&mut self) -> Result<Program> {
-        let source = Source::read(self.path, limits::FILE_BYTES)
-            .map_err(|cause| Error::io(self.path, "read", &cause))?;
+        let source = parse::read(self.path, limits::FILE_BYTES)?;
         let header = syntax::identify(&source);
         self.model =
             self.model.take().or(header.as_ref().map(|header| header.0.default_model().to_owned()));
@@ -124,6 +125,18 @@ impl Job<'_> {
         let program = self.program()?;
         let model = models.of(program.dialect)?;
         self.fit(program, model)
+    }
+
+    /// As [`Self::subject`], showing what the user wants covered.
+    pub fn covering(
+        &mut self,
+        models: &Models,
+        points: &Points,
+    ) -> Result<(Subject, CoverageModel)> {
+        let mut program = self.program()?;
+        let model = models.of(program.dialect)?;
+        let coverage = CoverageModel::new(&mut program, &points.observe, &points.point)?;
+        Ok((self.fit(program, model)?, coverage))
     }
 
     /// The record of a test that got no answer. `fields` are the command's own JSON fields.

@@ -254,7 +254,7 @@ impl Model {
 }
 
 fn read(path: &Path) -> Result<Arc<Source>> {
-    Source::read(path, limits::FILE_BYTES).map_err(|cause| Error::io(path, "read", &cause))
+    crate::parse::read(path, limits::FILE_BYTES)
 }
 
 impl Rules {
@@ -271,6 +271,11 @@ impl Rules {
 
     pub fn names(&self, rules: RuleSet) -> Vec<String> {
         rules.iter().map(|rule| self.name(rule).to_owned()).collect()
+    }
+
+    /// Without coherence, final memory is the first master's view, so no renaming may move it.
+    pub fn first_master_is_special(&self) -> bool {
+        self.graph.is_none() && !Rule::Co.is_in(self.active)
     }
 
     /// The numbers of the flags.

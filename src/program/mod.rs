@@ -375,9 +375,7 @@ impl Program {
 
     /// The user's text at `span`, on one line.
     pub fn text(&self, span: Span) -> String {
-        crate::source::printable(
-            &self.source.slice(span).split_whitespace().collect::<Vec<_>>().join(" "),
-        )
+        crate::source::one_line(self.source.slice(span))
     }
 
     pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {

@@ -6,7 +6,6 @@ use super::shapes;
 use super::subject::{Budget, Subject};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::model::observation::Rule;
 use crate::program::hsa::{self, Class};
 use crate::program::{Dialect, Op, Prop, Quantifier, SwitchId};
 use crate::source::Source;
@@ -130,8 +129,7 @@ impl<'s> ProgramClass<'s> {
 
     fn key(&self, shape: &Shape, extras: &[Vec<usize>]) -> Vec<usize> {
         let (program, rules) = (&self.original.program, &self.original.rules);
-        // Without coherence, final memory is the first master's view.
-        let pinned = usize::from(rules.graph.is_none() && !Rule::Co.is_in(rules.active));
+        let pinned = usize::from(rules.first_master_is_special());
         let placing = |order: &[usize]| {
             let instances = |level| {
                 order.iter().map(move |&thread| program.scope_instance(thread, level, &hsa::SCOPES))
@@ -227,7 +225,7 @@ pub struct Member {
 impl Member {
     /// Names the program, and makes it claim that it always ends in one of its states.
     pub fn new(text: &str, name: &str, model: &Model, budget: Budget) -> Result<Member> {
-        let draft = Subject::new(syntax::parse(&Source::new(name, text))?, model, budget)?;
+        let draft = Subject::parse(name, text, model, budget)?;
         let (findings, program) = (draft.find(Extent::States)?, &draft.program);
         let states = findings
             .sorted_states(&draft)
@@ -244,9 +242,6 @@ impl Member {
             })
         };
         let text = rewrite::restate(program, name, Quantifier::Forall, &any)?;
-        Ok(Member {
-            subject: Subject::new(syntax::parse(&Source::new(name, &text))?, model, budget)?,
-            findings,
-        })
+        Ok(Member { subject: Subject::parse(name, &text, model, budget)?, findings })
     }
 }

@@ -12,7 +12,6 @@ use super::variants::{Selection, Switches};
 use crate::error::{Error, Result};
 use crate::events::{Goal, Kind, Link};
 use crate::model::cat::Base;
-use crate::model::observation::Rule;
 use crate::model::{Model, Rules};
 use crate::parallel;
 use crate::program::hsa::{self, Class};
@@ -25,6 +24,8 @@ use crate::syntax::sketch::{self, Dependency, Shape, Sketch};
 use crate::syntax::{self, rewrite};
 use itertools::Itertools;
 use std::ops::ControlFlow;
+
+const LOCATIONS: [&str; sketch::MOST_SLOTS] = ["x", "y", "z", "a", "b", "c", "d", "e"];
 
 pub struct Distinction {
     pub dialect: Dialect,
@@ -75,8 +76,7 @@ pub fn distinguish(
         &[hsa::SYSTEM]
     };
     let palette = Palette { scopes, all_orders: rules.iter().any(|rules| rules.graph.is_some()) };
-    let first_is_special =
-        rules.iter().any(|rules| rules.graph.is_none() && !Rule::Co.is_in(rules.active));
+    let first_is_special = rules.iter().any(Rules::first_master_is_special);
     let seeker = Seeker { models, rules, dialect, palette, costs: Costs::new(&[])?, budget };
     let mut result =
         Distinction { dialect, found: None, none_up_to: 0, doubt: None, warnings: Vec::new() };
@@ -143,7 +143,7 @@ impl Seeker<'_> {
                 String::new()
             },
             masters,
-            locations: ["x", "y", "z", "a", "b", "c", "d", "e"].map(String::from).to_vec(),
+            locations: LOCATIONS.map(String::from).to_vec(),
             registers: Vec::new(),
             atomic: self.palette.all_orders,
         };
@@ -157,10 +157,7 @@ impl Seeker<'_> {
 
     fn candidate<'s>(&self, shape: &'s Shape) -> Result<Candidate<'s>> {
         let sites = self.sites(shape, &[])?;
-        let mut switches = Switches {
-            groups: sites.sites.iter().map(|site| site.options.clone()).collect(),
-            costs: sites.choices.iter().map(|choice| choice.cost).collect(),
-        };
+        let mut switches = Switches::of(&sites);
         let matters = |kind: &LinkKind| {
             sketch::has_dependencies(self.dialect)
                 && self.rules.iter().any(|rules| {
@@ -278,9 +275,7 @@ impl Seeker<'_> {
                 .shape
                 .iter()
                 .flatten()
-                .filter(|slot| {
-                    slot.class != Class::Load && "xyzabcde".find(name) == Some(slot.location)
-                })
+                .filter(|slot| slot.class != Class::Load && LOCATIONS[slot.location] == name)
                 .count()
         };
         let telling = |(shown, _): &(&Observable, &u64)| {
@@ -303,11 +298,7 @@ impl Seeker<'_> {
                 .map(|line| format!("{line}\n"))
                 .join("");
             let verdict = |model: &Model| {
-                let subject = Subject::new(
-                    syntax::parse(&Source::new("<search>", &text))?,
-                    model,
-                    self.budget,
-                )?;
+                let subject = Subject::parse("<search>", &text, model, self.budget)?;
                 subject.find(Extent::Outcome).map(|findings| findings.verdict(&subject))
             };
             if (verdict(self.models[0])?, verdict(self.models[1])?)

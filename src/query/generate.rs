@@ -8,8 +8,7 @@ use crate::error::{Error, Result};
 use crate::explicit::{self, MachineEvent, Step};
 use crate::model::Model;
 use crate::program::{Program, Quantifier};
-use crate::source::Source;
-use crate::syntax::{self, rewrite};
+use crate::syntax::rewrite;
 
 /// The events that traces should have.
 pub struct Wish {
@@ -94,8 +93,7 @@ impl Subject {
                     .then(|| explicit::replay(&self.events, &self.rules, &execution))
                     .transpose()
                     .map_err(Error::internal)?;
-                let written =
-                    Subject::new(syntax::parse(&Source::new(&name, &text))?, model, self.budget)?;
+                let written = Subject::parse(&name, &text, model, self.budget)?;
                 let replays = trace.as_ref().map_or(Ok(true), |trace| {
                     super::crosscheck::trace(&written, trace)
                         .map(|agreement| agreement.agree() == Some(true))

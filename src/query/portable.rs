@@ -12,7 +12,7 @@ use crate::program::hsa::{Annotation, Class};
 use crate::program::{Dialect, Expr, Instruction, Op, Program, marks};
 use itertools::Itertools;
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 enum Mapping {
     /// Synchronising accesses and fences are `seq_cst`, and other accesses relaxed. Compilers
     /// drop dependencies, so a fence follows each load that feeds one.
@@ -21,6 +21,16 @@ enum Mapping {
     Fenced,
     /// A fence follows every access.
     Sequential,
+}
+
+impl Mapping {
+    fn words(self) -> &'static str {
+        match self {
+            Mapping::Direct => "synchronising accesses and fences are seq_cst, the rest relaxed",
+            Mapping::Fenced => "synchronising accesses have a seq_cst fence on each side",
+            Mapping::Sequential => "a seq_cst fence follows every access",
+        }
+    }
 }
 
 pub struct Portable {
@@ -88,48 +98,45 @@ impl Subject {
         program
     }
 
-    fn is_sound(&self, mapping: Mapping) -> Result<bool> {
+    fn weakest_sound_mapping(&self) -> Result<Option<Mapping>> {
         let c11 = Model::built_in("rc11")?.without(&["no-thin-air"])?.rules(Dialect::C)?;
-        let (allowed, possible) = (
-            self.find(Extent::States)?,
-            Subject::fitted(self.mapped(mapping), c11, Vec::new(), self.budget)?
-                .find(Extent::States)?,
-        );
-        possible.doubt.map_or_else(
-            || Ok(possible.states.keys().all(|state| allowed.states.contains_key(state))),
-            |cause| Err(Error::undecided(cause)),
-        )
+        let allowed = self.find(Extent::States)?.states;
+        for mapping in [Mapping::Direct, Mapping::Fenced, Mapping::Sequential] {
+            let mapped =
+                Subject::fitted(self.mapped(mapping), c11.clone(), Vec::new(), self.budget)?;
+            if mapped.all_states()?.states.keys().all(|state| allowed.contains_key(state)) {
+                return Ok(Some(mapping));
+            }
+        }
+        Ok(None)
     }
 
     pub fn portable(&self) -> Result<Portable> {
         let model = self.rules.title();
-        let mappings = [
-            (Mapping::Direct, "synchronising accesses and fences are seq_cst, the rest relaxed"),
-            (Mapping::Fenced, "synchronising accesses have a seq_cst fence on each side"),
-            (Mapping::Sequential, "a seq_cst fence follows every access"),
-        ];
-        for (mapping, words) in mappings {
-            let remark = match self.is_sound(mapping) {
-                Ok(false) => continue,
-                Ok(true) => format!(
-                    "{words}. Every state that C11 allows it was checked to be allowed by {model}."
-                ),
-                Err(error)
-                    if error.is_undecided()
-                        && BUILT_IN.iter().any(|known| known.0 == self.rules.model) =>
-                {
-                    let remark = format!(
-                        "{}. That is sequentially consistent, which {model} allows.",
-                        mappings[2].1
-                    );
-                    return Ok(Portable { program: self.mapped(Mapping::Sequential), remark });
-                }
-                Err(error) => return Err(error),
-            };
-            return Ok(Portable { program: self.mapped(mapping), remark });
-        }
-        Err(Error::new(format!(
-            "no C program is sound for {model}: it forbids a sequentially consistent state of this test"
-        )))
+        let (mapping, why) = match self.weakest_sound_mapping() {
+            Ok(Some(mapping)) => (
+                mapping,
+                format!("Every state that C11 allows it was checked to be allowed by {model}."),
+            ),
+            Ok(None) => {
+                return Err(Error::new(format!(
+                    "no C program is sound for {model}: it forbids a sequentially consistent state of this test"
+                )));
+            }
+            Err(error)
+                if error.is_undecided()
+                    && BUILT_IN.iter().any(|known| known.0 == self.rules.model) =>
+            {
+                (
+                    Mapping::Sequential,
+                    format!("That is sequentially consistent, which {model} allows."),
+                )
+            }
+            Err(error) => return Err(error),
+        };
+        Ok(Portable {
+            program: self.mapped(mapping),
+            remark: format!("{}. {why}", mapping.words()),
+        })
     }
 }

@@ -128,10 +128,7 @@ impl Subject {
         let direction = if aim.weaken { Direction::Weaker } else { Direction::Stronger };
         let sites =
             Sites::new((*self.program).clone(), direction, self.rules.palette(), aim.costs)?;
-        let switches = Switches {
-            groups: sites.sites.iter().map(|site| site.options.clone()).collect(),
-            costs: sites.choices.iter().map(|choice| choice.cost).collect(),
-        };
+        let switches = Switches::of(&sites);
         let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
         let mut search = Search {
             sites: &sites,

@@ -7,6 +7,8 @@ use crate::limits::{self, Deadline};
 use crate::model::{Model, Rules};
 use crate::program::{Program, Prop};
 use crate::smt::Solver;
+use crate::source::Source;
+use crate::syntax;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -74,6 +76,11 @@ impl Subject {
         let rules = stage(&program.name, "compiling the model", || model.rules(program.dialect))?;
         let warnings = rules.fit(&mut program)?;
         Subject::fitted(program, rules, warnings, budget)
+    }
+
+    /// For a test that we wrote. `origin` names it in errors.
+    pub fn parse(origin: &str, text: &str, model: &Model, budget: Budget) -> Result<Subject> {
+        Subject::new(syntax::parse(&Source::new(origin, text))?, model, budget)
     }
 
     /// For a program whose annotations are known to suit the model.

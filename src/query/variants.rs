@@ -8,6 +8,7 @@ use crate::model::{RuleSet, Rules};
 use crate::program::{Program, SwitchId};
 use crate::smt::Solver;
 use crate::syntax::forms::Palette;
+use crate::syntax::sites::Sites;
 use itertools::Itertools;
 use std::ops::Range;
 
@@ -32,6 +33,14 @@ impl Rules {
 }
 
 impl Switches {
+    /// A group for each site, and a switch for each of its choices.
+    pub fn of(sites: &Sites) -> Switches {
+        Switches {
+            groups: sites.sites.iter().map(|site| site.options.clone()).collect(),
+            costs: sites.choices.iter().map(|choice| choice.cost).collect(),
+        }
+    }
+
     pub fn subject(&self, program: Program, rules: Rules, budget: Budget) -> Result<Subject> {
         let mut subject = Subject::fitted(program, rules, Vec::new(), budget)?;
         for switch in 0..self.costs.len() {

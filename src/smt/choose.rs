@@ -20,8 +20,7 @@ impl Chooser {
         let mut circuit = Circuit::new(Logic::Boolean, deadline);
         let switches = costs.iter().map(|_| circuit.variable(String::new)).collect_vec();
         for group in groups {
-            circuit.at_most_one(&switches[group.clone()]);
-            circuit.clause(switches[group.clone()].iter().copied());
+            circuit.exactly_one(&switches[group.clone()]);
         }
         Chooser { circuit, switches, costs: costs.iter().map(|&cost| cost as i32).collect() }
     }

@@ -35,6 +35,11 @@ impl std::ops::Not for Lit {
     }
 }
 
+/// Sorted, without repeats, and without the constant that changes nothing.
+fn operands(lits: impl IntoIterator<Item = Lit>, neutral: Lit) -> Vec<Lit> {
+    lits.into_iter().filter(|&lit| lit != neutral).sorted_unstable().dedup().collect()
+}
+
 /// `lits` must be sorted.
 fn has_opposites(lits: &[Lit]) -> bool {
     lits.windows(2).any(|pair| pair[0] == !pair[1])
@@ -87,11 +92,15 @@ pub fn new_solver(logic: Logic, configure: impl FnOnce(&mut Params)) -> z3::Solv
     solver
 }
 
+/// A time-out as Z3 takes it, rounded up.
+pub fn milliseconds(timeout: Duration) -> u32 {
+    u32::try_from(timeout.as_millis() + 1).unwrap_or(u32::MAX)
+}
+
 /// Runs `check`, which Z3 interrupts once `left` has passed.
 fn within(left: Duration, check: impl Fn() -> SatResult) -> SatResult {
     let mut context = z3::Context::thread_local();
-    let milliseconds = u32::try_from(left.as_millis() + 1).unwrap_or(u32::MAX);
-    context.update_param_value("timeout", &milliseconds.to_string());
+    context.update_param_value("timeout", &milliseconds(left).to_string());
     let result = check();
     context.update_param_value("timeout", &u32::MAX.to_string());
     result
@@ -218,12 +227,7 @@ impl Circuit {
     }
 
     pub fn clause(&mut self, lits: impl IntoIterator<Item = Lit>) {
-        let lits = lits
-            .into_iter()
-            .filter(|&lit| lit != Lit::FALSE)
-            .sorted_unstable()
-            .dedup()
-            .collect_vec();
+        let lits = operands(lits, Lit::FALSE);
         let clause = match lits[..] {
             [] => self.term(Lit::FALSE).clone(),
             _ if lits[0] == Lit::TRUE || has_opposites(&lits) => return,
@@ -251,12 +255,7 @@ impl Circuit {
     }
 
     pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
-        let lits = lits
-            .into_iter()
-            .filter(|&lit| lit != Lit::TRUE)
-            .sorted_unstable()
-            .dedup()
-            .collect_vec();
+        let lits = operands(lits, Lit::TRUE);
         match lits[..] {
             [] => return Lit::TRUE,
             [only] => return only,
@@ -291,6 +290,11 @@ impl Circuit {
         for (at, &first) in lits.iter().enumerate() {
             lits[at + 1..].iter().for_each(|&second| self.clause([!first, !second]));
         }
+    }
+
+    pub fn exactly_one(&mut self, lits: &[Lit]) {
+        self.at_most_one(lits);
+        self.clause(lits.iter().copied());
     }
 
     /// A model of the clauses and `assumptions`, if there is one.

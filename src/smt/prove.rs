@@ -1,7 +1,7 @@
 //! Discharges the machines' obligations. Carrier sets are uninterpreted sorts, so a proof holds
 //! for any number of masters, accesses, addresses and values.
 
-use super::circuit::{Logic, new_solver};
+use super::circuit::{Logic, milliseconds, new_solver};
 use crate::error::{Error, Result};
 use crate::machines::INITIALISATION;
 use crate::machines::ast::{Action, Declaration, Development, Formula};
@@ -221,9 +221,8 @@ pub fn discharge(
 ) -> Result<Proof> {
     let facts = query(development, obligation)?;
     let check = |more: &[Bool], timeout: Duration| {
-        let solver = new_solver(Logic::All, |params| {
-            params.set_u32("timeout", u32::try_from(timeout.as_millis() + 1).unwrap_or(u32::MAX))
-        });
+        let solver =
+            new_solver(Logic::All, |params| params.set_u32("timeout", milliseconds(timeout)));
         facts.iter().chain(more).for_each(|fact| solver.assert(fact));
         solver.check()
     };

@@ -262,8 +262,7 @@ impl<'a> Solver<'a> {
         let lits = switches
             .map(|switch| self.encoding.values.condition(self.events.switch(switch)))
             .collect_vec();
-        self.encoding.circuit().at_most_one(&lits);
-        self.encoding.circuit().clause(lits);
+        self.encoding.circuit().exactly_one(&lits);
     }
 
     /// Whether `execution` surely still meets `rules` whichever one switch of each group is on.

@@ -272,5 +272,5 @@ fn patched(program: &Program, span: Span, patches: &[Patch]) -> String {
         .iter()
         .rev()
         .for_each(|(at, new)| text.replace_range(at.start - span.start..at.end - span.start, new));
-    crate::source::printable(&text.split_whitespace().join(" "))
+    crate::source::one_line(&text)
 }
