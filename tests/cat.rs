@@ -193,3 +193,10 @@ fn with_chooses_any_one_class() {
         assert_eq!(states("with s from partition (RMW)\n"), json!([]));
     }
 }
+
+#[test]
+fn ext_relates_an_initial_write_to_threads_alone() {
+    let model = "flag ~empty ext & IW * IW as both\nflag ~empty ext & IW * R as from\nflag ~empty ext & R * IW as to";
+    let flags = under(model, "check --format json litmus/MP.litmus").json()["flags"].clone();
+    assert_eq!(flags, json!(["from", "to"]));
+}

@@ -123,7 +123,10 @@ impl Evaluator {
                     self.arena.add(Node::Product(ALL, ALL)),
                     self.base(Base::SameThread),
                 );
-                self.arena.add(apart)
+                // As in herd7, the initial writes count as one thread of their own.
+                let (apart, initial) = (self.arena.add(apart), self.base(Base::InitialWrites));
+                let both_initial = self.arena.add(Node::Product(initial, initial));
+                self.arena.add(Node::Difference(apart, both_initial))
             }
             // With accesses of one size, each is single-copy atomic with itself alone.
             "sm" | "si" => self.predefined_set(scope, "M")?,
