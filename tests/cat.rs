@@ -146,7 +146,7 @@ fn a_fault_in_a_model_names_its_line() {
         ("acyclic po | rff", "unknown name `rff`; did you mean `rf`?"),
         ("acyclic co", "cos.cat"),
         ("acyclic W", "expected a relation, found a set"),
-        ("let r = po | W", "expected a relation"),
+        ("let r = po | W acyclic r", "expected a relation"),
         ("acyclic fencerel po", "expected a set of events"),
         ("include \"absent.cat\"", "cannot find `absent.cat`"),
         ("include \"model.cat\"", "circular include"),
@@ -199,4 +199,15 @@ fn ext_relates_an_initial_write_to_threads_alone() {
     let model = "flag ~empty ext & IW * IW as both\nflag ~empty ext & IW * R as from\nflag ~empty ext & R * IW as to";
     let flags = under(model, "check --format json litmus/MP.litmus").json()["flags"].clone();
     assert_eq!(flags, json!(["from", "to"]));
+}
+
+#[test]
+fn a_faulty_definition_counts_only_where_it_is_used() {
+    let unused =
+        "let a = missing and b = a | po\nlet c = po | W\nlet rec f x = f x\nlet d = f po\n";
+    assert_sequential(&format!("{COS}{unused}acyclic (let e = b in po) | rf | co | fr"));
+    under(&format!("{unused}acyclic b"), "check litmus/MP.litmus")
+        .exits(2)
+        .says("model.cat:1:9")
+        .says("unknown name `missing`");
 }

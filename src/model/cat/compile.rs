@@ -306,7 +306,7 @@ impl Compiler<'_> {
         let cat = &mut self.evaluator;
         if let Some((sign, next)) = [(-1, "wider"), (1, "narrower")]
             .into_iter()
-            .find_map(|(sign, name)| Some((sign, cat.bound(scope, name)?)))
+            .find_map(|(sign, name)| Some((sign, cat.bound(scope, name)?.ok()?)))
         {
             let count = levels.len();
             levels.sort_by_cached_key(|level| {

@@ -111,6 +111,10 @@ impl Evaluator {
     }
 
     pub fn bind(&mut self, scope: &mut Scope, name: Name, value: Value) {
+        self.bind_lazily(scope, name, Ok(value));
+    }
+
+    fn bind_lazily(&mut self, scope: &mut Scope, name: Name, value: Outcome) {
         self.bindings.push(Binding { name, value, earlier: scope.latest });
         scope.latest = Some(self.bindings.len() - 1);
     }
@@ -142,16 +146,16 @@ impl Evaluator {
         std::iter::successors(at(scope.latest), move |binding| at(binding.earlier))
     }
 
-    pub fn bound(&self, scope: &Scope, name: &str) -> Option<Value> {
+    pub fn bound(&self, scope: &Scope, name: &str) -> Option<Outcome> {
         self.visible(scope)
             .find(|binding| &*binding.name == name)
             .map(|binding| binding.value.clone())
     }
 
     pub fn look_up(&mut self, scope: &Scope, span: Span, name: &str) -> Outcome {
-        if let Some(value) = self.bound(scope, name).or_else(|| self.predefined(scope, span, name))
-        {
-            return Ok(value);
+        let bound = self.bound(scope, name);
+        if let Some(value) = bound.or_else(|| self.predefined(scope, span, name).map(Ok)) {
+            return value;
         }
         let hint = match name {
             _ if self.tries > 0 => String::new(),
@@ -174,40 +178,40 @@ impl Evaluator {
     }
 
     pub fn define(&mut self, scope: &Scope, bound: &Bindings) -> Outcome<Scope> {
-        let values: Vec<Value> = match bound.recursive {
-            false => {
-                bound.bindings.iter().map(|(_, expr)| self.evaluate(scope, expr)).try_collect()?
-            }
-            true if bound
-                .bindings
-                .iter()
-                .all(|(_, expr)| matches!(*expr.node, Expr::Function(_))) =>
-            {
-                let first = self.closures.len();
-                let values = bound
-                    .bindings
-                    .iter()
-                    .map(|(_, expr)| self.evaluate(scope, expr))
-                    .try_collect()?;
-                let inner = self.bind_all(scope, bound, values)?;
-                self.closures[first..].iter_mut().for_each(|closure| closure.scope = inner.clone());
-                return Ok(inner);
-            }
-            true => self.fixed_point(scope, bound)?,
+        let expressions = || bound.bindings.iter().map(|(_, expr)| expr);
+        let values: Vec<Outcome> = if !bound.recursive {
+            expressions().map(|expr| self.evaluate(scope, expr)).collect()
+        } else if expressions().all(|expr| matches!(*expr.node, Expr::Function(_))) {
+            let first = self.closures.len();
+            let values = expressions().map(|expr| self.evaluate(scope, expr)).collect();
+            let inner = self.bind_all(scope, bound, values)?;
+            self.closures[first..].iter_mut().for_each(|closure| closure.scope = inner.clone());
+            return Ok(inner);
+        } else {
+            self.fixed_point(scope, bound)?.into_iter().map(Ok).collect()
         };
         for ((pattern, _), value) in bound.bindings.iter().zip(&values) {
-            if let ([Some(name)], 1) = (&pattern[..], self.depth) {
+            if let ([Some(name)], Ok(value), 1) = (&pattern[..], value, self.depth) {
                 self.remember_name(scope, name, value);
             }
         }
         self.bind_all(scope, bound, values)
     }
 
-    fn bind_all(&mut self, scope: &Scope, bound: &Bindings, values: Vec<Value>) -> Outcome<Scope> {
+    fn bind_all(
+        &mut self,
+        scope: &Scope,
+        bound: &Bindings,
+        values: Vec<Outcome>,
+    ) -> Outcome<Scope> {
         let mut inner = scope.clone();
         for ((pattern, expr), value) in bound.bindings.iter().zip(values) {
-            self.bind_pattern(&mut inner, pattern, value)
-                .or_else(|fault| scope.fault(expr.span, fault))?;
+            if let [Some(name)] = &pattern[..] {
+                self.bind_lazily(&mut inner, name.clone(), value);
+            } else {
+                self.bind_pattern(&mut inner, pattern, value?)
+                    .or_else(|fault| scope.fault(expr.span, fault))?;
+            }
         }
         Ok(inner)
     }
@@ -226,7 +230,7 @@ impl Evaluator {
             let inner = self.bind_all(
                 scope,
                 bound,
-                names.iter().zip(&sorts).map(|(&name, sort)| sort(name)).collect(),
+                names.iter().zip(&sorts).map(|(&name, sort)| Ok(sort(name))).collect(),
             )?;
             definitions.clear();
             for (((_, expr), sort), name) in bound.bindings.iter().zip(&mut sorts).zip(names) {

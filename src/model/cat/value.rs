@@ -118,10 +118,12 @@ pub struct Scope {
 
 pub struct Binding {
     pub name: Name,
-    pub value: Value,
+    /// `let` is lazy: a fault in a definition counts only where its name is used.
+    pub value: Outcome,
     pub earlier: Option<usize>,
 }
 
+#[derive(Clone)]
 pub struct Failure {
     pub error: Error,
     /// `try` catches unknown names and wrong sorts, but no limit and no refusal.
