@@ -44,6 +44,8 @@ fn every_construct_can_say_sequential_consistency() {
         "acyclic (try missing with po) | (if \"variant\" then 0 else rf) | (if 'a in {'a, 'b} then co else 0) | fr",
         "acyclic if po subset po? then po | rf | co | fr else 0",
         "with order from linearisations (_, po | rf | co)\nempty fr & order^-1",
+        "let rec c = b | 0 and r = [c] ; po and b = a & a and a = M | F | domain r\nacyclic r | rf | co | fr",
+        "// a line\n/* a block */ acyclic po // to its end\n | rf | co | fr",
         "let rec late = range (po ; [late]) | domain po | range po | IW\nacyclic [late | ~late] ; (po | rf | co | fr)",
     ];
     bodies.iter().for_each(|body| assert_sequential(&format!("Title \"a model\"\n{COS}{body}\n")));

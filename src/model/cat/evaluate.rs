@@ -63,8 +63,40 @@ impl Scope {
     }
 }
 
-/// Makes a value of one sort from a node.
-type Sort = fn(NodeId) -> Value;
+/// Whether a node stands for a set of events or for a relation.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sort {
+    Events,
+    Relation,
+    Undetermined,
+}
+
+impl Sort {
+    /// `0` and `{}` serve as either.
+    fn of(value: &Value) -> Sort {
+        match value {
+            Value::Events(_) => Sort::Events,
+            Value::Relation(node) if *node != EMPTY => Sort::Relation,
+            _ => Sort::Undetermined,
+        }
+    }
+
+    fn or(self, other: Sort) -> Sort {
+        if self == Sort::Undetermined { other } else { self }
+    }
+
+    fn value(self, node: NodeId) -> Value {
+        match self {
+            Sort::Events => Value::Events(node),
+            Sort::Relation => Value::Relation(node),
+            Sort::Undetermined => Value::Undetermined(node),
+        }
+    }
+
+    fn node(self, scope: &Scope, span: Span, value: &Value) -> Outcome<NodeId> {
+        if self == Sort::Events { scope.events(span, value) } else { scope.relation(span, value) }
+    }
+}
 
 impl Evaluator {
     pub fn new(dialect: Dialect) -> Self {
@@ -216,48 +248,56 @@ impl Evaluator {
         Ok(inner)
     }
 
-    /// `let rec` over sets and relations. A first pass finds which name is which.
+    /// `let rec` over sets and relations. Each pass may settle which of the two some name is,
+    /// and so others that depend on it. What no pass settles is a relation.
     fn fixed_point(&mut self, scope: &Scope, bound: &Bindings) -> Outcome<Vec<Value>> {
-        let mut sorts: Vec<Sort> = vec![Value::Undetermined; bound.bindings.len()];
-        let mut definitions = Vec::new();
-        for _ in 0..2 {
-            let refusal = "this recursion is not supported: a name stands under `\\` or `~` in its own definition, so it may have no least fixed point";
-            let names = bound
-                .bindings
-                .iter()
-                .map(|(_, expr)| self.arena.placeholder(scope.refusal(expr.span, refusal)))
-                .collect_vec();
-            let inner = self.bind_all(
-                scope,
-                bound,
-                names.iter().zip(&sorts).map(|(&name, sort)| Ok(sort(name))).collect(),
-            )?;
-            definitions.clear();
-            for (((_, expr), sort), name) in bound.bindings.iter().zip(&mut sorts).zip(names) {
-                let value = self.evaluate(&inner, expr)?;
-                if matches!(&value, Value::Set(members) if !members.is_empty())
-                    || matches!(value, Value::Closure(_))
-                {
-                    return Err(scope.refusal(expr.span, "`let rec` is supported for functions alone, or for sets of events and relations").into());
+        let mut sorts = vec![Sort::Undetermined; bound.bindings.len()];
+        loop {
+            let (names, bodies) = self.unfold(scope, bound, &sorts)?;
+            if !sorts.contains(&Sort::Undetermined) {
+                let mut values = Vec::new();
+                for (at, (_, expr)) in bound.bindings.iter().enumerate() {
+                    let body = sorts[at].node(scope, expr.span, &bodies[at])?;
+                    values.push(sorts[at].value(self.arena.tie(names[at], body, names.len() == 1)));
                 }
-                let is_set = matches!(value, Value::Events(_));
-                *sort = if is_set { Value::Events } else { Value::Relation };
-                definitions.push((
-                    name,
-                    if is_set {
-                        scope.events(expr.span, &value)
-                    } else {
-                        scope.relation(expr.span, &value)
-                    }?,
-                ));
+                return Ok(values);
+            }
+            let before = sorts.clone();
+            for (sort, body) in sorts.iter_mut().zip(&bodies) {
+                *sort = sort.or(Sort::of(body));
+            }
+            if sorts == before {
+                sorts.iter_mut().for_each(|sort| *sort = sort.or(Sort::Relation));
             }
         }
-        let alone = definitions.len() == 1;
-        Ok(definitions
-            .into_iter()
-            .zip(sorts)
-            .map(|((name, body), sort)| sort(self.arena.tie(name, body, alone)))
-            .collect())
+    }
+
+    /// Evaluates the bodies of a `let rec`, with a placeholder for each of its names.
+    fn unfold(
+        &mut self,
+        scope: &Scope,
+        bound: &Bindings,
+        sorts: &[Sort],
+    ) -> Outcome<(Vec<NodeId>, Vec<Value>)> {
+        let refusal = "this recursion is not supported: a name stands under `\\` or `~` in its own definition, so it may have no least fixed point";
+        let expressions = || bound.bindings.iter().map(|(_, expr)| expr);
+        let names = expressions()
+            .map(|expr| self.arena.placeholder(scope.refusal(expr.span, refusal)))
+            .collect_vec();
+        let values = names.iter().zip(sorts).map(|(&name, sort)| Ok(sort.value(name)));
+        let inner = self.bind_all(scope, bound, values.collect())?;
+        let mut bodies = Vec::new();
+        for expr in expressions() {
+            let body = self.evaluate(&inner, expr)?;
+            if matches!(&body, Value::Set(members) if !members.is_empty())
+                || matches!(body, Value::Closure(_))
+            {
+                let message = "`let rec` is supported for functions alone, or for sets of events and relations";
+                return Err(scope.refusal(expr.span, message).into());
+            }
+            bodies.push(body);
+        }
+        Ok((names, bodies))
     }
 
     pub fn evaluate(&mut self, scope: &Scope, expr: &Tree<Expr>) -> Outcome {
@@ -401,6 +441,10 @@ impl Evaluator {
         if let ("~", Value::Events(_) | Value::Set(_)) = (op, value) {
             return Ok(Value::Events(arena.add(Node::Difference(ALL, scope.events(span, value)?))));
         }
+        // A later pass over the recursion settles what this is the complement of.
+        if let ("~", &Value::Undetermined(node)) = (op, value) {
+            return Ok(Value::Undetermined(arena.add(Node::Difference(ALL, node))));
+        }
         let relation = scope.relation(span, value)?;
         let node = match op {
             "~" => Node::Difference(arena.add(Node::Product(ALL, ALL)), relation),
@@ -414,17 +458,13 @@ impl Evaluator {
 
     /// The nodes of operands that are all sets of events or all relations, and their sort.
     pub fn alike(scope: &Scope, operands: &[(Span, Value)]) -> Outcome<(Vec<NodeId>, Sort)> {
-        let decisive = |value: &&Value| matches!(value, Value::Events(_) | Value::Relation(1..));
         let values = || operands.iter().map(|(_, value)| value);
-        let sort: Sort = match values().find(decisive) {
-            Some(Value::Events(_)) => Value::Events,
-            None if values().any(|value| matches!(value, Value::Undetermined(_))) => {
-                Value::Undetermined
-            }
-            _ => Value::Relation,
-        };
-        let convert = if sort(0) == Value::Events(0) { Scope::events } else { Scope::relation };
-        Ok((operands.iter().map(|(span, value)| convert(scope, *span, value)).try_collect()?, sort))
+        let mut sort = values().map(Sort::of).fold(Sort::Undetermined, Sort::or);
+        if !values().any(|value| matches!(value, Value::Undetermined(_))) {
+            sort = sort.or(Sort::Relation);
+        }
+        let nodes = operands.iter().map(|(span, value)| sort.node(scope, *span, value));
+        Ok((nodes.try_collect()?, sort))
     }
 
     fn infix(&mut self, scope: &Scope, op: &str, mut operands: Vec<(Span, Value)>) -> Outcome {
@@ -457,25 +497,26 @@ impl Evaluator {
         let (nodes, sort): (Vec<NodeId>, Sort) = match op {
             ";" => (
                 operands.iter().map(|(span, value)| scope.relation(*span, value)).try_collect()?,
-                Value::Relation,
+                Sort::Relation,
             ),
             "×" if operands.len() > 2 => {
                 return scope.fault(operands[2].0, "expected a product of two sets");
             }
             "×" => (
                 operands.iter().map(|(span, value)| scope.events(*span, value)).try_collect()?,
-                Value::Relation,
+                Sort::Relation,
             ),
             _ => Self::alike(scope, &operands)?,
         };
         let combine = match op {
-            "|" => return Ok(sort(self.arena.union(nodes))),
+            "|" => return Ok(sort.value(self.arena.union(nodes))),
             ";" => Node::Sequence,
             "&" => Node::Intersection,
             "×" => Node::Product,
             _ => Node::Difference,
         };
-        Ok(sort(nodes.into_iter().reduce(|a, b| self.arena.add(combine(a, b))).unwrap_or(EMPTY)))
+        Ok(sort
+            .value(nodes.into_iter().reduce(|a, b| self.arena.add(combine(a, b))).unwrap_or(EMPTY)))
     }
 
     fn conditional(
@@ -520,6 +561,6 @@ impl Evaluator {
             .fold(everything, |so_far, next| arena.add(Node::Sequence(so_far, next)));
         let taken = [Node::Difference(arms[0], fails), Node::Intersection(arms[1], fails)]
             .map(|node| arena.add(node));
-        Ok(sort(arena.union(taken)))
+        Ok(sort.value(arena.union(taken)))
     }
 }

@@ -107,7 +107,7 @@ fn tokens(source: &Arc<Source>, any_case: bool) -> Result<Vec<Lexeme<'_>>> {
     let mut scanner = Scanner::new(source);
     let mut tokens: Vec<Lexeme> = Vec::new();
     loop {
-        scanner.skip_blanks(&["(*", "//", "#"])?;
+        scanner.skip_blanks(&["(*", "/*", "//", "#"])?;
         let start = scanner.at;
         let Some(first) = scanner.rest().chars().next() else { break };
         let token = if first.is_alphabetic() || first == '_' {
