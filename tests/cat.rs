@@ -146,7 +146,7 @@ fn a_bell_file_declares_tags_and_scopes() {
 fn a_fault_in_a_model_names_its_line() {
     let faults = [
         ("acyclic po | rff", "unknown name `rff`; did you mean `rf`?"),
-        ("acyclic co", "cos.cat"),
+        ("acyclic co | fencer", "unknown name `fencer`"),
         ("acyclic W", "expected a relation, found a set"),
         ("let r = po | W acyclic r", "expected a relation"),
         ("acyclic fencerel po", "expected a set of events"),
@@ -212,4 +212,53 @@ fn a_faulty_definition_counts_only_where_it_is_used() {
         .exits(2)
         .says("model.cat:1:9")
         .says("unknown name `missing`");
+}
+
+#[test]
+fn a_model_may_use_dartagnans_names_with_no_include() {
+    assert_sequential("acyclic po | rf | co | fr");
+    let folder = Folder::new();
+    let buffers = |fenced: &str| {
+        let rule = format!("acyclic po \\ W * R | po & (A * M | M * A) | {fenced} | rfe | co | fr");
+        format!("-m {}", folder.write("buffers.cat", rule))
+    };
+    let buffering = |between: &str| {
+        let thread = |a, b| format!("MOV [{a}],$1; {between}; MOV EAX,[{b}]");
+        table("X86", "", &[&thread("x", "y"), &thread("y", "x")], "exists (0:EAX=0 /\\ 1:EAX=0)")
+    };
+    for fenced in ["mfence", "po ; [mfence] ; po"] {
+        assert_eq!(verdict(&buffering("NOP"), &buffers(fenced)), "allowed");
+        assert_eq!(verdict(&buffering("MFENCE"), &buffers(fenced)), "forbidden");
+        assert_eq!(verdict(&buffering("XCHG [z],EBX"), &buffers(fenced)), "forbidden");
+    }
+}
+
+#[test]
+fn dartagnans_models_see_an_update_as_two_halves() {
+    let folder = Folder::new();
+    let under = |rules: &str| format!("-m {}", folder.write("m.cat", rules));
+    let add = "atomic_fetch_add_explicit(x, 1, memory_order_acq_rel);";
+    let lost = c_test("atomic_int* x", &[add, add], "exists (x=1)");
+    assert_eq!(verdict(&lost, &under("acyclic po | rf | co | fr")), "allowed");
+    let atomic = "acyclic po | rf | co | fr empty rmw & (fre ; coe)";
+    assert_eq!(verdict(&lost, &under(atomic)), "forbidden");
+
+    let swap = "int e = *p; atomic_compare_exchange_strong_explicit(x, &e, 1, memory_order_acq_rel, memory_order_relaxed);";
+    let swap = c_test("atomic_int* x, int* p", &[swap], "");
+    let flags = "acyclic po | rf | co | fr\nflag ~empty [ACQ] ; rmw ; [REL] as split\nflag ~empty ACQ_REL | RLX as other\nflag ~empty [NAL] ; rf ; casdep ; [RMW] as expects";
+    let found = on(swap, &format!("check --format json {}", under(flags))).json();
+    assert_eq!(found["flags"], json!(["expects", "split"]));
+}
+
+#[test]
+fn a_model_that_names_ex_has_exclusives_apart_from_atomics() {
+    let folder = Folder::new();
+    let model = folder.write("m.cat", "flag ~empty EX as pair\nflag ~empty X as atomic");
+    for (code, flag) in [("lr.w x5,0(x6)", "pair"), ("amoadd.w x5,x0,(x6)", "atomic")] {
+        let test = table("RISCV", "0:x6=x;", &[code], "");
+        assert_eq!(
+            on(test, &format!("check --format json -m {model}")).json()["flags"],
+            json!([flag])
+        );
+    }
 }

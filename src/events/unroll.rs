@@ -15,6 +15,8 @@ pub struct Unrolling {
     pub bound: usize,
     /// Makes every read-modify-write a load and a store.
     pub split_updates: bool,
+    /// The model asks what a compare-and-swap's expected value depends on.
+    pub links_expected: bool,
     /// Tracks the last store to every location, and not just to those that the test asks about.
     pub track_all: bool,
     /// The model has flags, which a turn that changes no state may still raise.
@@ -45,7 +47,9 @@ impl Events {
         for (location, cell) in program.locations.iter().enumerate() {
             let (address, stored) =
                 (events.terms.constant(address_of(location)), events.terms.constant(cell.initial));
-            events.all.push(Event { address, stored, ..blank(Kind::Store) });
+            let tags = program.location_tags.iter().filter(|tagged| tagged.0 == location);
+            let tags = tags.map(|(_, tag)| (tag.clone(), Term::TRUE)).collect();
+            events.all.push(Event { address, stored, tags, ..blank(Kind::Store) });
             if events.tracked.contains(&location) {
                 let last = events.terms.intern(Node::Final(location));
                 events
@@ -369,32 +373,7 @@ impl Run<'_> {
         // The loaded value may go to a register that the address uses.
         let before = &path.clone();
         let stores = if rmw.condition.is_some() { self.events.terms.choice() } else { Term::TRUE };
-        let store;
-        if rmw.one_event && !self.options.split_updates {
-            store = self.access(Kind::Update, before, stores, &rmw.access, &rmw.store_marks);
-            path.registers[rmw.old] = self.loaded(store);
-            if rmw.condition.is_some() {
-                let fails = self.events.terms.not(stores);
-                let load = self.access(Kind::Load, before, fails, &rmw.access, &rmw.access.marks);
-                let failed = self.loaded(load);
-                path.registers[rmw.old] = Tainted::select(
-                    &mut self.events.terms,
-                    stores,
-                    &path.registers[rmw.old],
-                    &failed,
-                );
-            }
-        } else {
-            let first = self.access(Kind::Load, path, Term::TRUE, &rmw.access, &rmw.access.marks);
-            path.registers[rmw.old] = self.loaded(first);
-            store = self.access(Kind::Store, before, stores, &rmw.access, &rmw.store_marks);
-            self.events.links.push(Link {
-                kind: LinkKind::Amo,
-                from: first,
-                to: store,
-                when: Term::TRUE,
-            });
-        }
+        let (first, store) = (self.events.count(), self.halves(rmw, path, before, stores));
         let mut value = path.evaluate(&mut self.events.terms, &rmw.value);
         if let Some((condition, stored)) = &rmw.condition {
             let terms = &mut self.events.terms;
@@ -402,9 +381,50 @@ impl Run<'_> {
             value.taint.add(terms, &test.taint.picked(), Term::TRUE);
             let fails = terms.not(test.value);
             let borne_out = terms.either(stores, test.value, fails);
-            path.registers[*stored] = Tainted { value: terms.number(stores), taint: test.taint };
+            let value = terms.number(stores);
+            if self.options.links_expected {
+                self.link(LinkKind::Expected, LinkKind::Expected, &test.taint, first);
+            }
+            path.registers[*stored] = Tainted { value, taint: test.taint };
             self.assume(path, borne_out);
         }
         self.store(store, path, stores, &value);
+    }
+
+    /// Makes the events of `rmw`, and gives the one that stores.
+    fn halves(&mut self, rmw: &Rmw, path: &mut Path, before: &Path, stores: Term) -> EventId {
+        let access = &rmw.access;
+        if rmw.one_event && !self.options.split_updates {
+            let update = self.access(Kind::Update, before, stores, access, &rmw.store_marks);
+            let mut old = self.loaded(update);
+            if rmw.condition.is_some() {
+                let fails = self.events.terms.not(stores);
+                let load = self.access(Kind::Load, before, fails, access, &access.marks);
+                let failed = self.loaded(load);
+                old = Tainted::select(&mut self.events.terms, stores, &old, &failed);
+            }
+            path.registers[rmw.old] = old;
+            return update;
+        }
+        let load = self.access(Kind::Load, before, Term::TRUE, access, &access.marks);
+        path.registers[rmw.old] = self.loaded(load);
+        let store = self.access(Kind::Store, before, stores, access, &rmw.store_marks);
+        self.events.links.push(Link {
+            kind: LinkKind::Amo,
+            from: load,
+            to: store,
+            when: Term::TRUE,
+        });
+        // C gives the whole operation one order if it stores, and another if it fails.
+        if rmw.one_event && rmw.condition.is_some() {
+            let Events { terms, all, .. } = &mut *self.events;
+            let mut tags = Vec::new();
+            for (event, case) in [(store, stores), (load, terms.not(stores))] {
+                let own = all[event].tags.iter();
+                tags.extend(own.map(|(tag, when)| (tag.clone(), terms.and(case, *when))));
+            }
+            all[load].tags = tags;
+        }
+        store
     }
 }

@@ -9,6 +9,8 @@ pub enum LinkKind {
     PickAddress,
     PickData,
     PickControl,
+    /// The value that a compare-and-swap expects comes from the load.
+    Expected,
     /// The halves of one read-modify-write instruction.
     Amo,
     /// A load-reserved and its successful store-conditional.

@@ -111,7 +111,10 @@ impl Dialect {
                 &["X", "Acq", "Rel", "AcqRel", "Sc"],
             ),
             Self::Ppc => (&["SYNC", "LWSYNC", "EIEIO", "ISYNC"], &["X"]),
-            Self::C => (&["ACQ", "REL", "ACQ_REL", "SC"], &["RLX", "CON", "A", "NA", "RMW"]),
+            Self::C => (
+                &["ACQ", "REL", "ACQ_REL", "SC"],
+                &["RLX", "CON", "A", "NA", "RMW", "NAL", "LK", "LS", "UL"],
+            ),
         }
     }
 }
@@ -288,6 +291,8 @@ pub struct Program {
     pub locations: Vec<Cell>,
     /// The locations in HSA's `group` segment.
     pub group: Vec<LocationId>,
+    /// The tags of locations' initial stores.
+    pub location_tags: Vec<(LocationId, Tag)>,
     pub threads: Vec<Thread>,
     /// Parents come before their children.
     pub scopes: Vec<Scope>,

@@ -4,8 +4,9 @@ use crate::error::Result;
 use crate::events::{Events, Unrolling};
 use crate::explicit;
 use crate::limits::{self, Deadline};
+use crate::model::cat::Base;
 use crate::model::{Model, Rules};
-use crate::program::{Program, Prop};
+use crate::program::{LinkKind, Program, Prop};
 use crate::smt::Solver;
 use crate::source::Source;
 use crate::syntax;
@@ -92,7 +93,11 @@ impl Subject {
     ) -> Result<Subject> {
         let unrolling = Unrolling {
             bound: budget.options.unroll,
-            split_updates: rules.graph.is_none(),
+            split_updates: rules.graph.as_ref().is_none_or(|graph| graph.splits_updates),
+            links_expected: rules
+                .graph
+                .as_ref()
+                .is_some_and(|graph| graph.uses(&Base::Linked(LinkKind::Expected))),
             track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
             has_flags: rules.flags().next().is_some(),
             deadline: budget.deadline,

@@ -28,6 +28,7 @@ impl Builder {
             source: source.clone(),
             locations: Vec::new(),
             group: Vec::new(),
+            location_tags: Vec::new(),
             threads: Vec::new(),
             scopes: Vec::new(),
             shown: Vec::new(),

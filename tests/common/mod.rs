@@ -175,6 +175,13 @@ pub fn table(dialect: &str, initial: &str, threads: &[&str], question: &str) -> 
     )
 }
 
+/// A C test whose threads all take the same parameters.
+pub fn c_test(parameters: &str, threads: &[&str], question: &str) -> String {
+    let thread = |(at, body): (usize, &&str)| format!("P{at}({parameters}) {{\n  {body}\n}}\n");
+    let threads: String = threads.iter().enumerate().map(thread).collect();
+    format!("C test\n{{}}\n{threads}{question}\n")
+}
+
 /// A test that no engine finishes soon: it asks for two 31-bit factors of the prime 2^61 - 1.
 pub fn hard() -> String {
     let stores: String = (0..62).map(|at| format!("STORE b{at}, 1; ")).collect();

@@ -16,7 +16,23 @@ use itertools::Itertools;
 use std::path::Path;
 use std::sync::Arc;
 
+/// A model that uses a name it never defines may rely on another tool's conventions. It is then
+/// read again, after the library file that has those.
 pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
+    let mut preludes = vec!["stdlib.cat"];
+    loop {
+        let failure = match compile_after(&preludes, files, dialect) {
+            Ok(graph) => return Ok(graph),
+            Err(failure) => failure,
+        };
+        match failure.unknown.as_deref().and_then(library::prelude_for) {
+            Some(prelude) if !preludes.contains(&prelude) => preludes.push(prelude),
+            _ => return Err(failure.error),
+        }
+    }
+}
+
+fn compile_after(preludes: &[&str], files: &CatFiles, dialect: Dialect) -> Outcome<Graph> {
     let mut compiler = Compiler {
         files,
         evaluator: Evaluator::new(dialect),
@@ -25,16 +41,16 @@ pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
         levels: Vec::new(),
     };
     let mut scope = Scope { latest: None, file: files.main.clone(), in_library: false };
-    let standard = library::file("stdlib.cat").map(|file| (file, true));
-    for (file, in_library) in standard
-        .into_iter()
-        .chain(files.bell.iter().chain([&files.main]).map(|file| (file.clone(), false)))
-    {
-        compiler.file(&mut scope, file, in_library).map_err(|failure| failure.error)?;
+    for file in preludes.iter().filter_map(|name| library::file(name)) {
+        compiler.file(&mut scope, file, true)?;
     }
+    for file in files.bell.iter().chain([&files.main]) {
+        compiler.file(&mut scope, file.clone(), false)?;
+    }
+    let splits_updates = preludes.contains(&library::DARTAGNAN);
     let levels = compiler.scope_levels(&scope);
     let Evaluator { arena, graph, .. } = compiler.evaluator;
-    let graph = arena.finish(Graph { levels, ..graph })?;
+    let graph = arena.finish(Graph { levels, splits_updates, ..graph })?;
     let unknown_level = graph.nodes.iter().find_map(|node| match node {
         Node::Base(Base::SameScope(level)) if !graph.levels.contains(level) => Some(level),
         _ => None,
@@ -43,7 +59,8 @@ pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
         Some(level) => Err(Error::new(format!(
             "{}: tag2scope of '{level}, which `enum scopes` does not list",
             files.main.name()
-        ))),
+        ))
+        .into()),
         None => Ok(graph),
     }
 }

@@ -33,7 +33,7 @@ impl Scope {
     }
 
     pub fn fault<T>(&self, span: Span, message: impl AsRef<str>) -> Outcome<T> {
-        Err(Failure { error: self.refusal(span, message), catchable: true })
+        Err(Failure { error: self.refusal(span, message), catchable: true, unknown: None })
     }
 
     pub fn expected<T>(&self, span: Span, wanted: &str, found: &Value) -> Outcome<T> {
@@ -43,6 +43,7 @@ impl Scope {
     pub fn relation(&self, span: Span, value: &Value) -> Outcome<NodeId> {
         match value {
             Value::Relation(node) | Value::Undetermined(node) => Ok(*node),
+            Value::Fences { around, .. } => Ok(*around),
             Value::Set(members) if members.is_empty() => Ok(EMPTY),
             Value::Events(_) => self.fault(
                 span,
@@ -57,6 +58,7 @@ impl Scope {
             Value::Events(node) | Value::Undetermined(node) | Value::Relation(node @ EMPTY) => {
                 Ok(*node)
             }
+            Value::Fences { set, .. } => Ok(*set),
             Value::Set(members) if members.is_empty() => Ok(EMPTY),
             _ => self.expected(span, "a set of events", value),
         }
@@ -189,17 +191,14 @@ impl Evaluator {
         if let Some(value) = bound.or_else(|| self.predefined(scope, span, name).map(Ok)) {
             return value;
         }
-        let hint = match name {
-            _ if self.tries > 0 => String::new(),
-            "co" | "fr" | "coe" | "fre" | "coi" | "fri" => {
-                "; `include \"cos.cat\"` defines it".to_owned()
-            }
-            _ => suggestion(
-                name,
-                self.visible(scope).map(|binding| &*binding.name).chain(super::predefined::COMMON),
-            ),
+        let hint = if self.tries > 0 {
+            String::new()
+        } else {
+            let visible = self.visible(scope).map(|binding| &*binding.name);
+            suggestion(name, visible.chain(super::predefined::COMMON))
         };
-        scope.fault(span, format!("unknown name `{name}`{hint}"))
+        let error = scope.refusal(span, format!("unknown name `{name}`{hint}"));
+        Err(Failure { error, catchable: true, unknown: Some(name.into()) })
     }
 
     /// Explanations label an edge with the first name that the model gives its relation.

@@ -125,6 +125,8 @@ pub struct Graph {
     pub levels: Vec<String>,
     /// Whether the model looks at final stores for more than to order them last.
     pub needs_final_writes: bool,
+    /// Whether the model expects every read-modify-write as two events, as Dartagnan's do.
+    pub splits_updates: bool,
 }
 
 /// The name of the flag that `undefined_unless` raises, as herd7 prints it.

@@ -3,6 +3,20 @@
 use crate::source::Source;
 use std::sync::Arc;
 
+pub const DARTAGNAN: &str = "dartagnan.cat";
+
+/// The file to read first for a model that uses `name` and neither defines nor includes it.
+pub fn prelude_for(name: &str) -> Option<&'static str> {
+    match name {
+        "co" | "coi" | "coe" | "fr" | "fri" | "fre" | "STRONG" | "UB" => Some(DARTAGNAN),
+        "EX" => Some("exclusives.cat"),
+        _ if ["ctrl", "dmb", "dsb", "fence"].iter().any(|stem| name.starts_with(stem)) => {
+            Some("fences.cat")
+        }
+        _ => None,
+    }
+}
+
 pub fn file(name: &str) -> Option<Arc<Source>> {
     let (name, text) = match name {
         "stdlib.cat" => ("stdlib.cat", include_str!("../../../models/lib/stdlib.cat")),
@@ -11,7 +25,11 @@ pub fn file(name: &str) -> Option<Arc<Source>> {
         "cos-opt.cat" => ("cos-opt.cat", include_str!("../../../models/lib/cos-opt.cat")),
         "filters.cat" => ("filters.cat", include_str!("../../../models/lib/filters.cat")),
         "fences.cat" | "x86fences.cat" | "ppcfences.cat" | "armfences.cat"
-        | "aarch64fences.cat" => ("fences.cat", include_str!("../../../models/lib/fences.cat")),
+        | "aarch64fences.cat" | "riscvfences.cat" => {
+            ("fences.cat", include_str!("../../../models/lib/fences.cat"))
+        }
+        DARTAGNAN => (DARTAGNAN, include_str!("../../../models/lib/dartagnan.cat")),
+        "exclusives.cat" => ("exclusives.cat", include_str!("../../../models/lib/exclusives.cat")),
         _ => return None,
     };
     Some(Source::new(format!("<library>/{name}"), text))

@@ -29,6 +29,10 @@ pub const COMMON: [&str; 14] = [
 const PRIMITIVES: [&str; 7] =
     ["domain", "range", "classes", "classes-loc", "linearisations", "tag2events", "tag2scope"];
 
+/// Dartagnan's names for the fences whose sets herd7 spells in capitals.
+const LOWER_CASE_FENCES: [&str; 8] =
+    ["mfence", "lfence", "sfence", "sync", "lwsync", "eieio", "isync", "isb"];
+
 /// herd7 knows these, but they need events or functions that we do not have.
 const UNSUPPORTED: [&str; 22] = [
     "B",
@@ -65,6 +69,14 @@ impl Evaluator {
         self.arena.union(parts)
     }
 
+    /// The loads and stores of the read-modify-writes that are two events.
+    fn halves(&mut self) -> NodeId {
+        let forwards = self.linked(&[LinkKind::Amo]);
+        let backwards = self.arena.add(Node::Inverse(forwards));
+        let both = self.arena.union([forwards, backwards]);
+        self.arena.add(Node::Domain(both))
+    }
+
     fn predefined_set(&mut self, scope: &Scope, name: &str) -> Option<NodeId> {
         let has = |dialect: Dialect| {
             dialect.event_sets().0.contains(&name) || dialect.event_sets().1.contains(&name)
@@ -91,16 +103,15 @@ impl Evaluator {
             _ if !has(self.dialect) && (self.tries > 0 || !Dialect::ALL.into_iter().any(has)) => {
                 return None;
             }
-            "RMW" if self.dialect == Dialect::C => self.predefined_set(scope, "AMO")?,
+            "RMW" if self.dialect == Dialect::C => {
+                let parts = [self.predefined_set(scope, "AMO")?, self.halves()];
+                self.arena.union(parts)
+            }
+            "A" if matches!(self.dialect, Dialect::X86 | Dialect::X86_64) => {
+                self.predefined_set(scope, "X")?
+            }
             "X" | "RMW" => {
-                let halves = self.linked(&[LinkKind::Amo]);
-                let backwards = self.arena.add(Node::Inverse(halves));
-                let parts = [
-                    Node::Domain(halves),
-                    Node::Domain(backwards),
-                    Node::Base(Base::Tagged("X".into())),
-                ];
-                let parts = parts.map(|part| self.arena.add(part));
+                let parts = [self.halves(), self.base(Base::Tagged("X".into()))];
                 self.arena.union(parts)
             }
             "NA" => {
@@ -136,6 +147,7 @@ impl Evaluator {
             "pick-addr" => self.linked(&[LinkKind::PickAddress]),
             "pick-data" => self.linked(&[LinkKind::PickData]),
             "pick-ctrl" => self.linked(&[LinkKind::PickControl]),
+            "casdep" => self.linked(&[LinkKind::Expected]),
             "amo" => self.linked(&[LinkKind::Amo]),
             "rmw" => self.linked(&[LinkKind::Amo, LinkKind::Exclusive]),
             _ => return None,
@@ -148,6 +160,15 @@ impl Evaluator {
                 "`{name}` is not supported: there are no register, branch or intra-instruction events"
             );
             return Some(Value::Undetermined(self.arena.placeholder(scope.refusal(span, message))));
+        }
+        if self.tries == 0 && LOWER_CASE_FENCES.contains(&name) {
+            let set = self.base(Base::Tagged(name.to_uppercase()));
+            let po = self.base(Base::ProgramOrder);
+            let to_fence = self.arena.add(Node::Sequence(po, set));
+            return Some(Value::Fences {
+                set,
+                around: self.arena.add(Node::Sequence(to_fence, po)),
+            });
         }
         let primitive =
             PRIMITIVES.into_iter().find(|&primitive| primitive == name).map(Value::Primitive);

@@ -15,6 +15,11 @@ pub enum Value {
     Relation(NodeId),
     /// A recursive name whose sort is not yet known.
     Undetermined(NodeId),
+    /// `mfence` and its kin: the fences where a set is wanted, else the pairs around one.
+    Fences {
+        set: NodeId,
+        around: NodeId,
+    },
     Tag(Name),
     Tuple(Vec<Value>),
     /// An index into the compiler's closures.
@@ -85,7 +90,7 @@ impl Value {
     pub fn sort(&self) -> &'static str {
         match self {
             Value::Events(_) => "a set of events",
-            Value::Relation(_) | Value::Undetermined(_) => "a relation",
+            Value::Relation(_) | Value::Undetermined(_) | Value::Fences { .. } => "a relation",
             Value::Tag(_) => "a tag",
             Value::Tuple(_) => "a tuple",
             Value::Closure(_) | Value::Primitive(_) => "a function or procedure",
@@ -128,12 +133,14 @@ pub struct Failure {
     pub error: Error,
     /// `try` catches unknown names and wrong sorts, but no limit and no refusal.
     pub catchable: bool,
+    /// The name, if the fault is that it is unknown.
+    pub unknown: Option<Name>,
 }
 
 pub type Outcome<T = Value> = Result<T, Failure>;
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Failure { error, catchable: false }
+        Failure { error, catchable: false, unknown: None }
     }
 }

@@ -102,6 +102,9 @@ fn parameter(
     }
     if !earlier.contains(&(location, ty)) {
         earlier.push((location, ty));
+        if !ty.pointee().is_atomic() {
+            b.program.location_tags.push((location, "NAL".into()));
+        }
     }
     Ok((name.to_string(), location, ty))
 }

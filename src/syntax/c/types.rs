@@ -16,6 +16,8 @@ enum Base {
 pub struct CType {
     base: Base,
     stars: usize,
+    /// Whether the base is `_Atomic`.
+    atomic: bool,
 }
 
 pub type Typed = (Expr, CType);
@@ -25,7 +27,7 @@ impl CType {
     const LONG: CType = CType::integer(Type::LONG);
 
     pub const fn integer(ty: Type) -> CType {
-        CType { base: Base::Integer(ty), stars: 0 }
+        CType { base: Base::Integer(ty), stars: 0, atomic: false }
     }
 
     pub fn named(source: &Source, name: &TypeName) -> CType {
@@ -36,7 +38,8 @@ impl CType {
             _ if has("bool") => Base::Bool,
             ty => Base::Integer(ty),
         };
-        CType { base, stars: name.stars }
+        let atomic = words().any(|word| word.to_ascii_lowercase().contains("atomic"));
+        CType { base, stars: name.stars, atomic }
     }
 
     /// The first type that holds a constant, among those that its spelling allows (C11 6.4.4.1).
@@ -54,6 +57,10 @@ impl CType {
 
     pub fn is_pointer(self) -> bool {
         self.stars > 0
+    }
+
+    pub fn is_atomic(self) -> bool {
+        self.atomic && self.stars == 0
     }
 
     /// How a register or a location holds this type.
