@@ -114,6 +114,9 @@ pub struct Common {
     /// A folder in which to seek a cat model's includes
     #[arg(short = 'I', value_name = "DIR")]
     pub include: Vec<PathBuf>,
+    /// Switch variants on: lrscdiffok, zalasr, or one that the cat model asks about
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub variant: Vec<String>,
     /// Ask about this outcome instead of the test's own
     #[arg(long, value_name = "EXPR")]
     pub outcome: Option<String>,
@@ -190,6 +193,9 @@ pub struct Models {
     /// A folder in which to seek a cat model's includes
     #[arg(short = 'I', value_name = "DIR")]
     pub include: Vec<PathBuf>,
+    /// Switch variants on: lrscdiffok, zalasr, or one that the cat model asks about
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub variant: Vec<String>,
     /// text or json
     #[arg(long, value_enum, default_value = "text")]
     pub format: Format,

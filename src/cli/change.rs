@@ -77,6 +77,19 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
     Ok(batch.finish())
 }
 
+/// Each variant goes to the models that have it, and one must.
+fn with_variants(mut models: [Model; 2], variants: &[String]) -> Result<[Model; 2]> {
+    let own = |model: &Model| {
+        let has = |name: &&String| model.with_variants(&[name]).is_ok();
+        model.with_variants(&variants.iter().filter(has).collect::<Vec<_>>())
+    };
+    models = [own(&models[0])?, own(&models[1])?];
+    for name in variants {
+        models[0].with_variants(&[name]).or_else(|_| models[1].with_variants(&[name]))?;
+    }
+    Ok(models)
+}
+
 /// `--without` drops each rule from the models that have it, and `--bell` goes with cat files.
 fn two_models(args: &Compare) -> Result<[Model; 2]> {
     let common = &args.common;
@@ -91,7 +104,7 @@ fn two_models(args: &Compare) -> Result<[Model; 2]> {
             true,
         )
     };
-    let models = [load(first)?, load(second)?];
+    let models = with_variants([load(first)?, load(second)?], &common.variant)?;
     let known = [models[0].rule_names()?, models[1].rule_names()?];
     let reduced = |side: usize, own: &[String]| {
         let shared = common

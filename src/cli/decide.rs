@@ -164,7 +164,8 @@ pub fn models(args: &args::Models) -> Result<Status> {
         .as_deref()
         .map_or_else(|| BUILT_IN.map(|model| model.0).to_vec(), |name| vec![name]);
     for name in names {
-        let model = Model::load(name, args.bell.as_deref(), &args.include, true)?;
+        let model = Model::load(name, args.bell.as_deref(), &args.include, true)?
+            .with_variants(&args.variant)?;
         let (rules, all) = (model.rule_names()?, model.rules(Dialect::Lisa)?);
         let flags: Vec<_> = all.flags().map(|flag| all.flag_name(flag)).collect();
         let summary = BUILT_IN

@@ -73,6 +73,7 @@ impl Models {
         }
         let load = |name: &str| {
             Model::load(name, common.bell.as_deref(), &common.include, true)?
+                .with_variants(&common.variant)?
                 .without(&common.without)
         };
         Ok(Models(match common.model.first() {
@@ -225,9 +226,13 @@ pub fn attempt<T>(
             json!({ "file": input.path.to_string_lossy(), "test": job.test, "model": job.model }),
             more.take(),
         );
-        for (key, words) in [("without", &common.without), ("warnings", &job.warnings)]
-            .into_iter()
-            .filter(|(_, words)| !words.is_empty())
+        for (key, words) in [
+            ("without", &common.without),
+            ("variants", &common.variant),
+            ("warnings", &job.warnings),
+        ]
+        .into_iter()
+        .filter(|(_, words)| !words.is_empty())
         {
             object[key] = json!(words);
         }

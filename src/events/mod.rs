@@ -111,6 +111,8 @@ pub struct Events {
     pub cuts: Vec<Stop>,
     /// Accesses whose address is not a location.
     pub faults: Vec<Stop>,
+    /// A store-conditional whose address may not be the one reserved.
+    pub stray_exclusive: Option<Span>,
     /// Every thread runs to its end, without a fault.
     pub complete: Term,
     /// The final value of all that the test's question names.

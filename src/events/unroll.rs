@@ -17,6 +17,8 @@ pub struct Unrolling {
     pub split_updates: bool,
     /// The model asks what a compare-and-swap's expected value depends on.
     pub links_expected: bool,
+    /// A reservation lets a store-conditional succeed at any address.
+    pub reserves_everything: bool,
     /// Tracks the last store to every location, and not just to those that the test asks about.
     pub track_all: bool,
     /// The model has flags, which a turn that changes no state may still raise.
@@ -37,6 +39,7 @@ impl Events {
             assumed: Term::TRUE,
             cuts: Vec::new(),
             faults: Vec::new(),
+            stray_exclusive: None,
             complete: Term::TRUE,
             finals: FxHashMap::default(),
             tracked: locations
@@ -351,7 +354,14 @@ impl Run<'_> {
                 let terms = &mut self.events.terms;
                 let (value, address) =
                     (path.evaluate(terms, value), path.evaluate(terms, &access.address));
-                let matches = terms.compare(BinaryOp::Equal, reserved.value, address.value);
+                let is_held = terms.truth(reserved.value);
+                let is_here = terms.compare(BinaryOp::Equal, reserved.value, address.value);
+                let is_elsewhere = terms.not(is_here);
+                let strays = terms.and(is_held, is_elsewhere);
+                if terms.and(path.guard, strays) != Term::FALSE {
+                    self.events.stray_exclusive.get_or_insert(self.code[self.at].span);
+                }
+                let matches = if self.options.reserves_everything { is_held } else { is_here };
                 let succeeds = if matches == Term::FALSE { Term::FALSE } else { terms.choice() };
                 let (fails, result) = (terms.not(succeeds), terms.number(succeeds));
                 let possible = terms.or(fails, matches);

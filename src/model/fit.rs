@@ -4,8 +4,9 @@ use super::Rules;
 use super::cat::{Base, Declaration, Graph, Node};
 use crate::error::Result;
 use crate::program::hsa::{self, Annotation, Class};
-use crate::program::{Dialect, Op, Program, marks};
+use crate::program::{Dialect, Op, Program, marks, variant};
 use itertools::Itertools;
+use std::sync::Arc;
 
 fn class_name(class: Class) -> &'static str {
     ["R", "W", "RMW", "F"][class as usize]
@@ -58,11 +59,24 @@ impl Rules {
                 program.dialect.keyword()
             ));
         }
+        if self.ignores_zalasr(program) {
+            warnings.push(format!(
+                "{} does not ask about the variant zalasr, so it has no effect",
+                self.model
+            ));
+        }
         Ok(warnings.into_iter().unique().collect())
     }
 
     pub fn knows(&self, dialect: Dialect) -> bool {
         self.graph.as_ref().map_or(dialect.is_hsa(), |graph| graph.knows(dialect))
+    }
+
+    fn ignores_zalasr(&self, program: &Program) -> bool {
+        let asks = |graph: &Arc<Graph>| graph.variants.contains(variant::ZALASR);
+        program.dialect == Dialect::RiscV
+            && self.variants.contains(variant::ZALASR)
+            && !self.graph.as_ref().is_some_and(asks)
     }
 
     fn ignores_fences(&self, program: &Program) -> bool {

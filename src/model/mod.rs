@@ -6,13 +6,15 @@ pub mod observation;
 
 use crate::error::{Error, Result, suggestion};
 use crate::limits;
-use crate::program::Dialect;
+use crate::program::variant::{self, Variants};
+use crate::program::{Dialect, Program};
 use crate::source::Source;
 use cat::{CatFiles, Graph};
 use itertools::Itertools;
 use observation::Rule;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Some of a model's rules, by index. A cat model's flags are numbered after its rules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -71,15 +73,18 @@ pub const BUILT_IN: [(&str, &str, Option<&str>); 9] = [
 #[derive(Debug)]
 enum Text {
     Observation(RuleSet),
-    /// Compiled when first needed, once for each dialect, since each has its own event sets.
-    Cat(CatFiles, Box<[OnceLock<Result<Arc<Graph>>>; Dialect::ALL.len()]>),
+    Cat(CatFiles, Mutex<Compiled>),
 }
+
+/// A cat model is compiled when first needed, once for each dialect and choice of variants.
+type Compiled = BTreeMap<(Dialect, Variants), Result<Arc<Graph>>>;
 
 /// A memory model. Clones are cheap and share its compiled form.
 #[derive(Clone, Debug)]
 pub struct Model {
     name: String,
     text: Arc<Text>,
+    variants: Variants,
     off: Vec<String>,
 }
 
@@ -93,6 +98,8 @@ pub struct Rules {
     pub active: RuleSet,
     /// The names of those that the user switched off.
     pub off: Vec<String>,
+    /// The variants that are on.
+    pub variants: Variants,
 }
 
 impl Model {
@@ -104,12 +111,16 @@ impl Model {
     /// Reads a cat file, with its bell file if it has one. Includes are sought beside the file,
     /// then in `folders`, then in the built-in library.
     pub fn open(path: &Path, bell: Option<&Path>, folders: &[PathBuf]) -> Result<Model> {
-        Model::from_files(CatFiles {
+        Model::read(path, bell, folders)?.checked()
+    }
+
+    fn read(path: &Path, bell: Option<&Path>, folders: &[PathBuf]) -> Result<Model> {
+        Ok(Model::from_files(CatFiles {
             main: read(path)?,
             bell: bell.map(read).transpose()?,
             folders: folders.to_vec(),
             built_in: false,
-        })
+        }))
     }
 
     /// Compiles cat text, which may include only the built-in library. `name` appears in results.
@@ -120,19 +131,48 @@ impl Model {
             folders: Vec::new(),
             built_in: true,
         })
+        .checked()
     }
 
-    fn from_files(files: CatFiles) -> Result<Model> {
-        let model = Model {
-            name: files.main.name().to_owned(),
-            text: Arc::new(Text::Cat(files, Default::default())),
-            off: Vec::new(),
-        };
-        // A fault in the model should not wait for the first test.
-        model.rules(Dialect::Lisa).map(|_| model)
+    fn from_files(files: CatFiles) -> Model {
+        Model::new(files.main.name().to_owned(), Text::Cat(files, Default::default()))
+    }
+
+    fn new(name: String, text: Text) -> Model {
+        Model { name, text: Arc::new(text), variants: Variants::new(), off: Vec::new() }
+    }
+
+    /// A fault in a user's model should not wait for the first test.
+    fn checked(self) -> Result<Model> {
+        self.rules(Dialect::Lisa).map(|_| self)
+    }
+
+    /// This model with the named variants on: `lrscdiffok`, `zalasr`, or any that its cat text
+    /// asks about with `if variant`.
+    pub fn with_variants<S: AsRef<str>>(&self, names: &[S]) -> Result<Model> {
+        let names = names.iter().map(|name| name.as_ref().trim().to_lowercase());
+        let mut model = self.clone();
+        model.variants.extend(names.filter(|name| !name.is_empty()));
+        let is_built_in = !matches!(&*self.text, Text::Cat(files, _) if !files.built_in);
+        if is_built_in && model.variants.iter().all(|name| variant::KNOWN.contains(&&**name)) {
+            return Ok(model);
+        }
+        let graph = model.rules(Dialect::Lisa)?.graph;
+        let asked = graph.iter().flat_map(|graph| &graph.variants).map(String::as_str);
+        let known = variant::KNOWN.into_iter().chain(asked).unique().collect_vec();
+        match model.variants.iter().find(|name| !known.contains(&name.as_str())) {
+            None => Ok(model),
+            Some(name) => Err(Error::new(format!(
+                "{} has no variant `{name}`{} (its variants: {})",
+                self.name,
+                suggestion(name, &known),
+                known.join(", ")
+            ))),
+        }
     }
 
     /// What `--model` names: a built-in model, or a file if `files` are allowed.
+    /// [`Self::with_variants`] finds the faults in a file.
     pub(crate) fn load(
         name: &str,
         bell: Option<&Path>,
@@ -146,7 +186,7 @@ impl Model {
             let in_folder =
                 folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file());
             if files && (path.exists() || in_folder.is_some() || name.contains(['.', '/'])) {
-                return Model::open(
+                return Model::read(
                     in_folder.as_deref().filter(|_| !path.exists()).unwrap_or(path),
                     bell,
                     folders,
@@ -180,7 +220,7 @@ impl Model {
             None if name == "gm3" => Text::Observation(Rule::PoDep.set()),
             None => Text::Observation(RuleSet::first(observation::RULES.len())),
         };
-        Ok(Model { name: name.to_owned(), text: Arc::new(text), off: Vec::new() })
+        Ok(Model::new(name.to_owned(), text))
     }
 
     /// The model's name, or the path of its file.
@@ -220,18 +260,33 @@ impl Model {
         Ok(model)
     }
 
+    /// The rules for `program`, with the variants that its header asks for too.
+    pub(crate) fn rules_for(&self, program: &Program) -> Result<Rules> {
+        Model { variants: &self.variants | &program.variants, ..self.clone() }
+            .rules(program.dialect)
+    }
+
     pub(crate) fn rules(&self, dialect: Dialect) -> Result<Rules> {
         let (graph, active) = match &*self.text {
             Text::Observation(rules) => (None, *rules),
             Text::Cat(files, compiled) => {
-                let graph = compiled[dialect as usize]
-                    .get_or_init(|| cat::compile(files, dialect).map(Arc::new))
+                let graph = compiled
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .entry((dialect, self.variants.clone()))
+                    .or_insert_with(|| cat::compile(files, dialect, &self.variants).map(Arc::new))
                     .clone()?;
                 let active = RuleSet::first(graph.rules.len());
                 (Some(graph), active)
             }
         };
-        let rules = Rules { model: self.name.clone(), graph, active, off: self.off.clone() };
+        let rules = Rules {
+            model: self.name.clone(),
+            graph,
+            active,
+            off: self.off.clone(),
+            variants: self.variants.clone(),
+        };
         let active = active
             .iter()
             .filter(|&rule| self.off.iter().any(|off| off == rules.name(rule)))
@@ -299,9 +354,12 @@ impl Rules {
         name.contains("undef") || name.contains("race")
     }
 
-    /// The model's name, with what is switched off.
+    /// The model's name, with its variants and what is switched off.
     pub fn title(&self) -> String {
-        let model = crate::source::printable(&self.model);
+        let mut model = crate::source::printable(&self.model);
+        if !self.variants.is_empty() {
+            model += &format!(" with {}", self.variants.iter().join(", "));
+        }
         if self.off.is_empty() { model } else { format!("{model} without {}", self.off.join(", ")) }
     }
 }

@@ -4,6 +4,7 @@ mod condition;
 mod expr;
 pub mod hsa;
 mod link;
+pub mod variant;
 
 pub use condition::{Comparison, Condition, Observable, Operand, Prop, Quantifier};
 pub use expr::{BinaryOp, Expr, Type};
@@ -287,6 +288,8 @@ pub struct Scope {
 pub struct Program {
     pub name: String,
     pub dialect: Dialect,
+    /// Those that the test's header asks for.
+    pub variants: variant::Variants,
     pub source: Arc<Source>,
     pub locations: Vec<Cell>,
     /// The locations in HSA's `group` segment.

@@ -6,7 +6,7 @@ use crate::explicit;
 use crate::limits::{self, Deadline};
 use crate::model::cat::Base;
 use crate::model::{Model, Rules};
-use crate::program::{LinkKind, Program, Prop};
+use crate::program::{LinkKind, Program, Prop, variant};
 use crate::smt::Solver;
 use crate::source::Source;
 use crate::syntax;
@@ -74,7 +74,7 @@ pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
 
 impl Subject {
     pub fn new(mut program: Program, model: &Model, budget: Budget) -> Result<Subject> {
-        let rules = stage(&program.name, "compiling the model", || model.rules(program.dialect))?;
+        let rules = stage(&program.name, "compiling the model", || model.rules_for(&program))?;
         let warnings = rules.fit(&mut program)?;
         Subject::fitted(program, rules, warnings, budget)
     }
@@ -98,6 +98,7 @@ impl Subject {
                 .graph
                 .as_ref()
                 .is_some_and(|graph| graph.uses(&Base::Linked(LinkKind::Expected))),
+            reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
             track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
             has_flags: rules.flags().next().is_some(),
             deadline: budget.deadline,

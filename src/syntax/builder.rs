@@ -25,6 +25,7 @@ impl Builder {
         Builder::resume(Program {
             name: header.name,
             dialect: header.dialect,
+            variants: header.variants,
             source: source.clone(),
             locations: Vec::new(),
             group: Vec::new(),

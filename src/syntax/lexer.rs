@@ -3,6 +3,7 @@
 use crate::error::{Result, suggestion};
 use crate::parse::{Lexeme, Scanner, Token};
 use crate::program::Dialect;
+use crate::program::variant::{self, Variants};
 use crate::source::printable;
 
 const KEYS: &[&str] = &[
@@ -28,6 +29,7 @@ const PASTED: &[(&str, &str)] = &[
 pub struct Header {
     pub dialect: Dialect,
     pub name: String,
+    pub variants: Variants,
 }
 
 const COMMENTS: &[&str] = &["(*", "//", "/*", "#"];
@@ -54,12 +56,12 @@ pub fn first_line(scanner: &mut Scanner) -> Result<Header> {
     }
     let name =
         printable(name.strip_suffix(".litmus").filter(|stem| !stem.is_empty()).unwrap_or(name));
-    Ok(Header { dialect, name })
+    Ok(Header { dialect, name, variants: Variants::new() })
 }
 
 /// Reads the first line and, in herd7's dialects, the metadata up to the initial state.
 pub fn header(scanner: &mut Scanner) -> Result<Header> {
-    let Header { dialect, name } = first_line(scanner)?;
+    let Header { dialect, name, mut variants } = first_line(scanner)?;
     loop {
         let before = scanner.at;
         if let Err(unclosed) = scanner.skip_blanks(COMMENTS) {
@@ -76,15 +78,19 @@ pub fn header(scanner: &mut Scanner) -> Result<Header> {
             Err(_) => scanner.at = start,
         }
         if dialect == Dialect::Native || scanner.rest().starts_with('{') {
-            return Ok(Header { dialect, name });
+            return Ok(Header { dialect, name, variants });
         }
         let key = scanner.take_while(|c| c.is_alphanumeric() || c == '_' || c == '-');
         scanner.take_while(|c| c == ' ' || c == '\t');
         if scanner.eat("=") {
             let value = scanner.take_while(|c| c != '\n').trim();
-            if key.eq_ignore_ascii_case("variant") && !value.is_empty() {
-                return Err(scanner
-                    .error_from(start, format!("herd7's variant `{value}` is not supported")));
+            let named = value.split([',', ' ']).filter(|_| key.eq_ignore_ascii_case("variant"));
+            for name in named.filter(|name| !name.is_empty()).map(str::to_lowercase) {
+                if !variant::KNOWN.contains(&name.as_str()) {
+                    let message = format!("herd7's variant `{name}` is not supported");
+                    return Err(scanner.error_from(start, message));
+                }
+                variants.insert(name);
             }
         } else if scanner.at == start {
             // Free text may follow the name, but a table means that the initial state is missing.

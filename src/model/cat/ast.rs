@@ -1,6 +1,7 @@
 //! The syntax of cat and bell.
 
 use crate::parse::{Nested, Token, Tree, deepest};
+use crate::program::Prop;
 use std::rc::Rc;
 
 pub type Name = Rc<str>;
@@ -36,6 +37,8 @@ pub enum Expr {
     Try(Tree<Expr>, Tree<Expr>),
     /// The two sides of the comparison, then, else.
     If(Comparison, [Tree<Expr>; 4]),
+    /// A condition on the variants that are on, then, else.
+    IfVariant(Prop<Name>, Tree<Expr>, Tree<Expr>),
     Match(Tree<Expr>, Vec<(Option<Name>, Tree<Expr>)>),
     /// `match` on a set: the arm for `{}`, and the arm for `member ++ rest`.
     Split(Tree<Expr>, Tree<Expr>, (Pattern, Tree<Expr>)),
@@ -71,7 +74,9 @@ pub enum Statement {
     Forall(Name, Tree<Expr>, Block),
     With(Name, Tree<Expr>),
     Match(Tree<Expr>, Vec<(Option<Name>, Block)>),
-    Block(Block),
+    IfVariant(Prop<Name>, Block, Block),
+    /// `show` and its kin only steer herd7's pictures and traces.
+    Show,
     Enum(Name, Vec<Name>),
     /// A class of instruction, the tags allowed at each position, and whether these are its default.
     Instructions(Name, Vec<Tree<Expr>>, bool),
@@ -87,7 +92,7 @@ impl Nested for Expr {
             Expr::Zero | Expr::Universe | Expr::Name(_) | Expr::Tag(_) => 0,
             Expr::Tuple(parts) | Expr::Set(parts) | Expr::Infix(_, parts) => deepest(parts),
             Expr::Unary(_, a) => a.depth,
-            Expr::Apply(a, b) | Expr::Try(a, b) => deepest([a, b]),
+            Expr::Apply(a, b) | Expr::Try(a, b) | Expr::IfVariant(_, a, b) => deepest([a, b]),
             Expr::Function(function) => function.1.depth,
             Expr::Let(bound, body) => {
                 deepest(bound.bindings.iter().map(|binding| &binding.1).chain([body]))
@@ -103,7 +108,8 @@ impl Nested for Statement {
     fn depth(&self) -> usize {
         match self {
             Statement::Procedure(_, _, procedure) => deepest(&procedure.1),
-            Statement::Forall(_, _, body) | Statement::Block(body) => deepest(body),
+            Statement::Forall(_, _, body) => deepest(body),
+            Statement::IfVariant(_, then, otherwise) => deepest(then.iter().chain(otherwise)),
             Statement::Match(_, arms) => deepest(arms.iter().flat_map(|arm| &arm.1)),
             _ => 0,
         }

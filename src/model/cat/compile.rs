@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::RuleSet;
 use crate::parse::Tree;
+use crate::program::variant::Variants;
 use crate::program::{Dialect, hsa};
 use crate::source::{Source, Span};
 use itertools::Itertools;
@@ -18,10 +19,10 @@ use std::sync::Arc;
 
 /// A model that uses a name it never defines may rely on another tool's conventions. It is then
 /// read again, after the library file that has those.
-pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
+pub fn compile(files: &CatFiles, dialect: Dialect, variants: &Variants) -> Result<Graph> {
     let mut preludes = vec!["stdlib.cat"];
     loop {
-        let failure = match compile_after(&preludes, files, dialect) {
+        let failure = match compile_after(&preludes, files, dialect, variants) {
             Ok(graph) => return Ok(graph),
             Err(failure) => failure,
         };
@@ -32,10 +33,15 @@ pub fn compile(files: &CatFiles, dialect: Dialect) -> Result<Graph> {
     }
 }
 
-fn compile_after(preludes: &[&str], files: &CatFiles, dialect: Dialect) -> Outcome<Graph> {
+fn compile_after(
+    preludes: &[&str],
+    files: &CatFiles,
+    dialect: Dialect,
+    variants: &Variants,
+) -> Outcome<Graph> {
     let mut compiler = Compiler {
         files,
-        evaluator: Evaluator::new(dialect),
+        evaluator: Evaluator::new(dialect, variants),
         reading: Vec::new(),
         read: Vec::new(),
         levels: Vec::new(),
@@ -165,7 +171,11 @@ impl Compiler<'_> {
                 *scope = cat.step(scope, span, |cat| cat.define(scope, bound))?
             }
             Statement::Include(name) => self.include(scope, span, name)?,
-            Statement::Block(body) => self.block(scope, body, rule)?,
+            Statement::Show => {}
+            Statement::IfVariant(condition, then, otherwise) => {
+                let taken = if cat.variant_holds(condition) { then } else { otherwise };
+                self.block(scope, taken, rule)?;
+            }
             Statement::Match(subject, arms) => {
                 let arm = cat.matching_arm(scope, subject, arms)?;
                 self.block(scope, arm, rule)?;

@@ -8,13 +8,15 @@ use super::value::*;
 use crate::error::{Error, suggestion};
 use crate::limits::{self, deep};
 use crate::parse::Tree;
-use crate::program::Dialect;
+use crate::program::variant::Variants;
+use crate::program::{Dialect, Prop};
 use crate::source::Span;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 pub struct Evaluator {
     pub dialect: Dialect,
+    variants: Variants,
     pub arena: Arena,
     pub graph: Graph,
     pub bindings: Vec<Binding>,
@@ -101,10 +103,11 @@ impl Sort {
 }
 
 impl Evaluator {
-    pub fn new(dialect: Dialect) -> Self {
+    pub fn new(dialect: Dialect, variants: &Variants) -> Self {
         let (arena, graph, bindings, closures, variables, hypotheses) = Default::default();
         Evaluator {
             dialect,
+            variants: variants.clone(),
             arena,
             graph,
             bindings,
@@ -351,6 +354,10 @@ impl Evaluator {
                 }
             }
             Expr::If(comparison, parts) => self.conditional(scope, span, *comparison, parts),
+            Expr::IfVariant(condition, then, otherwise) => {
+                let taken = if self.variant_holds(condition) { then } else { otherwise };
+                self.evaluate(scope, taken)
+            }
             Expr::Match(subject, arms) => {
                 let arm = self.matching_arm(scope, subject, arms)?;
                 self.evaluate(scope, arm)
@@ -375,6 +382,11 @@ impl Evaluator {
                 self.evaluate(&inner, body)
             }
         }
+    }
+
+    pub fn variant_holds(&mut self, condition: &Prop<Name>) -> bool {
+        self.graph.variants.extend(condition.atoms().iter().map(|name| name.to_lowercase()));
+        condition.holds(&|name| self.variants.contains(&name.to_lowercase()))
     }
 
     pub fn matching_arm<'a, T>(

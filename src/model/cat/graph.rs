@@ -1,6 +1,7 @@
 //! A compiled model: a graph of relation expressions, and the checks made of them.
 
 use crate::program::LinkKind;
+use crate::program::variant::Variants;
 use std::ops::Range;
 
 pub type NodeId = usize;
@@ -125,6 +126,8 @@ pub struct Graph {
     pub levels: Vec<String>,
     /// Whether the model looks at final stores for more than to order them last.
     pub needs_final_writes: bool,
+    /// The variants that the model asks about.
+    pub variants: Variants,
     /// Whether the model expects every read-modify-write as two events, as Dartagnan's do.
     pub splits_updates: bool,
 }

@@ -1,0 +1,58 @@
+//! Where an answer rests on a reading that the user may not share, it says so.
+
+mod common;
+use common::*;
+use serde_json::json;
+
+/// The manuals let a store-exclusive succeed at another address within the reserved granule.
+fn stray_exclusives() -> [String; 3] {
+    let stores = "exists (y=1)";
+    [
+        table("RISCV", "0:a0=x; 0:a1=y; 0:t0=1;", &["lr.w t1,(a0); sc.w t2,t0,(a1)"], stores),
+        table("AArch64", "0:X0=x; 0:X1=y; 0:X2=1;", &["LDXR W3,[X0]; STXR W4,W2,[X1]"], stores),
+        table("PPC", "0:r1=x; 0:r2=y; 0:r3=1;", &["lwarx r4,r0,r1; stwcx. r3,r0,r2"], stores),
+    ]
+}
+
+#[test]
+fn lrscdiffok_lets_a_store_exclusive_succeed_elsewhere() {
+    for test in stray_exclusives() {
+        assert_eq!(verdict(&test, ""), "forbidden");
+        assert_eq!(verdict(&test, "--variant lrscdiffok"), "allowed");
+        assert_eq!(verdict(&test.replacen('{', "Variant=lrscdiffok\n{", 1), ""), "allowed");
+    }
+    let unreserved = table("RISCV", "0:a1=y; 0:t0=1;", &["sc.w t2,t0,(a1)"], "exists (y=1)");
+    assert_eq!(verdict(&unreserved, "--variant lrscdiffok"), "forbidden");
+}
+
+#[test]
+fn zalasr_orders_a_release_before_an_acquire() {
+    let thread = "sw.rl t0,(a0); lw.aq t1,(a1)";
+    let initial = "0:a0=x; 0:a1=y; 0:t0=1; 1:a0=y; 1:a1=x; 1:t0=1;";
+    let test = table("RISCV", initial, &[thread, thread], "exists (0:t1=0 /\\ 1:t1=0)");
+    assert_eq!(verdict(&test, ""), "allowed");
+    on(&test, "check --variant Zalasr").says("forbidden under rvwmo with zalasr");
+    on(&test, "check --variant zalasr -m sc").says("zalasr, so it has no effect");
+}
+
+#[test]
+fn a_cat_model_sees_the_variants() {
+    let folder = Folder::new();
+    let model = folder.write(
+        "m.cat",
+        "include \"cos.cat\"\nlet kept = if variant \"strict\" && not \"lax\" then po else 0\nacyclic kept | rf | co | fr\nif \"lax\" flag ~empty W as lax end",
+    );
+    let check = |variants: &str| {
+        let found =
+            run(&format!("check litmus/SB.litmus --format json -m {model} {variants}")).json();
+        (found["verdict"].clone(), found["flags"].clone())
+    };
+    assert_eq!(check(""), (json!("allowed"), json!([])));
+    assert_eq!(check("--variant strict"), (json!("forbidden"), json!([])));
+    assert_eq!(check("--variant strict,lax"), (json!("allowed"), json!(["lax"])));
+    run(&format!("check litmus/SB.litmus -m {model} --variant stric"))
+        .exits(2)
+        .says("did you mean `strict`?");
+    run("check litmus/SB.litmus --variant vmsa").exits(2).says("no variant `vmsa`");
+    run(&format!("compare litmus/SB.litmus -m sc -m {model} --variant strict")).says("the same");
+}
