@@ -425,3 +425,15 @@ fn extending_moves_bit_fields_and_update_forms() {
     on(power(&["lwzu r8,0(r8)"], "x=0"), "check").exits(2).says("update form");
     on(power(&["stmw r1,0(r8)"], "x=0"), "check").exits(2).says("`stmw` is not supported");
 }
+
+#[test]
+fn arms_flags_start_clear() {
+    let holding = ["NE", "CC", "LO", "PL", "VC", "LS", "GE", "GT"];
+    let failing = ["EQ", "CS", "HS", "MI", "VS", "HI", "LT", "LE"];
+    for (codes, value) in [(holding, 1), (failing, 0)] {
+        for code in codes {
+            let test = table("AArch64", "", &[&format!("CSET W0,{code}")], "exists (0:X0=1)");
+            assert_eq!(states(&test, ""), serde_json::json!([{ "0:X0": value }]), "{code}");
+        }
+    }
+}

@@ -120,6 +120,8 @@ fn condition(b: &mut Builder, code: &str) -> Result<Expr> {
     if code.eq_ignore_ascii_case("al") {
         return Ok(Expr::TRUE);
     }
+    // Arm's carry starts clear, and the shared flags keep its opposite, the borrow.
+    b.role_from("C", 1);
     let known = CODES.iter().find(|(arm, _)| arm.eq_ignore_ascii_case(code));
     let test = known.and_then(|(_, code)| assembly::flag_test(b, code));
     test.ok_or_else(|| b.error(format!("expected a condition such as EQ, found `{code}`")))

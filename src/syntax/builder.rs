@@ -141,6 +141,13 @@ impl Builder {
         register
     }
 
+    /// As [`Self::role`], for one that does not start at 0.
+    pub fn role_from(&mut self, role: &'static str, initial: u64) -> RegisterId {
+        let register = self.role(role);
+        self.program.threads[self.thread].registers[register].initial = initial;
+        register
+    }
+
     /// Starts the statement written at `span`.
     pub fn statement(&mut self, span: Span) -> Result<()> {
         (self.span, self.number) = (span, self.number + 1);
