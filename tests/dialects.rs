@@ -437,3 +437,25 @@ fn arms_flags_start_clear() {
         }
     }
 }
+
+#[test]
+fn a_narrow_store_never_wipes_a_wider_initial_value() {
+    let store = |dialect, initial: &str, code| table(dialect, initial, &[code], "exists (x=1)");
+    let wiping = [
+        store("AArch64", "int x=256; 0:X1=x; 0:X0=1;", "STRB W0,[X1]"),
+        store("AArch64", "int64_t x=-1; 0:X1=x; 0:X0=1;", "SWP W0,W2,[X1]"),
+        store("RISCV", "x=65536; 0:a0=x; 0:t0=1;", "sh t0,0(a0)"),
+        store("X86_64", "x=256;", "movb $1,(x)"),
+        c_test("char* x", &["*x = 1;"], "exists (x=1)").replace("{}", "{ x=256; }"),
+        c_test("int* x", &["*x = 1;"], "exists (x=1)").replace("{}", "{ int64_t x=-1; }"),
+    ];
+    for test in wiping {
+        on(&test, "check").exits(2).says("mixed-size accesses are not supported");
+    }
+    let fitting = [
+        store("AArch64", "int x=255; 0:X1=x; 0:X0=1;", "STRB W0,[X1]"),
+        store("AArch64", "x=-1; 0:X1=x; 0:X0=1;", "STR W0,[X1]"),
+        c_test("char* x", &["*x = 1;"], "exists (x=1)").replace("{}", "{ x=-1; }"),
+    ];
+    fitting.iter().for_each(|test| assert_eq!(verdict(test, ""), "allowed"));
+}

@@ -4,7 +4,7 @@
 use super::{Event, Events, Kind, Node, Stop, Term};
 use crate::error::Result;
 use crate::limits::Deadline;
-use crate::program::{BinaryOp, LocationId, address_of, hsa, location_at};
+use crate::program::{BinaryOp, LocationId, Type, address_of, hsa, location_at};
 use itertools::Itertools;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -49,6 +49,7 @@ pub fn analyse(events: &mut Events, deadline: Deadline) -> Result<()> {
         places = narrower;
     }
     check_widths(events)?;
+    check_initial_widths(events)?;
     place_accesses(events);
     find_sources(events);
     narrow_group_scopes(events)
@@ -158,6 +159,25 @@ fn check_widths(events: &mut Events) -> Result<()> {
         event
             .locations
             .retain(|&(location, _)| *widths[location].get_or_insert(event.bits) == event.bits);
+    }
+    Ok(())
+}
+
+/// Refuses a store that is too narrow to replace all of its location's initial value, since the
+/// upper bytes would have to stay.
+fn check_initial_widths(events: &Events) -> Result<()> {
+    for store in events.all.iter().filter(|event| event.writes() && event.thread.is_some()) {
+        for &(location, _) in &store.locations {
+            let cell = &events.program.locations[location];
+            let held = Type::unsigned(cell.ty.bits).extend(cell.initial);
+            if Type::unsigned(store.bits).extend(held) != held {
+                let message = format!(
+                    "mixed-size accesses are not supported: this stores {} bits, and the initial value of `{}` is wider",
+                    store.bits, cell.name
+                );
+                return Err(events.program.error(store.span, message));
+            }
+        }
     }
     Ok(())
 }

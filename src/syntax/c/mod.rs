@@ -14,7 +14,7 @@ use super::structured::{Block, TypeName};
 use super::{assembly, grammar, lexer};
 use crate::error::Result;
 use crate::parse::{self, Lexeme, Token};
-use crate::program::{LocationId, Type};
+use crate::program::{Cell, LocationId, Type};
 use crate::source::Span;
 use types::CType;
 use variables::Variables;
@@ -96,6 +96,21 @@ fn parameter(
         return Err(
             b.error(format!("`{name}` has two widths: mixed-size accesses are not supported"))
         );
+    }
+    let Cell { initial, ty: declared, .. } = b.program.locations[location];
+    // With no declared type, a negative value takes the pointer's width.
+    let is_wider = match declared {
+        Type::INT => [true, false]
+            .iter()
+            .all(|&signed| Type { signed, ..pointee }.extend(initial) != declared.extend(initial)),
+        _ => {
+            declared.bits > pointee.bits && Type::unsigned(pointee.bits).extend(initial) != initial
+        }
+    };
+    if is_wider && pointee.bits < 64 {
+        return Err(b.error(format!(
+            "the initial value of `{name}` is wider than this type: mixed-size accesses are not supported"
+        )));
     }
     if pointee != Type::INT {
         b.program.locations[location].ty = pointee;
