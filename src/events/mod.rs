@@ -17,11 +17,11 @@ pub use values::Domain;
 
 use crate::program::{LinkKind, LocationId, Observable, Program, Tag, ThreadId};
 use crate::source::Span;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
-/// The initial stores come first, numbered as their locations; then each thread's events in
-/// program order.
+/// The initial stores come first, numbered as their locations; then each thread's events in an
+/// order that agrees with program order.
 pub type EventId = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,6 +105,8 @@ pub struct Events {
     pub terms: Terms,
     pub all: Vec<Event>,
     pub links: Vec<Link>,
+    /// The pairs of one thread, the lesser first, that program order leaves unordered.
+    pub unsequenced: FxHashSet<(EventId, EventId)>,
     /// Holds in every execution: it ties choices to the values that decide them.
     pub assumed: Term,
     /// Loops cut off by the bound, where that may hide a final state.
@@ -143,8 +145,12 @@ impl Events {
         self.all[event].thread.is_none()
     }
 
+    pub fn in_same_thread(&self, a: EventId, b: EventId) -> bool {
+        !self.is_initial(a) && self.all[a].thread == self.all[b].thread
+    }
+
     pub fn in_program_order(&self, a: EventId, b: EventId) -> bool {
-        a < b && !self.is_initial(a) && self.all[a].thread == self.all[b].thread
+        a < b && self.in_same_thread(a, b) && !self.unsequenced.contains(&(a, b))
     }
 
     /// The stores that may be to `location`, the initial one first.

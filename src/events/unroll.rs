@@ -6,7 +6,10 @@ use super::path::{Path, Taint, Tainted};
 use super::*;
 use crate::error::Result;
 use crate::limits::{self, Deadline};
-use crate::program::{Access, BinaryOp, Dialect, Instruction, Mark, Op, Rmw, Type, address_of};
+use crate::program::{
+    Access, BinaryOp, Bracket, Dialect, Instruction, Mark, Op, Rmw, Type, address_of,
+};
+use itertools::iproduct;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +39,7 @@ impl Events {
             terms: Terms::default(),
             all: Vec::new(),
             links: Vec::new(),
+            unsequenced: Default::default(),
             assumed: Term::TRUE,
             cuts: Vec::new(),
             faults: Vec::new(),
@@ -88,6 +92,7 @@ impl Events {
                 pending: BTreeMap::new(),
                 visits: vec![0; thread.code.len()],
                 at: 0,
+                operands: Vec::new(),
                 was_cut: false,
             };
             let end = run.walk(start)?;
@@ -135,7 +140,18 @@ struct Run<'a> {
     pending: BTreeMap<Position, Path>,
     visits: Vec<usize>,
     at: usize,
+    /// The open brackets, outermost first.
+    operands: Vec<Operands>,
     was_cut: bool,
+}
+
+/// Unsequenced operands. A branch in one controls nothing in the others.
+struct Operands {
+    /// The first event of the first operand, and of the current one.
+    first: EventId,
+    current: EventId,
+    control_before: Taint,
+    control_after: Taint,
 }
 
 impl Run<'_> {
@@ -322,10 +338,34 @@ impl Run<'_> {
         self.events.assumed = terms.and(self.events.assumed, met);
     }
 
+    fn bracket(&mut self, bracket: Bracket, path: &mut Path) {
+        let Events { all, terms, unsequenced, .. } = &mut *self.events;
+        let next = all.len();
+        if bracket == Bracket::Open {
+            let (control_before, control_after) = (path.control.clone(), Taint::default());
+            self.operands.push(Operands {
+                first: next,
+                current: next,
+                control_before,
+                control_after,
+            });
+        } else if let Some(mut open) = self.operands.pop() {
+            unsequenced.extend(iproduct!(open.first..open.current, open.current..next));
+            open.control_after.add(terms, &path.control, Term::TRUE);
+            if bracket == Bracket::Close {
+                path.control = open.control_after;
+            } else {
+                path.control = open.control_before.clone();
+                self.operands.push(Operands { current: next, ..open });
+            }
+        }
+    }
+
     fn execute(&mut self, op: &Op, path: &mut Path) {
         let reservation = path.registers.len() - 1;
         match op {
             Op::Gap | Op::Branch { .. } => {}
+            Op::Unsequenced(bracket) => self.bracket(*bracket, path),
             Op::Assign { to, value } => {
                 path.registers[*to] = path.evaluate(&mut self.events.terms, value)
             }

@@ -39,7 +39,7 @@ fn given(graph: &Graph, events: &Events, paths: &Execution, base: &Base) -> Rela
     };
     let shared = |a: Option<usize>, b| a.is_some() && a == b;
     let related = |a: EventId, b: EventId| match base {
-        Base::ProgramOrder => a < b && shared(events[a].thread, events[b].thread),
+        Base::ProgramOrder => events.in_program_order(a, b),
         Base::SameThread => shared(events[a].thread, events[b].thread),
         Base::SameLocation => shared(locations[a], locations[b]),
         Base::SameScope(level) => shared(instance(a, level), instance(b, level)),

@@ -53,6 +53,12 @@ pub struct Machine<'a> {
     cumulative: Field,
 }
 
+impl Link {
+    fn holds_up_issue(&self) -> bool {
+        !self.kind.is_rmw() && !matches!(self.kind, LinkKind::Data | LinkKind::PickData)
+    }
+}
+
 impl<'a> Machine<'a> {
     pub fn new(events: &'a Events, rules: RuleSet) -> Self {
         let (count, masters, locations) =
@@ -91,6 +97,20 @@ impl<'a> Machine<'a> {
             stores,
             layout,
         }
+    }
+
+    /// Instructions issue in the order of their events. That is no loss where program order is
+    /// partial, unless a fence or a wait for an address holds up what is not after it.
+    pub fn can_issue_in_order(events: &Events) -> bool {
+        let awaited = |event: EventId| {
+            let holding =
+                events.links.iter().filter(move |link| link.to == event && link.holds_up_issue());
+            holding.map(|link| link.from)
+        };
+        let is_fence = |event: EventId| events[event].kind == Kind::Fence;
+        events.unsequenced.iter().all(|&(a, b)| {
+            !is_fence(a) && !is_fence(b) && awaited(a).all(|load| awaited(b).contains(&load))
+        })
     }
 
     /// The free choices, which a run settles before it starts.
@@ -183,9 +203,9 @@ impl<'a> Machine<'a> {
 
     /// The issued events before `event` in its master's program, nearest first.
     fn earlier(&self, state: &State, event: EventId) -> impl Iterator<Item = EventId> {
-        (self.programs[self.issuer(event)].start..event)
-            .rev()
-            .filter(move |&other| self.is_issued(state, other))
+        (self.programs[self.issuer(event)].start..event).rev().filter(move |&other| {
+            self.is_issued(state, other) && self.events.in_program_order(other, event)
+        })
     }
 
     fn is_fence(&self, event: EventId) -> bool {
@@ -223,11 +243,7 @@ impl<'a> Machine<'a> {
         let event = self.programs[master]
             .clone()
             .find(|&e| !self.is_issued(state, e) && !self.is_skipped(state, e))?;
-        let holds_up = |link: &Link| {
-            !link.kind.is_rmw()
-                && !matches!(link.kind, LinkKind::Data | LinkKind::PickData)
-                && self.awaits(state, link)
-        };
+        let holds_up = |link: &Link| link.holds_up_issue() && self.awaits(state, link);
         (self.truth(state, self.events[event].guard) == Some(true)
             && !self.links_to[event].iter().any(holds_up))
         .then_some(event)

@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::events::{Events, Execution, Stop};
 use crate::limits::{self, Deadline};
 use crate::model::Rules;
+use crate::model::observation::Rule;
 use crate::program::{Prop, State};
 use crate::source::Span;
 use std::collections::BTreeMap;
@@ -88,6 +89,13 @@ impl Exploration {
     fn is_done(&self, events: &Events, rules: &Rules) -> bool {
         self.reached && self.flags.len() == rules.flags().len() && events.faults.is_empty()
     }
+}
+
+/// Whether the paper's machine can run `events` under `rules`.
+pub fn has_machine(events: &Events, rules: &Rules) -> bool {
+    rules.graph.is_none()
+        && Rule::PoDep.is_in(rules.active)
+        && machine::Machine::can_issue_in_order(events)
 }
 
 pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Exploration> {

@@ -21,6 +21,11 @@ pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Explo
             "the explicit engine cannot drop po-dep, as it cannot guess the value of a load; only the solver can",
         ));
     }
+    if !Machine::can_issue_in_order(events) {
+        return Err(Error::undecided(
+            "the explicit engine's machine cannot run unsequenced operands with a fence, a branch or a computed address in one; the solver can",
+        ));
+    }
     let machine = Machine::new(events, rules.active);
     let mut found = Exploration::default();
     for start in machine.initial_states()? {

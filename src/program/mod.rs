@@ -152,6 +152,15 @@ pub struct Rmw {
     pub one_event: bool,
 }
 
+/// No jump crosses a bracket, and no loop lies between two.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Bracket {
+    Open,
+    /// One operand ends, and the next starts.
+    Next,
+    Close,
+}
+
 /// Loads give their value zero-extended; stores cut theirs to the access's width.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Op {
@@ -185,6 +194,8 @@ pub enum Op {
         condition: Expr,
         target: usize,
     },
+    /// Brackets the operands whose events program order leaves unordered.
+    Unsequenced(Bracket),
     /// Does nothing. It stands before each statement, where a fence could be inserted.
     Gap,
 }
@@ -230,7 +241,7 @@ impl Op {
             | Op::StoreConditional { value, .. } => vec![value],
             Op::Rmw(rmw) => rmw.condition.iter().map(|(c, _)| c).chain([&rmw.value]).collect(),
             Op::Fence { when: condition, .. } | Op::Branch { condition, .. } => vec![condition],
-            Op::Load { .. } | Op::Gap => Vec::new(),
+            Op::Load { .. } | Op::Unsequenced(_) | Op::Gap => Vec::new(),
         };
         operands.extend(self.access().map(|access| &access.address));
         operands

@@ -5,7 +5,6 @@ use crate::error::{Error, Result, suggestion};
 use crate::events::{Goal, Kind};
 use crate::explicit::{self, MachineEvent};
 use crate::limits::Deadline;
-use crate::model::observation::Rule;
 use crate::program::{Prop, hsa};
 use crate::smt::{Chooser, afresh};
 use itertools::Itertools;
@@ -33,7 +32,7 @@ pub struct Exercise {
 impl Subject {
     /// The machine's events, or none if the model has no machine.
     pub fn machine_events(&self) -> &'static [MachineEvent] {
-        if self.rules.graph.is_none() && Rule::PoDep.is_in(self.rules.active) {
+        if explicit::has_machine(&self.events, &self.rules) {
             MachineEvent::all(self.rules.active)
         } else {
             &[]

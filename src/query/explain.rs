@@ -8,7 +8,6 @@ use crate::error::{Error, Result};
 use crate::events::{Execution, Goal, Term};
 use crate::explicit;
 use crate::model::RuleSet;
-use crate::model::observation::Rule;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
 use crate::smt::Solver;
 use itertools::Itertools;
@@ -78,10 +77,10 @@ impl Subject {
             Some(_) => explicit::confirm(&self.events, &self.rules, execution)
                 .map(drop)
                 .ok_or_else(|| "it breaks a rule".into()),
-            None if Rule::PoDep.is_in(self.rules.active) => {
+            None if explicit::has_machine(&self.events, &self.rules) => {
                 explicit::replay(&self.events, &self.rules, execution).map(drop)
             }
-            // The machine cannot run without `po-dep`. The solver's side has checked the rules.
+            // The machine cannot run this. The solver's side has checked the rules.
             None => execution
                 .is_well_formed(&self.events)
                 .then_some(())

@@ -192,6 +192,10 @@ impl<'a> Diagnosis<'a> {
     }
 
     fn disorder(&self, a: EventId, b: EventId) -> String {
+        if self.events.in_same_thread(a, b) {
+            return "they are unordered because C does not sequence the operands of an expression"
+                .into();
+        }
         let direct = || {
             self.communication
                 .shortest_path(a, b)

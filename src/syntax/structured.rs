@@ -24,6 +24,30 @@ pub enum Expr<'s> {
     Conditional([Tree<Expr<'s>>; 3]),
     Call(&'s str, Vec<Tree<Expr<'s>>>),
     Cast(TypeName, Tree<Expr<'s>>),
+    /// `x = y`, or `x += y` when there is an operator.
+    Assign {
+        target: Tree<Expr<'s>>,
+        op: Option<&'static str>,
+        value: Tree<Expr<'s>>,
+    },
+    /// `++x`, `x--` and the like.
+    Step {
+        target: Tree<Expr<'s>>,
+        op: &'static str,
+        gives_old: bool,
+    },
+}
+
+impl<'s> Expr<'s> {
+    pub fn operands(&self) -> Vec<&Tree<Expr<'s>>> {
+        match self {
+            Expr::Number(_) | Expr::Name(_) => Vec::new(),
+            Expr::Unary(_, a) | Expr::Cast(_, a) | Expr::Step { target: a, .. } => vec![a],
+            Expr::Binary(_, a, b) | Expr::Assign { target: a, value: b, .. } => vec![a, b],
+            Expr::Conditional(parts) => parts.iter().collect(),
+            Expr::Call(_, arguments) => arguments.iter().collect(),
+        }
+    }
 }
 
 pub type Block<'s> = Vec<Tree<Statement<'s>>>;
@@ -31,8 +55,6 @@ pub type Block<'s> = Vec<Tree<Statement<'s>>>;
 pub enum Statement<'s> {
     Instruction(&'s str, Vec<Tree<Expr<'s>>>),
     Assign(Tree<Expr<'s>>, Tree<Expr<'s>>),
-    /// `x += y`, or `x++` when there is no operand.
-    Update(Tree<Expr<'s>>, &'static str, Option<Tree<Expr<'s>>>),
     Declare(Vec<(TypeName, &'s str, Option<Tree<Expr<'s>>>)>),
     Label(&'s str),
     Evaluate(Tree<Expr<'s>>),
@@ -44,13 +66,7 @@ pub enum Statement<'s> {
 
 impl Nested for Expr<'_> {
     fn depth(&self) -> usize {
-        match self {
-            Expr::Number(_) | Expr::Name(_) => 0,
-            Expr::Unary(_, a) | Expr::Cast(_, a) => a.depth,
-            Expr::Binary(_, a, b) => deepest([a, b]),
-            Expr::Conditional(parts) => deepest(parts),
-            Expr::Call(_, arguments) => deepest(arguments),
-        }
+        deepest(self.operands())
     }
 }
 

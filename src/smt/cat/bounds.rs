@@ -44,7 +44,8 @@ pub fn base(graph: &Graph, events: &Events, base: &Base, holds: &dyn Fn(Fact) ->
             size,
             events.ids().flat_map(|a| {
                 (a + 1..size)
-                    .take_while(move |&b| events.in_program_order(a, b))
+                    .take_while(move |&b| events.in_same_thread(a, b))
+                    .filter(move |&b| events.in_program_order(a, b))
                     .map(move |b| (a, b))
             }),
         ),

@@ -43,7 +43,7 @@ impl Candidate<'_> {
                 if self.has(b, &RELEASE) {
                     found.tagged(b, &RELEASE)
                 } else {
-                    found.fence_before(b)
+                    self.fence_between(load, b).into_iter().for_each(|fence| found.executes(fence))
                 }
                 if self.locations[a] == self.locations[load] {
                     found.view_of(load, a);
@@ -62,7 +62,7 @@ impl Candidate<'_> {
             Basis::Link(kind) if kind.is_rmw() => found
                 .link(self.links().find(|link| (link.kind, link.from, link.to) == (kind, a, b))),
             Basis::Link(_) => found.link(self.dependency(a, b)),
-            Basis::Fence(_) => found.fence_before(b),
+            Basis::Fence(fence) => found.executes(fence),
             Basis::Acquire => found.tagged(a, &ACQUIRE),
             Basis::Release => found.tagged(b, &RELEASE),
             Basis::BothSynchronise => {

@@ -223,13 +223,25 @@ impl<'a> Candidate<'a> {
         self.execution.has_tag(self.events, event, tags)
     }
 
-    /// The last fence that executes before `event` in its thread.
-    fn fence_before(&self, event: EventId) -> Option<EventId> {
-        let mut earlier =
-            (0..event).rev().take_while(|&other| self.events.in_program_order(other, event));
-        earlier.find(|&other| {
-            self.events[other].kind == Kind::Fence && self.execution.executes(self.events, other)
+    /// The fences that execute before `event` in program order, the last first.
+    fn fences_before(&self, event: EventId) -> impl Iterator<Item = EventId> {
+        let (events, execution) = (self.events, self.execution);
+        let earlier =
+            (0..event).rev().take_while(move |&other| events.in_same_thread(other, event));
+        earlier.filter(move |&other| {
+            events[other].kind == Kind::Fence
+                && events.in_program_order(other, event)
+                && execution.executes(events, other)
         })
+    }
+
+    fn fence_before(&self, event: EventId) -> Option<EventId> {
+        self.fences_before(event).next()
+    }
+
+    fn fence_between(&self, a: EventId, b: EventId) -> Option<EventId> {
+        let mut later = self.fences_before(b).take_while(|&fence| fence > a);
+        later.find(|&fence| self.events.in_program_order(a, fence))
     }
 
     fn links(&self) -> impl Iterator<Item = &'a Link> + use<'a> {
@@ -243,7 +255,8 @@ impl<'a> Candidate<'a> {
     /// The link that makes `b` depend on `a`: to `b` itself, or to the address of an access before it.
     fn dependency(&self, a: EventId, b: EventId) -> Option<&'a Link> {
         let earlier_address = |link: &Link| {
-            matches!(link.kind, LinkKind::Address | LinkKind::PickAddress) && link.to < b
+            matches!(link.kind, LinkKind::Address | LinkKind::PickAddress)
+                && self.events.in_program_order(link.to, b)
         };
         self.links()
             .filter(|link| link.from == a && !link.kind.is_rmw())
@@ -336,7 +349,7 @@ impl<'a> Candidate<'a> {
         &self,
         a: EventId,
         b: EventId,
-        fence: Option<EventId>,
+        is_fenced: bool,
     ) -> Option<(Option<Rule>, Basis)> {
         let halves = self.links().find(|link| link.kind.is_rmw() && (link.from, link.to) == (a, b));
         let by = |rule: Rule, basis: &dyn Fn() -> Option<Basis>| {
@@ -358,7 +371,9 @@ impl<'a> Candidate<'a> {
                     (self.events[b].writes() && self.has(b, &RELEASE)).then_some(Basis::Release)
                 })
             })
-            .or_else(|| by(Rule::Fence, &|| fence.filter(|&fence| fence > a).map(Basis::Fence)))
+            .or_else(|| {
+                by(Rule::Fence, &|| is_fenced.then(|| self.fence_between(a, b))?.map(Basis::Fence))
+            })
             .or_else(|| {
                 by(Rule::PoDep, &|| {
                     self.dependency(a, b)
@@ -382,8 +397,9 @@ impl<'a> Candidate<'a> {
         let accesses = self.loads.iter().merge(&self.stores).copied().collect_vec();
         for (at, &b) in accesses.iter().enumerate() {
             let (fence, events) = (self.fence_before(b), self.events);
-            for &a in accesses[..at].iter().rev().take_while(|&&a| events.in_program_order(a, b)) {
-                if let Some((rule, basis)) = self.keeps_order(a, b, fence) {
+            let earlier = accesses[..at].iter().rev().take_while(|&&a| events.in_same_thread(a, b));
+            for &a in earlier.filter(|&&a| events.in_program_order(a, b)) {
+                if let Some((rule, basis)) = self.keeps_order(a, b, fence > Some(a)) {
                     for to in self.points(b) {
                         self.add(
                             if events[a].reads() { self.own(a) } else { Point { event: a, ..to } },
@@ -411,7 +427,7 @@ impl<'a> Candidate<'a> {
         for &load in self.loads.iter().filter(|_| Rule::Cumul.is_in(self.rules)) {
             let passes_on = |&b: &EventId| {
                 self.events.in_program_order(load, b)
-                    && (self.has(b, &RELEASE) || self.fence_before(b) > Some(load))
+                    && (self.has(b, &RELEASE) || self.fence_between(load, b).is_some())
             };
             let later = self.stores.iter().copied().filter(passes_on).collect_vec();
             pairs.extend(

@@ -1,8 +1,9 @@
 //! The statements and expressions of a C thread, with the functions of `stdatomic.h`.
 
+use super::sequencing;
 use super::types::{CType, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
-use crate::error::{Result, suggestion};
+use crate::error::{Error, Result, suggestion};
 use crate::limits::deep;
 use crate::parse::Tree;
 use crate::program::*;
@@ -67,9 +68,104 @@ impl Lowering<'_> {
             Syntax::Name(name) if self.parameter(operand).is_none() => {
                 Ok(Target::Variable(self.b.register(&variable_name(name))))
             }
-            Syntax::Unary("*", address) => Ok(Target::Memory(self.pointer(address)?)),
+            Syntax::Unary("*", address) => {
+                self.require_stores_done(address)?;
+                Ok(Target::Memory(self.pointer(address)?))
+            }
             _ => Err(self.b.program.error(operand.span, "expected a variable or `*pointer`")),
         }
+    }
+
+    /// A plain access comes after its operands' values, but not after their stores.
+    fn require_stores_done(&self, operand: &Tree<Syntax>) -> Result<()> {
+        if sequencing::pending(operand).iter().any(|target| matches!(target, Syntax::Unary("*", _)))
+        {
+            let message = "C does not sequence this store before the access that uses its value; expected it as a statement of its own";
+            return Err(self.b.program.error(operand.span, message));
+        }
+        Ok(())
+    }
+
+    /// Whether unsequenced `operands` need brackets: more than one makes events.
+    fn needs_brackets(&self, operands: &[&Tree<Syntax>]) -> Result<bool> {
+        match sequencing::contested_variable(operands) {
+            Some(name) => Err(self.changed_unsequenced(&name)),
+            None => Ok(operands.iter().filter(|each| sequencing::makes_events(each)).count() > 1),
+        }
+    }
+
+    fn bracket(&mut self, is_needed: bool, bracket: Bracket) {
+        if is_needed {
+            self.b.emit(Op::Unsequenced(bracket));
+        }
+    }
+
+    /// The value of `first` and what `lower` makes of `second`, with their events unordered.
+    fn both<T>(
+        &mut self,
+        first: &Tree<Syntax>,
+        second: &Tree<Syntax>,
+        lower: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<(Typed, T)> {
+        let is_needed = self.needs_brackets(&[first, second])?;
+        self.bracket(is_needed, Bracket::Open);
+        let value = self.value(first)?;
+        self.bracket(is_needed, Bracket::Next);
+        let other = lower(self)?;
+        self.bracket(is_needed, Bracket::Close);
+        Ok((value, other))
+    }
+
+    fn changed_unsequenced(&self, name: &str) -> Error {
+        self.b.error(format!(
+            "`{name}` is changed and used in an order that C leaves open; expected two statements"
+        ))
+    }
+
+    /// `target = value`, or `target op= value`. Gives what was stored.
+    fn assign(
+        &mut self,
+        target: &Tree<Syntax>,
+        op: Option<&str>,
+        value: &Tree<Syntax>,
+    ) -> Result<Typed> {
+        if let Syntax::Name(name) = *target.node {
+            let is_target =
+                |other: &&Syntax| matches!(other, Syntax::Name(other) if *other == name);
+            if sequencing::pending(value).iter().any(is_target) {
+                return Err(self.changed_unsequenced(name));
+            }
+        } else {
+            self.require_stores_done(value)?;
+        }
+        let (place, new) = match (op, &*target.node) {
+            (None, Syntax::Unary("*", address)) => {
+                self.require_stores_done(address)?;
+                let (new, (address, ty)) = self.both(value, address, |this| this.value(address))?;
+                (Target::Memory((address, ty.pointee())), new)
+            }
+            (None, _) => {
+                let new = self.value(value)?;
+                (self.target(target)?, new)
+            }
+            (Some(op), _) => {
+                let (by, (old, place)) = self.both(value, target, |this| {
+                    let place = this.target(target)?;
+                    Ok((this.read(&place, None), place))
+                })?;
+                (place, arithmetic(op, old, by))
+            }
+        };
+        self.write(place, new, None)
+    }
+
+    /// `target++` and its kin. Gives the old value and the new.
+    fn step(&mut self, target: &Tree<Syntax>, op: &str) -> Result<[Typed; 2]> {
+        let place = self.target(target)?;
+        let (old, ty) = self.read(&place, None);
+        let old = (self.b.save(old), ty);
+        let new = self.write(place, arithmetic(op, old.clone(), (Expr::TRUE, CType::INT)), None)?;
+        Ok([old, new])
     }
 
     fn read(&mut self, target: &Target, order: Option<&'static str>) -> Typed {
@@ -83,17 +179,26 @@ impl Lowering<'_> {
         }
     }
 
-    fn write(&mut self, target: Target, value: Typed, order: Option<&'static str>) -> Result<()> {
-        let op = match target {
+    /// Gives the value as it is stored.
+    fn write(
+        &mut self,
+        target: Target,
+        value: Typed,
+        order: Option<&'static str>,
+    ) -> Result<Typed> {
+        match target {
             Target::Variable(to) => {
-                Op::Assign { to, value: self.convert(value, self.variables.type_of(self.b, to))? }
+                let ty = self.variables.type_of(self.b, to);
+                let value = self.convert(value, ty)?;
+                self.b.assign(to, value);
+                Ok((Expr::Register(to), ty))
             }
             Target::Memory((address, ty)) => {
-                Op::Store { access: access(address, ty, order), value: self.convert(value, ty)? }
+                let value = self.convert(value, ty)?;
+                self.b.emit(Op::Store { access: access(address, ty, order), value: value.clone() });
+                Ok((value, ty))
             }
-        };
-        self.b.emit(op);
-        Ok(())
+        }
     }
 
     /// Runs `step` with its accesses placed at `span`, so that each can be shown and edited alone.
@@ -146,7 +251,19 @@ impl Lowering<'_> {
                     this.b.land(skip);
                     (Expr::Register(result), CType::INT)
                 }
-                Syntax::Binary(op, a, b) => arithmetic(op, this.value(a)?, this.value(b)?),
+                Syntax::Binary(",", a, b) => {
+                    this.value(a)?;
+                    this.value(b)?
+                }
+                Syntax::Binary(op, a, b) => {
+                    let (a, b) = this.both(a, b, |this| this.value(b))?;
+                    arithmetic(op, a, b)
+                }
+                Syntax::Assign { target, op, value } => this.assign(target, *op, value)?,
+                Syntax::Step { target, op, gives_old } => {
+                    let [old, new] = this.step(target, op)?;
+                    if *gives_old { old } else { new }
+                }
                 Syntax::Conditional([test, then, otherwise]) => {
                     let (result, skip) = (this.b.scratch(), this.branch_unless(test)?);
                     let (first, first_type) = this.value(then)?;
@@ -209,11 +326,21 @@ impl Lowering<'_> {
             self.b.fence(marks([order]));
             return Ok((Expr::ZERO, CType::INT));
         }
+        let is_needed = self.needs_brackets(&arguments[..operands].iter().collect::<Vec<_>>())?;
+        self.bracket(is_needed, Bracket::Open);
         let (address, ty) = self.pointer(&arguments[0])?;
         if operands == 1 {
             return Ok(self.read(&Target::Memory((address, ty)), Some(order)));
         }
+        self.bracket(is_needed, Bracket::Next);
+        let expected = match &*arguments[1].node {
+            _ if operands == 2 => None,
+            Syntax::Unary("&", variable) => Some(self.target(variable)?),
+            _ => Some(Target::Memory(self.pointer(&arguments[1])?)),
+        };
+        self.bracket(is_needed, Bracket::Next);
         let value = self.value(&arguments[operands - 1])?;
+        self.bracket(is_needed, Bracket::Close);
         if operation == "store" {
             self.write(Target::Memory((address, ty)), value, Some(order))?;
             return Ok((Expr::ZERO, CType::INT));
@@ -228,13 +355,9 @@ impl Lowering<'_> {
                 None => value,
             });
         rmw.one_event = true;
-        if operands == 2 {
+        let Some(expected) = expected else {
             self.b.emit_rmw(rmw);
             return Ok((ty.convert(old), ty));
-        }
-        let expected = match &*arguments[1].node {
-            Syntax::Unary("&", variable) => self.target(variable)?,
-            _ => Target::Memory(self.pointer(&arguments[1])?),
         };
         let equal = ty
             .convert(old.clone())
@@ -273,17 +396,12 @@ impl Structured for Lowering<'_> {
 
     fn simple(&mut self, statement: &Statement) -> Result<()> {
         match statement {
-            Statement::Evaluate(operand) => drop(self.value(operand)?),
-            Statement::Assign(to, value) => {
-                let (value, target) = (self.value(value)?, self.target(to)?);
-                self.write(target, value, None)?;
-            }
-            Statement::Update(to, op, by) => {
-                let by = by.as_ref().map_or(Ok((Expr::TRUE, CType::INT)), |by| self.value(by))?;
-                let target = self.target(to)?;
-                let value = arithmetic(op, self.read(&target, None), by);
-                self.write(target, value, None)?;
-            }
+            // An access that is a whole statement is shown and edited with its `;`.
+            Statement::Evaluate(operand) => match &*operand.node {
+                Syntax::Assign { target, op, value } => drop(self.assign(target, *op, value)?),
+                Syntax::Step { target, op, .. } => drop(self.step(target, op)?),
+                _ => drop(self.value(operand)?),
+            },
             Statement::Declare(declarators) => {
                 for (ty, name, value) in declarators {
                     let ty = CType::named(&self.b.program.source, ty);

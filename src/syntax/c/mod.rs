@@ -2,6 +2,7 @@
 //! `*x` is a plain access whatever the type of `x`.
 
 mod body;
+mod sequencing;
 mod types;
 mod variables;
 
