@@ -115,3 +115,27 @@ fn increments_apply_to_what_c_says() {
     assert_eq!(after("r = ++*p;"), (6, 6));
     assert_eq!(after("int s = 3; r = -s--; *x = s;"), (2, -3));
 }
+
+/// C11 6.5.5p5.
+#[test]
+fn division_by_zero_is_flagged_where_an_execution_reaches_it() {
+    let test = |body: &str| {
+        c_test(
+            "atomic_int* x",
+            &["atomic_store(x, 3);", &format!("int d = atomic_load(x), r = 1; {body}")],
+            "exists (1:r=2)",
+        )
+    };
+    for under in ["", "--engine explicit", "-m sc", "-m hsa-obs", "-m hsa-obs --engine explicit"] {
+        let flags =
+            |body| on(test(body), &format!("check --format json {under}")).json()["flags"].clone();
+        for body in ["r = 6 / d;", "r = 6 % d;", "6 / (d - 3);", "r = 1 / 0;"] {
+            assert_eq!(flags(body), json!(["division-by-zero"]), "{body} {under}");
+        }
+        for body in ["if (d) r = 6 / d;", "r = d && 6 / d;", "r = 6 / (d + 1);"] {
+            assert_eq!(flags(body), json!([]), "{body} {under}");
+        }
+    }
+    on(test("r = 6 / d;"), "explain").says("`6 / d` at line 7 divides by zero");
+    on(test("r = 6 / d;"), "outcomes --format herd").says("Undef\n").says("Flag division-by-zero");
+}

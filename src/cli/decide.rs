@@ -5,7 +5,7 @@ use super::batch::{Batch, require_format};
 use super::job::{Body, Job, Models, Record, Status};
 use super::output;
 use crate::error::{Error, Result};
-use crate::model::{BUILT_IN, Model};
+use crate::model::{BUILT_IN, Flag, Model};
 use crate::program::{Dialect, Quantifier};
 use crate::query::check::{Extent, Verdict};
 use crate::query::subject::Subject;
@@ -167,7 +167,7 @@ pub fn models(args: &args::Models) -> Result<Status> {
         let model = Model::load(name, args.bell.as_deref(), &args.include, true)?
             .with_variants(&args.variant)?;
         let (rules, all) = (model.rule_names()?, model.rules(Dialect::Lisa)?);
-        let flags: Vec<_> = all.flags().map(|flag| all.flag_name(flag)).collect();
+        let flags: Vec<_> = all.flags().map(|flag| all.flag_name(Flag::Model(flag))).collect();
         let summary = BUILT_IN
             .iter()
             .find(|known| known.0 == model.name())

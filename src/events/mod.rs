@@ -113,6 +113,8 @@ pub struct Events {
     pub cuts: Vec<Stop>,
     /// Accesses whose address is not a location.
     pub faults: Vec<Stop>,
+    /// Divisions by zero.
+    pub divisions: Vec<Stop>,
     /// A store-conditional whose address may not be the one reserved.
     pub stray_exclusive: Option<Span>,
     /// Every thread runs to its end, without a fault.

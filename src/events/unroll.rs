@@ -43,6 +43,7 @@ impl Events {
             assumed: Term::TRUE,
             cuts: Vec::new(),
             faults: Vec::new(),
+            divisions: Vec::new(),
             stray_exclusive: None,
             complete: Term::TRUE,
             finals: FxHashMap::default(),
@@ -366,6 +367,14 @@ impl Run<'_> {
         match op {
             Op::Gap | Op::Branch { .. } => {}
             Op::Unsequenced(bracket) => self.bracket(*bracket, path),
+            Op::Divisor(divisor) => {
+                let terms = &mut self.events.terms;
+                let is_zero = path.test(terms, &divisor.clone().equals_zero()).value;
+                let when = terms.and(path.guard, is_zero);
+                if when != Term::FALSE {
+                    self.events.divisions.push(Stop { when, span: self.code[self.at].span });
+                }
+            }
             Op::Assign { to, value } => {
                 path.registers[*to] = path.evaluate(&mut self.events.terms, value)
             }

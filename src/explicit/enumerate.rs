@@ -54,7 +54,7 @@ impl<'a> Enumeration<'a> {
     fn visit(&mut self) -> Result<bool> {
         self.found.visited += 1;
         self.options.deadline.check()?;
-        Ok(!self.found.is_done(self.events, self.rules))
+        Ok(!self.found.is_done(self.events, self.options))
     }
 
     /// A comparison or free choice that `term` still waits for.
@@ -250,8 +250,8 @@ impl<'a> Enumeration<'a> {
             .map(|values| Execution { values, ..partial.paths.clone() });
         let flags = partial.evaluator.flags();
         if let Some(execution) = &execution {
-            let new_flag = flags.iter().any(|flag| !self.found.flags.contains_key(flag))
-                && execution.meets(events, &events.counted());
+            let new_flag =
+                !self.found.new_flags(events, execution, &flags, self.options).is_empty();
             if !new_flag && !self.found.is_news(events, execution) {
                 return Ok(());
             }

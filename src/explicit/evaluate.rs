@@ -179,7 +179,7 @@ impl<'a> Evaluator<'a> {
         self.rules
             .flags()
             .zip(&self.graph.flags)
-            .filter(|(_, flag)| self.may_hold(flag.1))
+            .filter(|(_, flag)| self.may_hold(flag.check))
             .map(|(number, _)| number)
             .collect()
     }
@@ -225,7 +225,7 @@ pub fn confirm(
         && choices.ordered.len() == graph.orders.len()
         && evaluator.admits(&choices);
     let pairs = |flag: usize| {
-        (flag, evaluator.bounds[graph.flags[flag - graph.rules.len()].1.node][LOWER].clone())
+        (flag, evaluator.bounds[graph.flags[flag - graph.rules.len()].check.node][LOWER].clone())
     };
     sound.then(|| evaluator.flags().into_iter().map(pairs).collect())
 }

@@ -14,10 +14,10 @@ pub use evaluate::confirm;
 pub use trace::{MachineEvent, Step, replay, run_trace};
 
 use crate::error::{Error, Result};
-use crate::events::{Events, Execution, Stop};
+use crate::events::{Events, Execution, Goal, Stop};
 use crate::limits::{self, Deadline};
-use crate::model::Rules;
 use crate::model::observation::Rule;
+use crate::model::{Flag, Rules};
 use crate::program::{Prop, State};
 use crate::source::Span;
 use std::collections::BTreeMap;
@@ -29,6 +29,8 @@ pub struct Options<'a> {
     pub reduce: bool,
     /// The search may stop once it has reached this outcome and settled the flags.
     pub enough: Option<&'a Prop>,
+    /// The flags to seek, each with the executions in which it counts.
+    pub flags: &'a [(Flag, Goal)],
     pub memory: usize,
 }
 
@@ -37,7 +39,7 @@ pub struct Options<'a> {
 pub struct Exploration {
     pub states: BTreeMap<State, Execution>,
     /// An execution for each flag that is raised.
-    pub flags: BTreeMap<usize, Execution>,
+    pub flags: BTreeMap<Flag, Execution>,
     /// A loop that was cut off, and an access that missed every location.
     pub cut: Option<Span>,
     pub fault: Option<Span>,
@@ -59,6 +61,22 @@ impl Exploration {
             || (self.fault.is_none() && first_stop(&events.faults, execution).is_some())
     }
 
+    /// The flags not yet found that `execution` raises, given those of the model that it does.
+    fn new_flags(
+        &self,
+        events: &Events,
+        execution: &Execution,
+        of_model: &[usize],
+        options: Options,
+    ) -> Vec<Flag> {
+        let is_new = |(flag, goal): &&(Flag, Goal)| {
+            !self.flags.contains_key(flag)
+                && !matches!(flag, Flag::Model(number) if !of_model.contains(number))
+                && execution.meets(events, goal)
+        };
+        options.flags.iter().filter(is_new).map(|(flag, _)| *flag).collect()
+    }
+
     fn record(
         &mut self,
         events: &Events,
@@ -68,10 +86,10 @@ impl Exploration {
     ) -> Result<()> {
         self.cut = self.cut.or(first_stop(&events.cuts, &execution));
         self.fault = self.fault.or(first_stop(&events.faults, &execution));
+        for flag in self.new_flags(events, &execution, flags, options) {
+            self.flags.insert(flag, execution.clone());
+        }
         if execution.meets(events, &events.counted()) {
-            for &flag in flags {
-                self.flags.entry(flag).or_insert_with(|| execution.clone());
-            }
             let state = execution.state(events);
             self.reached |=
                 options.enough.is_some_and(|outcome| outcome.holds_in(&events.program, &state));
@@ -86,8 +104,8 @@ impl Exploration {
         Ok(())
     }
 
-    fn is_done(&self, events: &Events, rules: &Rules) -> bool {
-        self.reached && self.flags.len() == rules.flags().len() && events.faults.is_empty()
+    fn is_done(&self, events: &Events, options: Options) -> bool {
+        self.reached && self.flags.len() == options.flags.len() && events.faults.is_empty()
     }
 }
 

@@ -62,7 +62,7 @@ pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Explo
             {
                 execution.points = points.clone();
                 found.record(events, execution, &[], options)?;
-                if found.is_done(events, rules) {
+                if found.is_done(events, options) {
                     return Ok(found);
                 }
             }

@@ -53,6 +53,15 @@ impl RuleSet {
     }
 }
 
+/// Something that an execution can raise, and that forbids nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Flag {
+    /// One of a cat model's, by its number in a [`RuleSet`].
+    Model(usize),
+    /// C's own, under any model.
+    DivisionByZero,
+}
+
 /// Each built-in model's name, summary and, if it is written in cat, text.
 pub const BUILT_IN: [(&str, &str, Option<&str>); 9] = [
     ("hsa-obs", "HSA by observation order, after Darbari, Singleton, Butler and Colley", None),
@@ -320,7 +329,7 @@ impl Rules {
             Some(graph) => graph
                 .rules
                 .get(rule)
-                .map_or_else(|| &graph.flags[rule - graph.rules.len()].0, |rule| &rule.0),
+                .map_or_else(|| &graph.flags[rule - graph.rules.len()].name, |rule| &rule.0),
         }
     }
 
@@ -340,18 +349,45 @@ impl Rules {
             .map_or(0..0, |graph| graph.rules.len()..graph.rules.len() + graph.flags.len())
     }
 
-    /// A flag's name for users. Only herd7's format keeps `*undef*`.
-    pub fn flag_name(&self, flag: usize) -> String {
-        Some(self.name(flag))
-            .filter(|&name| name != cat::UNDEFINED)
-            .unwrap_or("undefined")
-            .to_owned()
+    fn model_flag(&self, flag: Flag) -> Option<&cat::FlagCheck> {
+        let (Flag::Model(number), Some(graph)) = (flag, &self.graph) else { return None };
+        graph.flags.get(number - graph.rules.len())
     }
 
-    /// Whether `flag` says that the program has a race, or is otherwise undefined.
-    pub fn is_race(&self, flag: usize) -> bool {
-        let name = self.name(flag).to_lowercase();
-        name.contains("undef") || name.contains("race")
+    /// The rules that are on, and with them the demand that `flag` is raised.
+    pub fn raising(&self, flag: Flag) -> RuleSet {
+        match flag {
+            Flag::Model(number) => self.active.with(number),
+            Flag::DivisionByZero => self.active,
+        }
+    }
+
+    /// A flag's name as herd7 prints it.
+    pub fn herd_flag_name(&self, flag: Flag) -> &str {
+        match self.model_flag(flag) {
+            Some(flag) if flag.is_undefined_unless => cat::UNDEFINED,
+            Some(flag) => &flag.name,
+            None => "division-by-zero",
+        }
+    }
+
+    /// A flag's name for users.
+    pub fn flag_name(&self, flag: Flag) -> String {
+        let name = self.herd_flag_name(flag);
+        if name == cat::UNDEFINED { "undefined" } else { name }.to_owned()
+    }
+
+    /// Whether the name that the model gives `flag` says that it is a data race.
+    pub fn is_data_race(&self, flag: Flag) -> bool {
+        self.model_flag(flag).map(|flag| flag.name.to_lowercase()).is_some_and(|name| {
+            ["race", "racy"].iter().any(|word| name.contains(word))
+                || ["dr", "undefined"].contains(&name.as_str())
+        })
+    }
+
+    /// Whether `flag` says that the accesses race, or make the program undefined in another way.
+    pub fn is_race(&self, flag: Flag) -> bool {
+        self.is_data_race(flag) || self.flag_name(flag).to_lowercase().contains("undef")
     }
 
     /// The model's name, with its variants and what is switched off.

@@ -194,6 +194,8 @@ pub enum Op {
         condition: Expr,
         target: usize,
     },
+    /// Divides by this. Where it is 0, the program's behaviour is undefined.
+    Divisor(Expr),
     /// Brackets the operands whose events program order leaves unordered.
     Unsequenced(Bracket),
     /// Does nothing. It stands before each statement, where a fence could be inserted.
@@ -238,7 +240,8 @@ impl Op {
         let mut operands = match self {
             Op::Assign { value, .. }
             | Op::Store { value, .. }
-            | Op::StoreConditional { value, .. } => vec![value],
+            | Op::StoreConditional { value, .. }
+            | Op::Divisor(value) => vec![value],
             Op::Rmw(rmw) => rmw.condition.iter().map(|(c, _)| c).chain([&rmw.value]).collect(),
             Op::Fence { when: condition, .. } | Op::Branch { condition, .. } => vec![condition],
             Op::Load { .. } | Op::Unsequenced(_) | Op::Gap => Vec::new(),

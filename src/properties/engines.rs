@@ -38,7 +38,13 @@ fn explore(subject: &Subject, reduce: bool, memory: usize) -> crate::Result<expl
     explicit::explore(
         &subject.events,
         &subject.rules,
-        explicit::Options { deadline: Deadline::default(), reduce, enough: None, memory },
+        explicit::Options {
+            deadline: Deadline::default(),
+            reduce,
+            enough: None,
+            flags: &[],
+            memory,
+        },
     )
 }
 

@@ -3,6 +3,7 @@
 use super::subject::{Engine, Subject, stage};
 use crate::error::{Error, Result};
 use crate::events::{Execution, Goal, Stop, Term};
+use crate::model::Flag;
 use crate::program::{Prop, State};
 use crate::smt::Solver;
 use crate::source::Span;
@@ -37,7 +38,7 @@ pub struct Findings {
     /// Every final state if they were asked for, else one that meets the outcome.
     pub states: BTreeMap<State, Option<Execution>>,
     /// An execution for each flag that is raised.
-    pub flags: BTreeMap<usize, Execution>,
+    pub flags: BTreeMap<Flag, Execution>,
     /// Why there may be more states or flags.
     pub doubt: Option<String>,
 }
@@ -143,6 +144,16 @@ impl Subject {
         self.events.reaches(outcome).and(self.events.in_thread_order(&self.alike_threads(outcome)))
     }
 
+    /// The flags that this test may raise, each with the executions in which it counts.
+    pub fn flag_goals(&self) -> Vec<(Flag, Goal)> {
+        let events = &self.events;
+        let divisions = events.divisions.iter().map(|division| Goal::term(division.when));
+        let division = (!events.divisions.is_empty())
+            .then(|| (Flag::DivisionByZero, events.counted().and(Goal::Any(divisions.collect()))));
+        let of_model = self.rules.flags().map(|flag| (Flag::Model(flag), events.counted()));
+        of_model.chain(division).collect()
+    }
+
     /// Every state, or else an error that is undecided.
     pub fn all_states(&self) -> Result<Findings> {
         let findings = self.find(Extent::States)?;
@@ -177,16 +188,14 @@ impl Subject {
                 };
                 solver.states(&events.counted(), active, keep)?;
             }
-            for flag in self.rules.flags() {
-                findings.flags.extend(
-                    solver
-                        .find(&events.counted(), active.with(flag))?
-                        .map(|execution| (flag, execution)),
-                );
+            let flags = self.flag_goals();
+            for (flag, goal) in &flags {
+                let raising = solver.find(goal, self.rules.raising(*flag))?;
+                findings.flags.extend(raising.map(|execution| (*flag, execution)));
             }
             if extent != Extent::Outcome
                 || findings.states.is_empty()
-                || findings.flags.len() < self.rules.flags().len()
+                || findings.flags.len() < flags.len()
             {
                 findings.doubt = self.doubt(solver)?;
             }

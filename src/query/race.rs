@@ -3,8 +3,9 @@
 use super::story::{Arrow, Line, Witness};
 use super::subject::Subject;
 use crate::error::{Error, Result};
-use crate::events::{EventId, Events, Execution, Kind};
+use crate::events::{EventId, Events, Execution, Kind, Stop};
 use crate::explicit;
+use crate::model::Flag;
 use crate::program::{Dialect, hsa};
 use crate::relation::Relation;
 use crate::smt::Solver;
@@ -21,7 +22,28 @@ pub struct Race {
 }
 
 impl Subject {
-    pub fn race(&self, solver: &mut Solver, flag: usize, found: &Execution) -> Result<Race> {
+    fn division_by_zero(&self, execution: &Execution) -> Result<Race> {
+        let program = &self.program;
+        let happening =
+            self.events.divisions.iter().filter(|division| execution.holds(division.when));
+        let why = happening.map(|Stop { span, .. }| {
+            let line = program.source.position(span.start).0;
+            format!(
+                "`{}` at line {line} divides by zero, which C leaves undefined",
+                program.text(*span)
+            )
+        });
+        Ok(Race {
+            flag: self.rules.flag_name(Flag::DivisionByZero),
+            is_race: false,
+            events: Vec::new(),
+            why: why.unique().collect(),
+            witness: self.witness(execution)?,
+        })
+    }
+
+    pub fn race(&self, solver: &mut Solver, flag: Flag, found: &Execution) -> Result<Race> {
+        let Flag::Model(number) = flag else { return self.division_by_zero(found) };
         let (events, is_race) = (&self.events, self.rules.is_race(flag));
         // A race says most in an execution where the threads do communicate.
         let (mut goal, mut execution) = (events.counted(), found.clone());
@@ -37,13 +59,13 @@ impl Subject {
             if let Some(found) = if execution.meets(events, &better) {
                 Some(execution.clone())
             } else {
-                solver.find(&better, self.rules.active.with(flag))?
+                solver.find(&better, self.rules.raising(flag))?
             } {
                 (goal, execution) = (better, found);
             }
         }
         let raised = explicit::confirm(events, &self.rules, &execution)
-            .and_then(|flags| flags.into_iter().find(|raised| raised.0 == flag));
+            .and_then(|flags| flags.into_iter().find(|raised| raised.0 == number));
         let (_, pairs) =
             raised.ok_or_else(|| Error::internal("a flagged execution failed its check"))?;
         let diagnosis = Diagnosis::new(events, &execution);

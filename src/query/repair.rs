@@ -10,7 +10,7 @@ use super::subject::{Budget, Subject};
 use super::variants::{Selection, Switches};
 use crate::error::{Error, Result};
 use crate::events::{Execution, Goal};
-use crate::model::{Model, RuleSet};
+use crate::model::{Flag, Model, RuleSet};
 use crate::program::{Program, Quantifier, SwitchId};
 use crate::smt::Chooser;
 use crate::source::Source;
@@ -74,8 +74,8 @@ fn outdates_claim(repaired: &Program, model: &Model, budget: Budget) -> Result<b
 }
 
 impl Subject {
-    fn race_flags(&self) -> impl Iterator<Item = usize> {
-        self.rules.flags().filter(|&flag| self.rules.is_race(flag))
+    fn race_goals(&self) -> Vec<(Flag, Goal)> {
+        self.flag_goals().into_iter().filter(|(flag, _)| self.rules.is_race(*flag)).collect()
     }
 
     /// What is wrong with the test as it stands.
@@ -83,7 +83,7 @@ impl Subject {
         let findings = self.find(Extent::Outcome)?;
         match (findings.verdict(self), &findings.doubt) {
             (Verdict::Allowed, _) if !aim.races_only => Ok(Some("the outcome is allowed")),
-            _ if self.race_flags().any(|flag| findings.flags.contains_key(&flag)) => {
+            _ if findings.flags.keys().any(|&flag| self.rules.is_race(flag)) => {
                 Ok(Some("the test has a race"))
             }
             (_, Some(cause)) => Err(Error::undecided(cause)),
@@ -108,7 +108,7 @@ impl Subject {
     }
 
     pub fn repair(&self, model: &Model, aim: Aim, progress: &dyn Fn(String)) -> Result<Repair> {
-        if aim.races_only && self.race_flags().next().is_none() {
+        if aim.races_only && self.race_goals().is_empty() {
             return Err(Error::new(format!(
                 "{} has no notion of a race; try -m hsa",
                 self.rules.model
@@ -215,7 +215,7 @@ impl Search<'_> {
             .then(|| (all.events.reaches(&all.program.condition.outcome()), active));
         let defects: Vec<(Goal, RuleSet)> = outcome
             .into_iter()
-            .chain(all.race_flags().map(|flag| (all.events.counted(), active.with(flag))))
+            .chain(all.race_goals().into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag))))
             .collect();
         let mut chooser =
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);

@@ -6,7 +6,7 @@ use crate::explicit;
 use crate::limits::{self, Deadline};
 use crate::model::cat::Base;
 use crate::model::{Model, Rules};
-use crate::program::{LinkKind, Program, Prop, variant};
+use crate::program::{LinkKind, Op, Program, Prop, variant};
 use crate::smt::Solver;
 use crate::source::Source;
 use crate::syntax;
@@ -100,7 +100,8 @@ impl Subject {
                 .is_some_and(|graph| graph.uses(&Base::Linked(LinkKind::Expected))),
             reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
             track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
-            has_flags: rules.flags().next().is_some(),
+            has_flags: rules.flags().next().is_some()
+                || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
             deadline: budget.deadline,
         };
         let program = Arc::new(program);
@@ -121,6 +122,7 @@ impl Subject {
             deadline: self.budget.deadline,
             reduce,
             enough,
+            flags: &self.flag_goals(),
             memory: limits::WORKING_BYTES,
         };
         stage(&self.program.name, "searching", || {

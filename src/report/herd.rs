@@ -1,5 +1,6 @@
 //! herd7's log entries, which `mcompare7` reads. Counts are of states, not of executions.
 
+use crate::model::Flag;
 use crate::model::cat::UNDEFINED;
 use crate::program::{Dialect, Observable, Quantifier};
 use crate::query::check::Findings;
@@ -34,9 +35,15 @@ pub fn entry(subject: &Subject, findings: &Findings, took: Duration) -> String {
             ("Required", "forall", failing == 0, (holding, failing))
         }
     };
-    let flags =
-        findings.flags.keys().map(|&flag| subject.rules.name(flag)).sorted().dedup().collect_vec();
-    let result = if flags.contains(&UNDEFINED) {
+    let flags = findings
+        .flags
+        .keys()
+        .map(|&flag| subject.rules.herd_flag_name(flag))
+        .sorted()
+        .dedup()
+        .collect_vec();
+    let result = if flags.contains(&UNDEFINED) || findings.flags.contains_key(&Flag::DivisionByZero)
+    {
         "Undef"
     } else if ok {
         "Ok"

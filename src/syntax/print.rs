@@ -291,7 +291,9 @@ impl Printer<'_> {
         let (annotation, value) = (self.annotation(op)?, |expr| self.infix(expr, false));
         let mnemonic = |rmw| annotation.native(Class::of(op).unwrap_or(Class::Fence), rmw);
         let line = match op {
-            Op::Gap | Op::Unsequenced(_) | Op::StoreConditional { .. } => return Ok(()),
+            Op::Gap | Op::Divisor(_) | Op::Unsequenced(_) | Op::StoreConditional { .. } => {
+                return Ok(());
+            }
             Op::Assign { to, value: from } => format!("{} = {}", self.register(*to), value(from)),
             Op::Load { to, access, .. } => {
                 format!("{} {}, {}", mnemonic(""), self.register(*to), place(access))
@@ -430,7 +432,9 @@ impl Printer<'_> {
         }
         let words = annotation.lisa(Class::of(op).unwrap_or(Class::Load));
         let line = match op {
-            Op::Gap | Op::Unsequenced(_) | Op::StoreConditional { .. } => return Ok(()),
+            Op::Gap | Op::Divisor(_) | Op::Unsequenced(_) | Op::StoreConditional { .. } => {
+                return Ok(());
+            }
             Op::Assign { to, value } => {
                 format!("mov {} {}", self.register(*to), self.operation(value)?)
             }

@@ -66,9 +66,9 @@ fn is_first_gap(code: &[Instruction], at: usize) -> bool {
         code.iter()
             .any(|instruction| matches!(instruction.op, Op::Branch { target, .. } if target == to))
     };
-    let previous = code[..at]
-        .iter()
-        .rposition(|instruction| !matches!(instruction.op, Op::Assign { .. } | Op::Unsequenced(_)));
+    let previous = code[..at].iter().rposition(|instruction| {
+        !matches!(instruction.op, Op::Assign { .. } | Op::Divisor(_) | Op::Unsequenced(_))
+    });
     let joined =
         previous.is_some_and(|gap| code[gap].op == Op::Gap && !(gap + 1..=at).any(jumps_to));
     code[at].op == Op::Gap

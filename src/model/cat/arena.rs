@@ -143,7 +143,7 @@ impl Arena {
             .rules
             .iter()
             .flat_map(|(_, checks)| checks)
-            .chain(graph.flags.iter().map(|(_, check)| check));
+            .chain(graph.flags.iter().map(|flag| &flag.check));
         let checked = checks.map(|check| check.node).collect_vec();
         let outside_orders =
             self.reachable(checked.iter().copied(), |node| !matches!(node, Node::Order { .. }));
@@ -187,7 +187,7 @@ impl Arena {
             .rules
             .iter_mut()
             .flat_map(|(_, checks)| checks)
-            .chain(graph.flags.iter_mut().map(|(_, check)| check));
+            .chain(graph.flags.iter_mut().map(|flag| &mut flag.check));
         checks.for_each(|check| check.node = renumbered[&check.node]);
         Ok(graph)
     }

@@ -3,7 +3,7 @@
 use super::arena::ALL;
 use super::ast::{Name, Role, Statement, Test};
 use super::evaluate::Evaluator;
-use super::graph::{Base, Check, Declaration, Demand, Graph, Node, NodeId, UNDEFINED};
+use super::graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId};
 use super::value::{Closure, Code, Outcome, Scope, Value};
 use super::{CatFiles, lexer, library};
 use crate::error::{Error, Result};
@@ -314,8 +314,11 @@ impl Compiler<'_> {
         match (role, rules.iter_mut().find(|(known, _)| *known == name)) {
             (Role::Rule, Some((_, checks))) => checks.push(check),
             (Role::Rule, None) => rules.push((name, vec![check])),
-            (Role::Flag, _) => flags.push((name, check)),
-            (Role::UndefinedUnless, _) => flags.push((UNDEFINED.to_owned(), check)),
+            _ => flags.push(FlagCheck {
+                name,
+                is_undefined_unless: role == Role::UndefinedUnless,
+                check,
+            }),
         }
         if rules.len() + flags.len() > RuleSet::CAPACITY {
             return Err(format!("past the limit of {} rules and flags", RuleSet::CAPACITY));

@@ -92,6 +92,15 @@ pub struct Check {
     pub node: NodeId,
 }
 
+/// A flag is raised when its check holds.
+#[derive(Clone, Debug)]
+pub struct FlagCheck {
+    pub name: String,
+    /// Users see all such flags as one, [`UNDEFINED`].
+    pub is_undefined_unless: bool,
+    pub check: Check,
+}
+
 /// Nodes that are evaluated together: one alone, or all those of a recursion.
 #[derive(Clone, Debug)]
 pub struct Stratum {
@@ -119,8 +128,7 @@ pub struct Graph {
     pub orders: Vec<NodeId>,
     /// Checks of one name make one rule.
     pub rules: Vec<(String, Vec<Check>)>,
-    /// A flag is raised when its check holds.
-    pub flags: Vec<(String, Check)>,
+    pub flags: Vec<FlagCheck>,
     pub declarations: Vec<Declaration>,
     /// The scope levels, from narrow to wide.
     pub levels: Vec<String>,

@@ -13,7 +13,7 @@ mod predefined;
 mod value;
 
 pub use compile::compile;
-pub use graph::{Base, Check, Declaration, Demand, Graph, Node, NodeId, UNDEFINED};
+pub use graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId, UNDEFINED};
 
 use crate::source::Source;
 use std::path::PathBuf;

@@ -80,7 +80,7 @@ impl<'a> Checker<'a> {
         let Graph { rules, flags, .. } = self.graph;
         rules
             .get(rule)
-            .map_or_else(|| std::slice::from_ref(&flags[rule - rules.len()].1), |rule| &rule.1)
+            .map_or_else(|| std::slice::from_ref(&flags[rule - rules.len()].check), |rule| &rule.1)
     }
 
     /// Gives lemmas against the first rule that `execution` breaks, or none and its orders.

@@ -159,6 +159,17 @@ impl Lowering<'_> {
         self.write(place, new, None)
     }
 
+    /// Division by zero is undefined (C11 6.5.5p5). It is flagged, and gives 0.
+    fn divide(&mut self, op: &str, dividend: Typed, (divisor, ty): Typed) -> Typed {
+        if matches!(divisor, Expr::Constant(1..)) {
+            return arithmetic(op, dividend, (divisor, ty));
+        }
+        let divisor = self.b.save(divisor);
+        self.b.emit(Op::Divisor(divisor.clone()));
+        let (result, ty) = arithmetic(op, dividend, (divisor.clone(), ty));
+        (result.op(BinaryOp::Mul, divisor.differs(0)), ty)
+    }
+
     /// `target++` and its kin. Gives the old value and the new.
     fn step(&mut self, target: &Tree<Syntax>, op: &str) -> Result<[Typed; 2]> {
         let place = self.target(target)?;
@@ -257,7 +268,11 @@ impl Lowering<'_> {
                 }
                 Syntax::Binary(op, a, b) => {
                     let (a, b) = this.both(a, b, |this| this.value(b))?;
-                    arithmetic(op, a, b)
+                    if matches!(*op, "/" | "%") {
+                        this.divide(op, a, b)
+                    } else {
+                        arithmetic(op, a, b)
+                    }
                 }
                 Syntax::Assign { target, op, value } => this.assign(target, *op, value)?,
                 Syntax::Step { target, op, gives_old } => {
