@@ -1,7 +1,9 @@
 //! One concrete execution of [`Events`], and goals that an execution may meet.
 
 use super::{EventId, Events, Node, Term};
-use crate::program::{Comparison, LocationId, Operand, Prop, State, SwitchId, ThreadId};
+use crate::program::{
+    Comparison, LocationId, Observable, Operand, Prop, State, SwitchId, ThreadId,
+};
 
 /// An observation point: a master observes a store, or its own load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -45,6 +47,17 @@ impl Events {
         Goal::All(
             self.program.filter.iter().map(Goal::of).chain([Goal::term(self.complete)]).collect(),
         )
+    }
+
+    /// Those, and the ones in which some threads stop inside a loop. To pass a filter, an
+    /// execution must have the final values that it names.
+    pub fn counted_or_stopped(&self) -> Goal {
+        let Some(filter) = &self.program.filter else { return Goal::TRUE };
+        let is_final = |observable| match observable {
+            Observable::Register(thread, _) => Goal::term(self.ends[thread]),
+            Observable::Location(_) => Goal::term(self.complete),
+        };
+        Goal::All(filter.observables().into_iter().map(is_final).collect()).and(Goal::of(filter))
     }
 
     pub fn reaches(&self, outcome: &Prop) -> Goal {

@@ -1,7 +1,8 @@
 //! The loops of a thread, and the registers that matter at each loop's head.
 
 use crate::program::{Expr, Instruction, Op, RegisterId};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
 pub struct Loop {
     pub head: usize,
@@ -9,6 +10,7 @@ pub struct Loop {
     pub end: usize,
     /// The registers that may be read before they are written, from the head on.
     pub live: BTreeSet<RegisterId>,
+    pub written: BTreeSet<RegisterId>,
 }
 
 impl Loop {
@@ -17,14 +19,9 @@ impl Loop {
     }
 }
 
-/// Outer loops come before inner ones. `observed` registers are read after the thread ends, and
-/// `reservation` is the register that stands for an exclusive monitor.
-pub fn find(
-    code: &[Instruction],
-    observed: BTreeSet<RegisterId>,
-    reservation: RegisterId,
-) -> Vec<Loop> {
-    let mut ends = std::collections::BTreeMap::new();
+/// The instructions of each loop, outer loops before inner ones.
+pub fn extents(code: &[Instruction]) -> Vec<RangeInclusive<usize>> {
+    let mut ends = BTreeMap::new();
     for (at, instruction) in code.iter().enumerate() {
         if let Op::Branch { target, .. } = instruction.op
             && target <= at
@@ -32,20 +29,42 @@ pub fn find(
             ends.insert(target, at);
         }
     }
-    if ends.is_empty() {
+    let mut extents: Vec<RangeInclusive<usize>> = Vec::new();
+    for (head, mut end) in ends.into_iter().rev() {
+        for inner in extents.iter().rev() {
+            if *inner.start() <= end {
+                end = end.max(*inner.end());
+            }
+        }
+        extents.push(head..=end);
+    }
+    extents.reverse();
+    extents
+}
+
+/// `observed` registers are read after the thread ends, and `reservation` is the register that
+/// stands for an exclusive monitor.
+pub fn find(
+    code: &[Instruction],
+    observed: BTreeSet<RegisterId>,
+    reservation: RegisterId,
+) -> Vec<Loop> {
+    let extents = extents(code);
+    if extents.is_empty() {
         return Vec::new();
     }
     let live = liveness(code, observed, reservation);
-    let mut loops: Vec<Loop> = Vec::new();
-    for (head, end) in ends.into_iter().rev() {
-        let end = loops
-            .iter()
-            .rev()
-            .fold(end, |end, inner| if inner.head <= end { end.max(inner.end) } else { end });
-        loops.push(Loop { head, end, live: live[head].clone() });
-    }
-    loops.reverse();
-    loops
+    let written = |Instruction { op, .. }: &Instruction| {
+        let reserves = matches!(op, Op::Load { reserves: true, .. } | Op::StoreConditional { .. });
+        op.results().into_iter().chain(reserves.then_some(reservation))
+    };
+    let new = |extent: RangeInclusive<usize>| Loop {
+        head: *extent.start(),
+        end: *extent.end(),
+        live: live[*extent.start()].clone(),
+        written: code[extent].iter().flat_map(written).collect(),
+    };
+    extents.into_iter().map(new).collect()
 }
 
 fn liveness(

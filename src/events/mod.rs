@@ -11,6 +11,7 @@ mod values;
 
 pub use cycle::{Basis, Case, Edge, Literal, Premise};
 pub use execution::{Atom, Execution, Fact, Goal, Point};
+pub use loops::extents as loop_extents;
 pub use term::{Node, Term, Terms};
 pub use unroll::Unrolling;
 pub use values::Domain;
@@ -99,6 +100,18 @@ pub struct Stop {
     pub span: Span,
 }
 
+/// The most idle turns that a flag can need: one for each end of a pair.
+pub const MOST_SPARED: usize = 2;
+
+/// A place where a loop goes back to its head once more than the bound allows.
+#[derive(Clone, Copy, Debug)]
+pub struct Overrun {
+    pub reached: Term,
+    /// It is reached, and its thread has had at most this many idle turns.
+    pub with_idle: [Term; MOST_SPARED + 1],
+    pub span: Span,
+}
+
 #[derive(Clone, Debug)]
 pub struct Events {
     pub program: Arc<Program>,
@@ -111,6 +124,7 @@ pub struct Events {
     pub assumed: Term,
     /// Loops cut off by the bound, where that may hide a final state.
     pub cuts: Vec<Stop>,
+    pub overruns: Vec<Overrun>,
     /// Accesses whose address is not a location.
     pub faults: Vec<Stop>,
     /// Divisions by zero.
@@ -119,6 +133,8 @@ pub struct Events {
     pub stray_exclusive: Option<Span>,
     /// Every thread runs to its end, without a fault.
     pub complete: Term,
+    /// When each thread runs to its end.
+    pub ends: Vec<Term>,
     /// The final value of all that the test's question names.
     pub finals: FxHashMap<Observable, Term>,
     /// The locations whose last store is part of an execution.

@@ -1,6 +1,6 @@
 //! A thread's symbolic state, which stands for every path that reaches one instruction.
 
-use super::{EventId, Node, Term, Terms};
+use super::{EventId, MOST_SPARED, Node, Term, Terms};
 use crate::program::Expr;
 
 /// An event that a value depends on, when `when` holds.
@@ -80,8 +80,8 @@ pub struct Path {
     pub control: Taint,
     /// For each loop: its current turn has stored, or did not start at the head.
     pub has_effect: Vec<Term>,
-    /// At least one, and at least two turns of loops changed nothing.
-    pub idled: [Term; 2],
+    /// More than 0, 1 and so on turns of loops changed nothing.
+    pub idled: [Term; MOST_SPARED + 1],
 }
 
 impl Path {
@@ -97,7 +97,7 @@ impl Path {
         for (own, &theirs) in self.has_effect.iter_mut().zip(&other.has_effect) {
             *own = terms.either(test, theirs, *own);
         }
-        self.idled = [0, 1].map(|at| terms.either(test, other.idled[at], self.idled[at]));
+        self.idled = std::array::from_fn(|at| terms.either(test, other.idled[at], self.idled[at]));
         self.guard = terms.or(self.guard, test);
     }
 

@@ -24,7 +24,8 @@ pub struct Unrolling {
     pub reserves_everything: bool,
     /// Tracks the last store to every location, and not just to those that the test asks about.
     pub track_all: bool,
-    /// The model has flags, which a turn that changes no state may still raise.
+    /// Flags are sought. An idle turn may raise one, and so may a thread that never ends, so a
+    /// thread may then stop wherever a loop goes back.
     pub has_flags: bool,
     pub deadline: Deadline,
 }
@@ -42,10 +43,12 @@ impl Events {
             unsequenced: Default::default(),
             assumed: Term::TRUE,
             cuts: Vec::new(),
+            overruns: Vec::new(),
             faults: Vec::new(),
             divisions: Vec::new(),
             stray_exclusive: None,
             complete: Term::TRUE,
+            ends: Vec::new(),
             finals: FxHashMap::default(),
             tracked: locations
                 .filter(|&l| options.track_all || asked.contains(&Observable::Location(l)))
@@ -81,7 +84,7 @@ impl Events {
                     .collect(),
                 control: Taint::default(),
                 has_effect: vec![Term::TRUE; loops.len()],
-                idled: [Term::FALSE; 2],
+                idled: [Term::FALSE; MOST_SPARED + 1],
             };
             let mut run = Run {
                 events: &mut events,
@@ -97,6 +100,7 @@ impl Events {
                 was_cut: false,
             };
             let end = run.walk(start)?;
+            events.ends.push(end.as_ref().map_or(Term::FALSE, |path| path.guard));
             for register in asked.iter().filter_map(own) {
                 let value = end.as_ref().map_or(Term::FALSE, |path| path.registers[register].value);
                 let value = events.terms.extend(thread.registers[register].ty, value);
@@ -218,12 +222,20 @@ impl Run<'_> {
             let mut turn = from.iter().find(|around| around.0 == head).map_or(0, |around| around.1);
             if head == target && target <= self.at && !from.is_empty() {
                 let idle = self.turn_was_idle(index, &path);
-                let (terms, [once, twice]) = (&mut self.events.terms, path.idled);
-                let again = terms.and(once, idle);
-                path.idled = [terms.or(once, idle), terms.or(twice, again)];
+                let terms = &mut self.events.terms;
+                let mut fewer = Term::TRUE;
+                for idled in &mut path.idled {
+                    let one_more = terms.and(std::mem::replace(&mut fewer, *idled), idle);
+                    *idled = terms.or(*idled, one_more);
+                }
                 turn += 1;
                 if turn > self.options.bound {
-                    return self.cut(&path);
+                    self.overrun(&path);
+                    return self.stop(&mut path, Term::TRUE);
+                }
+                if self.options.has_flags {
+                    let stops = self.events.terms.choice();
+                    self.stop(&mut path, stops);
                 }
             }
             position.push((head, turn));
@@ -255,15 +267,27 @@ impl Run<'_> {
 
     /// The shortest execution that reaches a state has no idle turn, so a cut after one hides nothing.
     /// The shortest with a race has at most one, since one side of a race is a store.
-    fn cut(&mut self, path: &Path) {
-        let Events { terms, cuts, complete, .. } = &mut *self.events;
-        let (busy, avoided) =
-            (terms.not(path.idled[usize::from(self.options.has_flags)]), terms.not(path.guard));
-        *complete = terms.and(*complete, avoided);
-        let when = terms.and(path.guard, busy);
+    fn overrun(&mut self, path: &Path) {
+        let Events { terms, cuts, overruns, .. } = &mut *self.events;
+        let with_idle = path.idled.map(|more| {
+            let at_most = terms.not(more);
+            terms.and(path.guard, at_most)
+        });
+        let span = self.code[self.at].span;
+        overruns.push(Overrun { reached: path.guard, with_idle, span });
+        let when = with_idle[usize::from(self.options.has_flags)];
         if when != Term::FALSE {
-            cuts.push(Stop { when, span: self.code[self.at].span });
+            cuts.push(Stop { when, span });
         }
+    }
+
+    /// Ends `path` here, short of its thread's end, when `stops` holds.
+    fn stop(&mut self, path: &mut Path, stops: Term) {
+        let Events { terms, complete, .. } = &mut *self.events;
+        let stopped = terms.and(path.guard, stops);
+        let (avoided, goes_on) = (terms.not(stopped), terms.not(stops));
+        *complete = terms.and(*complete, avoided);
+        path.guard = terms.and(path.guard, goes_on);
         self.was_cut = true;
     }
 

@@ -3,6 +3,7 @@
 pub mod cat;
 mod fit;
 pub mod observation;
+pub mod premises;
 
 use crate::error::{Error, Result, suggestion};
 use crate::limits;

@@ -146,12 +146,26 @@ impl Subject {
 
     /// The flags that this test may raise, each with the executions in which it counts.
     pub fn flag_goals(&self) -> Vec<(Flag, Goal)> {
+        let divides = (!self.events.divisions.is_empty()).then_some(Flag::DivisionByZero);
+        let flags = self.rules.flags().map(Flag::Model).chain(divides);
+        flags.map(|flag| (flag, self.flag_goal(flag))).collect()
+    }
+
+    /// A flag counts where a thread has not ended, too, if going on could not lower it.
+    pub fn flag_goal(&self, flag: Flag) -> Goal {
         let events = &self.events;
+        let may_stop = events.ends.iter().any(|&ends| ends != Term::TRUE);
+        let counted = if may_stop && self.rules.stays_raised(&self.program, flag) {
+            events.counted_or_stopped()
+        } else {
+            events.counted()
+        };
         let divisions = events.divisions.iter().map(|division| Goal::term(division.when));
-        let division = (!events.divisions.is_empty())
-            .then(|| (Flag::DivisionByZero, events.counted().and(Goal::Any(divisions.collect()))));
-        let of_model = self.rules.flags().map(|flag| (Flag::Model(flag), events.counted()));
-        of_model.chain(division).collect()
+        if flag == Flag::DivisionByZero {
+            counted.and(Goal::Any(divisions.collect()))
+        } else {
+            counted
+        }
     }
 
     /// Every state, or else an error that is undecided.

@@ -3,7 +3,7 @@
 use super::story::{Arrow, Line, Witness};
 use super::subject::Subject;
 use crate::error::{Error, Result};
-use crate::events::{EventId, Events, Execution, Kind, Stop};
+use crate::events::{EventId, Events, Execution, Goal, Kind, Stop};
 use crate::explicit;
 use crate::model::Flag;
 use crate::program::{Dialect, hsa};
@@ -45,17 +45,18 @@ impl Subject {
     pub fn race(&self, solver: &mut Solver, flag: Flag, found: &Execution) -> Result<Race> {
         let Flag::Model(number) = flag else { return self.division_by_zero(found) };
         let (events, is_race) = (&self.events, self.rules.is_race(flag));
-        // A race says most in an execution where the threads do communicate.
-        let (mut goal, mut execution) = (events.counted(), found.clone());
+        // A race says most in an execution that ends, and where the threads do communicate.
+        let (mut goal, mut execution) = (self.flag_goal(flag), found.clone());
         let is_followed =
             |load: EventId| load + 1 < events.count() && events.in_program_order(load, load + 1);
         let signals = |load: EventId| {
             events[load].tagged(&["atomic", "A"]).next().is_some() || is_followed(load)
         };
-        for load in
-            events.ids().filter(|&load| is_race && events[load].reads() && signals(load)).take(16)
-        {
-            let better = goal.clone().and(events.reads_initial(load).negated());
+        let signalling =
+            events.ids().filter(|&load| is_race && events[load].reads() && signals(load));
+        let wishes = signalling.take(16).map(|load| events.reads_initial(load).negated());
+        for wish in [Goal::term(events.complete)].into_iter().chain(wishes) {
+            let better = goal.clone().and(wish);
             if let Some(found) = if execution.meets(events, &better) {
                 Some(execution.clone())
             } else {

@@ -63,6 +63,8 @@ pub struct Witness {
     pub lines: Vec<(Line, Option<String>)>,
     /// Each location's stores, in order.
     pub coherence: Vec<(String, Vec<String>)>,
+    /// The threads that are still in a loop. If there are any, the state is empty.
+    pub unfinished: Vec<String>,
     pub state: Vec<(String, Value)>,
     pub diagram: Diagram,
 }
@@ -304,6 +306,9 @@ impl Witness {
             .flat_map(|(_, stores)| stores.iter().copied().tuple_windows())
             .map(arrow("co"));
         let contested = by_location.iter().filter(|(_, stores)| stores.len() > 1);
+        let unfinished =
+            program.threads.iter().zip(&events.ends).filter(|(_, ends)| !execution.holds(**ends));
+        let unfinished = unfinished.map(|(thread, _)| thread.name.clone()).collect_vec();
         Witness {
             order: if is_ordered { Order::Observed } else { Order::ByThread },
             lines,
@@ -315,7 +320,12 @@ impl Witness {
                     )
                 })
                 .collect(),
-            state: subject.named(&execution.state(events)),
+            state: if unfinished.is_empty() {
+                subject.named(&execution.state(events))
+            } else {
+                Vec::new()
+            },
+            unfinished,
             diagram: Diagram::new(
                 events,
                 execution,

@@ -88,12 +88,16 @@ pub fn witness(witness: &Witness) -> Json {
             source.as_ref().map_or(json!({}), |store| json!({ "reads_from": store })),
         )
     };
-    json!({
+    let mut object = json!({
         "order": (["thread", "observation", "interleaving"][witness.order as usize]),
         "events": witness.lines.iter().map(step).collect_vec(),
         "coherence": Json::Object(witness.coherence.iter().map(|(location, stores)| (location.clone(), json!(stores))).collect()),
         "state": state(&witness.state),
-    })
+    });
+    if !witness.unfinished.is_empty() {
+        object["unfinished"] = json!(witness.unfinished);
+    }
+    object
 }
 
 fn cycle(cycle: &Cycle) -> Json {

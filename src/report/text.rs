@@ -206,7 +206,11 @@ pub fn witness(witness: &Witness) -> String {
     {
         text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
     }
-    text + &format!("final state: {}\n", state_text(&witness.state))
+    text + &match &witness.unfinished[..] {
+        [] => format!("final state: {}\n", state_text(&witness.state)),
+        [thread] => format!("{thread} is still in its loop\n"),
+        threads => format!("{} are still in their loops\n", listing(threads)),
+    }
 }
 
 pub fn race_title(race: &Race) -> String {

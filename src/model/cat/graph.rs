@@ -117,7 +117,7 @@ pub struct Declaration {
     pub is_default: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// Operands come first, but for that of a [`Node::Recursive`].
     pub nodes: Vec<Node>,

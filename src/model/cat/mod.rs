@@ -10,6 +10,7 @@ mod induction;
 mod lexer;
 mod library;
 mod predefined;
+pub mod removal;
 mod value;
 
 pub use compile::compile;

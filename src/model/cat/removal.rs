@@ -1,0 +1,256 @@
+//! What removing events from an execution can do to a model's relations. The shortcuts for loops
+//! rest on this.
+//!
+//! Events are taken by class: their kind, their tags, and whether they are removed. For each node
+//! we find the pairs of classes that it may relate, may lose, and may gain. A pair is lost when it
+//! is related only before the removal, and gained when it is related only after.
+
+use super::graph::{Base, Check, Demand, Graph, Node, NodeId};
+use crate::program::{LinkKind, Tag};
+use crate::relation::Relation;
+
+/// Events that no set of a model tells apart.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct EventClass {
+    pub reads: bool,
+    pub writes: bool,
+    pub is_initial: bool,
+    /// Those that it may have.
+    pub tags: Vec<Tag>,
+    pub in_loop: bool,
+}
+
+/// Which events go. In each case a load that stays keeps the store that it reads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Removal {
+    /// Turns of loops that store nothing.
+    QuietTurns,
+    /// Any turns. Their stores that are read, or that come last, stay as bare stores in no order.
+    Turns,
+    /// All that follows the places where threads were stopped. It comes last in every order.
+    Remainder,
+}
+
+#[derive(Clone, PartialEq)]
+struct Change {
+    may: Relation,
+    lost: Relation,
+    gained: Relation,
+}
+
+pub struct Effect<'g> {
+    graph: &'g Graph,
+    removal: Removal,
+    /// The classes that stay come first.
+    classes: Vec<EventClass>,
+    staying: usize,
+    /// All pairs of those.
+    both_stay: Relation,
+    changes: Vec<Change>,
+    /// If differences that could gain a pair are taken as empty: which those are.
+    emptied: Option<Vec<bool>>,
+}
+
+impl<'g> Effect<'g> {
+    pub fn new(graph: &'g Graph, classes: &[EventClass], removal: Removal) -> Self {
+        Effect::of(graph, classes, removal, None)
+    }
+
+    fn of(
+        graph: &'g Graph,
+        classes: &[EventClass],
+        removal: Removal,
+        emptied: Option<Vec<bool>>,
+    ) -> Self {
+        let goes = |class: &&EventClass| match removal {
+            Removal::QuietTurns => class.in_loop && !class.writes,
+            Removal::Turns => class.in_loop,
+            Removal::Remainder => !class.is_initial,
+        };
+        let staying = classes.len();
+        let classes: Vec<_> = classes.iter().chain(classes.iter().filter(goes)).cloned().collect();
+        let both_stay = Relation::such_that(classes.len(), |a, b| a < staying && b < staying);
+        let none = Relation::empty(classes.len());
+        let changes =
+            vec![Change { may: none.clone(), lost: none.clone(), gained: none }; graph.nodes.len()];
+        let mut effect = Effect { graph, removal, classes, staying, both_stay, changes, emptied };
+        for stratum in &graph.strata {
+            let mut again = true;
+            while std::mem::take(&mut again) {
+                for node in stratum.nodes.clone() {
+                    let change = effect.change(node);
+                    again |= stratum.recursive && change != effect.changes[node];
+                    effect.changes[node] = change;
+                }
+            }
+        }
+        effect
+    }
+
+    fn none(&self) -> Relation {
+        Relation::empty(self.classes.len())
+    }
+
+    fn set(&self, member: impl Fn(&EventClass) -> bool) -> Relation {
+        Relation::set(self.classes.len(), |class| member(&self.classes[class]))
+    }
+
+    /// `pairs`, less those that would lead from the remainder back into what came before.
+    fn onward(&self, pairs: Relation) -> Relation {
+        let leads_back =
+            |a, b| self.removal == Removal::Remainder && a >= self.staying && b < self.staying;
+        pairs.difference(&Relation::such_that(self.classes.len(), leads_back))
+    }
+
+    fn base(&self, base: &Base) -> Change {
+        let (reads, writes) = (self.set(|class| class.reads), self.set(|class| class.writes));
+        let accesses = reads.clone().with(&writes);
+        let in_threads = self.set(|class| !class.is_initial);
+        let may = match base {
+            Base::All => self.set(|_| true),
+            Base::Reads => reads,
+            Base::Writes | Base::FinalWrites => writes,
+            Base::Fences => self.set(|class| !class.reads && !class.writes),
+            Base::InitialWrites => self.set(|class| class.is_initial),
+            Base::Tagged(tag) => self.set(|class| class.tags.iter().any(|own| own == tag)),
+            Base::SameLocation => accesses.product(&accesses),
+            Base::SameThread | Base::SameScope(_) => in_threads.product(&in_threads),
+            Base::ReadsFrom => self.onward(writes.product(&reads)),
+            Base::ProgramOrder | Base::Linked(_) => self.onward(in_threads.product(&in_threads)),
+        };
+        let bare_stores = self.set(|class| class.in_loop && class.writes);
+        let lost = match (base, self.removal) {
+            (Base::Linked(LinkKind::Amo), _) | (_, Removal::Remainder) => self.none(),
+            // A dependency or a reservation may have come through a turn that goes.
+            (Base::Linked(_), _) => may.clone(),
+            (Base::ProgramOrder | Base::Reads, Removal::Turns) => {
+                may.intersection(&bare_stores.product(&bare_stores))
+            }
+            _ => self.none(),
+        };
+        let ends_early = *base == Base::FinalWrites && self.removal == Removal::Remainder;
+        Change { gained: if ends_early { may.clone() } else { self.none() }, may, lost }
+    }
+
+    /// An operator that only grows with its operands changes where one of them does.
+    fn binary(&self, a: NodeId, b: NodeId, apply: fn(&Relation, &Relation) -> Relation) -> Change {
+        let (a, b) = (&self.changes[a], &self.changes[b]);
+        let either = |in_a, in_b| apply(in_a, &b.may).with(&apply(&a.may, in_b));
+        Change {
+            may: apply(&a.may, &b.may),
+            lost: either(&a.lost, &b.lost),
+            gained: either(&a.gained, &b.gained),
+        }
+    }
+
+    fn unary(&self, a: NodeId, apply: impl Fn(&Relation) -> Relation) -> Change {
+        let Change { may, lost, gained } = &self.changes[a];
+        Change { may: apply(may), lost: apply(lost), gained: apply(gained) }
+    }
+
+    fn difference(&mut self, node: NodeId, a: NodeId, b: NodeId) -> Change {
+        let (a, b) = (self.changes[a].clone(), &self.changes[b]);
+        let let_in = a.may.intersection(&b.lost).intersection(&self.both_stay);
+        if let Some(emptied) = self.emptied.as_mut().filter(|_| !let_in.is_empty()) {
+            emptied[node] = true;
+            return Change { lost: a.may.clone(), ..a };
+        }
+        Change {
+            lost: a.lost.with(&a.may.intersection(&b.gained)),
+            gained: a.gained.with(&let_in),
+            may: a.may,
+        }
+    }
+
+    fn change(&mut self, node: NodeId) -> Change {
+        let unchanged = |may| Change { may, lost: self.none(), gained: self.none() };
+        let Change { may, lost, gained } = match self.graph.nodes[node] {
+            Node::Base(ref base) => self.base(base),
+            Node::Union(ref parts) => parts.iter().fold(unchanged(self.none()), |all, &part| {
+                let Change { may, lost, gained } = &self.changes[part];
+                Change {
+                    may: all.may.with(may),
+                    lost: all.lost.with(lost),
+                    gained: all.gained.with(gained),
+                }
+            }),
+            Node::Intersection(a, b) => self.binary(a, b, Relation::intersection),
+            Node::Sequence(a, b) => self.binary(a, b, Relation::then),
+            Node::Product(a, b) => self.binary(a, b, Relation::product),
+            Node::Difference(a, b) => self.difference(node, a, b),
+            Node::Inverse(a) => self.unary(a, Relation::inverse),
+            Node::Domain(a) => self.unary(a, Relation::domain),
+            Node::Recursive(a) => self.changes[a].clone(),
+            Node::Closure(a) => {
+                let paths = self.changes[a].may.closure().with(&self.set(|_| true));
+                self.unary(a, |step| paths.then(step).then(&paths))
+            }
+            Node::Order { classes, .. } => self.unary(classes, |pairs| self.onward(pairs.clone())),
+            Node::Placeholder(_) => unchanged(self.none()),
+        };
+        Change {
+            lost: lost.with(&may.difference(&self.both_stay)),
+            gained: gained.intersection(&self.both_stay),
+            may,
+        }
+    }
+
+    fn loses_between_staying(&self, node: NodeId) -> bool {
+        !self.changes[node].lost.intersection(&self.both_stay).is_empty()
+    }
+
+    /// Whether each of the model's orders, on the events that stay, is still one that it may choose.
+    pub fn keeps_orders(&self) -> bool {
+        self.graph.orders.iter().all(|&order| {
+            let Node::Order { classes, base, .. } = self.graph.nodes[order] else { return false };
+            !self.loses_between_staying(classes)
+                && [classes, base].iter().all(|&node| self.changes[node].gained.is_empty())
+        })
+    }
+
+    /// Whether `check` holds after the removal whenever it held before.
+    pub fn keeps(&self, check: Check) -> bool {
+        let Change { lost, gained, .. } = &self.changes[check.node];
+        if check.demand == Demand::NonEmpty { lost.is_empty() } else { gained.is_empty() }
+    }
+
+    /// Whether `check` held before the removal whenever it holds after.
+    pub fn reflects(&self, check: Check) -> bool {
+        let Change { lost, gained, .. } = &self.changes[check.node];
+        if check.demand == Demand::NonEmpty { gained.is_empty() } else { lost.is_empty() }
+    }
+
+    /// How many events must be spared for `check` to keep holding, if sparing a few will do. They
+    /// are the ends of a pair that makes a relation non-empty.
+    pub fn events_to_spare(&self, check: Check) -> Option<usize> {
+        if check.demand != Demand::NonEmpty {
+            return self.keeps(check).then_some(0);
+        }
+        let going = |(a, b)| usize::from(a >= self.staying) + usize::from(b >= self.staying);
+        (!self.loses_between_staying(check.node))
+            .then(|| self.changes[check.node].may.pairs().map(going).max().unwrap_or(0))
+    }
+
+    /// Whether `check` fails in every execution of these classes.
+    pub fn never_holds(&self, check: Check) -> bool {
+        check.demand == Demand::NonEmpty && self.changes[check.node].may.is_empty()
+    }
+}
+
+impl Graph {
+    /// A model that allows what `removal` leaves of every execution that this one allows. It lacks
+    /// the differences that could gain a pair, and the demands for a pair that could be lost.
+    pub fn weakened(&self, classes: &[EventClass], removal: Removal) -> Option<Graph> {
+        let effect = Effect::of(self, classes, removal, Some(vec![false; self.nodes.len()]));
+        let mut weaker = self.clone();
+        for (node, &is_emptied) in weaker.nodes.iter_mut().zip(effect.emptied.iter().flatten()) {
+            if is_emptied {
+                *node = Node::Union(Vec::new());
+            }
+        }
+        for (_, checks) in &mut weaker.rules {
+            checks.retain(|&check| effect.keeps(check));
+        }
+        effect.keeps_orders().then_some(weaker)
+    }
+}

@@ -1,0 +1,100 @@
+//! The premises of the shortcuts for loops, checked for one model and one test.
+//!
+//! The observation-order model meets them all: each of its rules only orders events that are there.
+
+use super::cat::removal::{Effect, EventClass, Removal};
+use super::{Flag, RuleSet, Rules};
+use crate::events;
+use crate::program::{Mark, Op, Program, hsa};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// The classes of all the events that `program` can make, however long its loops run.
+fn classes(program: &Program, splits_updates: bool) -> Vec<EventClass> {
+    let tags = program.location_tags.iter().map(|(_, tag)| tag.clone()).collect();
+    let mut classes =
+        vec![EventClass { writes: true, is_initial: true, tags, ..Default::default() }];
+    // An access to the group segment takes that scope, whatever it is marked.
+    let narrowed = (!program.group.is_empty()).then(|| hsa::SCOPES[hsa::WORK_GROUP].into());
+    for thread in &program.threads {
+        let loops = events::loop_extents(&thread.code);
+        for (at, instruction) in thread.code.iter().enumerate() {
+            let in_loop = loops.iter().any(|extent| extent.contains(&at));
+            let marks = instruction.op.marks().into_iter().flatten();
+            let tags =
+                marks.map(|Mark { tag, .. }| tag.clone()).chain(narrowed.clone()).collect_vec();
+            let kinds: &[(bool, bool)] = match &instruction.op {
+                Op::Load { .. } => &[(true, false)],
+                Op::Store { .. } | Op::StoreConditional { .. } => &[(false, true)],
+                Op::Rmw(rmw) if rmw.one_event && !splits_updates => &[(true, true), (true, false)],
+                Op::Rmw(_) => &[(true, false), (false, true)],
+                Op::Fence { .. } => &[(false, false)],
+                _ => &[],
+            };
+            classes.extend(kinds.iter().map(|&(reads, writes)| EventClass {
+                reads,
+                writes,
+                is_initial: false,
+                tags: tags.clone(),
+                in_loop,
+            }));
+        }
+    }
+    classes.into_iter().unique().collect()
+}
+
+/// What it takes to find a flag in an execution that has lost its idle turns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sparing {
+    /// No execution of this test raises it.
+    Needless,
+    /// At most this many idle turns must stay.
+    Turns(usize),
+    /// Any number may be needed.
+    All,
+}
+
+impl Rules {
+    fn effect(&self, program: &Program, removal: Removal) -> Option<Effect<'_>> {
+        let graph = self.graph.as_deref()?;
+        Some(Effect::new(graph, &classes(program, graph.splits_updates), removal))
+    }
+
+    /// What, among `rules` and the model's orders, an execution could break by losing an idle turn.
+    pub fn needing_idle_turns(&self, program: &Program, rules: RuleSet) -> Option<String> {
+        let (graph, effect) = (self.graph.as_ref()?, self.effect(program, Removal::QuietTurns)?);
+        if !effect.keeps_orders() {
+            return Some("an order that the model chooses".into());
+        }
+        let needs = |&rule: &usize| graph.rules[rule].1.iter().any(|&check| !effect.keeps(check));
+        rules.iter().find(needs).map(|rule| format!("the rule {}", self.name(rule)))
+    }
+
+    pub fn sparing(&self, program: &Program, flag: Flag) -> Sparing {
+        match self.model_flag(flag).zip(self.effect(program, Removal::QuietTurns)) {
+            Some((flag, effect)) if effect.never_holds(flag.check) => Sparing::Needless,
+            Some((flag, effect)) => {
+                effect.events_to_spare(flag.check).map_or(Sparing::All, Sparing::Turns)
+            }
+            // The turn that divides.
+            None => Sparing::Turns(1),
+        }
+    }
+
+    /// Whether `flag`, once raised, stays so as stopped threads run on.
+    pub fn stays_raised(&self, program: &Program, flag: Flag) -> bool {
+        let found = self.model_flag(flag).zip(self.effect(program, Removal::Remainder));
+        found.is_none_or(|(flag, effect)| effect.reflects(flag.check))
+    }
+
+    /// Rules that allow what `removal` leaves of any execution that these allow.
+    pub fn weakened(&self, program: &Program, removal: Removal) -> Option<Rules> {
+        let graph = match &self.graph {
+            Some(graph) => {
+                Some(Arc::new(graph.weakened(&classes(program, graph.splits_updates), removal)?))
+            }
+            None => None,
+        };
+        Some(Rules { graph, ..self.clone() })
+    }
+}
