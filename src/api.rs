@@ -85,7 +85,7 @@ impl Test {
             Ok(Answer {
                 verdict: findings.verdict(&subject),
                 flags: findings.flag_names(&subject),
-                doubt: findings.doubt,
+                doubt: findings.any_doubt().cloned(),
                 warnings: subject.warnings,
             })
         });

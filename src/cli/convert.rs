@@ -43,7 +43,7 @@ pub fn run(args: &Convert) -> Result<Status> {
         let subject = job.subject(&models)?;
         let text = printable(&convert(&subject, args.to)?);
         if args.to == Target::Smt2 {
-            let doubt = subject.doubt(&mut subject.solver()?)?;
+            let doubt = subject.smtlib_doubt()?;
             job.warnings
                 .extend(doubt.map(|cause| format!("`sat` does not mean allowed here: {cause}")));
         }

@@ -41,12 +41,18 @@ fn warn_if_vacuous(job: &mut Job, subject: &Subject, found: Verdict) -> Result<(
     Ok(())
 }
 
+fn warn_of_flags(job: &mut Job, found: Verdict, doubt: Option<&String>) {
+    let doubt = doubt.filter(|_| found != Verdict::Unknown);
+    job.warnings.extend(doubt.map(|cause| format!("flags may be missing: {cause}")));
+}
+
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let findings = subject.find(Extent::States)?;
     if findings.states.is_empty() {
         warn_if_vacuous(job, &subject, findings.verdict(&subject))?;
     }
+    warn_of_flags(job, findings.verdict(&subject), findings.flag_doubt.as_ref());
     let body = match (job.common.format, &findings.doubt) {
         (Format::Json, _) => Body::Json(json::outcomes(&subject, &findings)),
         // An entry would pass for the whole answer.
@@ -66,6 +72,7 @@ fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
     let subject = job.subject(models)?;
     let explained = subject.explain()?;
     warn_if_vacuous(job, &subject, explained.reason.verdict())?;
+    warn_of_flags(job, explained.reason.verdict(), explained.doubt.as_ref());
     let panels =
         || report::panels(text::plain(&text::explained_headline(&subject, &explained)), &explained);
     let body = match job.common.format {
@@ -97,13 +104,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     let findings = subject.find(Extent::Outcome)?;
     let found = findings.verdict(&subject);
     warn_if_vacuous(job, &subject, found)?;
-    job.warnings.extend(
-        findings
-            .doubt
-            .iter()
-            .filter(|_| found == Verdict::Allowed)
-            .map(|cause| format!("flags may be missing: {cause}")),
-    );
+    warn_of_flags(job, found, findings.any_doubt());
     let body = if job.common.format == Format::Json {
         Body::Json(json::check(&subject, &findings))
     } else {

@@ -25,6 +25,8 @@ pub enum Node {
     Constant(u64),
     Loaded(EventId),
     Final(LocationId),
+    /// Free in each execution, such as a register after turns that were skipped.
+    Unknown(u32),
     Binary(BinaryOp, Term, Term),
     Extend(Type, Term),
     Select(Term, Term, Term),
@@ -87,6 +89,25 @@ impl Terms {
 
     pub fn choice(&mut self) -> Term {
         self.intern(Node::Choice(self.nodes.len() as u32))
+    }
+
+    pub fn unknown(&mut self) -> Term {
+        self.intern(Node::Unknown(self.nodes.len() as u32))
+    }
+
+    /// Whether the comparisons and choices that `a` plainly requires make `b` false.
+    pub fn excludes(&self, a: Term, b: Term) -> bool {
+        let (mut required, mut waiting) = (FxHashMap::default(), vec![(a, true)]);
+        while let Some((term, holds)) = waiting.pop() {
+            match (required.insert(term, u64::from(holds)), self.node(term), holds) {
+                (None, Node::And(x, y), true) | (None, Node::Or(x, y), false) => {
+                    waiting.extend([(x, holds), (y, holds)])
+                }
+                (None, Node::Not(x), _) => waiting.push((x, !holds)),
+                _ => {}
+            }
+        }
+        self.evaluate(|term, _| required.get(&term).copied())[b.index()] == Some(0)
     }
 
     /// The condition and both sides, if `term` selects between two constants.
@@ -236,9 +257,11 @@ impl Terms {
             let apply = |op: BinaryOp, a, b| Some(op.apply(of(a)?, of(b)?));
             let value = match node {
                 Node::Constant(value) => Some(value),
-                Node::Loaded(_) | Node::Final(_) | Node::Choice(_) | Node::Switch(_) => {
-                    given(term, node)
-                }
+                Node::Loaded(_)
+                | Node::Final(_)
+                | Node::Unknown(_)
+                | Node::Choice(_)
+                | Node::Switch(_) => given(term, node),
                 Node::Binary(op, a, b) => apply(op, a, b),
                 Node::Compare(op, a, b) => given(term, node).or_else(|| apply(op, a, b)),
                 Node::Extend(ty, a) => of(a).map(|value| ty.extend(value)),

@@ -3,13 +3,14 @@
 
 use super::loops::{self, Loop};
 use super::path::{Path, Taint, Tainted};
+use super::skipping::{LastTurn, Skips, StandIn};
 use super::*;
 use crate::error::Result;
 use crate::limits::{self, Deadline};
 use crate::program::{
     Access, BinaryOp, Bracket, Dialect, Instruction, Mark, Op, Rmw, Type, address_of,
 };
-use itertools::iproduct;
+use itertools::{Itertools, iproduct};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug)]
@@ -32,84 +33,93 @@ pub struct Unrolling {
 
 impl Events {
     pub fn new(program: Arc<Program>, options: Unrolling) -> Result<Events> {
-        let mut asked = program.shown.clone();
-        asked.extend(program.filter.iter().flat_map(|filter| filter.observables()));
-        let locations = 0..program.locations.len();
-        let mut events = Events {
-            program: program.clone(),
-            terms: Terms::default(),
-            all: Vec::new(),
-            links: Vec::new(),
-            unsequenced: Default::default(),
-            assumed: Term::TRUE,
-            cuts: Vec::new(),
-            overruns: Vec::new(),
-            faults: Vec::new(),
-            divisions: Vec::new(),
-            stray_exclusive: None,
-            complete: Term::TRUE,
-            ends: Vec::new(),
-            finals: FxHashMap::default(),
-            tracked: locations
-                .filter(|&l| options.track_all || asked.contains(&Observable::Location(l)))
-                .collect(),
-            domains: Vec::new(),
-        };
-        for (location, cell) in program.locations.iter().enumerate() {
-            let (address, stored) =
-                (events.terms.constant(address_of(location)), events.terms.constant(cell.initial));
-            let tags = program.location_tags.iter().filter(|tagged| tagged.0 == location);
-            let tags = tags.map(|(_, tag)| (tag.clone(), Term::TRUE)).collect();
-            events.all.push(Event { address, stored, tags, ..blank(Kind::Store) });
-            if events.tracked.contains(&location) {
-                let last = events.terms.intern(Node::Final(location));
-                events
-                    .finals
-                    .insert(Observable::Location(location), events.terms.extend(cell.ty, last));
-            }
-        }
-        for (id, thread) in program.threads.iter().enumerate() {
-            let own = |observable: &Observable| match *observable {
-                Observable::Register(owner, register) if owner == id => Some(register),
-                _ => None,
-            };
-            let reservation = thread.registers.len();
-            let loops =
-                loops::find(&thread.code, asked.iter().filter_map(own).collect(), reservation);
-            let initial = thread.registers.iter().map(|cell| cell.initial).chain([0]);
-            let start = Path {
-                guard: Term::TRUE,
-                registers: initial
-                    .map(|value| Tainted::pure(events.terms.constant(value)))
-                    .collect(),
-                control: Taint::default(),
-                has_effect: vec![Term::TRUE; loops.len()],
-                idled: [Term::FALSE; MOST_SPARED + 1],
-            };
-            let mut run = Run {
-                events: &mut events,
-                options,
-                thread: id,
-                code: &thread.code,
-                turn_starts: vec![start.registers.clone(); loops.len()],
-                loops,
-                pending: BTreeMap::new(),
-                visits: vec![0; thread.code.len()],
-                at: 0,
-                operands: Vec::new(),
-                was_cut: false,
-            };
-            let end = run.walk(start)?;
-            events.ends.push(end.as_ref().map_or(Term::FALSE, |path| path.guard));
-            for register in asked.iter().filter_map(own) {
-                let value = end.as_ref().map_or(Term::FALSE, |path| path.registers[register].value);
-                let value = events.terms.extend(thread.registers[register].ty, value);
-                events.finals.insert(Observable::Register(id, register), value);
-            }
-        }
+        let mut events = unroll(&program, options, None)?;
         values::analyse(&mut events, options.deadline)?;
         Ok(events)
     }
+}
+
+/// A loop that passes its bound is cut off or, with `skips`, skips to its last turn.
+pub fn unroll(
+    program: &Arc<Program>,
+    options: Unrolling,
+    mut skips: Option<&mut Skips>,
+) -> Result<Events> {
+    let mut asked = program.shown.clone();
+    asked.extend(program.filter.iter().flat_map(|filter| filter.observables()));
+    let locations = 0..program.locations.len();
+    let mut events = Events {
+        program: program.clone(),
+        terms: Terms::default(),
+        all: Vec::new(),
+        links: Vec::new(),
+        unsequenced: Default::default(),
+        assumed: Term::TRUE,
+        cuts: Vec::new(),
+        overruns: Vec::new(),
+        faults: Vec::new(),
+        divisions: Vec::new(),
+        stray_exclusive: None,
+        complete: Term::TRUE,
+        ends: Vec::new(),
+        finals: FxHashMap::default(),
+        tracked: locations
+            .filter(|&l| options.track_all || asked.contains(&Observable::Location(l)))
+            .collect(),
+        domains: Vec::new(),
+    };
+    for (location, cell) in program.locations.iter().enumerate() {
+        let (address, stored) =
+            (events.terms.constant(address_of(location)), events.terms.constant(cell.initial));
+        let tags = program.location_tags.iter().filter(|tagged| tagged.0 == location);
+        let tags = tags.map(|(_, tag)| (tag.clone(), Term::TRUE)).collect();
+        events.all.push(Event { address, stored, tags, ..blank(Kind::Store) });
+        if events.tracked.contains(&location) {
+            let last = events.terms.intern(Node::Final(location));
+            events
+                .finals
+                .insert(Observable::Location(location), events.terms.extend(cell.ty, last));
+        }
+    }
+    for (id, thread) in program.threads.iter().enumerate() {
+        let own = |observable: &Observable| match *observable {
+            Observable::Register(owner, register) if owner == id => Some(register),
+            _ => None,
+        };
+        let reservation = thread.registers.len();
+        let loops = loops::find(&thread.code, asked.iter().filter_map(own).collect(), reservation);
+        let initial = thread.registers.iter().map(|cell| cell.initial).chain([0]);
+        let start = Path {
+            guard: Term::TRUE,
+            registers: initial.map(|value| Tainted::pure(events.terms.constant(value))).collect(),
+            control: Taint::default(),
+            has_effect: vec![Term::TRUE; loops.len()],
+            idled: [Term::FALSE; MOST_SPARED + 1],
+        };
+        let mut run = Run {
+            events: &mut events,
+            options,
+            thread: id,
+            code: &thread.code,
+            turn_starts: vec![start.registers.clone(); loops.len()],
+            loops,
+            pending: BTreeMap::new(),
+            visits: vec![0; thread.code.len()],
+            at: 0,
+            skips: skips.as_deref_mut(),
+            in_last_turns: Vec::new(),
+            operands: Vec::new(),
+            was_cut: false,
+        };
+        let end = run.walk(start)?;
+        events.ends.push(end.as_ref().map_or(Term::FALSE, |path| path.guard));
+        for register in asked.iter().filter_map(own) {
+            let value = end.as_ref().map_or(Term::FALSE, |path| path.registers[register].value);
+            let value = events.terms.extend(thread.registers[register].ty, value);
+            events.finals.insert(Observable::Register(id, register), value);
+        }
+    }
+    Ok(events)
 }
 
 fn blank(kind: Kind) -> Event {
@@ -145,6 +155,9 @@ struct Run<'a> {
     pending: BTreeMap<Position, Path>,
     visits: Vec<usize>,
     at: usize,
+    skips: Option<&'a mut Skips>,
+    /// The last turns around the instruction: the position of each, and its number among all.
+    in_last_turns: Vec<(Position, usize)>,
     /// The open brackets, outermost first.
     operands: Vec<Operands>,
     was_cut: bool,
@@ -186,7 +199,12 @@ impl Run<'_> {
                     .error(*span, format!("past the limit of {most} {what} after unrolling")));
             }
             self.options.deadline.check()?;
+            self.in_last_turns.retain(|(turn, _)| position.starts_with(turn));
             if let Some(entered) = self.loops.iter().position(|l| l.head == self.at) {
+                let turn = &position[..position.len() - 1];
+                if turn.last().is_some_and(|&(_, turn)| turn > self.options.bound) {
+                    self.skip(entered, turn, &mut path);
+                }
                 path.has_effect[entered] = Term::FALSE;
                 self.turn_starts[entered] = path.registers.clone();
             }
@@ -229,8 +247,12 @@ impl Run<'_> {
                     *idled = terms.or(*idled, one_more);
                 }
                 turn += 1;
-                if turn > self.options.bound {
+                let past_bound = turn.saturating_sub(self.options.bound);
+                if past_bound == 1 {
                     self.overrun(&path);
+                }
+                if past_bound > usize::from(self.skips.is_some()) {
+                    self.note_in_last_turns(|turn| turn.goes_back.push(path.guard));
                     return self.stop(&mut path, Term::TRUE);
                 }
                 if self.options.has_flags {
@@ -279,6 +301,49 @@ impl Run<'_> {
         if when != Term::FALSE {
             cuts.push(Stop { when, span });
         }
+    }
+
+    fn note_in_last_turns(&mut self, note: impl Fn(&mut LastTurn)) {
+        if let Some(skips) = &mut self.skips {
+            self.in_last_turns.iter().for_each(|(_, number)| note(&mut skips.last_turns[*number]));
+        }
+    }
+
+    /// Takes `path` over any number of turns of a loop, to the start of its last.
+    fn skip(&mut self, index: usize, turn: &[(usize, usize)], path: &mut Path) {
+        let Some(skips) = self.skips.take() else { return };
+        let (number, first, head) = (skips.last_turns.len(), self.events.count(), self.at);
+        for stand_in in skips.planned.get(number).into_iter().flatten() {
+            self.at = stand_in.instruction;
+            skips.made.push(self.stand_in(stand_in, path));
+            self.visits[self.at] += 1;
+        }
+        self.events
+            .unsequenced
+            .extend((first..self.events.count()).array_combinations().map(|[a, b]| (a, b)));
+        for &register in &self.loops[index].written {
+            path.registers[register] = Tainted::pure(self.events.terms.unknown());
+        }
+        skips.last_turns.push(LastTurn::default());
+        self.in_last_turns.push((turn.to_vec(), number));
+        (self.at, self.skips) = (head, Some(skips));
+    }
+
+    fn stand_in(&mut self, known: &StandIn, path: &Path) -> EventId {
+        let executes = self.events.terms.choice();
+        let store = self.event(Kind::Store, path, executes, &[]);
+        let Events { terms, all, .. } = &mut *self.events;
+        let [address, stored] = [known.address, known.stored].map(|value| match value {
+            Some(value) => terms.constant(value),
+            None => terms.unknown(),
+        });
+        let stored = terms.extend(Type::unsigned(known.bits), stored);
+        let tag = |(tag, is_sure): &(Tag, bool)| {
+            (tag.clone(), if *is_sure { Term::TRUE } else { terms.choice() })
+        };
+        let tags = known.tags.iter().map(tag).collect();
+        all[store] = Event { address, bits: known.bits, stored, tags, ..all[store].clone() };
+        store
     }
 
     /// Ends `path` here, short of its thread's end, when `stops` holds.
@@ -353,6 +418,8 @@ impl Run<'_> {
         all[store].stored = terms.extend(Type::unsigned(all[store].bits), value.value);
         path.has_effect.iter_mut().for_each(|effect| *effect = terms.or(*effect, when));
         self.link(LinkKind::Data, LinkKind::PickData, &value.taint, store);
+        let instruction = self.at;
+        self.note_in_last_turns(|turn| turn.stores.push((instruction, store)));
     }
 
     /// Requires `fact` of every execution that comes this way.

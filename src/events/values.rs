@@ -99,6 +99,7 @@ fn domains(events: &Events, deadline: Deadline) -> Result<Vec<Domain>> {
                     domain.values.extend((!sure).then_some(0));
                     domain
                 }
+                Node::Unknown(_) => Domain { values: Vec::new(), open: true },
                 Node::Final(location) => read(&mut events.stores_to(location)),
                 Node::Extend(ty, a) => Domain {
                     values: of(a).values.iter().map(|&v| ty.extend(v)).collect(),

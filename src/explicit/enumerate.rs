@@ -66,7 +66,7 @@ impl<'a> Enumeration<'a> {
             parts.iter().find_map(|&part| deep(|| self.open_question(part, values, seen)))
         };
         match self.events.terms.node(term) {
-            Node::Constant(_) | Node::Loaded(_) | Node::Final(_) => None,
+            Node::Constant(_) | Node::Loaded(_) | Node::Final(_) | Node::Unknown(_) => None,
             Node::Choice(_) | Node::Switch(_) => Some(term),
             Node::Compare(_, a, b) => within(&[a, b]).or(Some(term)),
             Node::Binary(_, a, b) | Node::And(a, b) | Node::Or(a, b) => within(&[a, b]),

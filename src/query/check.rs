@@ -41,6 +41,8 @@ pub struct Findings {
     pub flags: BTreeMap<Flag, Execution>,
     /// Why there may be more states or flags.
     pub doubt: Option<String>,
+    /// Why there may be more flags, though there are no more states.
+    pub flag_doubt: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,6 +69,11 @@ impl Findings {
         }
     }
 
+    /// Why there may be more flags.
+    pub fn any_doubt(&self) -> Option<&String> {
+        self.doubt.as_ref().or(self.flag_doubt.as_ref())
+    }
+
     pub fn flag_names(&self, subject: &Subject) -> Vec<String> {
         self.flags.keys().map(|&flag| subject.rules.flag_name(flag)).sorted().dedup().collect()
     }
@@ -90,14 +97,6 @@ impl Subject {
     fn fault(&self, span: Span) -> Error {
         let message = "this access can have an address that is not a location; mixed-size accesses, arrays and null pointers are not supported";
         self.program.error(span, message)
-    }
-
-    fn cut(&self, span: Span) -> String {
-        let (line, bound) =
-            (self.program.source.position(span.start).0, self.budget.options.unroll);
-        format!(
-            "the loop at line {line} can run past the loop bound of {bound}, which may hide more; raise --unroll"
-        )
     }
 
     fn reachable(&self, solver: &mut Solver, stops: &[Stop]) -> Result<Option<Span>> {
@@ -129,9 +128,31 @@ impl Subject {
             .then(|| format!("no execution of this test {fails}, so every outcome is forbidden")))
     }
 
-    /// Why the loop bound may hide something, if it may.
-    pub fn doubt(&self, solver: &mut Solver) -> Result<Option<String>> {
-        Ok(self.reachable(solver, &self.events.cuts)?.map(|span| self.cut(span)))
+    /// Names a loop that some execution takes to its bound, by turns that matter.
+    pub fn cut(&self, solver: &mut Solver) -> Result<Option<String>> {
+        Ok(self.reachable(solver, &self.events.cuts)?.map(|span| self.past_bound(span, None)))
+    }
+
+    /// That no execution is cut is not enough: one past the bound may need its later events.
+    fn look_past_bound(&self, mut findings: Findings, extent: Extent) -> Result<Findings> {
+        if self.events.overruns.is_empty() {
+            return Ok(findings);
+        }
+        let is_settled = extent == Extent::Outcome && findings.reaching(self).is_some();
+        if findings.doubt.is_none() && !is_settled {
+            let known = findings.states.keys().map(|state| Prop::state(&self.program.shown, state));
+            let sought = match extent {
+                Extent::Outcome => self.program.condition.outcome(),
+                _ => Prop::Any(known.collect()).negated(),
+            };
+            findings.doubt = self.hidden_outcome(&sought, self.rules.active)?;
+        }
+        for (flag, _) in self.flag_goals() {
+            if findings.any_doubt().is_none() && !findings.flags.contains_key(&flag) {
+                findings.flag_doubt = self.hidden_flag(flag)?;
+            }
+        }
+        Ok(findings)
     }
 
     /// An observation-order model reads final memory from the first master, so that one is special.
@@ -211,9 +232,9 @@ impl Subject {
                 || findings.states.is_empty()
                 || findings.flags.len() < flags.len()
             {
-                findings.doubt = self.doubt(solver)?;
+                findings.doubt = self.cut(solver)?;
             }
-            Ok(findings)
+            self.look_past_bound(findings, extent)
         })
     }
 
@@ -225,6 +246,10 @@ impl Subject {
         }
         let states =
             found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();
-        Ok(Findings { states, flags: found.flags, doubt: found.cut.map(|span| self.cut(span)) })
+        let doubt = found.cut.map(|span| self.past_bound(span, None));
+        self.look_past_bound(
+            Findings { states, flags: found.flags, doubt, flag_doubt: None },
+            extent,
+        )
     }
 }

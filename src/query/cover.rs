@@ -136,13 +136,10 @@ impl Subject {
         let points = self.points(model)?;
         let (mut solver, count) = (self.solver()?, points.len());
         self.require_sound(&mut solver)?;
-        let doubt = self.doubt(&mut solver)?;
+        let cut = self.cut(&mut solver)?;
         let decide = |(at, point): (usize, Point)| {
             progress(format!("{}: point {} of {count}", self.program.name, at + 1));
-            let reason = match (self.reason_for(&mut solver, &point.outcome)?, &doubt) {
-                (Reason::Forbidden(_), Some(cause)) => Reason::Unknown(cause.clone()),
-                (reason, _) => reason,
-            };
+            let reason = self.reason_for(&mut solver, &point.outcome, cut.as_deref())?;
             Ok((point, reason))
         };
         points.into_iter().enumerate().map(decide).collect()

@@ -166,8 +166,11 @@ pub fn log(test: &Subject, log: &Log) -> Result<Agreement> {
                 .into_iter()
                 .map(|state| ("model", state, "the model allows this state, which the log lacks")),
         ) {
-            let reason = subject
-                .reason_for(&mut subject.solver()?, &Prop::state(&subject.program.shown, state))?;
+            let reason = subject.reason_for(
+                &mut subject.solver()?,
+                &Prop::state(&subject.program.shown, state),
+                None,
+            )?;
             agreement.differences.push(Difference {
                 holder,
                 state: subject.named(state),
@@ -178,7 +181,7 @@ pub fn log(test: &Subject, log: &Log) -> Result<Agreement> {
         if !entry.is_sample
             && !entry.is_cut
             && entry.is_flagged == findings.flags.is_empty()
-            && findings.doubt.is_none()
+            && findings.any_doubt().is_none()
         {
             let holder = if entry.is_flagged { "log" } else { "model" };
             agreement.differences.push(Difference {

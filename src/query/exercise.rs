@@ -125,7 +125,7 @@ impl Subject {
     pub fn exercise(&self) -> Result<Exercise> {
         let (events, active, mut solver) = (&self.events, self.rules.active, self.solver()?);
         self.require_sound(&mut solver)?;
-        if let Some(cause) = self.doubt(&mut solver)? {
+        if let Some(cause) = self.cut(&mut solver)? {
             return Err(Error::undecided(cause));
         }
         let mut items = BTreeSet::new();
@@ -144,15 +144,18 @@ impl Subject {
                 );
             }
         }
-        let explaining = solver
-            .minimal_rules(&events.reaches(&self.program.condition.outcome()), active)?
-            .unwrap_or_default();
+        let outcome = self.program.condition.outcome();
+        let explaining = self.minimal_rules(&mut solver, &outcome, &events.reaches(&outcome))?;
+        let (explaining, _) = explaining.unwrap_or_default();
         items.extend(self.rules.names(explaining).into_iter().map(Item::Explains));
         let mut states = Vec::new();
         solver.states(&events.counted(), active, |state, _| states.push(state))?;
-        states
-            .iter()
-            .for_each(|state| solver.exclude(&Goal::of(&Prop::state(&self.program.shown, state))));
+        let known =
+            states.iter().map(|state| Prop::state(&self.program.shown, state)).collect_vec();
+        known.iter().for_each(|state| solver.exclude(&Goal::of(state)));
+        if let Some(cause) = self.hidden_outcome(&Prop::Any(known).negated(), active)? {
+            return Err(Error::undecided(cause));
+        }
         for rule in active.iter() {
             items.extend(
                 solver

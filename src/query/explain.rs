@@ -35,6 +35,8 @@ pub struct Explained {
     pub reason: Reason,
     pub flags: Vec<String>,
     pub races: Vec<Race>,
+    /// Why flags may be missing.
+    pub doubt: Option<String>,
 }
 
 impl Reason {
@@ -67,7 +69,12 @@ impl Subject {
                 .iter()
                 .map(|(&flag, execution)| self.race(&mut solver, flag, execution))
                 .try_collect()?;
-            Ok(Explained { reason, flags: findings.flag_names(self), races })
+            Ok(Explained {
+                reason,
+                flags: findings.flag_names(self),
+                races,
+                doubt: findings.any_doubt().cloned(),
+            })
         })
     }
 
@@ -94,19 +101,53 @@ impl Subject {
         Ok(Witness::new(self, execution))
     }
 
-    /// Decides and explains any outcome. The caller has seen to loops and faults.
-    pub fn reason_for(&self, solver: &mut Solver, outcome: &Prop) -> Result<Reason> {
-        Ok(match solver.find(&self.goal(outcome), self.rules.active)? {
-            Some(execution) => Reason::Allowed(self.witness(&execution)?),
+    /// Decides and explains any outcome. The caller has seen to faults, and gives any [`Self::cut`].
+    pub fn reason_for(
+        &self,
+        solver: &mut Solver,
+        outcome: &Prop,
+        cut: Option<&str>,
+    ) -> Result<Reason> {
+        if let Some(execution) = solver.find(&self.goal(outcome), self.rules.active)? {
+            return Ok(Reason::Allowed(self.witness(&execution)?));
+        }
+        if let Some(cause) = cut {
+            return Ok(Reason::Unknown(cause.to_owned()));
+        }
+        Ok(match self.hidden_outcome(outcome, self.rules.active)? {
+            Some(cause) => Reason::Unknown(cause),
             None => Reason::Forbidden(self.refute(solver, outcome)?),
         })
+    }
+
+    /// Rules that forbid `outcome` however long the loops run, with none to spare; and whether
+    /// fewer would do within the bound. None if `goal`, which stands for the outcome, can be met.
+    pub fn minimal_rules(
+        &self,
+        solver: &mut Solver,
+        outcome: &Prop,
+        goal: &Goal,
+    ) -> Result<Option<(RuleSet, bool)>> {
+        let mut rules = self.rules.active;
+        let Some(within_bound) = solver.minimal_rules(goal, rules)? else { return Ok(None) };
+        if self.hidden_outcome(outcome, within_bound)?.is_none() {
+            return Ok(Some((within_bound, false)));
+        }
+        for rule in rules.iter().rev() {
+            let fewer = rules.without(rule);
+            if solver.find(goal, fewer)?.is_none() && self.hidden_outcome(outcome, fewer)?.is_none()
+            {
+                rules = fewer;
+            }
+        }
+        Ok(Some((rules, true)))
     }
 
     /// Explains an outcome that the model forbids.
     pub fn refute(&self, solver: &mut Solver, outcome: &Prop) -> Result<Refutation> {
         let goal = self.goal(outcome);
-        let rules = solver
-            .minimal_rules(&goal, self.rules.active)?
+        let (rules, needs_more_past_bound) = self
+            .minimal_rules(solver, outcome, &goal)?
             .ok_or_else(|| Error::internal("the engines disagree on this outcome"))?;
         if rules.is_empty() {
             return Ok(Refutation {
@@ -114,8 +155,11 @@ impl Subject {
                 ..Default::default()
             });
         }
-        let cycles =
-            solver.cases(&goal, rules)?.iter().map(|case| Cycle::new(self, case)).collect();
+        let mut cycles =
+            solver.cases(&goal, rules)?.iter().map(|case| Cycle::new(self, case)).collect_vec();
+        if needs_more_past_bound {
+            cycles.extend(self.cycles_past_bound(outcome, rules)?);
+        }
         let alike = |group: Vec<usize>| {
             let names =
                 group.into_iter().map(|thread| &self.program.threads[thread].name).join(", ");

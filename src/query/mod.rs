@@ -11,6 +11,7 @@ pub mod explain;
 mod export;
 pub mod generate;
 pub mod log;
+mod loop_bound;
 pub mod portable;
 pub mod race;
 pub mod repair;

@@ -81,7 +81,7 @@ impl Subject {
     /// What is wrong with the test as it stands.
     fn defect(&self, aim: Aim) -> Result<Option<&'static str>> {
         let findings = self.find(Extent::Outcome)?;
-        match (findings.verdict(self), &findings.doubt) {
+        match (findings.verdict(self), findings.any_doubt()) {
             (Verdict::Allowed, _) if !aim.races_only => Ok(Some("the outcome is allowed")),
             _ if findings.flags.keys().any(|&flag| self.rules.is_race(flag)) => {
                 Ok(Some("the test has a race"))

@@ -1,5 +1,6 @@
 //! A test made ready for a model.
 
+use super::loop_bound::Unbounded;
 use crate::error::Result;
 use crate::events::{Events, Unrolling};
 use crate::explicit;
@@ -10,7 +11,7 @@ use crate::program::{LinkKind, Op, Program, Prop, variant};
 use crate::smt::Solver;
 use crate::source::Source;
 use crate::syntax;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// What decides a test.
@@ -62,6 +63,8 @@ pub struct Subject {
     /// What the model ignores in this test.
     pub warnings: Vec<String>,
     pub budget: Budget,
+    /// The same test with loops of any length, made when first needed. None if it cannot be.
+    pub unbounded: OnceLock<Option<Box<Unbounded>>>,
 }
 
 /// Runs `work` and logs how long it took.
@@ -70,6 +73,22 @@ pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
     let result = work();
     ::log::info!("{test}: {name} took {:.3} ms", start.elapsed().as_secs_f64() * 1e3);
     result
+}
+
+pub fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
+    Unrolling {
+        bound: budget.options.unroll,
+        split_updates: rules.graph.as_ref().is_none_or(|graph| graph.splits_updates),
+        links_expected: rules
+            .graph
+            .as_ref()
+            .is_some_and(|graph| graph.uses(&Base::Linked(LinkKind::Expected))),
+        reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
+        track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
+        has_flags: rules.flags().next().is_some()
+            || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
+        deadline: budget.deadline,
+    }
 }
 
 impl Subject {
@@ -91,22 +110,10 @@ impl Subject {
         warnings: Vec<String>,
         budget: Budget,
     ) -> Result<Subject> {
-        let unrolling = Unrolling {
-            bound: budget.options.unroll,
-            split_updates: rules.graph.as_ref().is_none_or(|graph| graph.splits_updates),
-            links_expected: rules
-                .graph
-                .as_ref()
-                .is_some_and(|graph| graph.uses(&Base::Linked(LinkKind::Expected))),
-            reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
-            track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
-            has_flags: rules.flags().next().is_some()
-                || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
-            deadline: budget.deadline,
-        };
+        let unrolling = unrolling(&program, &rules, budget);
         let program = Arc::new(program);
         let events = stage(&program.name, "unrolling", || Events::new(program.clone(), unrolling))?;
-        Ok(Subject { program, rules, events, warnings, budget })
+        Ok(Subject { program, rules, events, warnings, budget, unbounded: OnceLock::new() })
     }
 
     pub fn solver(&self) -> Result<Solver<'_>> {

@@ -46,12 +46,7 @@ fn verdict(subject: &Subject, found: Verdict, flags: &[String], cause: Option<&S
 }
 
 pub fn check(subject: &Subject, findings: &Findings) -> Json {
-    verdict(
-        subject,
-        findings.verdict(subject),
-        &findings.flag_names(subject),
-        findings.doubt.as_ref(),
-    )
+    verdict(subject, findings.verdict(subject), &findings.flag_names(subject), findings.any_doubt())
 }
 
 pub fn outcomes(subject: &Subject, findings: &Findings) -> Json {
@@ -124,7 +119,7 @@ pub fn reason(reason: &Reason) -> Json {
 pub fn explain(subject: &Subject, explained: &Explained) -> Json {
     let race = |race: &Race| json!({ "flag": race.flag, "events": race.events.iter().map(event).collect_vec(), "why": race.why, "witness": witness(&race.witness) });
     let object = merge(
-        verdict(subject, explained.reason.verdict(), &explained.flags, None),
+        verdict(subject, explained.reason.verdict(), &explained.flags, explained.doubt.as_ref()),
         reason(&explained.reason),
     );
     merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }))

@@ -325,6 +325,7 @@ impl<'a> Encoding<'a> {
             |term| self.values.encoded(term).map(|lit| u64::from(circuit.holds(assignment, lit)));
         let values = execution.derive_values(events, |term, node| match node {
             Node::Loaded(_) => self.values.exact_value(assignment, term),
+            Node::Unknown(_) => self.values.exact_value(assignment, term).or(Some(0)),
             Node::Compare(..) if trusting => truth(term),
             Node::Choice(_) | Node::Switch(_) => truth(term).or(Some(0)),
             _ => None,

@@ -166,6 +166,7 @@ impl<'a> Values<'a> {
                     listed.map(|(x, y)| (op.apply(x.0, y.0), self.circuit.all([x.1, y.1]))),
                 );
             }
+            Node::Unknown(_) => {}
             _ => {
                 let constant =
                     |&(source, lit)| Some((terms.as_constant(self.stored(source))?, lit));
