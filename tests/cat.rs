@@ -198,15 +198,15 @@ fn with_chooses_any_one_class() {
 
 #[test]
 fn ext_relates_an_initial_write_to_threads_alone() {
-    let model = "flag ~empty ext & IW * IW as both\nflag ~empty ext & IW * R as from\nflag ~empty ext & R * IW as to";
+    let model = "flag ~empty ext & IW * IW as both\nflag ~empty ext & IW * R as out\nflag ~empty ext & R * IW as back";
     let flags = under(model, "check --format json litmus/MP.litmus").json()["flags"].clone();
-    assert_eq!(flags, json!(["from", "to"]));
+    assert_eq!(flags, json!(["back", "out"]));
 }
 
 #[test]
 fn a_faulty_definition_counts_only_where_it_is_used() {
     let unused =
-        "let a = missing and b = a | po\nlet c = po | W\nlet rec f x = f x\nlet d = f po\n";
+        "let a = missing let b = a | po\nlet c = po | W\nlet rec f x = f x\nlet d = f po\n";
     assert_sequential(&format!("{COS}{unused}acyclic (let e = b in po) | rf | co | fr"));
     under(&format!("{unused}acyclic b"), "check litmus/MP.litmus")
         .exits(2)
