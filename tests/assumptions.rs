@@ -56,3 +56,41 @@ fn a_cat_model_sees_the_variants() {
     run("check litmus/SB.litmus --variant vmsa").exits(2).says("no variant `vmsa`");
     run(&format!("compare litmus/SB.litmus -m sc -m {model} --variant strict")).says("the same");
 }
+
+const C_LOCATIONS: &str = "atomic_int* x, atomic_int* y, int* data";
+
+fn load_buffering(order: &str) -> String {
+    let thread = |from, to| {
+        format!(
+            "int r = atomic_load_explicit({from}, memory_order_{order}); atomic_store_explicit({to}, 1, memory_order_relaxed);"
+        )
+    };
+    c_test(C_LOCATIONS, &[&thread("x", "y"), &thread("y", "x")], "exists (0:r=1 /\\ 1:r=1)")
+}
+
+/// The reader takes the data once it sees 2 in `x`, which `publish` must store.
+fn message(publish: &str, order: &str) -> String {
+    let reader =
+        format!("int r = 1; if (atomic_load_explicit(x, memory_order_{order}) == 2) r = *data;");
+    c_test(C_LOCATIONS, &[&format!("*data = 1; {publish}"), &reader], "exists (1:r=0)")
+}
+
+const RELEASE: &str = "atomic_store_explicit(x, 2, memory_order_release);";
+const THEN_STORE: &str = "atomic_store_explicit(x, 1, memory_order_release); atomic_store_explicit(x, 2, memory_order_relaxed);";
+const THEN_UPDATE: &str = "atomic_store_explicit(x, 1, memory_order_release); atomic_fetch_add_explicit(x, 1, memory_order_relaxed);";
+
+/// C++20 31.4p9's note allows load buffering, and P0982R1 cut release sequences down to updates.
+#[test]
+fn c20_parts_from_rc11_in_three_ways() {
+    let cases = [
+        (load_buffering("relaxed"), "forbidden", "allowed"),
+        (message(THEN_STORE, "acquire"), "forbidden", "allowed"),
+        (message(RELEASE, "consume"), "allowed", "forbidden"),
+        (message(THEN_UPDATE, "acquire"), "forbidden", "forbidden"),
+        (message(RELEASE, "relaxed"), "allowed", "allowed"),
+    ];
+    for (test, repaired, standard) in cases {
+        assert_eq!(verdict(&test, ""), repaired, "{test}");
+        assert_eq!(verdict(&test, "-m c20"), standard, "{test}");
+    }
+}

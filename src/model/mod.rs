@@ -64,7 +64,7 @@ pub enum Flag {
 }
 
 /// Each built-in model's name, summary and, if it is written in cat, text.
-pub const BUILT_IN: [(&str, &str, Option<&str>); 9] = [
+pub const BUILT_IN: [(&str, &str, Option<&str>); 10] = [
     ("hsa-obs", "HSA by observation order, after Darbari, Singleton, Butler and Colley", None),
     ("gm3", "that paper's generic machine: dependencies alone order anything", None),
     (
@@ -78,6 +78,11 @@ pub const BUILT_IN: [(&str, &str, Option<&str>); 9] = [
     ("rvwmo", "RISC-V weak memory ordering", Some(include_str!("../../models/rvwmo.cat"))),
     ("power", "IBM Power", Some(include_str!("../../models/power.cat"))),
     ("rc11", "repaired C11, with races", Some(include_str!("../../models/rc11.cat"))),
+    (
+        "c20",
+        "ISO C and C++20, with races: load buffering, and consume as acquire",
+        Some(include_str!("../../models/c20.cat")),
+    ),
 ];
 
 #[derive(Debug)]
@@ -113,7 +118,8 @@ pub struct Rules {
 }
 
 impl Model {
-    /// A built-in model: `hsa-obs`, `gm3`, `hsa`, `sc`, `tso`, `armv8`, `rvwmo`, `power` or `rc11`.
+    /// A built-in model: `hsa-obs`, `gm3`, `hsa`, `sc`, `tso`, `armv8`, `rvwmo`, `power`, `rc11`
+    /// or `c20`.
     pub fn built_in(name: &str) -> Result<Model> {
         Model::load(name, None, &[], false)
     }
