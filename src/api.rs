@@ -28,7 +28,7 @@ pub struct Answer {
     pub flags: Vec<String>,
     /// Why the verdict is unknown, or why flags may be missing.
     pub doubt: Option<String>,
-    /// What the model ignores in this test.
+    /// What the model ignores in this test, and assumptions that the answer rests on.
     pub warnings: Vec<String>,
 }
 
@@ -86,7 +86,11 @@ impl Test {
                 verdict: findings.verdict(&subject),
                 flags: findings.flag_names(&subject),
                 doubt: findings.any_doubt().cloned(),
-                warnings: subject.warnings,
+                warnings: [
+                    subject.warnings.clone(),
+                    subject.assumptions(&findings, Extent::Outcome)?,
+                ]
+                .concat(),
             })
         });
         or_unknown(answer, |cause| Answer {

@@ -92,5 +92,30 @@ fn c20_parts_from_rc11_in_three_ways() {
     for (test, repaired, standard) in cases {
         assert_eq!(verdict(&test, ""), repaired, "{test}");
         assert_eq!(verdict(&test, "-m c20"), standard, "{test}");
+        for command in ["check", "explain", "outcomes", "check --engine explicit"] {
+            let warned =
+                on(&test, command).err.contains(&format!("under c20 the outcome is {standard}"));
+            assert_eq!(warned, repaired != standard, "{command}\n{test}");
+        }
+        assert_eq!(on(&test, "check -m c20").err, "");
+    }
+}
+
+#[test]
+fn a_race_under_one_c_model_alone_is_a_warning() {
+    let unasked = |test: String| test.replace("exists (1:r=0)", "exists (1:r=1)");
+    on(unasked(message(THEN_STORE, "acquire")), "check").says("allowed, with a data race");
+    on(unasked(message(RELEASE, "consume")), "check").says("allowed, with no data race");
+}
+
+#[test]
+fn an_answer_that_needs_a_store_exclusive_to_fail_says_so() {
+    for test in stray_exclusives() {
+        on(&test, "check").says("line 5 fails at an address other than the one reserved");
+        assert_eq!(on(&test, "check --variant lrscdiffok").err, "");
+        assert_eq!(on(test.replace("=y", "=x").replace("(y=", "(x="), "check").err, "");
+        let indifferent = test.replace("y=1)", "y=0)");
+        assert_eq!(on(&indifferent, "check").err, "");
+        on(&indifferent, "outcomes").says("lrscdiffok");
     }
 }

@@ -10,7 +10,7 @@ use crate::report::{self, html, json, svg, text};
 use crate::smt;
 use itertools::Itertools;
 use serde_json::Value as Json;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -28,7 +28,8 @@ pub struct Batch<'a> {
     pub status: Status,
     tests: usize,
     tallies: BTreeMap<&'static str, usize>,
-    warned: BTreeSet<String>,
+    /// How many tests got each warning. It is shown for the first.
+    warned: BTreeMap<String, usize>,
     drawings: Vec<svg::Drawing>,
     sections: Vec<maud::Markup>,
     started: Instant,
@@ -154,7 +155,9 @@ impl<'a> Batch<'a> {
     fn take<T>(&mut self, Done { record, kept, diagnostic, warnings }: Done<T>) -> Option<T> {
         output::tell(&diagnostic);
         for (test, warning) in warnings {
-            if self.warned.insert(warning.clone()) {
+            let times = self.warned.entry(warning.clone()).or_default();
+            *times += 1;
+            if *times == 1 {
                 output::tell(&format!("warning: {test}: {warning}\n"));
             }
         }
@@ -188,6 +191,10 @@ impl<'a> Batch<'a> {
                 output::print(&html::page(&format!("fencepost {}", self.title), &self.sections))
             }
             _ => {}
+        }
+        for (warning, times) in self.warned.iter().filter(|(_, times)| **times > 1) {
+            let others = report::count(times - 1, "more test");
+            output::tell(&format!("warning: {others}, which --format json names: {warning}\n"));
         }
         if self.tests > 1 {
             let tallies =

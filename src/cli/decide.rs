@@ -53,6 +53,7 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
         warn_if_vacuous(job, &subject, findings.verdict(&subject))?;
     }
     warn_of_flags(job, findings.verdict(&subject), findings.flag_doubt.as_ref());
+    job.warnings.extend(subject.assumptions(&findings, Extent::States)?);
     let body = match (job.common.format, &findings.doubt) {
         (Format::Json, _) => Body::Json(json::outcomes(&subject, &findings)),
         // An entry would pass for the whole answer.
@@ -73,6 +74,7 @@ fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
     let explained = subject.explain()?;
     warn_if_vacuous(job, &subject, explained.reason.verdict())?;
     warn_of_flags(job, explained.reason.verdict(), explained.doubt.as_ref());
+    job.warnings.extend(explained.assumptions.iter().cloned());
     let panels =
         || report::panels(text::plain(&text::explained_headline(&subject, &explained)), &explained);
     let body = match job.common.format {
@@ -105,6 +107,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     let found = findings.verdict(&subject);
     warn_if_vacuous(job, &subject, found)?;
     warn_of_flags(job, found, findings.any_doubt());
+    job.warnings.extend(subject.assumptions(&findings, Extent::Outcome)?);
     let body = if job.common.format == Format::Json {
         Body::Json(json::check(&subject, &findings))
     } else {

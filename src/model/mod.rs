@@ -85,6 +85,9 @@ pub const BUILT_IN: [(&str, &str, Option<&str>); 10] = [
     ),
 ];
 
+/// Where errors say that a built-in model's text is.
+const BUILT_IN_FOLDER: &str = "<built-in>/";
+
 #[derive(Debug)]
 enum Text {
     Observation(RuleSet),
@@ -107,6 +110,7 @@ pub struct Model {
 #[derive(Clone, Debug)]
 pub struct Rules {
     pub model: String,
+    built_in: bool,
     /// None for an observation-order model.
     pub graph: Option<Arc<Graph>>,
     /// The rules that are switched on.
@@ -158,6 +162,10 @@ impl Model {
         Model { name, text: Arc::new(text), variants: Variants::new(), off: Vec::new() }
     }
 
+    fn is_built_in(&self) -> bool {
+        !matches!(&*self.text, Text::Cat(files, _) if !files.main.name().starts_with(BUILT_IN_FOLDER))
+    }
+
     /// A fault in a user's model should not wait for the first test.
     fn checked(self) -> Result<Model> {
         self.rules(Dialect::Lisa).map(|_| self)
@@ -169,8 +177,8 @@ impl Model {
         let names = names.iter().map(|name| name.as_ref().trim().to_lowercase());
         let mut model = self.clone();
         model.variants.extend(names.filter(|name| !name.is_empty()));
-        let is_built_in = !matches!(&*self.text, Text::Cat(files, _) if !files.built_in);
-        if is_built_in && model.variants.iter().all(|name| variant::KNOWN.contains(&&**name)) {
+        if self.is_built_in() && model.variants.iter().all(|name| variant::KNOWN.contains(&&**name))
+        {
             return Ok(model);
         }
         let graph = model.rules(Dialect::Lisa)?.graph;
@@ -217,7 +225,7 @@ impl Model {
         };
         let text = match text {
             Some(text) => {
-                let main = Source::new(format!("<built-in>/{name}.cat"), text);
+                let main = Source::new(format!("{BUILT_IN_FOLDER}{name}.cat"), text);
                 Text::Cat(
                     CatFiles {
                         main,
@@ -298,6 +306,7 @@ impl Model {
         };
         let rules = Rules {
             model: self.name.clone(),
+            built_in: self.is_built_in(),
             graph,
             active,
             off: self.off.clone(),
@@ -390,6 +399,19 @@ impl Rules {
             ["race", "racy"].iter().any(|word| name.contains(word))
                 || ["dr", "undefined"].contains(&name.as_str())
         })
+    }
+
+    /// What `flag` means, as far as its name tells.
+    pub fn flag_in_words(&self, flag: Flag) -> String {
+        if self.is_data_race(flag) {
+            "a data race".into()
+        } else {
+            format!("the flag {}", self.flag_name(flag))
+        }
+    }
+
+    pub fn is_built_in(&self, name: &str) -> bool {
+        self.model == name && self.built_in
     }
 
     /// Whether `flag` says that the accesses race, or make the program undefined in another way.

@@ -37,6 +37,7 @@ pub struct Explained {
     pub races: Vec<Race>,
     /// Why flags may be missing.
     pub doubt: Option<String>,
+    pub assumptions: Vec<String>,
 }
 
 impl Reason {
@@ -74,6 +75,7 @@ impl Subject {
                 flags: findings.flag_names(self),
                 races,
                 doubt: findings.any_doubt().cloned(),
+                assumptions: self.assumptions(&findings, Extent::Outcome)?,
             })
         })
     }

@@ -1,5 +1,6 @@
 //! The questions that users ask, answered with the engines.
 
+mod assumptions;
 pub mod check;
 pub mod class;
 pub mod compare;
