@@ -119,3 +119,41 @@ fn an_answer_that_needs_a_store_exclusive_to_fail_says_so() {
         on(&indifferent, "outcomes").says("lrscdiffok");
     }
 }
+
+#[test]
+fn c_that_the_standard_reads_otherwise_is_a_warning() {
+    let warnings = |body: &str| {
+        on(c_test("atomic_int* x, _Atomic long* y, int* p", &[body], ""), "check -m sc").err
+    };
+    let doubtful = [
+        ("*x += 1;", "line 4: `*x += 1` accesses an atomic type with plain syntax"),
+        ("int r = *y;", "`*y` accesses an atomic type"),
+        ("atomic_int* q = x; *q = 1;", "plain syntax"),
+        (
+            "atomic_load_explicit(x, memory_order_release);",
+            "memory_order_release is not valid for a load",
+        ),
+        ("atomic_store_explicit(x, 1, memory_order_consume);", "consume is not valid for a store"),
+        (
+            "atomic_compare_exchange_weak_explicit(x, p, 1, memory_order_acq_rel, memory_order_acq_rel);",
+            "that fails",
+        ),
+    ];
+    for (body, words) in doubtful {
+        assert!(warnings(body).contains(words), "{body}: {}", warnings(body));
+    }
+    let sound = "*p = atomic_load(x); atomic_store(y, 1); atomic_exchange_explicit(x, 1, memory_order_acq_rel); atomic_compare_exchange_weak_explicit(x, p, 1, memory_order_release, memory_order_relaxed);";
+    assert_eq!(warnings(sound), "");
+}
+
+#[test]
+fn a_name_that_only_the_question_mentions_is_a_warning() {
+    let test = |question| c_test("int* data", &["int seen = *data;"], question);
+    on(test("exists (0:sen=1)"), "check")
+        .exits(0)
+        .says("never mentions `0:sen`, so it stays 0; did you mean `seen`?");
+    on(test("locations [date] filter (date=0)"), "check").says("did you mean `data`?");
+    on(test("exists (0:seen=other)"), "check").says("never mentions `other`");
+    on("HSA t\nP0 { LOAD R1, x }\nexists P0:R2 = 1", "check").says("never mentions `P0:R2`");
+    assert_eq!(on(test("exists (0:seen=data /\\ data=0)"), "check").err, "");
+}

@@ -32,7 +32,7 @@ impl Rules {
     /// Gives `program` the model's default annotations, refuses those that the model does not
     /// allow, and returns warnings about what the model ignores.
     pub fn fit(&self, program: &mut Program) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
+        let mut warnings = program.warnings.clone();
         if program.dialect.is_hsa() {
             self.check_scope_tree(program)?;
             for thread in 0..program.threads.len() {

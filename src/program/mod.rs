@@ -321,6 +321,8 @@ pub struct Program {
     pub condition: Condition,
     /// The text of `locations`, `filter` and the condition.
     pub question: Span,
+    /// What the reader took in a way that the author may not have meant.
+    pub warnings: Vec<String>,
 }
 
 /// Locations lie far apart, at addresses that fit every register and that no test writes as numbers.

@@ -37,6 +37,7 @@ impl Builder {
             filter: None,
             condition: Condition { quantifier: Quantifier::Absent, prop: Prop::TRUE, span: end },
             question: end,
+            warnings: Vec::new(),
         })
     }
 
@@ -48,6 +49,11 @@ impl Builder {
     /// An error in the current statement.
     pub fn error(&self, message: impl AsRef<str>) -> Error {
         self.program.error(self.span, message)
+    }
+
+    pub fn warn(&mut self, span: Span, message: impl AsRef<str>) {
+        let line = self.program.source.position(span.start).0;
+        self.program.warnings.push(format!("line {line}: {}", message.as_ref()));
     }
 
     fn cell(&self, name: &str) -> Cell {

@@ -322,6 +322,7 @@ impl Names<'_> {
         refuse_foreign(self.builder, tokens)?;
         let tokens = keyed(tokens, self.builder.program.dialect);
         let parser = grammar::frame::QuestionParser::new();
+        let mentioned = Mentioned::so_far(&self.builder.program);
         for (span, clause) in
             parse::run(self.text, &tokens, "the test", |input| parser.parse(input))?
         {
@@ -354,15 +355,60 @@ impl Names<'_> {
                     self.builder.program.listed.extend(&shown);
                     self.builder.program.show(shown);
                 }
-                Clause::Filter(prop) => self.builder.program.filter = Some(self.prop(&prop)?),
+                Clause::Filter(prop) => {
+                    let prop = self.prop(&prop)?;
+                    mentioned.warn_of_others(self.builder, &prop, span);
+                    self.builder.program.filter = Some(prop);
+                }
                 Clause::Condition(quantifier, prop) => {
                     let prop = self.prop(&prop)?;
+                    mentioned.warn_of_others(self.builder, &prop, span);
                     self.builder.program.show(prop.observables());
                     self.builder.program.condition = Condition { quantifier, prop, span };
                 }
             }
         }
         Ok(())
+    }
+}
+
+/// How many locations, and registers of each thread, the initial state and the code name.
+struct Mentioned {
+    locations: usize,
+    registers: Vec<usize>,
+}
+
+impl Mentioned {
+    fn so_far(program: &Program) -> Mentioned {
+        let registers = program.threads.iter().map(|thread| thread.registers.len()).collect();
+        Mentioned { locations: program.locations.len(), registers }
+    }
+
+    /// As in herd7 any other name is 0, but it is most likely a slip.
+    fn warn_of_others(&self, builder: &mut Builder, prop: &Prop, span: Span) {
+        let program = &builder.program;
+        let addresses = prop.atoms().into_iter().filter_map(|atom| match atom.right {
+            Operand::Constant(value) => location_at(value, program.locations.len()),
+            Operand::Final(_) => None,
+        });
+        let mut warnings = Vec::new();
+        for named in prop.observables().into_iter().chain(addresses.map(Observable::Location)) {
+            let (known, at) = match named {
+                Observable::Register(thread, at) => {
+                    (&program.threads[thread].registers[..self.registers[thread]], at)
+                }
+                Observable::Location(at) => (&program.locations[..self.locations], at),
+            };
+            if at >= known.len() {
+                let names = known.iter().map(|cell| &cell.name).filter(|name| !name.is_empty());
+                let hint = suggestion(&program.cell(named).name, names);
+                warnings.push(format!(
+                    "the test never mentions `{}`, so it stays 0{hint}",
+                    program.name_of(named)
+                ));
+            }
+        }
+        warnings.into_iter().for_each(|warning| builder.warn(span, warning));
     }
 }
 

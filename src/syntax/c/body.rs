@@ -179,12 +179,43 @@ impl Lowering<'_> {
         Ok([old, new])
     }
 
+    fn note_access(&mut self, ty: CType, order: Option<&str>) {
+        if ty.is_atomic() && order.is_none() {
+            let text = self.b.program.text(self.b.span);
+            let message = format!(
+                "`{}` accesses an atomic type with plain syntax; that is a plain access here, as in herd7, but seq_cst in ISO C",
+                text.trim_end_matches(';')
+            );
+            self.b.warn(self.b.span, message);
+        }
+    }
+
+    /// C11 7.17.7: a load cannot release, and a store cannot acquire.
+    fn check_orders(&mut self, operation: &str, order: &str, on_failure: &str) {
+        let (what, order, invalid): (_, _, &[&str]) = match operation {
+            "load" => ("a load", order, &["REL", "ACQ_REL"]),
+            "store" => ("a store", order, &["CON", "ACQ", "ACQ_REL"]),
+            _ => ("a compare-exchange that fails", on_failure, &["REL", "ACQ_REL"]),
+        };
+        if let Some((name, _)) =
+            ORDERS.iter().find(|(_, set)| *set == order && invalid.contains(set))
+        {
+            self.b.warn(
+                self.b.span,
+                format!(
+                    "memory_order_{name} is not valid for {what}, so ISO C leaves this undefined"
+                ),
+            );
+        }
+    }
+
     fn read(&mut self, target: &Target, order: Option<&'static str>) -> Typed {
         match target {
             &Target::Variable(register) => {
                 (Expr::Register(register), self.variables.type_of(self.b, register))
             }
             Target::Memory((address, ty)) => {
+                self.note_access(*ty, order);
                 (ty.convert(self.b.load(access(address.clone(), *ty, order), false)), *ty)
             }
         }
@@ -206,6 +237,7 @@ impl Lowering<'_> {
             }
             Target::Memory((address, ty)) => {
                 let value = self.convert(value, ty)?;
+                self.note_access(ty, order);
                 self.b.emit(Op::Store { access: access(address, ty, order), value: value.clone() });
                 Ok((value, ty))
             }
@@ -337,6 +369,7 @@ impl Lowering<'_> {
             arguments.get(operands + at).map_or(Ok("SC"), |operand| self.order(operand))
         };
         let (order, on_failure) = (order(0)?, order(1)?);
+        self.check_orders(operation, order, on_failure);
         if operands == 0 {
             self.b.fence(marks([order]));
             return Ok((Expr::ZERO, CType::INT));
