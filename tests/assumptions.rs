@@ -157,3 +157,12 @@ fn a_name_that_only_the_question_mentions_is_a_warning() {
     on("HSA t\nP0 { LOAD R1, x }\nexists P0:R2 = 1", "check").says("never mentions `P0:R2`");
     assert_eq!(on(test("exists (0:seen=data /\\ data=0)"), "check").err, "");
 }
+
+#[test]
+fn a_race_is_said_in_words() {
+    on(message(RELEASE, "relaxed"), "check").says("flag undefined, a data race");
+    run("outcomes -m hsa litmus/MP.litmus").says("flag undefined, a data race");
+    let folder = Folder::new();
+    let other = folder.write("m.cat", "undefined_unless empty W as stores");
+    run(&format!("check litmus/MP.litmus -m {other}")).says("flag undefined\n");
+}

@@ -45,6 +45,12 @@ pub struct Findings {
     pub flag_doubt: Option<String>,
 }
 
+#[derive(Clone, Debug)]
+pub struct RaisedFlag {
+    pub name: String,
+    pub is_data_race: bool,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Extent {
     /// Stop at the first state that meets the outcome.
@@ -76,6 +82,19 @@ impl Findings {
 
     pub fn flag_names(&self, subject: &Subject) -> Vec<String> {
         self.flags.keys().map(|&flag| subject.rules.flag_name(flag)).sorted().dedup().collect()
+    }
+
+    /// Several flags can go by one name.
+    pub fn raised_flags(&self, subject: &Subject) -> Vec<RaisedFlag> {
+        let rules = &subject.rules;
+        let raised = |name: String| RaisedFlag {
+            is_data_race: self
+                .flags
+                .keys()
+                .any(|&flag| rules.is_data_race(flag) && rules.flag_name(flag) == name),
+            name,
+        };
+        self.flag_names(subject).into_iter().map(raised).collect()
     }
 
     /// The states as users see them, in herd7's order.

@@ -1,6 +1,6 @@
 //! `explain`: the rules and cycles that forbid an outcome, or an execution that reaches it.
 
-use super::check::{Extent, Findings, Verdict};
+use super::check::{Extent, Findings, RaisedFlag, Verdict};
 use super::race::Race;
 use super::story::{Cycle, Witness};
 use super::subject::{Engine, Subject, stage};
@@ -33,7 +33,7 @@ pub enum Reason {
 #[derive(Clone, Debug)]
 pub struct Explained {
     pub reason: Reason,
-    pub flags: Vec<String>,
+    pub flags: Vec<RaisedFlag>,
     pub races: Vec<Race>,
     /// Why flags may be missing.
     pub doubt: Option<String>,
@@ -72,7 +72,7 @@ impl Subject {
                 .try_collect()?;
             Ok(Explained {
                 reason,
-                flags: findings.flag_names(self),
+                flags: findings.raised_flags(self),
                 races,
                 doubt: findings.any_doubt().cloned(),
                 assumptions: self.assumptions(&findings, Extent::Outcome)?,

@@ -118,8 +118,9 @@ pub fn reason(reason: &Reason) -> Json {
 
 pub fn explain(subject: &Subject, explained: &Explained) -> Json {
     let race = |race: &Race| json!({ "flag": race.flag, "events": race.events.iter().map(event).collect_vec(), "why": race.why, "witness": witness(&race.witness) });
+    let flags = explained.flags.iter().map(|flag| flag.name.clone()).collect_vec();
     let object = merge(
-        verdict(subject, explained.reason.verdict(), &explained.flags, explained.doubt.as_ref()),
+        verdict(subject, explained.reason.verdict(), &flags, explained.doubt.as_ref()),
         reason(&explained.reason),
     );
     merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }))

@@ -3,7 +3,7 @@
 
 use super::{MOST_CASES, count, listing, state_text};
 use crate::program::Quantifier;
-use crate::query::check::{Findings, Verdict};
+use crate::query::check::{Findings, RaisedFlag, Verdict};
 use crate::query::crosscheck::Agreement;
 use crate::query::explain::{Explained, Reason};
 use crate::query::race::Race;
@@ -36,7 +36,7 @@ pub fn indent(text: &str) -> String {
 }
 
 /// The first line about a test. `detail` follows the model's name.
-pub fn headline(subject: &Subject, found: Verdict, detail: &str, flags: &[String]) -> String {
+pub fn headline(subject: &Subject, found: Verdict, detail: &str, flags: &[RaisedFlag]) -> String {
     let (program, model) = (&subject.program, subject.rules.title());
     let mut line = match program.condition.quantifier {
         Quantifier::Absent => format!(
@@ -57,7 +57,8 @@ pub fn headline(subject: &Subject, found: Verdict, detail: &str, flags: &[String
         line += &format!("; {}", paint(BAD, &format!("the test's claim {claim} is false")));
     }
     for flag in flags {
-        line += &format!("; {}", paint(UNSURE, &format!("flag {flag}")));
+        let words = if flag.is_data_race { ", a data race" } else { "" };
+        line += &format!("; {}", paint(UNSURE, &format!("flag {}{words}", flag.name)));
     }
     line
 }
@@ -69,7 +70,7 @@ pub fn check(subject: &Subject, findings: &Findings) -> String {
         .as_ref()
         .filter(|_| found == Verdict::Unknown)
         .map_or(String::new(), |cause| format!(": {cause}"));
-    headline(subject, found, &cause, &findings.flag_names(subject)) + "\n"
+    headline(subject, found, &cause, &findings.raised_flags(subject)) + "\n"
 }
 
 pub fn outcomes(subject: &Subject, findings: &Findings) -> String {
