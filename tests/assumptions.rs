@@ -166,3 +166,24 @@ fn a_race_is_said_in_words() {
     let other = folder.write("m.cat", "undefined_unless empty W as stores");
     run(&format!("check litmus/MP.litmus -m {other}")).says("flag undefined\n");
 }
+
+#[test]
+fn deny_turns_flags_and_warnings_into_failure() {
+    let (racy, doubtful, clean) =
+        (message(RELEASE, "relaxed"), load_buffering("relaxed"), message(RELEASE, "acquire"));
+    for command in ["check", "explain", "outcomes"] {
+        let code = |test: &str, deny: &str| on(test, &format!("{command} {deny}")).code;
+        assert_eq!([&racy, &doubtful, &clean].map(|test| code(test, "")), [0, 0, 0]);
+        assert_eq!([&racy, &doubtful, &clean].map(|test| code(test, "--deny flags")), [1, 0, 0]);
+        assert_eq!([&racy, &doubtful, &clean].map(|test| code(test, "--deny warnings")), [0, 1, 0]);
+        assert_eq!(code(&clean, "--deny flags,warnings"), 0);
+    }
+    let counting = c_test(
+        "atomic_int* x",
+        &["int n = 0; while (!atomic_load(x)) n++;", "atomic_store(x, 1);"],
+        "exists (0:n=0)",
+    );
+    on(&counting, "check").exits(0).says("flags may be missing");
+    on(&counting, "check --deny flags").exits(3);
+    on(&racy, "repair --deny flags").exits(2).says("`repair` does not take --deny flags");
+}

@@ -14,8 +14,8 @@ Examples:
   fencepost repair litmus/MP.litmus             the cheapest fix
   fencepost compare -m tso -m sc                a smallest test that tells two models apart
 
-Exit codes: 2 bad usage or input; 1 a claim is false, a cross-check disagrees, an obligation fails
-or no repair exists; 3 undecided; 0 otherwise.";
+Exit codes: 2 bad usage or input; 1 a claim is false, a cross-check disagrees, an obligation fails,
+no repair exists or --deny applies; 3 undecided; 0 otherwise.";
 
 /// Can this litmus test's outcome happen, and if not, why not?
 #[derive(Parser)]
@@ -102,6 +102,13 @@ pub enum EngineName {
     Explicit,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Denied {
+    /// A raised flag, such as a data race
+    Flags,
+    Warnings,
+}
+
 /// The flags of every command that runs tests.
 #[derive(Args)]
 pub struct Common {
@@ -123,6 +130,9 @@ pub struct Common {
     /// Switch rules off
     #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
     pub without: Vec<String>,
+    /// Make these give exit code 1
+    #[arg(long, value_enum, value_name = "WHAT,...", value_delimiter = ',')]
+    pub deny: Vec<Denied>,
     /// Z3, or a search without a solver
     #[arg(long, value_enum, default_value = "smt")]
     pub engine: EngineName,

@@ -1,6 +1,6 @@
 //! Runs a command over tests. It prints their records in order, and sums them up.
 
-use super::args::{Common, Format};
+use super::args::{Common, Denied, Format};
 use super::inputs::{self, Input};
 use super::job::{Body, Done, Job, Record, Status, attempt};
 use super::output;
@@ -61,6 +61,13 @@ impl<'a> Batch<'a> {
         fields: Json,
     ) -> Result<Self> {
         require_format(title, common.format, formats)?;
+        if common.deny.contains(&Denied::Flags)
+            && !["check", "explain", "outcomes"].contains(&title)
+        {
+            return Err(Error::new(format!(
+                "`{title}` does not take --deny flags; `check`, `explain` and `outcomes` do"
+            )));
+        }
         let (status, tallies, warned, drawings, sections) = Default::default();
         Ok(Batch {
             common,

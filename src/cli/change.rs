@@ -1,6 +1,6 @@
 //! `repair` and `compare`.
 
-use super::args::{self, Compare, Format};
+use super::args::{self, Compare, Denied, Format};
 use super::batch::Batch;
 use super::job::{Body, Models, Record, Status};
 use super::{inputs, output};
@@ -140,6 +140,9 @@ fn seek(args: &Compare, models: &[Model; 2]) -> Result<Status> {
     } else {
         change::distinction_text(&titles, &distinction)
     });
+    if common.deny.contains(&Denied::Warnings) && !distinction.warnings.is_empty() {
+        return Ok(Status::Failed);
+    }
     Ok(if distinction.doubt.is_some() { Status::Undecided } else { Status::Fine })
 }
 

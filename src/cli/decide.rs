@@ -1,6 +1,6 @@
 //! `check`, `outcomes`, `explain` and `models`.
 
-use super::args::{self, Format, Tests};
+use super::args::{self, Denied, Format, Tests};
 use super::batch::{Batch, require_format};
 use super::job::{Body, Job, Models, Record, Status};
 use super::output;
@@ -12,12 +12,31 @@ use crate::query::subject::Subject;
 use crate::report::{self, herd, html, json, text};
 use serde_json::json;
 
-fn record(subject: &Subject, found: Verdict, flagged: bool, body: Body) -> Record {
+/// What is known of a test's flags.
+#[derive(Clone, Copy, PartialEq)]
+enum Flags {
+    Raised,
+    Open,
+    Clear,
+}
+
+impl Flags {
+    fn new(raised: usize, doubt: Option<&String>) -> Flags {
+        match (raised, doubt) {
+            (0, None) => Flags::Clear,
+            (0, Some(_)) => Flags::Open,
+            _ => Flags::Raised,
+        }
+    }
+}
+
+fn record(job: &Job, subject: &Subject, found: Verdict, flags: Flags, body: Body) -> Record {
+    let denies = |these| flags == these && job.common.deny.contains(&Denied::Flags);
     let asked = subject.program.condition.quantifier != Quantifier::Absent;
     let refuted = subject.claim_holds(found) == Some(false);
-    let status = if refuted {
+    let status = if refuted || denies(Flags::Raised) {
         Status::Failed
-    } else if found == Verdict::Unknown {
+    } else if found == Verdict::Unknown || denies(Flags::Open) {
         Status::Undecided
     } else {
         Status::Fine
@@ -25,7 +44,7 @@ fn record(subject: &Subject, found: Verdict, flagged: bool, body: Body) -> Recor
     let tallies = [
         (true, if asked || found == Verdict::Unknown { found.word() } else { "with no condition" }),
         (refuted, "with a false claim"),
-        (flagged, "flagged"),
+        (flags == Flags::Raised, "flagged"),
     ];
     Record {
         body,
@@ -61,7 +80,8 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
         (Format::Herd, None) => Body::Text(herd::entry(&subject, &findings, job.started.elapsed())),
         _ => Body::Text(text::outcomes(&subject, &findings)),
     };
-    let mut record = record(&subject, findings.verdict(&subject), !findings.flags.is_empty(), body);
+    let flags = Flags::new(findings.flags.len(), findings.any_doubt());
+    let mut record = record(job, &subject, findings.verdict(&subject), flags, body);
     if findings.doubt.is_some() {
         record.status = record.status.max(Status::Undecided);
         record.tallies.push("incomplete");
@@ -93,7 +113,8 @@ fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
         )),
         format => Body::drawn(format, &panels()),
     };
-    Ok(record(&subject, explained.reason.verdict(), !explained.flags.is_empty(), body))
+    let flags = Flags::new(explained.flags.len(), explained.doubt.as_ref());
+    Ok(record(job, &subject, explained.reason.verdict(), flags, body))
 }
 
 fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
@@ -113,7 +134,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     } else {
         Body::Text(text::check(&subject, &findings))
     };
-    Ok(record(&subject, found, !findings.flags.is_empty(), body))
+    Ok(record(job, &subject, found, Flags::new(findings.flags.len(), findings.any_doubt()), body))
 }
 
 fn run(

@@ -1,6 +1,6 @@
 //! One test on its way through a command. It yields one record, whatever happens to it.
 
-use super::args::{Common, Format, Points};
+use super::args::{Common, Denied, Format, Points};
 use super::inputs::Input;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -221,6 +221,9 @@ pub fn attempt<T>(
             if error.is_undecided() { String::new() } else { error.render() },
         ),
     };
+    if common.deny.contains(&Denied::Warnings) && !job.warnings.is_empty() {
+        record.status = record.status.max(Status::Failed);
+    }
     if let Body::Json(more) = &mut record.body {
         let mut object = json::merge(
             json!({ "file": input.path.to_string_lossy(), "test": job.test, "model": job.model }),
