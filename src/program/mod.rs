@@ -321,6 +321,8 @@ pub struct Program {
     pub condition: Condition,
     /// The text of `locations`, `filter` and the condition.
     pub question: Span,
+    /// The accesses to objects of an atomic type.
+    pub to_atomic_types: Vec<Span>,
     /// What the reader took in a way that the author may not have meant.
     pub warnings: Vec<String>,
 }

@@ -37,6 +37,7 @@ impl Builder {
             filter: None,
             condition: Condition { quantifier: Quantifier::Absent, prop: Prop::TRUE, span: end },
             question: end,
+            to_atomic_types: Vec::new(),
             warnings: Vec::new(),
         })
     }

@@ -180,6 +180,7 @@ impl Lowering<'_> {
     }
 
     fn note_access(&mut self, ty: CType, order: Option<&str>) {
+        self.b.program.to_atomic_types.extend(ty.is_atomic().then_some(self.b.span));
         if ty.is_atomic() && order.is_none() {
             let text = self.b.program.text(self.b.span);
             let message = format!(
