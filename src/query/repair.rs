@@ -207,6 +207,14 @@ fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
 }
 
 impl Search<'_> {
+    /// Making data atomic hides its race without ordering it, so the fewest such edits come first.
+    fn require_better(&self, chooser: &mut Chooser, than: &Selection) {
+        let last_resorts =
+            self.sites.choices.iter().positions(|choice| choice.makes_atomic).collect_vec();
+        let count = than.iter().filter(|switch| last_resorts.contains(switch)).count();
+        chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
+    }
+
     fn run(&mut self, test: &Subject, aim: Aim) -> Result<()> {
         let all = self.switches.subject(self.sites.switched(), test.rules.clone(), test.budget)?;
         let (mut solver, active) = (all.solver()?, all.rules.active);
@@ -219,7 +227,7 @@ impl Search<'_> {
             .collect();
         let mut chooser =
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
-        self.best.iter().for_each(|best| chooser.require_cheaper_than(self.switches.cost(best)));
+        self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
         let mut required: Vec<Vec<SwitchId>> = Vec::new();
         while let Some(chosen) = chooser.choose()? {
             let meets_all = |selection: &[SwitchId]| {
@@ -240,7 +248,7 @@ impl Search<'_> {
                 required.push(self.switches.threats(&mut solver, &execution, &selection, rules)?);
                 chooser.require_one_of(&required[required.len() - 1]);
             } else {
-                chooser.require_cheaper_than(self.switches.cost(&selection));
+                self.require_better(&mut chooser, &selection);
                 self.best = Some(selection);
             }
             let best = self

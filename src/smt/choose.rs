@@ -29,19 +29,33 @@ impl Chooser {
         self.circuit.clause(switches.iter().map(|&switch| self.switches[switch]));
     }
 
-    pub fn require_cheaper_than(&mut self, cost: u32) {
-        if cost == 0 {
-            return self.circuit.clause([]);
-        }
+    /// A literal for "the switches that are on weigh less than `bound`".
+    fn lighter(&mut self, weights: impl IntoIterator<Item = (SwitchId, i32)>, bound: u32) -> Lit {
         self.circuit.widen();
-        let priced = self.switches.iter().zip(&self.costs).filter(|(_, cost)| **cost > 0);
-        let terms = priced.map(|(&lit, &cost)| (self.circuit.term(lit), cost)).collect_vec();
-        let bound = if terms.is_empty() {
-            Bool::from_bool(true)
-        } else {
-            Bool::pb_le(&terms, cost as i32 - 1)
-        };
-        self.circuit.assert(&bound);
+        let weighing = weights.into_iter().filter(|(_, weight)| *weight > 0);
+        let terms = weighing
+            .map(|(switch, weight)| (self.circuit.term(self.switches[switch]), weight))
+            .collect_vec();
+        if terms.is_empty() || bound == 0 {
+            return Lit::constant(bound > 0);
+        }
+        let below = Bool::pb_le(&terms, bound as i32 - 1);
+        let lit = self.circuit.variable(String::new);
+        self.circuit.assert(&self.circuit.term(lit).implies(below));
+        lit
+    }
+
+    pub fn require_cheaper_than(&mut self, cost: u32) {
+        self.require_better_than(&[], 0, cost);
+    }
+
+    /// Requires fewer than `count` of `last_resorts`, or as many at less than `cost`.
+    pub fn require_better_than(&mut self, last_resorts: &[SwitchId], count: u32, cost: u32) {
+        let each = || last_resorts.iter().map(|&switch| (switch, 1));
+        let (fewer, no_more) = (self.lighter(each(), count), self.lighter(each(), count + 1));
+        let cheaper = self.lighter(self.costs.clone().into_iter().enumerate(), cost);
+        self.circuit.clause([no_more]);
+        self.circuit.clause([fewer, cheaper]);
     }
 
     /// The switches that are on in some choice that meets all requirements.

@@ -36,6 +36,8 @@ pub struct Site {
 
 pub struct Choice {
     pub cost: u32,
+    /// It turns a plain C access into an atomic one.
+    pub makes_atomic: bool,
     /// The new instruction; empty if it is removed or there is none.
     pub text: String,
     patches: Vec<Patch>,
@@ -101,6 +103,7 @@ impl Sites {
                 let (first, is_gap) = (choices.len(), is_first_gap(code, at));
                 if is_gap {
                     choices.push(Choice {
+                        makes_atomic: false,
                         cost: 0,
                         text: String::new(),
                         patches: Vec::new(),
@@ -110,6 +113,7 @@ impl Sites {
                         let text = fence.patches[0].1.clone();
                         Some(Choice {
                             cost: cost(fence, &Form::default())?,
+                            makes_atomic: false,
                             patches: around.insertion(thread, span, &text)?,
                             text,
                             tags: Some(vec![fence.tags.clone()]),
@@ -123,9 +127,12 @@ impl Sites {
                     })
                 {
                     let kept = if direction == Direction::Weaker { costs.of(&own) } else { 0 };
+                    let is_plain = program.dialect == Dialect::C
+                        && instruction.op.access().is_some_and(|access| access.marks.is_empty());
                     let is_fence = matches!(instruction.op, Op::Fence { .. });
                     choices.push(Choice {
                         cost: kept,
+                        makes_atomic: false,
                         text: program.text(span),
                         patches: Vec::new(),
                         tags: Some(tags_of(&instruction.op)),
@@ -133,6 +140,7 @@ impl Sites {
                     choices.extend(others.into_iter().filter_map(|form| {
                         Some(Choice {
                             cost: cost(&form, &own)?,
+                            makes_atomic: is_plain,
                             text: patched(&program, span, &form.patches),
                             tags: is_fence.then(|| vec![form.tags]),
                             patches: form.patches,
@@ -140,6 +148,7 @@ impl Sites {
                     }));
                     if is_fence && direction == Direction::Weaker {
                         choices.push(Choice {
+                            makes_atomic: false,
                             cost: 0,
                             text: String::new(),
                             patches: vec![around.removal(span)],
