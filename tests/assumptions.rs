@@ -187,3 +187,57 @@ fn deny_turns_flags_and_warnings_into_failure() {
     on(&counting, "check --deny flags").exits(3);
     on(&racy, "repair --deny flags").exits(2).says("`repair` does not take --deny flags");
 }
+
+fn repaired(test: &str, arguments: &str) -> String {
+    on(test, &format!("repair --format json {arguments}")).exits(0).json()["repaired"]
+        .as_str()
+        .unwrap()
+        .to_owned()
+}
+
+#[test]
+fn a_repair_under_rc11_holds_under_c20() {
+    let owner =
+        "int r = *data; if (atomic_fetch_add_explicit(x, 1, memory_order_relaxed)) *data = 9;";
+    let count = c_test(C_LOCATIONS, &[owner, owner], "exists (0:r=9 \\/ 1:r=9)");
+    for test in [count, load_buffering("relaxed"), message(THEN_STORE, "acquire")] {
+        let mended = repaired(&test, "");
+        for result in [&mended, &repaired(&mended, "--weaken")] {
+            assert_ne!(result, &test);
+            on(result, "check -m c20 --deny flags,warnings").exits(0).says("forbidden");
+            assert_eq!(result.matches("*data").count(), test.matches("*data").count(), "{result}");
+        }
+    }
+    on(load_buffering("relaxed"), "repair --weaken")
+        .exits(1)
+        .says("the outcome is allowed under c20");
+}
+
+#[test]
+fn a_race_is_mended_by_orders_before_data_is_made_atomic() {
+    let relaxed = message(&RELEASE.replace("release", "relaxed"), "relaxed");
+    assert_eq!(repaired(&relaxed, "--races"), message(RELEASE, "acquire"));
+    let unordered = c_test("int* data", &["*data = 1;", "int r = *data;"], "");
+    assert_eq!(repaired(&unordered, "").matches("memory_order_relaxed").count(), 2);
+}
+
+#[test]
+fn weakening_keeps_an_atomic_type_behind_atomic_calls() {
+    let test = |parameter| {
+        c_test(parameter, &["atomic_store(x, 1); int r = atomic_load(x);"], "exists (0:r=0)")
+    };
+    assert_eq!(
+        repaired(&test("atomic_int* x"), "--weaken").matches("memory_order_relaxed").count(),
+        2
+    );
+    assert!(repaired(&test("int* x"), "--weaken").contains("*x = 1; int r = *x;"));
+}
+
+#[test]
+fn a_repair_that_c20_leaves_open_says_so() {
+    let counter = "int n = atomic_load_explicit(x, memory_order_relaxed), i = 0; while (i != n) i++; atomic_store_explicit(y, 1, memory_order_relaxed);";
+    let echo = "if (atomic_load_explicit(y, memory_order_relaxed)) atomic_store_explicit(x, 7, memory_order_relaxed);";
+    on(c_test(C_LOCATIONS, &[counter, echo], "exists (0:n=7)"), "repair")
+        .exits(0)
+        .says("undecided under c20");
+}

@@ -45,11 +45,7 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
         let subject = job.subject(&models)?;
         let repair = subject.repair(models.of(subject.program.dialect)?, aim, job.progress)?;
         if let Repair::Found(repaired) = &repair {
-            if repaired.breaks_claim {
-                job.warnings.push(
-                    "the new test's own claim is false, as the repair had another aim".into(),
-                );
-            }
+            job.warnings.extend(repaired.warnings.iter().cloned());
             if repaired.doubt.is_none() {
                 job.warnings.extend(subject.vacuity()?);
             }

@@ -9,10 +9,10 @@ use super::story::Witness;
 use super::subject::{Budget, Subject};
 use super::variants::{Selection, Switches};
 use crate::error::{Error, Result};
-use crate::events::{Execution, Goal};
+use crate::events::Goal;
 use crate::model::{Flag, Model, RuleSet};
 use crate::program::{Program, Quantifier, SwitchId};
-use crate::smt::Chooser;
+use crate::smt::{Chooser, Solver};
 use crate::source::Source;
 use crate::syntax;
 use crate::syntax::forms::Costs;
@@ -47,8 +47,7 @@ pub struct Repaired {
     pub text: String,
     /// Why a cheaper one may exist.
     pub doubt: Option<String>,
-    /// The new test claims that its outcome cannot happen, and it can.
-    pub breaks_claim: bool,
+    pub warnings: Vec<String>,
 }
 
 pub enum Repair {
@@ -91,6 +90,13 @@ impl Subject {
         }
     }
 
+    /// A repair under `rc11` must hold under `c20` too. Gives what is wrong there.
+    fn iso_defect(&self, aim: Aim) -> Result<Option<String>> {
+        let Some(rules) = self.iso_rules()? else { return Ok(None) };
+        let iso = Subject::fitted((*self.program).clone(), rules, Vec::new(), self.budget)?;
+        Ok(iso.defect(aim)?.map(|defect| format!("{defect} under c20")))
+    }
+
     /// The outcome as an interleaving of the threads, if it is one.
     fn interleaving(&self) -> Result<Option<Witness>> {
         let sc = Subject::fitted(
@@ -119,7 +125,13 @@ impl Subject {
             ..aim
         };
         self.require_sound(&mut self.solver()?)?;
-        if let Some(defect) = if aim.weaken { self.defect(aim)? } else { None } {
+        // What c20 leaves open of the test, it leaves open of the result, which is checked.
+        let defect = || {
+            Ok::<_, Error>(
+                self.defect(aim)?.map(String::from).or_else(|| self.iso_defect(aim).ok()?),
+            )
+        };
+        if let Some(defect) = if aim.weaken { defect()? } else { None } {
             return Ok(Repair::Impossible(
                 format!("there is nothing to weaken, since {defect}"),
                 None,
@@ -149,7 +161,8 @@ impl Subject {
                 None => Repair::Impossible(
                     format!(
                         "no fences, orders or scopes make {} forbid it without a race{}",
-                        self.rules.title(),
+                        self.rules.title()
+                            + if self.iso_rules()?.is_some() { " and c20" } else { "" },
                         sites
                             .fixed()
                             .map(|span| format!(
@@ -178,19 +191,36 @@ impl Subject {
             );
             program = syntax::parse(&Source::new(program.source.name(), &text))?;
         }
-        recheck(program, model, budget, aim)?;
+        let mut warnings = Vec::from_iter(recheck(program, model, budget, aim)?);
+        if is_outdated && !says_allowed {
+            warnings
+                .push("the new test's own claim is false, as the repair had another aim".into());
+        }
         let (cost, cost_before) = (search.switches.cost(best), search.switches.cost(&unchanged));
-        let (edits, breaks_claim) = (edits(&sites, best), is_outdated && !says_allowed);
-        Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, breaks_claim }))
+        let edits = edits(&sites, best);
+        Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, warnings }))
     }
 }
 
-/// Checks a repair again, from its own text.
-fn recheck(mut program: Program, model: &Model, budget: Budget, aim: Aim) -> Result<()> {
+/// Checks a repair again, from its own text. Gives a warning if `c20` leaves it open.
+fn recheck(
+    mut program: Program,
+    model: &Model,
+    budget: Budget,
+    aim: Aim,
+) -> Result<Option<String>> {
     aim.outcome.map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
-    Subject::new(program, model, budget)?
-        .defect(aim)?
-        .map_or(Ok(()), |defect| Err(Error::internal(format!("after the repair, {defect}"))))
+    let repaired = Subject::new(program, model, budget)?;
+    let failed = |defect: &str| Err(Error::internal(format!("after the repair, {defect}")));
+    if let Some(defect) = repaired.defect(aim)? {
+        return failed(defect);
+    }
+    match repaired.iso_defect(aim) {
+        Ok(defect) => defect.map_or(Ok(None), |defect| failed(&defect)),
+        Err(cause) => {
+            Ok(Some(format!("the result holds under rc11, but is undecided under c20: {cause}")))
+        }
+    }
 }
 
 fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
@@ -206,6 +236,41 @@ fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
     changed.map(edit).collect()
 }
 
+/// Holds selections of edits against one model.
+struct Judge<'a> {
+    /// The test with every edit in it.
+    all: &'a Subject,
+    solver: Solver<'a>,
+    defects: Vec<(Goal, RuleSet)>,
+}
+
+impl<'a> Judge<'a> {
+    fn new(all: &'a Subject, switches: &Switches, aim: Aim) -> Result<Self> {
+        let mut solver = all.solver()?;
+        switches.constrain(&mut solver);
+        let outcome = (!aim.races_only)
+            .then(|| (all.events.reaches(&all.program.condition.outcome()), all.rules.active));
+        let races =
+            all.race_goals().into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
+        Ok(Judge { all, solver, defects: outcome.into_iter().chain(races).collect() })
+    }
+
+    /// If `selection` leaves a defect: the edits of which any repair must have one.
+    fn remedies(
+        &mut self,
+        switches: &Switches,
+        selection: &[SwitchId],
+    ) -> Result<Option<Vec<SwitchId>>> {
+        for (goal, rules) in &self.defects {
+            let goal = goal.clone().and(switches.goal(self.all, selection));
+            if let Some(execution) = self.solver.find(&goal, *rules)? {
+                return switches.threats(&mut self.solver, &execution, selection, *rules).map(Some);
+            }
+        }
+        Ok(None)
+    }
+}
+
 impl Search<'_> {
     /// Making data atomic hides its race without ordering it, so the fewest such edits come first.
     fn require_better(&self, chooser: &mut Chooser, than: &Selection) {
@@ -216,15 +281,12 @@ impl Search<'_> {
     }
 
     fn run(&mut self, test: &Subject, aim: Aim) -> Result<()> {
-        let all = self.switches.subject(self.sites.switched(), test.rules.clone(), test.budget)?;
-        let (mut solver, active) = (all.solver()?, all.rules.active);
-        self.switches.constrain(&mut solver);
-        let outcome = (!aim.races_only)
-            .then(|| (all.events.reaches(&all.program.condition.outcome()), active));
-        let defects: Vec<(Goal, RuleSet)> = outcome
-            .into_iter()
-            .chain(all.race_goals().into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag))))
-            .collect();
+        let models = [test.rules.clone()].into_iter().chain(test.iso_rules()?);
+        let subjects: Vec<Subject> = models
+            .map(|rules| self.switches.subject(self.sites.switched(), rules, test.budget))
+            .try_collect()?;
+        let mut judges: Vec<Judge> =
+            subjects.iter().map(|all| Judge::new(all, &self.switches, aim)).try_collect()?;
         let mut chooser =
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
         self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
@@ -236,16 +298,10 @@ impl Search<'_> {
                 }))
             };
             let selection = self.switches.trim(chosen, meets_all)?;
-            let mut counterexample: Option<(Execution, RuleSet)> = None;
-            for (goal, rules) in &defects {
-                if counterexample.is_none() {
-                    counterexample = solver
-                        .find(&goal.clone().and(self.switches.goal(&all, &selection)), *rules)?
-                        .map(|execution| (execution, *rules));
-                }
-            }
-            if let Some((execution, rules)) = counterexample {
-                required.push(self.switches.threats(&mut solver, &execution, &selection, rules)?);
+            let mut verdicts =
+                judges.iter_mut().map(|judge| judge.remedies(&self.switches, &selection));
+            if let Some(remedies) = verdicts.find_map(Result::transpose) {
+                required.push(remedies?);
                 chooser.require_one_of(&required[required.len() - 1]);
             } else {
                 self.require_better(&mut chooser, &selection);
