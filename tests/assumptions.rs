@@ -154,7 +154,7 @@ fn a_name_that_only_the_question_mentions_is_a_warning() {
         .says("never mentions `0:sen`, so it stays 0; did you mean `seen`?");
     on(test("locations [date] filter (date=0)"), "check").says("did you mean `data`?");
     on(test("exists (0:seen=other)"), "check").says("never mentions `other`");
-    on("HSA t\nP0 { LOAD R1, x }\nexists P0:R2 = 1", "check").says("never mentions `P0:R2`");
+    on(table("LISA", "", &["r[] r1 x"], "exists (0:r2=1)"), "check").says("never mentions `0:r2`");
     assert_eq!(on(test("exists (0:seen=data /\\ data=0)"), "check").err, "");
 }
 

@@ -260,7 +260,10 @@ fn large_tests_are_decided() {
 fn models_lists_the_rules() {
     let models = run("models --format json").exits(0).lines();
     let names: Vec<_> = models.iter().map(|model| model["name"].clone()).collect();
-    assert_eq!(names, ["hsa-obs", "gm3", "hsa", "sc", "tso", "armv8", "rvwmo", "power", "rc11"]);
+    assert_eq!(
+        names,
+        ["hsa-obs", "gm3", "hsa", "sc", "tso", "armv8", "rvwmo", "power", "rc11", "c20"]
+    );
     assert_eq!(models[1]["rules"], json!(["po-dep"]));
     assert_eq!(models[2]["rules"], json!(["coh-po", "rmw", "gdo", "hhb", "hhb-coh", "sc"]));
 }

@@ -137,7 +137,12 @@ impl Sites {
                         patches: Vec::new(),
                         tags: Some(tags_of(&instruction.op)),
                     });
-                    choices.extend(others.into_iter().filter_map(|form| {
+                    // In ISO C, `*p` on an atomic type is seq_cst.
+                    let stays_a_call =
+                        direction == Direction::Weaker && program.to_atomic_types.contains(&span);
+                    let others =
+                        others.into_iter().filter(|form| !(stays_a_call && form.is_plain()));
+                    choices.extend(others.filter_map(|form| {
                         Some(Choice {
                             cost: cost(&form, &own)?,
                             makes_atomic: is_plain,

@@ -163,8 +163,7 @@ pub fn accesses(
         .map_or_else(|| Some(Form::ordered(span, "", if is_atomic { ATOMIC } else { 0 })), form)?;
     let mut others: Vec<Form> =
         ORDERS.iter().filter(|order| !unsuited(order.0)).map(form).collect::<Option<_>>()?;
-    // In ISO C, `*p` on an atomic type is seq_cst.
-    if is_atomic && !program.to_atomic_types.contains(&span) {
+    if is_atomic {
         let is_statement = around.after(span).is_some_and(|next| next.1 == Token::Key(";"))
             && program
                 .instructions()

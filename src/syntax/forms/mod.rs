@@ -78,6 +78,10 @@ impl Form {
         self
     }
 
+    pub fn is_plain(&self) -> bool {
+        self.guarantees == 0
+    }
+
     pub fn is_at_least(&self, other: &Form) -> bool {
         self.guarantees & other.guarantees == other.guarantees && self.scope >= other.scope
     }
