@@ -46,6 +46,8 @@ fn every_construct_can_say_sequential_consistency() {
         "with order from linearisations (_, po | rf | co)\nempty fr & order^-1",
         "let rec c = b | 0 and r = [c] ; po and b = a & a and a = M | F | domain r\nacyclic r | rf | co | fr",
         "// a line\n/* a block */ acyclic po // to its end\n | rf | co | fr",
+        "let rec hb = po | rf | co | fr | hb ; hb when irreflexive hb as sc",
+        "acyclic [EXEC \\ SPEC] ; (po | rf | pco | co | fr)",
         "let rec late = range (po ; [late]) | domain po | range po | IW\nacyclic [late | ~late] ; (po | rf | co | fr)",
     ];
     bodies.iter().for_each(|body| assert_sequential(&format!("Title \"a model\"\n{COS}{body}\n")));
@@ -159,7 +161,7 @@ fn a_fault_in_a_model_names_its_line() {
         ("acyclic iico_data", "`iico_data` is not supported"),
         ("with r from {po, rf} acyclic r", "`with ... from` is supported over"),
         ("forall s in partition W do empty s end", "`forall` over a set that depends"),
-        ("assert empty 0", "`assert` is not supported"),
+        ("catdep", "`catdep` (dependencies computed from register events) is not supported"),
         ("acyclic (po", "expected"),
     ];
     for (text, words) in faults {
@@ -261,4 +263,11 @@ fn a_model_that_names_ex_has_exclusives_apart_from_atomics() {
             json!([flag])
         );
     }
+}
+
+#[test]
+fn an_assertion_that_fails_is_a_flag() {
+    let model = "assert acyclic po as ordered\nassert empty rfe as alone";
+    let flags = under(model, "check --format json litmus/MP.litmus").json()["flags"].clone();
+    assert_eq!(flags, json!(["failed-assertion:alone"]));
 }

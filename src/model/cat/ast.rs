@@ -49,6 +49,7 @@ pub enum Role {
     Rule,
     Flag,
     UndefinedUnless,
+    Assert,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,6 +61,8 @@ pub enum Test {
 
 pub enum Statement {
     Let(Bindings),
+    /// `let rec ... when`, with its check.
+    LetWhen(Bindings, Tree<Statement>),
     Check {
         role: Role,
         test: Test,

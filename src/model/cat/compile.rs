@@ -170,6 +170,10 @@ impl Compiler<'_> {
             Statement::Let(bound) => {
                 *scope = cat.step(scope, span, |cat| cat.define(scope, bound))?
             }
+            Statement::LetWhen(bound, check) => {
+                *scope = cat.step(scope, span, |cat| cat.define(scope, bound))?;
+                self.statement(scope, check, rule)?;
+            }
             Statement::Include(name) => self.include(scope, span, name)?,
             Statement::Show => {}
             Statement::IfVariant(condition, then, otherwise) => {
@@ -197,7 +201,8 @@ impl Compiler<'_> {
                     Value::Events(node) if *test == Test::Empty => node,
                     _ => scope.relation(subject.span, &value)?,
                 };
-                let check = self.check(*test, *negated != (*role == Role::UndefinedUnless), node);
+                let flags_failure = matches!(role, Role::UndefinedUnless | Role::Assert);
+                let check = self.check(*test, *negated != flags_failure, node);
                 let name = rule
                     .or(name.as_ref())
                     .map_or_else(|| unnamed(scope, span), |name| name.to_string());
@@ -314,6 +319,11 @@ impl Compiler<'_> {
         match (role, rules.iter_mut().find(|(known, _)| *known == name)) {
             (Role::Rule, Some((_, checks))) => checks.push(check),
             (Role::Rule, None) => rules.push((name, vec![check])),
+            (Role::Assert, _) => flags.push(FlagCheck {
+                name: format!("failed-assertion:{name}"),
+                is_undefined_unless: false,
+                check,
+            }),
             _ => flags.push(FlagCheck {
                 name,
                 is_undefined_unless: role == Role::UndefinedUnless,

@@ -34,7 +34,7 @@ const LOWER_CASE_FENCES: [&str; 8] =
     ["mfence", "lfence", "sfence", "sync", "lwsync", "eieio", "isync", "isb"];
 
 /// herd7 knows these, but they need events or functions that we do not have.
-const UNSUPPORTED: [&str; 22] = [
+const UNSUPPORTED: [&str; 21] = [
     "B",
     "BR",
     "PoD",
@@ -51,7 +51,6 @@ const UNSUPPORTED: [&str; 22] = [
     "same-instr",
     "same-instance",
     "same-static",
-    "pco",
     "depend",
     "success",
     "tag2level",
@@ -94,8 +93,8 @@ impl Evaluator {
                 let kinds = [self.base(Base::Reads), self.base(Base::Writes)];
                 self.arena.union(kinds)
             }
-            "Exp" => ALL,
-            "NExp" => self.arena.union([]),
+            "Exp" | "EXEC" => ALL,
+            "NExp" | "SPEC" => self.arena.union([]),
             "AMO" => {
                 let both = Node::Intersection(self.base(Base::Reads), self.base(Base::Writes));
                 self.arena.add(both)
