@@ -53,7 +53,7 @@ fn compile_after(
     for file in files.bell.iter().chain([&files.main]) {
         compiler.file(&mut scope, file.clone(), false)?;
     }
-    let splits_updates = preludes.contains(&library::DARTAGNAN);
+    let splits_updates = dialect == Dialect::C && preludes.contains(&library::DARTAGNAN);
     let levels = compiler.scope_levels(&scope);
     let Evaluator { arena, graph, .. } = compiler.evaluator;
     let graph = arena.finish(Graph { levels, splits_updates, ..graph })?;

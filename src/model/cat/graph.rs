@@ -136,7 +136,7 @@ pub struct Graph {
     pub needs_final_writes: bool,
     /// The variants that the model asks about.
     pub variants: Variants,
-    /// Whether the model expects every read-modify-write as two events, as Dartagnan's do.
+    /// Whether the model expects C's read-modify-writes as two events, as Dartagnan's do.
     pub splits_updates: bool,
 }
 
