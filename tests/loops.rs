@@ -148,3 +148,12 @@ fn idle_turns_stay_where_the_model_may_need_them() {
     on(test(0), &format!("check {flagging}")).exits(0).says("flags may be missing");
     assert_eq!(check(&test(0), &format!("{flagging} --unroll 4"))["flags"], json!(["long"]));
 }
+
+/// Each thread's additions could feed the other's earlier ones, but for coherence.
+#[test]
+fn coherence_bounds_a_loop_on_one_location_without_a_thin_air_rule() {
+    let add = "while (atomic_fetch_add_explicit(x, 1, memory_order_relaxed) < 2) {}";
+    let test = c_test("atomic_int* x", &[add, add], "forall (x=4)");
+    let found = check(&test, "-m c20");
+    assert_eq!((&found["verdict"], &found["cause"]), (&json!("forbidden"), &Value::Null));
+}

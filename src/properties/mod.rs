@@ -3,7 +3,9 @@
 mod engines;
 mod explanations;
 mod invariance;
+mod loops;
 pub mod random;
+mod random_loops;
 mod repair;
 
 use crate::model::Model;
