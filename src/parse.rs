@@ -125,12 +125,14 @@ fn too_deep() -> String {
 pub struct Scanner<'s> {
     pub source: &'s Arc<Source>,
     pub at: usize,
+    /// Whether `(*` inside such a comment opens another.
+    pub nests_comments: bool,
     brackets: usize,
 }
 
 impl<'s> Scanner<'s> {
     pub fn new(source: &'s Arc<Source>) -> Self {
-        Scanner { source, at: 0, brackets: 0 }
+        Scanner { source, at: 0, nests_comments: true, brackets: 0 }
     }
 
     pub fn rest(&self) -> &'s str {
@@ -175,7 +177,7 @@ impl<'s> Scanner<'s> {
             while open > 0 {
                 if self.eat(closer) {
                     open -= 1;
-                } else if opener == "(*" && self.eat(opener) {
+                } else if opener == "(*" && self.nests_comments && self.eat(opener) {
                     open += 1;
                 } else if let Some(c) = self.rest().chars().next() {
                     self.at += c.len_utf8();

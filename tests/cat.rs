@@ -48,6 +48,8 @@ fn every_construct_can_say_sequential_consistency() {
         "// a line\n/* a block */ acyclic po // to its end\n | rf | co | fr",
         "let rec hb = po | rf | co | fr | hb ; hb when irreflexive hb as sc",
         "acyclic [EXEC \\ SPEC] ; (po | rf | pco | co | fr)",
+        "(* this (* nests *) empty po *) acyclic po | rf | co | fr",
+        "(* this (*does not *) acyclic po | rf | co | fr",
         "let rec late = range (po ; [late]) | domain po | range po | IW\nacyclic [late | ~late] ; (po | rf | co | fr)",
     ];
     bodies.iter().for_each(|body| assert_sequential(&format!("Title \"a model\"\n{COS}{body}\n")));

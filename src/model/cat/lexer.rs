@@ -74,10 +74,11 @@ const KEYWORDS: &[&str] = &[
 ];
 
 /// Names are case-sensitive, and herd7 lets `Flag` or `IN` be one. So keywords in another letter
-/// case are a second reading, tried when the first fails.
+/// case are a second reading, tried when the first fails. A third has Dartagnan's comments, which
+/// do not nest.
 pub fn parse(source: &Arc<Source>) -> Result<Block> {
-    let read = |any_case| {
-        let tokens = tokens(source, any_case)?;
+    let read = |any_case, nests_comments| {
+        let tokens = tokens(source, any_case, nests_comments)?;
         let title = tokens
             .iter()
             .take(2)
@@ -87,9 +88,9 @@ pub fn parse(source: &Arc<Source>) -> Result<Block> {
             grammar::FileParser::new().parse(input)
         })
     };
-    match read(false) {
+    match read(false, true) {
         Ok(statements) if !statements.is_empty() => Ok(statements),
-        exact => read(true).or(exact),
+        exact => read(true, true).or_else(|_| read(false, false)).or(exact),
     }
 }
 
@@ -103,8 +104,9 @@ fn name<'s>(scanner: &mut Scanner<'s>) -> &'s str {
     &scanner.source.text()[start..scanner.at]
 }
 
-fn tokens(source: &Arc<Source>, any_case: bool) -> Result<Vec<Lexeme<'_>>> {
+fn tokens(source: &Arc<Source>, any_case: bool, nests_comments: bool) -> Result<Vec<Lexeme<'_>>> {
     let mut scanner = Scanner::new(source);
+    scanner.nests_comments = nests_comments;
     let mut tokens: Vec<Lexeme> = Vec::new();
     loop {
         scanner.skip_blanks(&["(*", "/*", "//", "#"])?;
