@@ -2,7 +2,7 @@
 
 use super::args::{Common, Denied, Format};
 use super::inputs::{self, Input};
-use super::job::{Body, Done, Job, Record, Status, attempt};
+use super::job::{Body, Done, Job, Record, Status, Warning, attempt};
 use super::output;
 use crate::error::{Error, Result};
 use crate::parallel;
@@ -28,7 +28,7 @@ pub struct Batch<'a> {
     pub status: Status,
     tests: usize,
     tallies: BTreeMap<&'static str, usize>,
-    /// How many tests got each warning. It is shown for the first.
+    /// How many tests got each general warning. It is shown for the first.
     warned: BTreeMap<String, usize>,
     drawings: Vec<svg::Drawing>,
     sections: Vec<maud::Markup>,
@@ -161,11 +161,13 @@ impl<'a> Batch<'a> {
 
     fn take<T>(&mut self, Done { record, kept, diagnostic, warnings }: Done<T>) -> Option<T> {
         output::tell(&diagnostic);
-        for (test, warning) in warnings {
-            let times = self.warned.entry(warning.clone()).or_default();
-            *times += 1;
-            if *times == 1 {
-                output::tell(&format!("warning: {test}: {warning}\n"));
+        for Warning { test, words, is_general } in warnings {
+            let is_new = !self.warned.contains_key(&words);
+            if is_new {
+                output::tell(&format!("warning: {test}: {words}\n"));
+            }
+            if is_general {
+                *self.warned.entry(words).or_default() += 1;
             }
         }
         self.tests += 1;

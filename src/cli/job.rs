@@ -12,6 +12,7 @@ use crate::query::subject::{Budget, Subject, stage};
 use crate::report::{Panel, dot, html, json, svg, text};
 use crate::source::printable;
 use crate::syntax;
+use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use std::panic::AssertUnwindSafe;
 use std::path::Path;
@@ -98,6 +99,8 @@ pub struct Job<'a> {
     pub test: Option<String>,
     pub model: Option<String>,
     pub warnings: Vec<String>,
+    /// Those of the warnings that hold whatever the answer is. A batch shows each once.
+    general: Vec<String>,
 }
 
 impl Job<'_> {
@@ -119,6 +122,7 @@ impl Job<'_> {
     pub fn fit(&mut self, program: Program, model: &Model) -> Result<Subject> {
         let subject = Subject::new(program, model, self.budget)?;
         self.warnings.extend(subject.warnings.iter().cloned());
+        self.general.extend(subject.warnings.iter().cloned());
         Ok(subject)
     }
 
@@ -181,11 +185,17 @@ impl Job<'_> {
     }
 }
 
+pub struct Warning {
+    pub test: String,
+    pub words: String,
+    pub is_general: bool,
+}
+
 pub struct Done<T> {
     pub record: Record,
     pub kept: Option<T>,
     pub diagnostic: String,
-    pub warnings: Vec<(String, String)>,
+    pub warnings: Vec<Warning>,
 }
 
 pub fn attempt<T>(
@@ -207,6 +217,7 @@ pub fn attempt<T>(
         test: None,
         model,
         warnings: Vec::new(),
+        general: Vec::new(),
     };
     let result = match &input.fault {
         Some(fault) => Err(fault.clone()),
@@ -242,10 +253,12 @@ pub fn attempt<T>(
         *more = object;
     }
     let test = job.test.unwrap_or_default();
+    let warning =
+        |words| Warning { test: test.clone(), is_general: job.general.contains(&words), words };
     Done {
         record,
         kept,
         diagnostic,
-        warnings: job.warnings.into_iter().map(|warning| (test.clone(), warning)).collect(),
+        warnings: job.warnings.into_iter().unique().map(warning).collect(),
     }
 }
