@@ -139,3 +139,12 @@ fn division_by_zero_is_flagged_where_an_execution_reaches_it() {
     on(test("r = 6 / d;"), "explain").says("`6 / d` at line 7 divides by zero");
     on(test("r = 6 / d;"), "outcomes --format herd").says("Undef\n").says("Flag division-by-zero");
 }
+
+#[test]
+fn weakening_never_lets_a_divisor_be_zero() {
+    let reader = "if (atomic_load(flag)) { int r = 8 / atomic_load(data); }";
+    let test = c_test(LOCATIONS, &["atomic_store(data, 2); atomic_store(flag, 1);", reader], "");
+    let weakened = on(test, "repair --weaken --format json").json()["repaired"].clone();
+    on(weakened.as_str().unwrap(), "check --deny flags").exits(0);
+    assert_eq!(weakened.as_str().unwrap().matches("memory_order_relaxed").count(), 2);
+}

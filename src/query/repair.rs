@@ -77,6 +77,13 @@ impl Subject {
         self.flag_goals().into_iter().filter(|(flag, _)| self.rules.is_race(*flag)).collect()
     }
 
+    /// Whether some execution divides by zero. No edit makes that so, unless it weakens.
+    fn divides_by_zero(&self) -> Result<bool> {
+        let goal = self.flag_goal(Flag::DivisionByZero);
+        Ok(!self.events.divisions.is_empty()
+            && self.solver()?.find(&goal, self.rules.active)?.is_some())
+    }
+
     /// What is wrong with the test as it stands.
     fn defect(&self, aim: Aim) -> Result<Option<&'static str>> {
         let findings = self.find(Extent::Outcome)?;
@@ -287,6 +294,13 @@ impl Search<'_> {
             .try_collect()?;
         let mut judges: Vec<Judge> =
             subjects.iter().map(|all| Judge::new(all, &self.switches, aim)).try_collect()?;
+        if aim.weaken && !test.divides_by_zero()? {
+            for judge in judges.iter_mut().filter(|judge| !judge.all.events.divisions.is_empty()) {
+                judge
+                    .defects
+                    .push((judge.all.flag_goal(Flag::DivisionByZero), judge.all.rules.active));
+            }
+        }
         let mut chooser =
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
         self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
