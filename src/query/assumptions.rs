@@ -3,7 +3,7 @@
 use super::check::{Extent, Findings, Verdict};
 use super::subject::Subject;
 use crate::error::Result;
-use crate::events::{EventId, Events};
+use crate::events::{Event, EventId, Events};
 use crate::model::{Flag, Model, Rules};
 use crate::program::{Dialect, variant};
 use crate::relation::Relation;
@@ -23,11 +23,14 @@ struct Differences {
 impl Differences {
     fn in_test(events: &Events) -> Differences {
         let has = |event: EventId, tags: &[&str]| events[event].tagged(tags).next().is_some();
+        let releases = |event| has(event, &["REL", "ACQ_REL", "SC"]);
         let continues_release = |(release, store): (EventId, EventId)| {
             events.in_program_order(release, store)
                 && events[store].writes()
                 && events[release].may_alias(&events[store])
-                && has(release, &["REL", "ACQ_REL", "SC"])
+                && has(store, &["A"])
+                && releases(release)
+                && !releases(store)
         };
         // Coherence forbids a cycle of one thread, or of one location, under both.
         let leaves =
@@ -87,8 +90,15 @@ impl Subject {
         let Some(rules) = self.iso_rules()? else { return Ok(None) };
         let Differences { consume, load_buffering, release_sequence } =
             Differences::in_test(&self.events);
-        let has_all =
-            findings.reaching(self).is_some() && self.flag_goals().len() == findings.flags.len();
+        let events = &self.events;
+        let is_plain = |event: &Event| {
+            event.thread.is_some() && !event.locations.is_empty() && event.tags.is_empty()
+        };
+        let may_race = events.all.iter().any(is_plain) || !events.overruns.is_empty();
+        let is_settled = |(flag, _): &(Flag, _)| {
+            findings.flags.contains_key(flag) || (!may_race && self.rules.is_data_race(*flag))
+        };
+        let has_all = findings.reaching(self).is_some() && self.flag_goals().iter().all(is_settled);
         let may_add =
             (load_buffering || release_sequence || !self.rules.off.is_empty()) && !has_all;
         if !consume && !may_add {
