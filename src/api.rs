@@ -1,15 +1,14 @@
 //! The library's public face. Everything here is a promise, so it stays small.
 
-use crate::error::Result;
-use crate::limits;
 use crate::model::Model;
-use crate::parse;
 use crate::program::{Program, Value};
 use crate::query::check::{Extent, Verdict};
 use crate::query::explain::Reason;
 use crate::query::subject::{Options, Subject};
 use crate::report::{self, svg, text};
-use crate::source::Source;
+use crate::support::error::Result;
+use crate::support::source::Source;
+use crate::support::{limits, parse};
 use crate::syntax;
 use std::collections::BTreeMap;
 use std::path::Path;

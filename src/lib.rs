@@ -27,30 +27,23 @@
 
 mod api;
 mod cli;
-mod error;
-mod events;
-mod explicit;
-mod limits;
-mod machines;
+mod engines;
 mod model;
-mod parallel;
-mod parse;
 mod program;
+mod proof;
 #[cfg(test)]
 mod properties;
 mod query;
-mod relation;
 mod report;
-mod smt;
-mod source;
+mod support;
 mod syntax;
 
 pub use api::{Answer, Explanation, Test};
-pub use error::{Error, Result};
 pub use model::Model;
 pub use program::Value;
 pub use query::check::Verdict;
 pub use query::subject::{Engine, Options};
+pub use support::error::{Error, Result};
 
 #[doc(hidden)]
 pub use cli::main;

@@ -4,13 +4,13 @@ use super::args::{self, Compare, Denied, Format};
 use super::batch::Batch;
 use super::job::{Body, Models, Record, Status};
 use super::{inputs, output};
-use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::program::Dialect;
 use crate::query::repair::{Aim, Repair};
 use crate::query::{compare, distinguish};
 use crate::report::{change, count, json};
-use crate::source::printable;
+use crate::support::error::{Error, Result};
+use crate::support::source::printable;
 use crate::syntax::forms::Costs;
 use serde_json::json;
 

@@ -4,11 +4,11 @@ use super::args::{Convert, Format, Target};
 use super::batch::Batch;
 use super::inputs;
 use super::job::{Body, Models, Record, Status};
-use crate::error::{Error, Result};
 use crate::program::Dialect;
 use crate::query::subject::Subject;
 use crate::report::{c, event_b};
-use crate::source::printable;
+use crate::support::error::{Error, Result};
+use crate::support::source::printable;
 use crate::syntax::print;
 use serde_json::json;
 

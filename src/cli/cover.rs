@@ -4,10 +4,10 @@ use super::args::{Cover, Format};
 use super::batch::Batch;
 use super::job::{Body, Job, Models, Record, Status};
 use super::{inputs, output};
-use crate::error::{Error, Result, suggestion};
 use crate::query::check::Verdict;
 use crate::query::exercise::{Exercise, Summary};
 use crate::report::{coverage, html};
+use crate::support::error::{Error, Result, suggestion};
 use itertools::Itertools;
 use serde_json::json;
 

@@ -4,12 +4,12 @@ use super::args::{Crosscheck, Format};
 use super::batch::Batch;
 use super::job::{Body, Job, Models, Record, Status};
 use super::output;
-use crate::error::Result;
 use crate::query::crosscheck::{self, Agreement};
 use crate::query::log::Log;
 use crate::query::trace;
 use crate::report::{json, text};
-use crate::{limits, parse};
+use crate::support::error::Result;
+use crate::support::{limits, parse};
 use serde_json::json;
 
 const MISSING: &str = "not in the log";

@@ -4,12 +4,12 @@ use super::args::{self, Denied, Format, Tests};
 use super::batch::{Batch, require_format};
 use super::job::{Body, Job, Models, Record, Status};
 use super::output;
-use crate::error::{Error, Result};
 use crate::model::{BUILT_IN, Flag, Model};
 use crate::program::{Dialect, Quantifier};
 use crate::query::check::{Extent, Verdict};
 use crate::query::subject::Subject;
 use crate::report::{self, herd, html, json, text};
+use crate::support::error::{Error, Result};
 use serde_json::json;
 
 /// What is known of a test's flags.
@@ -211,7 +211,7 @@ pub fn models(args: &args::Models) -> Result<Status> {
             .chain(flags.iter().map(|flag| format!("flag {flag}")))
             .map(|line| format!("  {}\n", line.trim_end()))
             .collect();
-        output::print(&crate::source::printable(&format!(
+        output::print(&crate::support::source::printable(&format!(
             "{}: {summary}\n{lines}\n",
             model.name()
         )));

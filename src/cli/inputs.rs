@@ -1,8 +1,8 @@
 //! From the command line's TESTS to a list of files.
 
-use crate::error::Error;
-use crate::limits;
-use crate::source::Source;
+use crate::support::error::Error;
+use crate::support::limits;
+use crate::support::source::Source;
 use std::path::{Path, PathBuf};
 
 /// A test's file, or something that should have led to tests and did not.
@@ -50,7 +50,7 @@ pub fn is_single_file(paths: &[PathBuf]) -> bool {
 }
 
 /// For a command that takes one test.
-pub fn single(path: &PathBuf) -> crate::error::Result<&[PathBuf]> {
+pub fn single(path: &PathBuf) -> crate::support::error::Result<&[PathBuf]> {
     let paths = std::slice::from_ref(path);
     is_single_file(paths).then_some(paths).ok_or_else(|| {
         Error::new(format!("{}: expected one test, not a folder or a list", path.display()))

@@ -2,15 +2,14 @@
 
 use super::args::{Common, Denied, Format, Points};
 use super::inputs::Input;
-use crate::error::{Error, Result};
-use crate::limits;
 use crate::model::Model;
-use crate::parse;
 use crate::program::{Dialect, Program};
 use crate::query::cover::CoverageModel;
 use crate::query::subject::{Budget, Subject, stage};
 use crate::report::{Panel, dot, html, json, svg, text};
-use crate::source::printable;
+use crate::support::error::{Error, Result};
+use crate::support::source::printable;
+use crate::support::{limits, parse};
 use crate::syntax;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};

@@ -13,13 +13,13 @@ mod job;
 mod output;
 mod prove;
 
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 use args::{Cli, Command};
 use clap::{CommandFactory, FromArgMatches};
 use job::Status;
 
 fn command() -> clap::Command {
-    let version = format!("{} (Z3 {})", env!("CARGO_PKG_VERSION"), crate::smt::version());
+    let version = format!("{} (Z3 {})", env!("CARGO_PKG_VERSION"), crate::engines::smt::version());
     Cli::command().version(&*version.leak())
 }
 

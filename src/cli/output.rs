@@ -1,7 +1,7 @@
 //! Standard output, standard error and files, written so that Ctrl-C leaves nothing half done.
 
-use crate::error::{Error, Result};
-use crate::source::printable;
+use crate::support::error::{Error, Result};
+use crate::support::source::printable;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::Path;

@@ -2,9 +2,9 @@
 
 use super::Rules;
 use super::cat::{Base, Declaration, Graph, Node};
-use crate::error::Result;
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Dialect, Op, Program, marks, variant};
+use crate::support::error::Result;
 use itertools::Itertools;
 use std::sync::Arc;
 

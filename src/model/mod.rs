@@ -5,11 +5,11 @@ mod fit;
 pub mod observation;
 pub mod premises;
 
-use crate::error::{Error, Result, suggestion};
-use crate::limits;
 use crate::program::variant::{self, Variants};
 use crate::program::{Dialect, Program};
-use crate::source::Source;
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::limits;
+use crate::support::source::Source;
 use cat::{CatFiles, Graph};
 use itertools::Itertools;
 use observation::Rule;
@@ -334,7 +334,7 @@ impl Model {
 }
 
 fn read(path: &Path) -> Result<Arc<Source>> {
-    crate::parse::read(path, limits::FILE_BYTES)
+    crate::support::parse::read(path, limits::FILE_BYTES)
 }
 
 impl Rules {
@@ -421,7 +421,7 @@ impl Rules {
 
     /// The model's name, with its variants and what is switched off.
     pub fn title(&self) -> String {
-        let mut model = crate::source::printable(&self.model);
+        let mut model = crate::support::source::printable(&self.model);
         if !self.variants.is_empty() {
             model += &format!(" with {}", self.variants.iter().join(", "));
         }

@@ -4,7 +4,7 @@
 
 use super::cat::removal::{Effect, EventClass, Removal};
 use super::{Flag, RuleSet, Rules};
-use crate::events;
+use crate::engines::events;
 use crate::program::{Mark, Op, Program, hsa};
 use itertools::Itertools;
 use std::sync::Arc;

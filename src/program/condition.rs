@@ -1,7 +1,7 @@
 //! Conditions on the final state.
 
 use super::{BinaryOp, Dialect, LocationId, Program, RegisterId, ThreadId, Type, Value};
-use crate::source::Span;
+use crate::support::source::Span;
 use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

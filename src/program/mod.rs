@@ -10,8 +10,8 @@ pub use condition::{Comparison, Condition, Observable, Operand, Prop, Quantifier
 pub use expr::{BinaryOp, Expr, Type};
 pub use link::LinkKind;
 
-use crate::error::Error;
-use crate::source::{Source, Span};
+use crate::support::error::Error;
+use crate::support::source::{Source, Span};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -401,7 +401,7 @@ impl Program {
 
     /// The user's text at `span`, on one line.
     pub fn text(&self, span: Span) -> String {
-        crate::source::one_line(self.source.slice(span))
+        crate::support::source::one_line(self.source.slice(span))
     }
 
     pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {

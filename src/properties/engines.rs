@@ -2,12 +2,12 @@
 
 use super::random::{self, Action};
 use super::{model, seeded, states, subject, suite};
-use crate::explicit;
-use crate::limits::{Deadline, WORKING_BYTES};
+use crate::engines::explicit;
 use crate::model::Model;
 use crate::model::observation::RULES;
 use crate::query::crosscheck;
 use crate::query::subject::Subject;
+use crate::support::limits::{Deadline, WORKING_BYTES};
 use proptest::prelude::*;
 
 fn assert_agreement(text: &str, model: &Model) {

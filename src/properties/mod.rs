@@ -11,7 +11,7 @@ mod repair;
 use crate::model::Model;
 use crate::program::{Program, Value};
 use crate::query::subject::{Engine, Options, Subject};
-use crate::source::Source;
+use crate::support::source::Source;
 use proptest::test_runner::{Config, RngSeed};
 use std::collections::BTreeSet;
 

@@ -2,11 +2,11 @@
 
 use super::check::{Extent, Findings, Verdict};
 use super::subject::Subject;
-use crate::error::Result;
-use crate::events::{Event, EventId, Events};
+use crate::engines::events::{Event, EventId, Events};
 use crate::model::{Flag, Model, Rules};
 use crate::program::{Dialect, variant};
-use crate::relation::Relation;
+use crate::support::error::Result;
+use crate::support::relation::Relation;
 use itertools::Itertools;
 use std::sync::LazyLock;
 

@@ -1,12 +1,12 @@
 //! `check` and `outcomes`: what a test can do under a model.
 
 use super::subject::{Engine, Subject, stage};
-use crate::error::{Error, Result};
-use crate::events::{Execution, Goal, Stop, Term};
+use crate::engines::events::{Execution, Goal, Stop, Term};
+use crate::engines::smt::Solver;
 use crate::model::Flag;
 use crate::program::{Prop, State};
-use crate::smt::Solver;
-use crate::source::Span;
+use crate::support::error::{Error, Result};
+use crate::support::source::Span;
 use itertools::Itertools;
 use std::collections::BTreeMap;
 

@@ -4,11 +4,11 @@
 use super::check::{Extent, Findings};
 use super::shapes;
 use super::subject::{Budget, Subject};
-use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::program::hsa::{self, Class};
 use crate::program::{Dialect, Op, Prop, Quantifier, SwitchId};
-use crate::source::Source;
+use crate::support::error::{Error, Result};
+use crate::support::source::Source;
 use crate::syntax::forms::{Costs, Palette};
 use crate::syntax::sites::{Direction, Sites};
 use crate::syntax::sketch::{self, Shape, Sketch, Slot};

@@ -2,8 +2,8 @@
 
 use super::explain::Reason;
 use super::subject::Subject;
-use crate::error::Result;
 use crate::program::{Prop, Value};
+use crate::support::error::Result;
 
 pub struct Side {
     pub model: String,

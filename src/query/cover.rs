@@ -3,9 +3,9 @@
 use super::check::Extent;
 use super::explain::Reason;
 use super::subject::Subject;
-use crate::error::{Error, Result};
-use crate::limits;
 use crate::program::{Observable, Operand, Program, Prop};
+use crate::support::error::{Error, Result};
+use crate::support::limits;
 use crate::syntax;
 use itertools::Itertools;
 
@@ -44,7 +44,7 @@ impl CoverageModel {
                     Error::new(format!("expected --point NAME=EXPR, found `{point}`"))
                 })?;
                 Ok((
-                    crate::source::printable(name.trim()),
+                    crate::support::source::printable(name.trim()),
                     syntax::proposition(program, "--point", text)?,
                 ))
             };

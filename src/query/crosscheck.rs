@@ -5,9 +5,9 @@ use super::explain::Reason;
 use super::log::Log;
 use super::story::Witness;
 use super::subject::Subject;
-use crate::error::Result;
-use crate::explicit::{self, Step};
+use crate::engines::explicit::{self, Step};
 use crate::program::{Prop, State, Value};
+use crate::support::error::Result;
 use itertools::Itertools;
 
 pub struct Difference {

@@ -1,12 +1,12 @@
 //! `cover` on a suite: which of the machine's events it fires, and which rules it tests.
 
 use super::subject::Subject;
-use crate::error::{Error, Result, suggestion};
-use crate::events::{Goal, Kind};
-use crate::explicit::{self, MachineEvent};
-use crate::limits::Deadline;
+use crate::engines::events::{Goal, Kind};
+use crate::engines::explicit::{self, MachineEvent};
+use crate::engines::smt::{Chooser, afresh};
 use crate::program::{Prop, hsa};
-use crate::smt::{Chooser, afresh};
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::limits::Deadline;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -163,7 +163,7 @@ impl Subject {
                     .map(|_| Item::Tests(self.rules.name(rule).to_owned())),
             );
         }
-        let file = crate::source::printable(self.program.source.name());
+        let file = crate::support::source::printable(self.program.source.name());
         Ok(Exercise {
             file,
             model: self.rules.title(),

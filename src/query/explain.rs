@@ -4,12 +4,12 @@ use super::check::{Extent, Findings, RaisedFlag, Verdict};
 use super::race::Race;
 use super::story::{Cycle, Witness};
 use super::subject::{Engine, Subject, stage};
-use crate::error::{Error, Result};
-use crate::events::{Execution, Goal, Term};
-use crate::explicit;
+use crate::engines::events::{Execution, Goal, Term};
+use crate::engines::explicit;
+use crate::engines::smt::Solver;
 use crate::model::RuleSet;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
-use crate::smt::Solver;
+use crate::support::error::{Error, Result};
 use itertools::Itertools;
 
 #[derive(Clone, Debug, Default)]

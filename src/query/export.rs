@@ -1,9 +1,9 @@
 //! The outcome query in a form that another solver can confirm.
 
 use super::subject::Subject;
-use crate::error::{Error, Result};
-use crate::events::Goal;
-use crate::smt::Solver;
+use crate::engines::events::Goal;
+use crate::engines::smt::Solver;
+use crate::support::error::{Error, Result};
 
 impl Subject {
     /// SMT-LIB that is unsatisfiable exactly when the verdict is `forbidden`.

@@ -4,10 +4,10 @@ use super::check::{Extent, Verdict};
 use super::cover::{CoverageModel, Point};
 use super::explain::Reason;
 use super::subject::Subject;
-use crate::error::{Error, Result};
-use crate::explicit::{self, MachineEvent, Step};
+use crate::engines::explicit::{self, MachineEvent, Step};
 use crate::model::Model;
 use crate::program::{Program, Quantifier};
+use crate::support::error::{Error, Result};
 use crate::syntax::rewrite;
 
 /// The events that traces should have.

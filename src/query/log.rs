@@ -1,8 +1,8 @@
 //! The logs of herd7 and litmus7.
 
-use crate::error::{Error, Result};
 use crate::program::{Program, State, address_of};
-use crate::source::{Source, Span};
+use crate::support::error::{Error, Result};
+use crate::support::source::{Source, Span};
 use crate::syntax;
 use std::collections::HashMap;
 use std::sync::Arc;

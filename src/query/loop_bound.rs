@@ -6,13 +6,13 @@
 
 use super::story::Cycle;
 use super::subject::{self, Subject};
-use crate::error::Result;
-use crate::events::{Goal, Overrun, Skipping, Term};
+use crate::engines::events::{Goal, Overrun, Skipping, Term};
 use crate::model::cat::removal::Removal;
 use crate::model::premises::Sparing;
 use crate::model::{Flag, RuleSet};
 use crate::program::Prop;
-use crate::source::Span;
+use crate::support::error::Result;
+use crate::support::source::Span;
 use std::sync::OnceLock;
 
 pub struct Unbounded {

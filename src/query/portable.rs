@@ -6,10 +6,10 @@
 
 use super::check::Extent;
 use super::subject::Subject;
-use crate::error::{Error, Result};
 use crate::model::{BUILT_IN, Model};
 use crate::program::hsa::{Annotation, Class};
 use crate::program::{Dialect, Expr, Instruction, Op, Program, marks};
+use crate::support::error::{Error, Result};
 use itertools::Itertools;
 
 #[derive(Clone, Copy, PartialEq)]

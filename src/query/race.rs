@@ -2,13 +2,13 @@
 
 use super::story::{Arrow, Line, Witness};
 use super::subject::Subject;
-use crate::error::{Error, Result};
-use crate::events::{EventId, Events, Execution, Goal, Kind, Stop};
-use crate::explicit;
+use crate::engines::events::{EventId, Events, Execution, Goal, Kind, Stop};
+use crate::engines::explicit;
+use crate::engines::smt::Solver;
 use crate::model::Flag;
 use crate::program::{Dialect, hsa};
-use crate::relation::Relation;
-use crate::smt::Solver;
+use crate::support::error::{Error, Result};
+use crate::support::relation::Relation;
 use itertools::Itertools;
 
 #[derive(Clone, Debug)]

@@ -2,9 +2,9 @@
 
 use super::subject::Subject;
 use super::wording::{assumption, wording};
-use crate::events::{Case, Edge, EventId, Events, Execution, Fact, Kind, Premise};
+use crate::engines::events::{Case, Edge, EventId, Events, Execution, Fact, Kind, Premise};
 use crate::program::{LinkKind, Type, Value};
-use crate::relation::Relation;
+use crate::support::relation::Relation;
 use itertools::Itertools;
 
 /// An event as it happened.

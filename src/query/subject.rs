@@ -1,15 +1,15 @@
 //! A test made ready for a model.
 
 use super::loop_bound::Unbounded;
-use crate::error::Result;
-use crate::events::{Events, Unrolling};
-use crate::explicit;
-use crate::limits::{self, Deadline};
+use crate::engines::events::{Events, Unrolling};
+use crate::engines::explicit;
+use crate::engines::smt::Solver;
 use crate::model::cat::Base;
 use crate::model::{Model, Rules};
 use crate::program::{LinkKind, Op, Program, Prop, variant};
-use crate::smt::Solver;
-use crate::source::Source;
+use crate::support::error::Result;
+use crate::support::limits::{self, Deadline};
+use crate::support::source::Source;
 use crate::syntax;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};

@@ -1,10 +1,10 @@
 //! Traces as `generate` stores them: the machine's events by name, in JSON.
 
 use super::subject::Subject;
-use crate::error::{Error, Result};
-use crate::events::Point;
-use crate::explicit::{MachineEvent, Step};
-use crate::source::Source;
+use crate::engines::events::Point;
+use crate::engines::explicit::{MachineEvent, Step};
+use crate::support::error::{Error, Result};
+use crate::support::source::Source;
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
 

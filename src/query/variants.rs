@@ -2,11 +2,11 @@
 //! distinguishing test share this.
 
 use super::subject::{Budget, Subject};
-use crate::error::Result;
-use crate::events::{Execution, Goal, Node};
+use crate::engines::events::{Execution, Goal, Node};
+use crate::engines::smt::Solver;
 use crate::model::{RuleSet, Rules};
 use crate::program::{Program, SwitchId};
-use crate::smt::Solver;
+use crate::support::error::Result;
 use crate::syntax::forms::Palette;
 use crate::syntax::sites::Sites;
 use itertools::Itertools;

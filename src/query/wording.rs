@@ -1,7 +1,7 @@
 //! The words for a cycle's edges, and for what a case assumes.
 
 use super::subject::Subject;
-use crate::events::{Basis, Edge, Events, Fact, Literal, Premise};
+use crate::engines::events::{Basis, Edge, Events, Fact, Literal, Premise};
 use crate::program::LinkKind;
 
 /// An edge's relation, and the words for it. "It" is the event that the edge leaves.

@@ -5,7 +5,7 @@ use crate::query::compare::Side;
 use crate::query::distinguish::Distinction;
 use crate::query::repair::{Edit, Repair};
 use crate::query::subject::Subject;
-use crate::source::{Source, printable};
+use crate::support::source::{Source, printable};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 

@@ -1,7 +1,7 @@
 //! Coverage tables, suite summaries and traces, as text, JSON and HTML.
 
 use super::{count, html, json, listing, reason_panels, text};
-use crate::explicit::Step;
+use crate::engines::explicit::Step;
 use crate::program::Value;
 use crate::query::check::Verdict;
 use crate::query::cover::Point;

@@ -1,10 +1,10 @@
 //! The Event-B context and invariant that the paper generates from a test, in Rodin's text syntax.
 
-use crate::error::Result;
-use crate::events::{EventId, Kind};
+use crate::engines::events::{EventId, Kind};
 use crate::program::hsa::{ACQUIRE, RELEASE};
 use crate::program::{BinaryOp, Expr, Observable, Op, Operand, Prop, Quantifier};
 use crate::query::subject::Subject;
+use crate::support::error::Result;
 use itertools::Itertools;
 use std::collections::BTreeSet;
 

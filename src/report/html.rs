@@ -28,7 +28,7 @@ pub fn account(test: &str, panels: &[Panel], words: &str) -> Markup {
     html! {
         div.picture { (svg::picture(&drawings)) }
         div.beside {
-            pre { (crate::source::printable(test)) }
+            pre { (crate::support::source::printable(test)) }
             @if !words.is_empty() { pre { (text::plain(words)) } }
         }
     }

@@ -7,7 +7,7 @@ use crate::query::explain::{Explained, Reason};
 use crate::query::race::Race;
 use crate::query::story::{Cycle, Line, Witness};
 use crate::query::subject::Subject;
-use crate::source::is_unprintable;
+use crate::support::source::is_unprintable;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 

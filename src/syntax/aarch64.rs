@@ -3,9 +3,9 @@
 use super::assembly::{self, Address, Carry, Operand, Statement, numbered, unsupported};
 use super::builder::Builder;
 use super::grammar;
-use crate::error::Result;
-use crate::parse::{self, Lexeme, Token};
 use crate::program::*;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme, Token};
 use Operand::{Immediate, Memory, Name, Shift};
 
 pub fn register_name(word: &str) -> Option<String> {

@@ -2,8 +2,8 @@
 
 use super::builder::Builder;
 use super::register_name;
-use crate::error::{Error, Result};
 use crate::program::{BinaryOp, Expr, RegisterId, Type};
+use crate::support::error::{Error, Result};
 
 pub struct Statement<'s> {
     pub mnemonic: &'s str,

@@ -1,10 +1,10 @@
 //! Builds a [`Program`] one statement at a time. Every lowering writes through this.
 
 use super::lexer::Header;
-use crate::error::{Error, Result, suggestion};
-use crate::limits;
 use crate::program::*;
-use crate::source::{Source, Span};
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::limits;
+use crate::support::source::{Source, Span};
 use std::sync::Arc;
 
 pub struct Builder {

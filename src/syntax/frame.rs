@@ -2,10 +2,10 @@
 
 use super::builder::Builder;
 use super::{grammar, lexer, register_name};
-use crate::error::{Result, suggestion};
-use crate::parse::{self, Lexeme, Token};
 use crate::program::*;
-use crate::source::{Source, Span};
+use crate::support::error::{Result, suggestion};
+use crate::support::parse::{self, Lexeme, Token};
+use crate::support::source::{Source, Span};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -145,7 +145,7 @@ pub struct Names<'b> {
 
 impl Names<'_> {
     fn fail<T>(&self, span: Span, message: String) -> Result<T> {
-        Err(crate::error::Error::at(self.text, span, message))
+        Err(crate::support::error::Error::at(self.text, span, message))
     }
 
     fn thread(&self, span: Span) -> Result<ThreadId> {

@@ -1,10 +1,10 @@
 //! The header and the tokens of a litmus test, in any dialect.
 
-use crate::error::{Result, suggestion};
-use crate::parse::{Lexeme, Scanner, Token};
 use crate::program::Dialect;
 use crate::program::variant::{self, Variants};
-use crate::source::printable;
+use crate::support::error::{Result, suggestion};
+use crate::support::parse::{Lexeme, Scanner, Token};
+use crate::support::source::printable;
 
 const KEYS: &[&str] = &[
     ";", "|", ",", "/\\", "\\/", "==", "!=", "<=", ">=", "=>", "<<", ">>", "&&", "++", "--", "+=",

@@ -2,9 +2,9 @@
 
 use super::builder::Builder;
 use super::{grammar, register_name};
-use crate::error::Result;
-use crate::parse::{self, Lexeme};
 use crate::program::*;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme};
 
 pub struct Statement<'s> {
     pub mnemonic: &'s str,

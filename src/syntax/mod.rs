@@ -31,10 +31,10 @@ mod grammar {
     lalrpop_mod!(pub x86);
 }
 
-use crate::error::Result;
-use crate::parse::Scanner;
 use crate::program::{Dialect, Observable, Program, Prop, Quantifier};
-use crate::source::Source;
+use crate::support::error::Result;
+use crate::support::parse::Scanner;
+use crate::support::source::Source;
 use builder::Builder;
 use std::sync::Arc;
 

@@ -4,11 +4,11 @@ use super::builder::Builder;
 use super::frame::{self, Declaration, Names};
 use super::structured::{self, Block, Expr as Syntax, Statement, Structured};
 use super::{grammar, lexer, register_name};
-use crate::error::{Result, suggestion};
-use crate::parse::{self, Lexeme, Token, Tree};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::*;
-use crate::source::Span;
+use crate::support::error::{Result, suggestion};
+use crate::support::parse::{self, Lexeme, Token, Tree};
+use crate::support::source::Span;
 
 pub enum Section<'s> {
     Init(Vec<Declaration<'s>>),

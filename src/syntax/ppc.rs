@@ -3,9 +3,9 @@
 use super::assembly::{self, Operand, Statement, numbered, unsupported};
 use super::builder::Builder;
 use super::grammar;
-use crate::error::Result;
-use crate::parse::{self, Lexeme, Token};
 use crate::program::*;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme, Token};
 use Operand::{Immediate, Memory, Name};
 
 /// Each field of the condition register, kept as its bits LT (4), GT (2) and EQ (1).

@@ -1,9 +1,9 @@
 //! Prints an HSA test in the native notation or in LISA.
 
 use super::rewrite;
-use crate::error::Result;
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::*;
+use crate::support::error::Result;
 use itertools::Itertools;
 
 /// The scope tree, as both notations write it. `thread` names a leaf.

@@ -1,10 +1,10 @@
 //! Edits to a test's text that keep its layout and comments.
 
 use super::lexer;
-use crate::error::Result;
-use crate::parse::{Lexeme, Scanner, Token};
 use crate::program::{Dialect, Program, Quantifier, ThreadId};
-use crate::source::Span;
+use crate::support::error::Result;
+use crate::support::parse::{Lexeme, Scanner, Token};
+use crate::support::source::Span;
 use itertools::Itertools;
 
 /// Text to put in place of a span.

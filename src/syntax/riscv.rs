@@ -3,9 +3,9 @@
 use super::assembly::{self, Operand, Statement, numbered, unsupported};
 use super::builder::Builder;
 use super::grammar;
-use crate::error::Result;
-use crate::parse::{self, Lexeme};
 use crate::program::*;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme};
 use Operand::{Immediate, Memory, Name};
 
 const ABI_NAMES: [&str; 32] = [

@@ -3,11 +3,11 @@
 
 use super::forms::{self, Costs, Form, Palette};
 use super::rewrite::{self, Patch, Surroundings};
-use crate::error::{Error, Result};
 use crate::program::{
     BinaryOp, Dialect, Expr, Instruction, Mark, Op, Program, SwitchId, Tag, ThreadId,
 };
-use crate::source::{Source, Span};
+use crate::support::error::{Error, Result};
+use crate::support::source::{Source, Span};
 use itertools::Itertools;
 use std::ops::Range;
 
@@ -287,5 +287,5 @@ fn patched(program: &Program, span: Span, patches: &[Patch]) -> String {
         .iter()
         .rev()
         .for_each(|(at, new)| text.replace_range(at.start - span.start..at.end - span.start, new));
-    crate::source::one_line(&text)
+    crate::support::source::one_line(&text)
 }

@@ -1,9 +1,8 @@
 //! Writes a test, in any dialect, from the bare shape of its accesses.
 
 use super::rewrite;
-use crate::program::Dialect;
-use crate::program::LinkKind;
 use crate::program::hsa::Class;
+use crate::program::{Dialect, LinkKind};
 use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -1,11 +1,11 @@
 //! Expressions and structured control flow, as the native notation and C share them.
 
 use super::builder::Builder;
-use crate::error::Result;
-use crate::limits::deep;
-use crate::parse::{Nested, Tree, deepest};
 use crate::program::{self, BinaryOp};
-use crate::source::Span;
+use crate::support::error::Result;
+use crate::support::limits::deep;
+use crate::support::parse::{Nested, Tree, deepest};
+use crate::support::source::Span;
 
 /// A C type as written: its words, and how many pointers lead to what they name.
 #[derive(Clone)]

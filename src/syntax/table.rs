@@ -2,10 +2,10 @@
 
 use super::builder::Builder;
 use super::frame::{self, Names};
-use crate::error::Result;
-use crate::parse::{Lexeme, Token};
 use crate::program::Dialect;
-use crate::source::Span;
+use crate::support::error::Result;
+use crate::support::parse::{Lexeme, Token};
+use crate::support::source::Span;
 
 /// Lowers the one instruction in a cell.
 pub type Lowering = fn(&mut Builder, &[Lexeme]) -> Result<()>;

@@ -3,9 +3,9 @@
 use super::assembly::{self, Address, Carry, Operand, Statement, numbered, unsupported};
 use super::builder::Builder;
 use super::{grammar, lexer};
-use crate::error::Result;
-use crate::parse::{self, Lexeme, Token};
 use crate::program::*;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme, Token};
 
 pub struct Register {
     /// The whole register's name.

@@ -1,8 +1,8 @@
 //! Builds the graph: shares and simplifies nodes, then keeps what the checks need, in order.
 
 use super::graph::{Base, Graph, Node, NodeId, Stratum};
-use crate::error::{Error, Result};
-use crate::limits::deep;
+use crate::support::error::{Error, Result};
+use crate::support::limits::deep;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -1,7 +1,7 @@
 //! The syntax of cat and bell.
 
-use crate::parse::{Nested, Token, Tree, deepest};
 use crate::program::Prop;
+use crate::support::parse::{Nested, Token, Tree, deepest};
 use std::rc::Rc;
 
 pub type Name = Rc<str>;

@@ -4,7 +4,7 @@ use super::arena::EMPTY;
 use super::evaluate::Evaluator;
 use super::graph::{Node, NodeId};
 use super::value::{Member, Outcome, Range, Scope, Value};
-use crate::source::Span;
+use crate::support::source::Span;
 
 impl Evaluator {
     /// The equivalence and the base of the order that `variable` ranges over.

@@ -6,13 +6,13 @@ use super::evaluate::Evaluator;
 use super::graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId};
 use super::value::{Closure, Code, Outcome, Scope, Value};
 use super::{CatFiles, lexer, library};
-use crate::error::{Error, Result};
-use crate::limits;
 use crate::model::RuleSet;
-use crate::parse::Tree;
 use crate::program::variant::Variants;
 use crate::program::{Dialect, hsa};
-use crate::source::{Source, Span};
+use crate::support::error::{Error, Result};
+use crate::support::limits;
+use crate::support::parse::Tree;
+use crate::support::source::{Source, Span};
 use itertools::Itertools;
 use std::path::Path;
 use std::sync::Arc;
@@ -363,6 +363,6 @@ impl Compiler<'_> {
 /// A check without `as` is named after its place.
 fn unnamed(scope: &Scope, span: Span) -> String {
     let stem = Path::new(scope.file.name()).file_stem().unwrap_or_default().to_string_lossy();
-    crate::source::printable(&format!("{stem}:{}", scope.file.position(span.start).0))
+    crate::support::source::printable(&format!("{stem}:{}", scope.file.position(span.start).0))
         .replace(',', "_")
 }

@@ -5,12 +5,12 @@ use super::ast::{Bindings, Comparison, Expr, Name, Pattern};
 use super::graph::{Graph, Node, NodeId};
 use super::induction::Hypothesis;
 use super::value::*;
-use crate::error::{Error, suggestion};
-use crate::limits::{self, deep};
-use crate::parse::Tree;
 use crate::program::variant::Variants;
 use crate::program::{Dialect, Prop};
-use crate::source::Span;
+use crate::support::error::{Error, suggestion};
+use crate::support::limits::{self, deep};
+use crate::support::parse::Tree;
+use crate::support::source::Span;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 

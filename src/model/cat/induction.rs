@@ -13,7 +13,7 @@ use super::ast::Expr;
 use super::evaluate::Evaluator;
 use super::graph::NodeId;
 use super::value::{Code, Failure, Member, Outcome, Range, Scope, Value};
-use crate::source::Span;
+use crate::support::source::Span;
 use itertools::Itertools;
 
 /// A call of `function`, which recurses on its argument at `position`.

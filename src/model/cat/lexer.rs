@@ -1,9 +1,9 @@
 //! A cat or bell file to its statements.
 
 use super::ast::Block;
-use crate::error::Result;
-use crate::parse::{self, Lexeme, Scanner, Token};
-use crate::source::Source;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme, Scanner, Token};
+use crate::support::source::Source;
 use std::sync::Arc;
 
 lalrpop_util::lalrpop_mod!(

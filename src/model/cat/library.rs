@@ -1,6 +1,6 @@
 //! The built-in library: our own definitions of the names that published models include.
 
-use crate::source::Source;
+use crate::support::source::Source;
 use std::sync::Arc;
 
 pub const DARTAGNAN: &str = "dartagnan.cat";

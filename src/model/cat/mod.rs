@@ -16,7 +16,7 @@ mod value;
 pub use compile::compile;
 pub use graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId, UNDEFINED};
 
-use crate::source::Source;
+use crate::support::source::Source;
 use std::path::PathBuf;
 use std::sync::Arc;
 

@@ -4,9 +4,8 @@ use super::arena::ALL;
 use super::evaluate::Evaluator;
 use super::graph::{Base, Node, NodeId};
 use super::value::{Member, Outcome, Range, Scope, Value};
-use crate::program::Dialect;
-use crate::program::LinkKind;
-use crate::source::Span;
+use crate::program::{Dialect, LinkKind};
+use crate::support::source::Span;
 
 /// Offered when a name is misspelt.
 pub const COMMON: [&str; 14] = [

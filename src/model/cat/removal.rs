@@ -7,7 +7,7 @@
 
 use super::graph::{Base, Check, Demand, Graph, Node, NodeId};
 use crate::program::{LinkKind, Tag};
-use crate::relation::Relation;
+use crate::support::relation::Relation;
 
 /// Events that no set of a model tells apart.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -2,9 +2,9 @@
 
 use super::ast::{Block, Expr, Name, Pattern};
 use super::graph::NodeId;
-use crate::error::Error;
-use crate::parse::Tree;
-use crate::source::Source;
+use crate::support::error::Error;
+use crate::support::parse::Tree;
+use crate::support::source::Source;
 use itertools::Itertools;
 use std::rc::Rc;
 use std::sync::Arc;

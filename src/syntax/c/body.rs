@@ -3,11 +3,11 @@
 use super::sequencing;
 use super::types::{CType, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
-use crate::error::{Error, Result, suggestion};
-use crate::limits::deep;
-use crate::parse::Tree;
 use crate::program::*;
-use crate::source::Span;
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::limits::deep;
+use crate::support::parse::Tree;
+use crate::support::source::Span;
 use crate::syntax::builder::Builder;
 use crate::syntax::structured::{self, Block, Expr as Syntax, Statement, Structured};
 

@@ -13,10 +13,10 @@ use super::builder::Builder;
 use super::frame::{self, Names, c_type};
 use super::structured::{Block, TypeName};
 use super::{assembly, grammar, lexer};
-use crate::error::Result;
-use crate::parse::{self, Lexeme, Token};
 use crate::program::{Cell, LocationId, Type};
-use crate::source::Span;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme, Token};
+use crate::support::source::Span;
 use types::CType;
 use variables::Variables;
 

@@ -1,7 +1,7 @@
 //! What C leaves unsequenced (C11 6.5p2, 6.5p3 and 6.5.16p3), read off an expression's syntax.
 
 use super::variables::variable_name;
-use crate::parse::Tree;
+use crate::support::parse::Tree;
 use crate::syntax::structured::Expr;
 
 type Operand<'s> = Tree<Expr<'s>>;

@@ -1,7 +1,7 @@
 //! C's types and conversions. Every value is kept extended to 64 bits.
 
 use crate::program::{Expr, Type};
-use crate::source::Source;
+use crate::support::source::Source;
 use crate::syntax::frame::c_type;
 use crate::syntax::structured::{self, TypeName};
 

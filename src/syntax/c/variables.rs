@@ -2,8 +2,8 @@
 //! name it. A declaration that C and herd7 would then read differently is refused.
 
 use super::types::{CType, Typed};
-use crate::error::{Result, suggestion};
 use crate::program::{LocationId, RegisterId, address_of};
+use crate::support::error::{Result, suggestion};
 use crate::syntax::assembly;
 use crate::syntax::builder::Builder;
 

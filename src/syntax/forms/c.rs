@@ -1,10 +1,10 @@
 //! C's fences, and the rewriting of an access between `*x` and each order of its atomic function.
 
 use super::{ACQUIRE, ATOMIC, Form, RELEASE, SEQUENTIAL};
-use crate::parse::{Lexeme, Token};
 use crate::program::hsa::Class;
 use crate::program::{Op, Program};
-use crate::source::Span;
+use crate::support::parse::{Lexeme, Token};
+use crate::support::source::Span;
 use crate::syntax::c;
 use crate::syntax::rewrite::{Patch, Surroundings};
 use itertools::Itertools;

@@ -1,7 +1,7 @@
 //! What each part of a fence or an access costs.
 
 use super::Form;
-use crate::error::{Error, Result, suggestion};
+use crate::support::error::{Error, Result, suggestion};
 use std::collections::BTreeMap;
 
 /// A form's price is the sum of some of these. `docs/repair.md` lists them for users.

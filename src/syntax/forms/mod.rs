@@ -9,7 +9,7 @@ use super::rewrite::{Patch, Surroundings};
 use super::{aarch64, riscv};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Dialect, Instruction, Program, Tag};
-use crate::source::Span;
+use crate::support::source::Span;
 use itertools::Itertools;
 
 /// Which of HSA's annotations are worth offering.

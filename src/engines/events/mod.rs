@@ -1,0 +1,203 @@
+//! A program unrolled to events, each with a symbolic guard, address and value.
+
+mod cycle;
+mod execution;
+mod loops;
+mod path;
+mod skipping;
+mod symmetry;
+mod term;
+mod unroll;
+mod values;
+
+pub use cycle::{Basis, Case, Edge, Literal, Premise};
+pub use execution::{Atom, Execution, Fact, Goal, Point};
+pub use loops::extents as loop_extents;
+pub use skipping::Skipping;
+pub use term::{Node, Term, Terms};
+pub use unroll::Unrolling;
+pub use values::Domain;
+
+use crate::program::{LinkKind, LocationId, Observable, Program, Tag, ThreadId};
+use crate::support::source::Span;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// The initial stores come first, numbered as their locations; then each thread's events in an
+/// order that agrees with program order.
+pub type EventId = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Load,
+    Store,
+    /// A read-modify-write as one event.
+    Update,
+    Fence,
+}
+
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub kind: Kind,
+    /// None for an initial store.
+    pub thread: Option<ThreadId>,
+    pub span: Span,
+    /// The statement's number in its thread, and how often this instruction has come before.
+    pub number: usize,
+    pub turn: usize,
+    /// When it executes.
+    pub guard: Term,
+    pub address: Term,
+    pub bits: u8,
+    /// What it loads and what it stores.
+    pub loaded: Term,
+    pub stored: Term,
+    pub tags: Vec<(Tag, Term)>,
+    /// The locations that it may access, and when it accesses each.
+    pub locations: Vec<(LocationId, Term)>,
+    /// The stores that it may read.
+    pub sources: Vec<EventId>,
+}
+
+impl Event {
+    pub fn reads(&self) -> bool {
+        matches!(self.kind, Kind::Load | Kind::Update)
+    }
+
+    pub fn writes(&self) -> bool {
+        matches!(self.kind, Kind::Store | Kind::Update)
+    }
+
+    /// The conditions under which it has one of `tags`.
+    pub fn tagged<'e>(&'e self, tags: &'e [&str]) -> impl Iterator<Item = Term> + 'e {
+        self.tags.iter().filter(|(tag, _)| tags.contains(&&**tag)).map(|&(_, when)| when)
+    }
+
+    /// When it accesses `location`.
+    pub fn at(&self, location: LocationId) -> Term {
+        self.locations
+            .iter()
+            .find(|(known, _)| *known == location)
+            .map_or(Term::FALSE, |&(_, when)| when)
+    }
+
+    pub fn may_alias(&self, other: &Event) -> bool {
+        self.locations.iter().any(|&(location, _)| other.at(location) != Term::FALSE)
+    }
+}
+
+/// Two events of a thread, related by their instructions whenever both execute and `when` holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    pub kind: LinkKind,
+    pub from: EventId,
+    pub to: EventId,
+    pub when: Term,
+}
+
+/// A place where an execution can leave what we model.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    pub when: Term,
+    pub span: Span,
+}
+
+/// The most idle turns that a flag can need: one for each end of a pair.
+pub const MOST_SPARED: usize = 2;
+
+/// A place where a loop goes back to its head once more than the bound allows.
+#[derive(Clone, Copy, Debug)]
+pub struct Overrun {
+    pub reached: Term,
+    /// It is reached, and its thread has had at most this many idle turns.
+    pub with_idle: [Term; MOST_SPARED + 1],
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Events {
+    pub program: Arc<Program>,
+    pub terms: Terms,
+    pub all: Vec<Event>,
+    pub links: Vec<Link>,
+    /// The pairs of one thread, the lesser first, that program order leaves unordered.
+    pub unsequenced: FxHashSet<(EventId, EventId)>,
+    /// Holds in every execution: it ties choices to the values that decide them.
+    pub assumed: Term,
+    /// Loops cut off by the bound, where that may hide a final state.
+    pub cuts: Vec<Stop>,
+    pub overruns: Vec<Overrun>,
+    /// Accesses whose address is not a location.
+    pub faults: Vec<Stop>,
+    /// Divisions by zero.
+    pub divisions: Vec<Stop>,
+    /// A store-conditional whose address may not be the one reserved.
+    pub stray_exclusive: Option<Span>,
+    /// Every thread runs to its end, without a fault.
+    pub complete: Term,
+    /// When each thread runs to its end.
+    pub ends: Vec<Term>,
+    /// The final value of all that the test's question names.
+    pub finals: FxHashMap<Observable, Term>,
+    /// The locations whose last store is part of an execution.
+    pub tracked: Vec<LocationId>,
+    pub domains: Vec<Domain>,
+}
+
+impl std::ops::Index<EventId> for Events {
+    type Output = Event;
+
+    fn index(&self, event: EventId) -> &Event {
+        &self.all[event]
+    }
+}
+
+impl Events {
+    pub fn count(&self) -> usize {
+        self.all.len()
+    }
+
+    pub fn ids(&self) -> std::ops::Range<EventId> {
+        0..self.all.len()
+    }
+
+    pub fn is_initial(&self, event: EventId) -> bool {
+        self.all[event].thread.is_none()
+    }
+
+    pub fn in_same_thread(&self, a: EventId, b: EventId) -> bool {
+        !self.is_initial(a) && self.all[a].thread == self.all[b].thread
+    }
+
+    pub fn in_program_order(&self, a: EventId, b: EventId) -> bool {
+        a < b && self.in_same_thread(a, b) && !self.unsequenced.contains(&(a, b))
+    }
+
+    /// The stores that may be to `location`, the initial one first.
+    pub fn stores_to(&self, location: LocationId) -> impl Iterator<Item = EventId> + '_ {
+        self.ids().filter(move |&e| self.all[e].writes() && self.all[e].at(location) != Term::FALSE)
+    }
+
+    /// `P2.3`; `P2.3#2` for the second turn of a loop; `init x`. The halves of a read-modify-write
+    /// end in `r` and `w`, and other events of one statement in `a`, `b` and so on.
+    pub fn name(&self, event: EventId) -> String {
+        let Event { thread, number, turn, .. } = self.all[event];
+        let Some(owner) = thread else {
+            return format!("init {}", self.program.locations[event].name);
+        };
+        let alike = |&other: &EventId| {
+            (self[other].thread, self[other].number, self[other].turn) == (thread, number, turn)
+        };
+        let siblings: Vec<EventId> = self.ids().filter(alike).collect();
+        let nth = siblings.iter().position(|&sibling| sibling == event).unwrap_or(0);
+        let part = match siblings[..] {
+            [_] => String::new(),
+            [load, store] if self[load].kind == Kind::Load && self[store].kind == Kind::Store => {
+                ["r", "w"][nth].into()
+            }
+            _ => char::from(b'a' + (nth % 26) as u8).to_string().repeat(nth / 26 + 1),
+        };
+        let turn = if turn == 0 { String::new() } else { format!("#{}", turn + 1) };
+        format!("{}.{number}{part}{turn}", self.program.threads[owner].name)
+    }
+}

@@ -1,0 +1,123 @@
+//! Events that stand for executions of any length.
+//!
+//! A loop that passes its bound skips to its last turn, with any value in each register that it
+//! writes, and its thread goes on. Of the skipped turns only those stores remain that some load
+//! reads or that come last. Each such load, and the end, gets a *stand-in* for each store
+//! instruction. So every execution, less its skipped events, is an execution of these.
+
+use super::unroll::{self, Unrolling};
+use super::{Atom, EventId, Events, Fact, Goal, Term, values};
+use crate::program::{Program, Tag};
+use crate::support::error::{Error, Result};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// With more than this, the search would take too long to be worth its answer.
+const MOST_STAND_INS: usize = 256;
+
+/// The turn that a loop skips to. It starts from any values, so it shows what all turns can do.
+#[derive(Default)]
+pub struct LastTurn {
+    /// Each with its instruction.
+    pub stores: Vec<(usize, EventId)>,
+    /// When it goes back to a loop's head after all, as a skipped turn does.
+    pub goes_back: Vec<Term>,
+}
+
+/// What is known of every store that one instruction makes in skipped turns.
+#[derive(Clone)]
+pub struct StandIn {
+    pub instruction: usize,
+    pub address: Option<u64>,
+    pub bits: u8,
+    pub stored: Option<u64>,
+    /// Each with whether it is sure to be there.
+    pub tags: Vec<(Tag, bool)>,
+    /// The first load that reads it, counted among all loads. None if it only comes last.
+    reader: Option<usize>,
+}
+
+/// The skips of one unrolling, in the order in which it meets them.
+#[derive(Default)]
+pub struct Skips {
+    /// The stand-ins to make at each.
+    pub planned: Vec<Vec<StandIn>>,
+    pub last_turns: Vec<LastTurn>,
+    pub made: Vec<EventId>,
+}
+
+fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
+    let terms = &events.terms;
+    let may_be_skipped = |&(_, store): &(usize, EventId)| {
+        let guard = events[store].guard;
+        guard != Term::FALSE && !turn.goes_back.iter().all(|&back| terms.excludes(guard, back))
+    };
+    let by_instruction = turn.stores.iter().copied().filter(may_be_skipped).into_group_map();
+    let mut stand_ins = Vec::new();
+    for (instruction, stores) in by_instruction.into_iter().sorted() {
+        let stores = || stores.iter().map(|&store| &events[store]);
+        let constant =
+            |each: Vec<Term>| terms.as_constant(each.into_iter().all_equal_value().ok()?);
+        let address = constant(stores().map(|store| store.address).collect());
+        let stored = constant(stores().map(|store| store.stored).collect());
+        let is_sure =
+            |tag: &Tag| stores().all(|store| store.tags.contains(&(tag.clone(), Term::TRUE)));
+        let tags =
+            stores().flat_map(|store| &store.tags).map(|(tag, _)| (tag.clone(), is_sure(tag)));
+        let tags = tags.unique().collect_vec();
+        let bits = stores().map(|store| store.bits).max().unwrap_or(0);
+        let may_read = |load: &super::Event| {
+            address.zip(terms.as_constant(load.address)).is_none_or(|(a, b)| a == b)
+        };
+        let readers = events.all.iter().filter(|event| event.reads()).positions(may_read);
+        stand_ins.extend(readers.map(Some).chain([None]).map(|reader| StandIn {
+            instruction,
+            address,
+            bits,
+            stored,
+            tags: tags.clone(),
+            reader,
+        }));
+    }
+    stand_ins
+}
+
+pub struct Skipping {
+    pub events: Events,
+    pub has_stand_ins: bool,
+    /// No stand-in executes unless it serves its purpose. That spares the solver equal choices.
+    pub tidy: Goal,
+}
+
+impl Skipping {
+    pub fn new(program: &Arc<Program>, options: Unrolling) -> Result<Skipping> {
+        let mut skips = Skips::default();
+        let mut events = unroll::unroll(program, options, Some(&mut skips))?;
+        let planned = skips.last_turns.iter().map(|turn| stand_ins(&events, turn)).collect_vec();
+        skips = Skips { planned, ..Default::default() };
+        match skips.planned.iter().map(Vec::len).sum() {
+            0 => {}
+            1..=MOST_STAND_INS => events = unroll::unroll(program, options, Some(&mut skips))?,
+            _ => return Err(Error::new("the skipped turns store too much")),
+        }
+        values::analyse(&mut events, options.deadline)?;
+        let loads = events.ids().filter(|&event| events[event].reads()).collect_vec();
+        let mut tidy = Vec::new();
+        for (stand_in, &store) in skips.planned.iter().flatten().zip(&skips.made) {
+            for &earlier in &loads[..stand_in.reader.unwrap_or(loads.len())] {
+                events.all[earlier].sources.retain(|&source| source != store);
+            }
+            let purposes = match stand_in.reader {
+                Some(reader) => vec![Fact::Reads { store, load: loads[reader] }],
+                None => {
+                    events.tracked.iter().map(|&location| Fact::Last { store, location }).collect()
+                }
+            };
+            let purposes = purposes.into_iter().map(|fact| Goal::Atom(Atom::Fact(fact)));
+            tidy.push(Goal::Any(
+                purposes.chain([Goal::term(events[store].guard).negated()]).collect(),
+            ));
+        }
+        Ok(Skipping { events, has_stand_ins: !tidy.is_empty(), tidy: Goal::All(tidy) })
+    }
+}

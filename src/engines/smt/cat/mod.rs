@@ -1,0 +1,289 @@
+//! Holds candidates against a cat model, on bit matrices, and turns what they break into lemmas.
+
+mod bounds;
+mod reason;
+mod unfold;
+
+use super::Lemma;
+use super::encoding::Orders;
+use crate::engines::events::{Atom, Events, Execution, Fact, Goal, Literal, Premise, Term};
+use crate::model::RuleSet;
+use crate::model::cat::{Base, Check, Demand, Graph, Node, NodeId};
+use crate::support::error::{Error, Result};
+use crate::support::limits::{self, Deadline};
+use crate::support::relation::Relation;
+use bounds::Bounds;
+use itertools::Itertools;
+use reason::Reason;
+
+/// More violations of one check than this wait for a later candidate.
+const MOST_LEMMAS: usize = 256;
+
+pub struct Checker<'a> {
+    graph: &'a Graph,
+    events: &'a Events,
+    deadline: Deadline,
+    bounds: Bounds,
+    /// Nodes whose bounds meet, so that only which events execute can change them.
+    fixed: Vec<bool>,
+    all_execute: bool,
+    /// Program order, which the orders that we are free to choose try to follow.
+    program_order: Relation,
+    /// The present candidate's value of each node in the first `evaluated` strata.
+    values: Vec<Relation>,
+    evaluated: usize,
+    /// For each recursive stratum, its nodes' values after each round.
+    rounds: Vec<Vec<Vec<Relation>>>,
+}
+
+/// An order of all events that contains `required`, and `hint` too if it can.
+fn extend(required: &Relation, hint: &Relation) -> Option<Vec<usize>> {
+    let acyclic = |relation: Relation| {
+        Some(relation.closure()).filter(|closure| closure.members().next().is_none())
+    };
+    acyclic(required.clone().with(hint))
+        .or_else(|| acyclic(required.clone()))
+        .map(|closure| closure.linearise())
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(graph: &'a Graph, events: &'a Events, deadline: Deadline) -> Result<Self> {
+        if graph.nodes.len() * events.count().pow(2) / 2 > limits::WORKING_BYTES {
+            return Err(too_large());
+        }
+        let bounds = Bounds::of_test(graph, events, deadline)?
+            .ok_or_else(|| Error::internal("no bounds"))?;
+        let mut fixed =
+            bounds.may.iter().zip(&bounds.must).map(|(may, must)| may == must).collect_vec();
+        // Reasons need the rounds of a recursion, and the witness needs every order.
+        let recursive = graph
+            .strata
+            .iter()
+            .filter(|stratum| stratum.recursive)
+            .flat_map(|stratum| stratum.nodes.clone());
+        recursive.chain(graph.orders.iter().copied()).for_each(|node| fixed[node] = false);
+        Ok(Checker {
+            graph,
+            events,
+            deadline,
+            fixed,
+            all_execute: events.all.iter().all(|event| event.guard == Term::TRUE),
+            program_order: bounds::base(graph, events, &Base::ProgramOrder, &|_| true),
+            values: bounds.may.clone(),
+            bounds,
+            evaluated: 0,
+            rounds: vec![Vec::new(); graph.strata.len()],
+        })
+    }
+
+    fn checks(&self, rule: usize) -> &'a [Check] {
+        let Graph { rules, flags, .. } = self.graph;
+        rules
+            .get(rule)
+            .map_or_else(|| std::slice::from_ref(&flags[rule - rules.len()].check), |rule| &rule.1)
+    }
+
+    /// Gives lemmas against the first rule that `execution` breaks, or none and its orders.
+    pub fn examine(
+        &mut self,
+        execution: &mut Execution,
+        orders: &Orders,
+        rules: RuleSet,
+        explain: bool,
+    ) -> Result<Vec<Lemma>> {
+        let executed =
+            Relation::set(self.events.count(), |event| execution.executes(self.events, event));
+        let among = executed.product(&executed);
+        let mut hint = self.program_order.clone();
+        self.evaluated = 0;
+        execution.orders.clear();
+        for &node in &self.graph.orders {
+            let Node::Order { index, classes, base } = self.graph.nodes[node] else { continue };
+            self.evaluate(node, execution, &among)?;
+            let (classes, chosen) =
+                (&self.values[classes], orders.pairs.iter().filter(|pair| pair.0 == index));
+            if !self.fixed_as_equivalence(node) && *classes != classes.then(&classes.inverse()) {
+                return Err(Error::new(
+                    "the model takes the `classes` of a relation that is not an equivalence",
+                ));
+            }
+            let required = Relation::of(self.events.count(), chosen.map(|pair| (pair.1, pair.2)))
+                .with(&self.values[base])
+                .intersection(classes);
+            let Some(order) = extend(&required, &hint) else {
+                return Ok(required
+                    .cycles(false)
+                    .iter()
+                    .map(|cycle| Reason::new(self, execution, false).against_order(node, cycle))
+                    .collect());
+            };
+            self.values[node] = Relation::total(&order).intersection(classes);
+            hint = hint.with(&self.values[node]);
+            execution.orders.push(order);
+        }
+        for rule in rules.iter() {
+            for &check in self.checks(rule) {
+                if check.demand == Demand::NonEmpty || !self.bounds.may[check.node].is_empty() {
+                    self.evaluate(check.node + 1, execution, &among)?;
+                    let lemmas =
+                        self.violations(RuleSet::default().with(rule), check, execution, explain)?;
+                    if !lemmas.is_empty() {
+                        return Ok(lemmas);
+                    }
+                }
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    /// `partition` and `linearisations` make equivalences by construction.
+    fn fixed_as_equivalence(&self, order: NodeId) -> bool {
+        let nodes = &self.graph.nodes;
+        let square = |node: NodeId| matches!(nodes[node], Node::Product(a, b) if a == b);
+        let Node::Order { classes, .. } = nodes[order] else { return false };
+        square(classes)
+            || matches!(nodes[classes], Node::Intersection(a, b) if nodes[a] == Node::Base(Base::SameLocation) && square(b))
+    }
+
+    /// Evaluates every stratum that starts before the node `end`.
+    fn evaluate(&mut self, end: NodeId, execution: &Execution, among: &Relation) -> Result<()> {
+        let (graph, events, size) = (self.graph, self.events, self.events.count());
+        while let Some(stratum) =
+            graph.strata.get(self.evaluated).filter(|stratum| stratum.nodes.start < end)
+        {
+            let first = stratum.nodes.start;
+            if size > 128 {
+                self.deadline.check()?;
+            }
+            match &graph.nodes[first] {
+                _ if stratum.recursive => self.iterate(self.evaluated)?,
+                _ if self.fixed[first]
+                    && (self.all_execute || self.bounds.may[first].is_empty()) => {}
+                _ if self.fixed[first] => {
+                    self.values[first] = self.bounds.must[first].intersection(among)
+                }
+                Node::Order { .. } => {}
+                Node::Base(base) => {
+                    let holds = |fact| execution.meets(events, &Goal::Atom(Atom::Fact(fact)));
+                    self.values[first] =
+                        bounds::base(graph, events, base, &holds).intersection(among);
+                }
+                node => self.values[first] = bounds::apply(node, size, &self.values, &self.values),
+            }
+            self.evaluated += 1;
+        }
+        Ok(())
+    }
+
+    /// Finds a recursion's least fixed point. Each round's names stand for the last round's values.
+    fn iterate(&mut self, stratum: usize) -> Result<()> {
+        let (nodes, size) = (self.graph.strata[stratum].nodes.clone(), self.events.count());
+        let rounds = &mut self.rounds[stratum];
+        rounds.clear();
+        nodes.clone().for_each(|node| self.values[node] = Relation::empty(size));
+        loop {
+            for id in nodes.clone() {
+                self.values[id] = match (&self.graph.nodes[id], rounds.last()) {
+                    (Node::Recursive(body), Some(last)) => last[body - nodes.start].clone(),
+                    (Node::Recursive(_), None) => continue,
+                    (node, _) => bounds::apply(node, size, &self.values, &self.values),
+                };
+            }
+            if rounds.last().is_some_and(|last| last[..] == self.values[nodes.clone()]) {
+                return Ok(());
+            }
+            rounds.push(self.values[nodes.clone()].to_vec());
+            self.deadline.check()?;
+            if rounds.len() * nodes.len() * size * size / 8 > limits::WORKING_BYTES {
+                return Err(too_large());
+            }
+        }
+    }
+
+    fn violations(
+        &self,
+        rules: RuleSet,
+        Check { demand, node }: Check,
+        execution: &Execution,
+        explain: bool,
+    ) -> Result<Vec<Lemma>> {
+        let (value, reason) = (&self.values[node], || Reason::new(self, execution, explain));
+        let in_time = |lemma| self.deadline.check().map(|()| lemma);
+        match demand {
+            Demand::Acyclic => {
+                let cycles = value.cycles(explain && self.events.count() <= 64);
+                cycles
+                    .iter()
+                    .take(MOST_LEMMAS)
+                    .map(|cycle| in_time(reason().against_cycle(rules, node, cycle)))
+                    .collect()
+            }
+            Demand::Empty => value
+                .pairs()
+                .take(MOST_LEMMAS)
+                .map(|(a, b)| in_time(reason().against_pair(rules, node, a, b)))
+                .collect(),
+            Demand::NonEmpty if !value.is_empty() => Ok(Vec::new()),
+            // Some pair must be chosen, and none can be for the reason that keeps it out now.
+            Demand::NonEmpty => {
+                let chosen = |(a, b)| Literal::from(Premise::Chosen(node, a, b));
+                let pairs = || self.bounds.may[node].pairs();
+                let some = Lemma {
+                    rules,
+                    literals: pairs().map(|pair| !chosen(pair)).collect(),
+                    edges: Vec::new(),
+                };
+                pairs()
+                    .map(|(a, b)| in_time(reason().against_choice(chosen((a, b)), node, a, b)))
+                    .chain([Ok(some)])
+                    .collect()
+            }
+        }
+    }
+
+    /// Whether `execution` meets `rules` whatever the terms that `values` leaves unknown turn out to be.
+    pub fn survives(
+        &self,
+        execution: &Execution,
+        values: &[Option<u64>],
+        rules: RuleSet,
+    ) -> Result<bool> {
+        let known = |fact| match fact {
+            Fact::Holds(term) => values[term.index()].map(|value| value == 1),
+            _ => Some(execution.meets(self.events, &Goal::Atom(Atom::Fact(fact)))),
+        };
+        let executed =
+            Relation::set(self.events.count(), |event| execution.executes(self.events, event));
+        let mut hint = self.program_order.clone();
+        let mut order = |bounds: &Bounds, index: usize, classes: NodeId, base: NodeId| {
+            let kept = Relation::total(&execution.orders[index])
+                .intersection(&bounds.must[classes])
+                .intersection(&executed.product(&executed));
+            let total = Relation::total(&extend(
+                &kept.with(&bounds.may[base].intersection(&bounds.may[classes])),
+                &hint,
+            )?);
+            let both = [&bounds.may, &bounds.must].map(|bound| total.intersection(&bound[classes]));
+            hint = std::mem::take(&mut hint).with(&both[0]);
+            Some(both)
+        };
+        let Some(Bounds { may, must }) =
+            Bounds::new(self.graph, self.events, &known, &mut order, self.deadline)?
+        else {
+            return Ok(false);
+        };
+        let sure = |event: usize| known(Fact::Holds(self.events[event].guard)) == Some(true);
+        Ok(rules.iter().flat_map(|rule| self.checks(rule)).all(|check| match check.demand {
+            Demand::Acyclic => may[check.node].is_acyclic(),
+            Demand::Empty => may[check.node].is_empty(),
+            Demand::NonEmpty => must[check.node].pairs().any(|(a, b)| sure(a) && sure(b)),
+        }))
+    }
+}
+
+fn too_large() -> Error {
+    Error::undecided(format!(
+        "the model's relations would pass the memory limit of {} MB",
+        limits::WORKING_BYTES >> 20
+    ))
+}

@@ -1,0 +1,326 @@
+//! Why a pair is in a relation, or is not: facts of the candidate that make it so in every
+//! execution that shares them.
+
+use super::Checker;
+use super::unfold::{self, Step};
+use crate::engines::events::{Basis, EventId, Execution, Fact, Literal, Premise, Term};
+use crate::engines::smt::Lemma;
+use crate::model::RuleSet;
+use crate::model::cat::{Base, Node, NodeId};
+use crate::support::limits::deep;
+use crate::support::relation::Relation;
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+/// Inside a recursion: its stratum, and the round whose values count. Going back a round at each
+/// recursive name keeps a derivation well-founded.
+type Round = Option<(usize, usize)>;
+
+pub struct Reason<'c, 'a> {
+    checker: &'c Checker<'a>,
+    execution: &'c Execution,
+    literals: Vec<Literal>,
+    /// Whether to follow each edge down to the test, even where analysis knows that it holds.
+    tracing: bool,
+    /// The named relations around the node in hand, outermost first.
+    within: Vec<NodeId>,
+    explained: FxHashSet<(NodeId, EventId, EventId, bool)>,
+}
+
+impl<'c, 'a> Reason<'c, 'a> {
+    pub fn new(checker: &'c Checker<'a>, execution: &'c Execution, tracing: bool) -> Self {
+        Reason {
+            checker,
+            execution,
+            literals: Vec::new(),
+            tracing,
+            within: Vec::new(),
+            explained: FxHashSet::default(),
+        }
+    }
+
+    fn lemma(self, rules: RuleSet, steps: Vec<Step>) -> Lemma {
+        Lemma {
+            rules,
+            literals: self.literals,
+            edges: unfold::edges(self.checker.graph, self.checker.events, steps),
+        }
+    }
+
+    pub fn against_cycle(mut self, rules: RuleSet, node: NodeId, cycle: &[EventId]) -> Lemma {
+        let steps = self.along(node, cycle, None);
+        self.lemma(rules, steps)
+    }
+
+    /// A pair in an intersection of two paths is a cycle, if one is walked backwards.
+    pub fn against_pair(mut self, rules: RuleSet, node: NodeId, a: EventId, b: EventId) -> Lemma {
+        let (mut forth, mut back) = match self.checker.graph.nodes[node] {
+            Node::Intersection(x, y) if self.tracing && a != b => {
+                (self.present(y, a, b, None), self.present(x, a, b, None))
+            }
+            _ => (self.present(node, a, b, None), Vec::new()),
+        };
+        if forth.len() < back.len() {
+            std::mem::swap(&mut forth, &mut back);
+        }
+        if self.tracing && forth.is_empty() {
+            forth.push(Step::new(a, b, Basis::Related, &[node]));
+        }
+        let closing = (self.tracing && a != b && back.is_empty())
+            .then(|| Step::new(b, a, Basis::Forbidden, &[]));
+        self.lemma(rules, forth.into_iter().chain(unfold::reversed(back)).chain(closing).collect())
+    }
+
+    pub fn against_choice(
+        mut self,
+        chosen: Literal,
+        node: NodeId,
+        a: EventId,
+        b: EventId,
+    ) -> Lemma {
+        self.literals.push(chosen);
+        self.absent(node, a, b);
+        self.lemma(RuleSet::default(), Vec::new())
+    }
+
+    /// `cycle` runs through the order's base and the pairs that the solver has ordered.
+    pub fn against_order(mut self, order: NodeId, cycle: &[EventId]) -> Lemma {
+        cycle.iter().tuple_windows().for_each(|(&a, &b)| drop(self.ordered(order, a, b)));
+        self.lemma(RuleSet::default(), Vec::new())
+    }
+
+    fn value(&self, node: NodeId, round: Round) -> &'c Relation {
+        let checker = self.checker;
+        match round.map(|(stratum, round)| {
+            (&checker.graph.strata[stratum].nodes, &checker.rounds[stratum][round])
+        }) {
+            Some((nodes, values)) if nodes.contains(&node) => &values[node - nodes.start],
+            _ => &checker.values[node],
+        }
+    }
+
+    fn note(&mut self, fact: Fact, holds: bool) {
+        if !matches!(fact, Fact::Holds(Term::TRUE | Term::FALSE)) {
+            self.literals.push(Literal { premise: Premise::Fact(fact), holds });
+        }
+    }
+
+    /// Records the present truth of the first of `terms` that holds, or else of them all.
+    fn note_any(&mut self, terms: impl IntoIterator<Item = Term>) {
+        let terms = terms.into_iter().collect_vec();
+        match terms.iter().find(|&&term| self.execution.holds(term)) {
+            Some(&term) => self.note(Fact::Holds(term), true),
+            None => terms.into_iter().for_each(|term| self.note(Fact::Holds(term), false)),
+        }
+    }
+
+    fn note_executed(&mut self, a: EventId, b: EventId) {
+        [a, b]
+            .into_iter()
+            .for_each(|event| self.note(Fact::Holds(self.checker.events[event].guard), true));
+    }
+
+    /// Records what decides a base relation between two events that execute.
+    fn note_base(&mut self, base: &Base, a: EventId, b: EventId) {
+        let (events, execution) = (self.checker.events, self.execution);
+        match base {
+            Base::Tagged(tag) => self.note_any(events[a].tagged(&[tag])),
+            Base::ReadsFrom => {
+                self.note(Fact::Reads { store: a, load: b }, execution.sources[b] == Some(a))
+            }
+            Base::Linked(kind) => self.note_any(
+                events
+                    .links
+                    .iter()
+                    .filter(|l| (l.kind, l.from, l.to) == (*kind, a, b))
+                    .map(|link| link.when),
+            ),
+            Base::FinalWrites => {
+                for &(location, _) in
+                    events[a].locations.iter().filter(|at| events.tracked.contains(&at.0))
+                {
+                    self.note(
+                        Fact::Last { store: a, location },
+                        execution.last[location] == Some(a),
+                    );
+                }
+            }
+            Base::SameLocation => {
+                self.note_any(events[a].locations.iter().map(|at| at.1));
+                self.note_any(execution.location(events, a).map(|location| events[b].at(location)));
+            }
+            _ => {}
+        }
+    }
+
+    fn along(&mut self, node: NodeId, path: &[EventId], round: Round) -> Vec<Step> {
+        path.iter().tuple_windows().flat_map(|(&a, &b)| self.edge(node, a, b, round)).collect()
+    }
+
+    /// As [`Self::present`], but two distinct events are always joined by some step.
+    fn edge(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<Step> {
+        let mut steps = self.present(node, a, b, round);
+        if self.tracing && steps.is_empty() && a != b {
+            steps.push(Step::new(a, b, Basis::Related, &[&self.within[..], &[node]].concat()));
+        }
+        steps
+    }
+
+    /// Explains a pair that is in `node`. When tracing, gives the path from `a` to `b`; a relation
+    /// that only filters pairs has none.
+    fn present(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<Step> {
+        if !self.tracing {
+            if self.checker.bounds.must[node].contains(a, b) {
+                self.note_executed(a, b);
+            } else if round.is_some() || self.explained.insert((node, a, b, true)) {
+                deep(|| self.derive(node, a, b, round));
+            }
+            return Vec::new();
+        }
+        self.within.push(node);
+        let steps = deep(|| self.derive(node, a, b, round));
+        self.within.pop();
+        steps
+    }
+
+    fn step(&self, a: EventId, b: EventId, basis: Basis) -> Vec<Step> {
+        if self.tracing { vec![Step::new(a, b, basis, &self.within)] } else { Vec::new() }
+    }
+
+    fn derive(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<Step> {
+        let (graph, must) = (self.checker.graph, &self.checker.bounds.must);
+        match graph.nodes[node] {
+            Node::Base(ref base) => {
+                self.note_base(base, a, b);
+                if *base != Base::ReadsFrom {
+                    self.note_executed(a, b);
+                }
+                match *base {
+                    Base::ProgramOrder => self.step(a, b, Basis::ProgramOrder),
+                    Base::ReadsFrom => self.step(a, b, Basis::ReadsFrom),
+                    Base::Linked(kind) => self.step(a, b, Basis::Link(kind)),
+                    _ => Vec::new(),
+                }
+            }
+            Node::Union(ref parts) => {
+                let holding =
+                    parts.iter().copied().filter(|&part| self.value(part, round).contains(a, b));
+                holding
+                    .min_by_key(|&part| !must[part].contains(a, b))
+                    .map_or_else(Vec::new, |part| self.present(part, a, b, round))
+            }
+            Node::Intersection(x, y) => {
+                let paths = [y, x].map(|side| self.present(side, a, b, round));
+                paths.into_iter().max_by_key(|path| unfold::interest(path)).unwrap_or_default()
+            }
+            Node::Difference(x, y) => {
+                self.absent(y, a, b);
+                self.present(x, a, b, round)
+            }
+            Node::Sequence(x, y) => {
+                let middles = self
+                    .value(x, round)
+                    .successors(a)
+                    .filter(|&via| self.value(y, round).contains(via, b));
+                let cost = |&via: &EventId| {
+                    (
+                        usize::from(!must[x].contains(a, via))
+                            + usize::from(!must[y].contains(via, b)),
+                        via != a && via != b,
+                    )
+                };
+                middles.min_by_key(cost).map_or_else(Vec::new, |via| {
+                    [self.edge(x, a, via, round), self.edge(y, via, b, round)].concat()
+                })
+            }
+            Node::Product(x, y) => {
+                self.present(x, a, a, round);
+                self.present(y, b, b, round);
+                Vec::new()
+            }
+            Node::Inverse(x) => unfold::reversed(self.present(x, b, a, round)),
+            Node::Closure(x) => {
+                self.along(x, &self.value(x, round).shortest_path(a, b).unwrap_or_default(), round)
+            }
+            Node::Domain(x) => {
+                self.value(x, round)
+                    .successors(a)
+                    .min_by_key(|&to| !must[x].contains(a, to))
+                    .map(|to| self.present(x, a, to, round));
+                Vec::new()
+            }
+            Node::Recursive(body) => {
+                let stratum = graph.strata.partition_point(|stratum| stratum.nodes.end <= node);
+                let first = (0..self.checker.rounds[stratum].len())
+                    .find(|&round| self.value(body, Some((stratum, round))).contains(a, b));
+                self.present(body, a, b, first.map(|round| (stratum, round)))
+            }
+            Node::Order { .. } => self.ordered(node, a, b),
+            Node::Placeholder(_) => Vec::new(),
+        }
+    }
+
+    fn ordered(&mut self, order: NodeId, a: EventId, b: EventId) -> Vec<Step> {
+        let Node::Order { index, classes, base } = self.checker.graph.nodes[order] else {
+            return Vec::new();
+        };
+        self.present(classes, a, b, None);
+        let mut steps = Vec::new();
+        if self.value(base, None).contains(a, b) {
+            steps = self.present(base, a, b, None);
+        } else {
+            self.literals.push(Premise::Ordered(index, a, b).into());
+        }
+        if steps.is_empty() { self.step(a, b, Basis::Order) } else { steps }
+    }
+
+    /// Explains a pair that is not in `node`. A recursion that comes back to a pair finds it
+    /// explained already, which is right for a least fixed point.
+    fn absent(&mut self, node: NodeId, a: EventId, b: EventId) {
+        let (checker, events) = (self.checker, self.checker.events);
+        let (may, values) = (&checker.bounds.may, &checker.values);
+        if !may[node].contains(a, b) || !self.explained.insert((node, a, b, false)) {
+            return;
+        }
+        if let Some(idle) =
+            [a, b].into_iter().find(|&event| !self.execution.executes(events, event))
+        {
+            return self.note(Fact::Holds(events[idle].guard), false);
+        }
+        // Of two pairs that would both be needed, explains one that is missing.
+        let either = |this: &mut Self, pairs: [(NodeId, EventId, EventId); 2]| {
+            let missing = pairs.into_iter().filter(|&(node, a, b)| !values[node].contains(a, b));
+            if let Some((node, a, b)) = missing.min_by_key(|&(node, a, b)| {
+                may[node].contains(a, b) && !this.explained.contains(&(node, a, b, false))
+            }) {
+                this.absent(node, a, b);
+            }
+        };
+        deep(|| match checker.graph.nodes[node] {
+            Node::Base(ref base) => self.note_base(base, a, b),
+            Node::Union(ref parts) => parts.iter().for_each(|&part| self.absent(part, a, b)),
+            Node::Intersection(x, y) => either(self, [(x, a, b), (y, a, b)]),
+            Node::Product(x, y) => either(self, [(x, a, a), (y, b, b)]),
+            Node::Sequence(x, y) => may[x]
+                .successors(a)
+                .filter(|&via| may[y].contains(via, b))
+                .for_each(|via| either(self, [(x, a, via), (y, via, b)])),
+            Node::Difference(_, y) if values[y].contains(a, b) => drop(self.present(y, a, b, None)),
+            Node::Difference(x, _) | Node::Recursive(x) => self.absent(x, a, b),
+            Node::Inverse(x) => self.absent(x, b, a),
+            Node::Domain(x) => may[x].successors(a).for_each(|to| self.absent(x, a, to)),
+            // No step leaves what `a` reaches for somewhere that might lead to `b`.
+            Node::Closure(x) => {
+                for from in values[node].successors(a).chain([a]) {
+                    let exits = may[x].successors(from).filter(|&to| {
+                        !values[node].contains(a, to) && (to == b || may[node].contains(to, b))
+                    });
+                    exits.for_each(|to| self.absent(x, from, to));
+                }
+            }
+            Node::Order { .. } if values[node].contains(b, a) => drop(self.ordered(node, b, a)),
+            Node::Order { classes, .. } if a != b => self.absent(classes, a, b),
+            Node::Order { .. } | Node::Placeholder(_) => {}
+        });
+    }
+}

@@ -1,0 +1,68 @@
+//! Lets the solver choose among priced switches, under clauses that counterexamples supply.
+
+use super::circuit::{Circuit, Lit, Logic};
+use crate::program::SwitchId;
+use crate::support::error::Result;
+use crate::support::limits::Deadline;
+use itertools::Itertools;
+use std::ops::Range;
+use z3::ast::Bool;
+
+pub struct Chooser {
+    circuit: Circuit,
+    switches: Vec<Lit>,
+    costs: Vec<i32>,
+}
+
+impl Chooser {
+    /// Exactly one switch of each group is on.
+    pub fn new(costs: &[u32], groups: &[Range<SwitchId>], deadline: Deadline) -> Chooser {
+        let mut circuit = Circuit::new(Logic::Boolean, deadline);
+        let switches = costs.iter().map(|_| circuit.variable(String::new)).collect_vec();
+        for group in groups {
+            circuit.exactly_one(&switches[group.clone()]);
+        }
+        Chooser { circuit, switches, costs: costs.iter().map(|&cost| cost as i32).collect() }
+    }
+
+    pub fn require_one_of(&mut self, switches: &[SwitchId]) {
+        self.circuit.clause(switches.iter().map(|&switch| self.switches[switch]));
+    }
+
+    /// A literal for "the switches that are on weigh less than `bound`".
+    fn lighter(&mut self, weights: impl IntoIterator<Item = (SwitchId, i32)>, bound: u32) -> Lit {
+        self.circuit.widen();
+        let weighing = weights.into_iter().filter(|(_, weight)| *weight > 0);
+        let terms = weighing
+            .map(|(switch, weight)| (self.circuit.term(self.switches[switch]), weight))
+            .collect_vec();
+        if terms.is_empty() || bound == 0 {
+            return Lit::constant(bound > 0);
+        }
+        let below = Bool::pb_le(&terms, bound as i32 - 1);
+        let lit = self.circuit.variable(String::new);
+        self.circuit.assert(&self.circuit.term(lit).implies(below));
+        lit
+    }
+
+    pub fn require_cheaper_than(&mut self, cost: u32) {
+        self.require_better_than(&[], 0, cost);
+    }
+
+    /// Requires fewer than `count` of `last_resorts`, or as many at less than `cost`.
+    pub fn require_better_than(&mut self, last_resorts: &[SwitchId], count: u32, cost: u32) {
+        let each = || last_resorts.iter().map(|&switch| (switch, 1));
+        let (fewer, no_more) = (self.lighter(each(), count), self.lighter(each(), count + 1));
+        let cheaper = self.lighter(self.costs.clone().into_iter().enumerate(), cost);
+        self.circuit.clause([no_more]);
+        self.circuit.clause([fewer, cheaper]);
+    }
+
+    /// The switches that are on in some choice that meets all requirements.
+    pub fn choose(&mut self) -> Result<Option<Vec<SwitchId>>> {
+        let assignment = self.circuit.solve(&[])?;
+        Ok(assignment.map(|assignment| {
+            self.switches.iter().positions(|&lit| self.circuit.holds(&assignment, lit)).collect()
+        }))
+    }
+}

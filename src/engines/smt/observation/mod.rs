@@ -1,0 +1,502 @@
+//! The rules of the observation-order model, as arcs between observation points.
+//!
+//! A candidate fixes what each load reads and the order of each address's stores. Each rule
+//! instance that then applies is an arc. If the arcs form no cycle, any order that follows them is
+//! a witness. Otherwise each arc on a cycle becomes a constraint on the two points' order
+//! variables: `rule ∧ premises → from < to`.
+
+use super::Lemma;
+use super::digraph::Digraph;
+use super::encoding::Orders;
+use crate::engines::events::{
+    Basis, EventId, Events, Execution, Kind, Link, Literal, Point, Premise,
+};
+use crate::model::RuleSet;
+use crate::model::observation::Rule;
+use crate::program::hsa::{ACQUIRE, RELEASE};
+use crate::program::{LinkKind, ThreadId};
+use crate::support::error::{Error, Result};
+use crate::support::limits::{self, Deadline};
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+mod lemma;
+
+pub struct Checker<'a> {
+    events: &'a Events,
+    deadline: Deadline,
+    /// The pairs of a store and a load that `cumul` asks about and some constraint mentions.
+    /// The solver says which is observed first; for the other pairs we are free to choose.
+    decided: FxHashSet<(EventId, EventId)>,
+}
+
+#[derive(Clone, Copy)]
+struct Arc {
+    from: Point,
+    to: Point,
+    /// None for what holds whichever rules are on.
+    rule: Option<Rule>,
+    basis: Basis,
+}
+
+/// One candidate, and the arcs found for it so far.
+struct Candidate<'a> {
+    events: &'a Events,
+    execution: &'a Execution,
+    orders: &'a Orders,
+    rules: RuleSet,
+    masters: usize,
+    locations: Vec<Option<usize>>,
+    loads: Vec<EventId>,
+    stores: Vec<EventId>,
+    arcs: Vec<Arc>,
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(events: &'a Events, deadline: Deadline) -> Result<Self> {
+        let stores =
+            events.all.iter().filter(|event| event.writes() && event.thread.is_some()).count();
+        if stores * stores * events.program.threads.len() * size_of::<Arc>()
+            > 2 * limits::WORKING_BYTES
+        {
+            return Err(Error::undecided(format!(
+                "too many stores and masters for the memory limit of {} MB",
+                limits::WORKING_BYTES >> 20
+            )));
+        }
+        Ok(Checker { events, deadline, decided: FxHashSet::default() })
+    }
+
+    /// Gives the constraints that `execution` breaks, or none and an order of its points.
+    pub fn examine(
+        &mut self,
+        execution: &mut Execution,
+        orders: &Orders,
+        rules: RuleSet,
+        explain: bool,
+    ) -> Result<Vec<Lemma>> {
+        let mut candidate = Candidate::new(self.events, execution, orders, rules);
+        candidate.add_memory_arcs();
+        self.deadline.check()?;
+        candidate.add_program_arcs();
+        let mut open = candidate.cumulative_pairs();
+        open.retain(|&(store, load, ref later)| {
+            let same_address = candidate.locations[store] == candidate.locations[load];
+            let settled = same_address || self.decided.contains(&(store, load));
+            if settled {
+                let seen = if same_address {
+                    candidate.sees(load, store)
+                } else {
+                    candidate.before(candidate.beside(store, load), candidate.own(load))
+                };
+                candidate.add_cumulative_arcs(store, load, later, seen);
+            }
+            !settled
+        });
+        let mut sorted = candidate.sort(explain);
+        if let (Ok(order), false) = (&sorted, open.is_empty()) {
+            self.deadline.check()?;
+            let mut rank = vec![0; candidate.nodes()];
+            order.iter().zip(0..).for_each(|(&point, at)| rank[candidate.node(point)] = at);
+            for (store, load, later) in open {
+                let seen = rank[candidate.node(candidate.beside(store, load))]
+                    < rank[candidate.node(candidate.own(load))];
+                candidate.add_cumulative_arcs(store, load, &later, seen);
+            }
+            sorted = candidate.sort(explain);
+        }
+        let cycles = match sorted {
+            Ok(order) => {
+                execution.points = order;
+                return Ok(Vec::new());
+            }
+            Err(cycles) => cycles,
+        };
+        for arc in cycles.iter().flatten() {
+            match arc.basis {
+                Basis::Cumulative(load) => self.decided.insert((arc.from.event, load)),
+                Basis::Order => {
+                    self.decided.insert((arc.from.event, arc.to.event))
+                        | self.decided.insert((arc.to.event, arc.from.event))
+                }
+                _ => false,
+            };
+        }
+        if explain {
+            return Ok(cycles.iter().map(|cycle| candidate.cycle_lemma(cycle)).collect());
+        }
+        let constraint = |arc: &Arc| {
+            let mut lemma = candidate.premises(arc);
+            lemma.literals.push(!Literal::from(Premise::Before(arc.from, arc.to)));
+            lemma
+        };
+        Ok(cycles
+            .iter()
+            .flatten()
+            .filter(|arc| arc.rule.is_some() || arc.basis != Basis::Order)
+            .map(constraint)
+            .collect())
+    }
+}
+
+impl<'a> Candidate<'a> {
+    fn new(
+        events: &'a Events,
+        execution: &'a Execution,
+        orders: &'a Orders,
+        rules: RuleSet,
+    ) -> Self {
+        let locations = events.ids().map(|event| execution.location(events, event)).collect_vec();
+        let of_kind = |kind| {
+            events
+                .ids()
+                .filter(|&e| {
+                    events[e].kind == kind && !events.is_initial(e) && locations[e].is_some()
+                })
+                .collect()
+        };
+        let (loads, stores, masters) =
+            (of_kind(Kind::Load), of_kind(Kind::Store), events.program.threads.len());
+        Candidate {
+            events,
+            execution,
+            orders,
+            rules,
+            masters,
+            locations,
+            loads,
+            stores,
+            arcs: Vec::new(),
+        }
+    }
+
+    fn nodes(&self) -> usize {
+        self.events.count() * self.masters
+    }
+
+    fn node(&self, point: Point) -> usize {
+        point.event * self.masters + point.master
+    }
+
+    /// Where its own master observes `event`.
+    fn own(&self, event: EventId) -> Point {
+        self.beside(event, event)
+    }
+
+    /// Where the master of `other` observes `event`.
+    fn beside(&self, event: EventId, other: EventId) -> Point {
+        Point { event, master: self.events[other].thread.unwrap_or(0) }
+    }
+
+    fn before(&self, a: Point, b: Point) -> bool {
+        let position = |point| (self.orders.positions.get(&point).copied().unwrap_or(0), point);
+        position(a) < position(b)
+    }
+
+    /// The points whose order says how `master` orders two stores to one address. Under `co`,
+    /// the first master speaks for all.
+    fn view(&self, master: ThreadId, first: EventId, second: EventId) -> (Point, Point) {
+        let master = if Rule::Co.is_in(self.rules) { 0 } else { master };
+        (Point { event: first, master }, Point { event: second, master })
+    }
+
+    /// The store that `load` reads, unless that is the initial one.
+    fn source(&self, load: EventId) -> Option<EventId> {
+        self.execution.sources[load].filter(|&store| !self.events.is_initial(store))
+    }
+
+    fn sees(&self, load: EventId, store: EventId) -> bool {
+        self.source(load).is_some_and(|source| {
+            let (this, read) = self.view(self.own(load).master, store, source);
+            source == store || self.before(this, read)
+        })
+    }
+
+    fn stores_like(&self, event: EventId) -> Vec<EventId> {
+        self.stores
+            .iter()
+            .copied()
+            .filter(|&store| store != event && self.locations[store] == self.locations[event])
+            .collect()
+    }
+
+    fn has(&self, event: EventId, tags: &[&str]) -> bool {
+        self.execution.has_tag(self.events, event, tags)
+    }
+
+    /// The fences that execute before `event` in program order, the last first.
+    fn fences_before(&self, event: EventId) -> impl Iterator<Item = EventId> {
+        let (events, execution) = (self.events, self.execution);
+        let earlier =
+            (0..event).rev().take_while(move |&other| events.in_same_thread(other, event));
+        earlier.filter(move |&other| {
+            events[other].kind == Kind::Fence
+                && events.in_program_order(other, event)
+                && execution.executes(events, other)
+        })
+    }
+
+    fn fence_before(&self, event: EventId) -> Option<EventId> {
+        self.fences_before(event).next()
+    }
+
+    fn fence_between(&self, a: EventId, b: EventId) -> Option<EventId> {
+        let mut later = self.fences_before(b).take_while(|&fence| fence > a);
+        later.find(|&fence| self.events.in_program_order(a, fence))
+    }
+
+    fn links(&self) -> impl Iterator<Item = &'a Link> + use<'a> {
+        let (events, execution) = (self.events, self.execution);
+        events.links.iter().filter(move |link| {
+            execution.holds(link.when)
+                && [link.from, link.to].iter().all(|&e| execution.executes(events, e))
+        })
+    }
+
+    /// The link that makes `b` depend on `a`: to `b` itself, or to the address of an access before it.
+    fn dependency(&self, a: EventId, b: EventId) -> Option<&'a Link> {
+        let earlier_address = |link: &Link| {
+            matches!(link.kind, LinkKind::Address | LinkKind::PickAddress)
+                && self.events.in_program_order(link.to, b)
+        };
+        self.links()
+            .filter(|link| link.from == a && !link.kind.is_rmw())
+            .find(|link| link.to == b || earlier_address(link))
+    }
+
+    fn add(&mut self, from: Point, to: Point, rule: Option<Rule>, basis: Basis) {
+        self.arcs.push(Arc { from, to, rule, basis });
+    }
+
+    /// The arcs that follow from what is read and from the order of stores.
+    fn add_memory_arcs(&mut self) {
+        for load in self.loads.clone() {
+            let (own, stores) = (self.own(load), self.stores_like(load));
+            let missed = stores.into_iter().filter(|&store| !self.sees(load, store)).collect_vec();
+            if let Some(source) = self.source(load) {
+                self.add(self.beside(source, load), own, None, Basis::ReadsFrom);
+            }
+            missed
+                .iter()
+                .for_each(|&store| self.add(own, self.beside(store, load), None, Basis::FromRead));
+            if Rule::Hb.is_in(self.rules)
+                && (self.has(load, &ACQUIRE) || self.fence_before(load).is_some())
+            {
+                for other in self.loads.clone() {
+                    let read = self.source(other).filter(|source| missed.contains(source));
+                    let alike = self.locations[other] == self.locations[load];
+                    let earlier = || {
+                        missed.iter().copied().find(|&store| {
+                            alike && !Rule::Co.is_in(self.rules) && self.sees(other, store)
+                        })
+                    };
+                    if let Some(store) = read.or_else(earlier) {
+                        self.add(own, self.own(other), Some(Rule::Hb), Basis::Misses(store));
+                    }
+                }
+            }
+            for half in self
+                .links()
+                .filter(|link| {
+                    link.kind.is_rmw() && link.from == load && Rule::Rmw.is_in(self.rules)
+                })
+                .collect_vec()
+            {
+                for &store in missed.iter().filter(|&&store| store != half.to) {
+                    self.add(
+                        self.own(half.to),
+                        self.beside(store, load),
+                        Some(Rule::Rmw),
+                        Basis::Atomic(load),
+                    );
+                }
+            }
+        }
+        for store in self.stores.clone() {
+            let is_last = self.locations[store]
+                .is_some_and(|location| self.execution.last[location] == Some(store));
+            for other in self.stores_like(store) {
+                if is_last {
+                    self.add(
+                        Point { event: other, master: 0 },
+                        Point { event: store, master: 0 },
+                        None,
+                        Basis::Last,
+                    );
+                }
+                let mut first = None;
+                for master in 0..self.masters {
+                    let (a, b) = self.view(master, store, other);
+                    first = if a.master == master { Some(self.before(a, b)) } else { first };
+                    // The arc into the last store is added above, with its better reason.
+                    let to_last = master == 0
+                        && self.locations[other]
+                            .is_some_and(|at| self.execution.last[at] == Some(other));
+                    if first == Some(true) && !to_last {
+                        self.add(
+                            Point { event: store, master },
+                            Point { event: other, master },
+                            (a.master != master).then_some(Rule::Co),
+                            Basis::Order,
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    /// Why `a ⇒ b`, if it is so.
+    fn keeps_order(
+        &self,
+        a: EventId,
+        b: EventId,
+        is_fenced: bool,
+    ) -> Option<(Option<Rule>, Basis)> {
+        let halves = self.links().find(|link| link.kind.is_rmw() && (link.from, link.to) == (a, b));
+        let by = |rule: Rule, basis: &dyn Fn() -> Option<Basis>| {
+            Some((Some(rule), rule.is_in(self.rules).then(basis)??))
+        };
+        (halves.map(|link| (None, Basis::Link(link.kind))))
+            .or_else(|| {
+                by(Rule::PoLoc, &|| {
+                    (self.locations[a] == self.locations[b]).then_some(Basis::SameAddress)
+                })
+            })
+            .or_else(|| {
+                by(Rule::PoAcquire, &|| {
+                    (self.events[a].reads() && self.has(a, &ACQUIRE)).then_some(Basis::Acquire)
+                })
+            })
+            .or_else(|| {
+                by(Rule::PoRelease, &|| {
+                    (self.events[b].writes() && self.has(b, &RELEASE)).then_some(Basis::Release)
+                })
+            })
+            .or_else(|| {
+                by(Rule::Fence, &|| is_fenced.then(|| self.fence_between(a, b))?.map(Basis::Fence))
+            })
+            .or_else(|| {
+                by(Rule::PoDep, &|| {
+                    self.dependency(a, b)
+                        .filter(|_| self.events[a].reads())
+                        .map(|link| Basis::Link(link.kind))
+                })
+            })
+    }
+
+    fn synchronises(&self, event: EventId) -> &'static [&'static str] {
+        if self.events[event].reads() { &ACQUIRE } else { &RELEASE }
+    }
+
+    fn points(&self, event: EventId) -> impl Iterator<Item = Point> + Clone + use<> {
+        let own = self.own(event).master;
+        (if self.events[event].reads() { own..own + 1 } else { 0..self.masters })
+            .map(move |master| Point { event, master })
+    }
+
+    fn add_program_arcs(&mut self) {
+        let accesses = self.loads.iter().merge(&self.stores).copied().collect_vec();
+        for (at, &b) in accesses.iter().enumerate() {
+            let (fence, events) = (self.fence_before(b), self.events);
+            let earlier = accesses[..at].iter().rev().take_while(|&&a| events.in_same_thread(a, b));
+            for &a in earlier.filter(|&&a| events.in_program_order(a, b)) {
+                if let Some((rule, basis)) = self.keeps_order(a, b, fence > Some(a)) {
+                    for to in self.points(b) {
+                        self.add(
+                            if events[a].reads() { self.own(a) } else { Point { event: a, ..to } },
+                            to,
+                            rule,
+                            basis,
+                        );
+                    }
+                }
+                if Rule::PoSc.is_in(self.rules)
+                    && events[a].writes()
+                    && [a, b].iter().all(|&e| self.has(e, self.synchronises(e)))
+                {
+                    for (from, to) in self.points(a).cartesian_product(self.points(b)) {
+                        self.add(from, to, Some(Rule::PoSc), Basis::BothSynchronise);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Each store and load that `cumul` asks about, with the load's later stores that pass it on.
+    fn cumulative_pairs(&self) -> Vec<(EventId, EventId, Vec<EventId>)> {
+        let mut pairs = Vec::new();
+        for &load in self.loads.iter().filter(|_| Rule::Cumul.is_in(self.rules)) {
+            let passes_on = |&b: &EventId| {
+                self.events.in_program_order(load, b)
+                    && (self.has(b, &RELEASE) || self.fence_between(load, b).is_some())
+            };
+            let later = self.stores.iter().copied().filter(passes_on).collect_vec();
+            pairs.extend(
+                self.stores
+                    .iter()
+                    .filter(|_| !later.is_empty())
+                    .map(|&store| (store, load, later.clone())),
+            );
+        }
+        pairs
+    }
+
+    fn add_cumulative_arcs(
+        &mut self,
+        store: EventId,
+        load: EventId,
+        later: &[EventId],
+        seen: bool,
+    ) {
+        if self.locations[store] != self.locations[load] {
+            let (a, b) = (self.beside(store, load), self.own(load));
+            if seen {
+                self.add(a, b, None, Basis::Order)
+            } else {
+                self.add(b, a, None, Basis::Order)
+            }
+        }
+        for &b in later.iter().filter(|&&b| seen && b != store) {
+            self.points(b).for_each(|to| {
+                self.add(
+                    Point { event: store, ..to },
+                    to,
+                    Some(Rule::Cumul),
+                    Basis::Cumulative(load),
+                )
+            });
+        }
+    }
+
+    /// The points in an order that follows the arcs, loads as early as can be; or some cycles.
+    fn sort(&self, thorough: bool) -> Result<Vec<Point>, Vec<Vec<Arc>>> {
+        let graph = Digraph::new(
+            self.nodes(),
+            self.arcs.iter().map(|arc| (self.node(arc.from), self.node(arc.to))),
+        );
+        let points = self
+            .loads
+            .iter()
+            .chain(&self.stores)
+            .flat_map(|&event| self.points(event))
+            .map(|point| self.node(point));
+        let looping = match graph.sort(points.clone()) {
+            Ok(order) => {
+                return Ok(order
+                    .into_iter()
+                    .map(|node| Point { event: node / self.masters, master: node % self.masters })
+                    .collect());
+            }
+            Err(looping) => looping,
+        };
+        let thorough = thorough && self.nodes() <= 400;
+        let cycles = graph.cycles(
+            looping.into_iter().chain(points.filter(|_| thorough)),
+            |arc| self.node(self.arcs[arc].from),
+            thorough,
+        );
+        Err(cycles
+            .into_iter()
+            .map(|cycle| cycle.into_iter().map(|arc| self.arcs[arc]).collect())
+            .collect())
+    }
+}

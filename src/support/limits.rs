@@ -1,0 +1,53 @@
+//! Limits on input and on work. `docs/limits.md` lists them for users.
+
+use super::error::{Error, Result};
+use std::time::{Duration, Instant};
+
+pub const FILE_BYTES: u64 = 4 << 20;
+pub const LOG_BYTES: u64 = 512 << 20;
+pub const NESTING: usize = 256;
+pub const THREADS: usize = 256;
+pub const EVENTS: usize = 2048;
+pub const UNROLLED_STEPS: usize = 50_000;
+pub const STATES: usize = 100_000;
+/// States whose values feed themselves; past this many they are taken to be endless.
+pub const SELF_FEEDING_STATES: usize = 64;
+pub const CAT_DEPTH: usize = 2000;
+pub const CAT_STEPS: usize = 1_000_000;
+pub const CAT_NODES: usize = 20_000;
+pub const INCLUDES: usize = 64;
+/// Memory for the relations of one test, or for the explicit engine's states.
+pub const WORKING_BYTES: usize = 768 << 20;
+pub const COVERAGE_POINTS: usize = 4096;
+pub const BATCH: usize = 1_000_000;
+
+/// The moment at which work on one test must stop.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Deadline(Option<(Instant, Duration)>);
+
+impl Deadline {
+    pub fn after(timeout: Option<Duration>) -> Self {
+        Deadline(timeout.and_then(|span| Some((Instant::now().checked_add(span)?, span))))
+    }
+
+    pub fn remaining(self) -> Option<Duration> {
+        self.0.map(|(end, _)| end.saturating_duration_since(Instant::now()))
+    }
+
+    pub fn check(self) -> Result<()> {
+        match self.remaining() {
+            Some(Duration::ZERO) => Err(self.expired()),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn expired(self) -> Error {
+        let seconds = self.0.map_or(0.0, |(_, span)| span.as_secs_f64());
+        Error::undecided(format!("time-out after {seconds} s"))
+    }
+}
+
+/// Runs one level of a recursion whose depth the input decides, on a stack that grows.
+pub fn deep<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 2 << 20, level)
+}
