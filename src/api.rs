@@ -1,15 +1,15 @@
 //! The library's public face. Everything here is a promise, so it stays small.
 
+use crate::dialects;
 use crate::model::Model;
 use crate::program::{Program, Value};
-use crate::query::check::{Extent, Verdict};
-use crate::query::explain::Reason;
-use crate::query::subject::{Options, Subject};
+use crate::queries::check::{Extent, Verdict};
+use crate::queries::explain::Reason;
+use crate::queries::problem::{Options, Subject};
 use crate::report::{self, svg, text};
 use crate::support::error::Result;
 use crate::support::source::Source;
 use crate::support::{limits, parse};
-use crate::syntax;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -53,12 +53,12 @@ impl std::fmt::Display for Explanation {
 impl Test {
     /// Parses a test from the bytes of its file, in any common encoding. `origin` names it in errors.
     pub fn parse(origin: &str, bytes: impl AsRef<[u8]>) -> Result<Test> {
-        syntax::parse(&Source::decode(origin, bytes.as_ref())).map(Test)
+        dialects::parse(&Source::decode(origin, bytes.as_ref())).map(Test)
     }
 
     /// Reads a test's file.
     pub fn open(path: impl AsRef<Path>) -> Result<Test> {
-        syntax::parse(&parse::read(path.as_ref(), limits::FILE_BYTES)?).map(Test)
+        dialects::parse(&parse::read(path.as_ref(), limits::FILE_BYTES)?).map(Test)
     }
 
     /// The name on the test's first line.
@@ -74,7 +74,7 @@ impl Test {
     /// This test, asking about `outcome` in place of its own condition.
     pub fn asking(&self, outcome: &str) -> Result<Test> {
         let mut program = self.0.clone();
-        syntax::ask(&mut program, outcome).map(|()| Test(program))
+        dialects::ask(&mut program, outcome).map(|()| Test(program))
     }
 
     /// Decides whether the outcome can happen. A time-out gives [`Verdict::Unknown`], not an error.

@@ -27,22 +27,23 @@
 
 mod api;
 mod cli;
+mod dialects;
 mod engines;
+mod formats;
 mod model;
 mod program;
 mod proof;
 #[cfg(test)]
 mod properties;
-mod query;
+mod queries;
 mod report;
 mod support;
-mod syntax;
 
 pub use api::{Answer, Explanation, Test};
 pub use model::Model;
 pub use program::Value;
-pub use query::check::Verdict;
-pub use query::subject::{Engine, Options};
+pub use queries::check::Verdict;
+pub use queries::problem::{Engine, Options};
 pub use support::error::{Error, Result};
 
 #[doc(hidden)]

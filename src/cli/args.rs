@@ -1,7 +1,7 @@
 //! The command line.
 
 use crate::program::Dialect;
-use crate::query::subject::{Engine, Options};
+use crate::queries::problem::{Engine, Options};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
 use std::time::Duration;

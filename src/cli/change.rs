@@ -6,12 +6,12 @@ use super::job::{Body, Models, Record, Status};
 use super::{inputs, output};
 use crate::model::Model;
 use crate::program::Dialect;
-use crate::query::repair::{Aim, Repair};
-use crate::query::{compare, distinguish};
+use crate::queries::compare::{self, smallest_test};
+use crate::queries::edits::costs::Costs;
+use crate::queries::repair::{Aim, Repair};
 use crate::report::{change, count, json};
 use crate::support::error::{Error, Result};
 use crate::support::source::printable;
-use crate::syntax::forms::Costs;
 use serde_json::json;
 
 const FORMATS: &[Format] = &[Format::Text, Format::Json];
@@ -118,7 +118,7 @@ fn titles([first, second]: &[Model; 2]) -> Result<[String; 2]> {
 
 fn seek(args: &Compare, models: &[Model; 2]) -> Result<Status> {
     let (common, bar) = (&args.common, output::progress(None));
-    let distinction = distinguish::distinguish(
+    let distinction = smallest_test::distinguish(
         models.each_ref(),
         args.dialect,
         args.bound.into(),

@@ -4,12 +4,12 @@ use super::args::{Convert, Format, Target};
 use super::batch::Batch;
 use super::inputs;
 use super::job::{Body, Models, Record, Status};
+use crate::dialects::hsa::print;
+use crate::formats::{c, event_b};
 use crate::program::Dialect;
-use crate::query::subject::Subject;
-use crate::report::{c, event_b};
+use crate::queries::problem::Subject;
 use crate::support::error::{Error, Result};
 use crate::support::source::printable;
-use crate::syntax::print;
 use serde_json::json;
 
 fn convert(subject: &Subject, target: Target) -> Result<String> {

@@ -4,11 +4,12 @@ use super::args::{self, Denied, Format, Tests};
 use super::batch::{Batch, require_format};
 use super::job::{Body, Job, Models, Record, Status};
 use super::output;
+use crate::formats::herd;
 use crate::model::{BUILT_IN, Flag, Model};
 use crate::program::{Dialect, Quantifier};
-use crate::query::check::{Extent, Verdict};
-use crate::query::subject::Subject;
-use crate::report::{self, herd, html, json, text};
+use crate::queries::check::{Extent, Verdict};
+use crate::queries::problem::Subject;
+use crate::report::{self, html, json, text};
 use crate::support::error::{Error, Result};
 use serde_json::json;
 

@@ -2,15 +2,15 @@
 
 use super::args::{Common, Denied, Format, Points};
 use super::inputs::Input;
+use crate::dialects;
 use crate::model::Model;
 use crate::program::{Dialect, Program};
-use crate::query::cover::CoverageModel;
-use crate::query::subject::{Budget, Subject, stage};
+use crate::queries::cover::CoverageModel;
+use crate::queries::problem::{Budget, Subject, stage};
 use crate::report::{Panel, dot, html, json, svg, text};
 use crate::support::error::{Error, Result};
 use crate::support::source::printable;
 use crate::support::{limits, parse};
-use crate::syntax;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use std::panic::AssertUnwindSafe;
@@ -105,16 +105,17 @@ pub struct Job<'a> {
 impl Job<'_> {
     pub fn program(&mut self) -> Result<Program> {
         let source = parse::read(self.path, limits::FILE_BYTES)?;
-        let header = syntax::identify(&source);
+        let header = dialects::identify(&source);
         self.model =
             self.model.take().or(header.as_ref().map(|header| header.0.default_model().to_owned()));
         self.test = header.map(|header| header.1);
-        let mut program =
-            stage(self.test.as_deref().unwrap_or_default(), "parsing", || syntax::parse(&source))?;
+        let mut program = stage(self.test.as_deref().unwrap_or_default(), "parsing", || {
+            dialects::parse(&source)
+        })?;
         self.common
             .outcome
             .as_ref()
-            .map_or(Ok(()), |outcome| syntax::ask(&mut program, outcome))?;
+            .map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;
         Ok(program)
     }
 

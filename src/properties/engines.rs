@@ -5,8 +5,8 @@ use super::{model, seeded, states, subject, suite};
 use crate::engines::explicit;
 use crate::model::Model;
 use crate::model::observation::RULES;
-use crate::query::crosscheck;
-use crate::query::subject::Subject;
+use crate::queries::crosscheck;
+use crate::queries::problem::Subject;
 use crate::support::limits::{Deadline, WORKING_BYTES};
 use proptest::prelude::*;
 
@@ -113,7 +113,7 @@ proptest! {
         let body = steps.iter().map(line).collect::<Vec<_>>().join("; ");
         let text = format!("HSA alike\ninit x = 0, y = 0\n{}exists x = {x} and y = {y}", (0..4).map(|at| format!("P{at} {{ {body} }}\n")).collect::<String>());
         let subject = subject(&text, &model("sc"));
-        let [solved, searched] = [subject.find(crate::query::check::Extent::Outcome), subject.search(crate::query::check::Extent::Outcome)];
+        let [solved, searched] = [subject.find(crate::queries::check::Extent::Outcome), subject.search(crate::queries::check::Extent::Outcome)];
         prop_assert_eq!(solved.unwrap().verdict(&subject), searched.unwrap().verdict(&subject));
     }
 }

@@ -4,9 +4,9 @@ use super::random::{self, USUAL};
 use super::{model, seeded, subject, subject_on, suite};
 use crate::model::Model;
 use crate::program::Prop;
-use crate::query::check::{Extent, Verdict};
-use crate::query::explain::Reason;
-use crate::query::subject::Engine;
+use crate::queries::check::{Extent, Verdict};
+use crate::queries::explain::Reason;
+use crate::queries::problem::Engine;
 use proptest::prelude::*;
 use proptest::sample::Index;
 

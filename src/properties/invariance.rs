@@ -2,8 +2,8 @@
 
 use super::random::{self, Action, Names, Step, USUAL, Use};
 use super::{model, program, seeded, states, subject};
+use crate::dialects::hsa::print::print;
 use crate::program::{Dialect, Value};
-use crate::syntax::print::print;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use std::collections::{BTreeMap, BTreeSet};

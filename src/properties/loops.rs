@@ -3,8 +3,8 @@
 use super::{model, program, random_loops, seeded};
 use crate::model::Model;
 use crate::program::Prop;
-use crate::query::check::{Extent, Findings, Verdict};
-use crate::query::subject::{Options, Subject};
+use crate::queries::check::{Extent, Findings, Verdict};
+use crate::queries::problem::{Options, Subject};
 use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 use std::cell::Cell;

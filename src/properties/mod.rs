@@ -10,7 +10,7 @@ mod repair;
 
 use crate::model::Model;
 use crate::program::{Program, Value};
-use crate::query::subject::{Engine, Options, Subject};
+use crate::queries::problem::{Engine, Options, Subject};
 use crate::support::source::Source;
 use proptest::test_runner::{Config, RngSeed};
 use std::collections::BTreeSet;
@@ -28,7 +28,7 @@ pub fn seeded(cases: u32) -> Config {
 }
 
 pub fn program(text: &str) -> Program {
-    crate::syntax::parse(&Source::new("random", text))
+    crate::dialects::parse(&Source::new("random", text))
         .unwrap_or_else(|error| panic!("{text}\n{error}"))
 }
 

@@ -1,15 +1,15 @@
 //! `repair` against trying every selection of edits, cheapest first, on the explicit engine.
 
 use super::{model, seeded, subject};
+use crate::dialects::litmus::rewrite::restate;
+use crate::dialects::litmus::test_writer::{Sketch, Slot};
 use crate::program::hsa::Class;
 use crate::program::{Dialect, Prop, Quantifier};
-use crate::query::check::{Extent, Verdict};
-use crate::query::repair::{Aim, Repair};
-use crate::query::subject::{Engine, Options, Subject};
-use crate::syntax::forms::Costs;
-use crate::syntax::rewrite::restate;
-use crate::syntax::sites::{Direction, Sites};
-use crate::syntax::sketch::{Sketch, Slot};
+use crate::queries::check::{Extent, Verdict};
+use crate::queries::edits::costs::Costs;
+use crate::queries::edits::edit_sites::{Direction, Sites};
+use crate::queries::problem::{Engine, Options, Subject};
+use crate::queries::repair::{Aim, Repair};
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::sample::Index;

@@ -1,10 +1,10 @@
 //! Repairs and comparisons of models, as text and JSON.
 
 use super::{count, json, listing, state_text, text};
-use crate::query::compare::Side;
-use crate::query::distinguish::Distinction;
-use crate::query::repair::{Edit, Repair};
-use crate::query::subject::Subject;
+use crate::queries::compare::Side;
+use crate::queries::compare::smallest_test::Distinction;
+use crate::queries::problem::Subject;
+use crate::queries::repair::{Edit, Repair};
 use crate::support::source::{Source, printable};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};

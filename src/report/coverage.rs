@@ -2,13 +2,13 @@
 
 use super::{count, html, json, listing, reason_panels, text};
 use crate::engines::explicit::Step;
+use crate::formats::trace::COVER_EVENT;
 use crate::program::Value;
-use crate::query::check::Verdict;
-use crate::query::cover::Point;
-use crate::query::exercise::{Exercise, Item, Summary};
-use crate::query::explain::Reason;
-use crate::query::subject::Subject;
-use crate::query::trace::COVER_EVENT;
+use crate::queries::check::Verdict;
+use crate::queries::cover::Point;
+use crate::queries::cover::suite_coverage::{Exercise, Item, Summary};
+use crate::queries::explain::Reason;
+use crate::queries::problem::Subject;
 use itertools::Itertools;
 use maud::{Markup, html};
 use serde_json::{Value as Json, json};

@@ -1,12 +1,12 @@
 //! Results as JSON objects, one a line. `docs/commands.md` lists the fields.
 
 use crate::program::Value;
-use crate::query::check::{Findings, Verdict};
-use crate::query::crosscheck::Agreement;
-use crate::query::explain::{Explained, Reason};
-use crate::query::race::Race;
-use crate::query::story::{Cycle, Line, Witness};
-use crate::query::subject::Subject;
+use crate::queries::check::{Findings, Verdict};
+use crate::queries::crosscheck::Agreement;
+use crate::queries::explain::execution_text::{Cycle, Line, Witness};
+use crate::queries::explain::race::Race;
+use crate::queries::explain::{Explained, Reason};
+use crate::queries::problem::Subject;
 use crate::support::source::is_unprintable;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};

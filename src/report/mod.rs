@@ -1,19 +1,16 @@
 //! Results to bytes. Nothing is decided here.
 
-pub mod c;
 pub mod change;
 pub mod coverage;
 pub mod dot;
-pub mod event_b;
-pub mod herd;
 pub mod html;
 pub mod json;
 pub mod svg;
 pub mod text;
 
 use crate::program::Value;
-use crate::query::explain::{Explained, Reason};
-use crate::query::story::Diagram;
+use crate::queries::explain::execution_text::Diagram;
+use crate::queries::explain::{Explained, Reason};
 use itertools::Itertools;
 
 /// "a", "a and b", "a, b and c".

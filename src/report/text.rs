@@ -3,12 +3,12 @@
 
 use super::{MOST_CASES, count, listing, state_text};
 use crate::program::Quantifier;
-use crate::query::check::{Findings, RaisedFlag, Verdict};
-use crate::query::crosscheck::Agreement;
-use crate::query::explain::{Explained, Reason};
-use crate::query::race::Race;
-use crate::query::story::{Cycle, Line, Order, Witness};
-use crate::query::subject::Subject;
+use crate::queries::check::{Findings, RaisedFlag, Verdict};
+use crate::queries::crosscheck::Agreement;
+use crate::queries::explain::execution_text::{Cycle, Line, Order, Witness};
+use crate::queries::explain::race::Race;
+use crate::queries::explain::{Explained, Reason};
+use crate::queries::problem::Subject;
 use anstyle::{AnsiColor, Style};
 use itertools::Itertools;
 

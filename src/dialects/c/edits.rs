@@ -1,0 +1,176 @@
+//! C's fences, and the rewriting of an access between `*x` and each order of its atomic function.
+
+use crate::dialects::c;
+use crate::dialects::litmus::edits::{ACQUIRE, ATOMIC, Form, RELEASE, SEQUENTIAL};
+use crate::dialects::litmus::rewrite::{Patch, Surroundings};
+use crate::program::hsa::Class;
+use crate::program::{Op, Program};
+use crate::support::parse::{Lexeme, Token};
+use crate::support::source::Span;
+use itertools::Itertools;
+use std::ops::Range;
+
+const ORDERS: [(&str, u8); 5] = [
+    ("relaxed", 0),
+    ("acquire", ACQUIRE),
+    ("release", RELEASE),
+    ("acq_rel", ACQUIRE | RELEASE),
+    ("seq_cst", ACQUIRE | RELEASE | SEQUENTIAL),
+];
+
+fn event_set(order: &str) -> Option<&'static str> {
+    c::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
+}
+
+pub fn fences() -> Vec<Form> {
+    let fence = |&(order, guarantees): &(&str, u8)| {
+        Form::ordered(
+            Span::default(),
+            format!("atomic_thread_fence(memory_order_{order})"),
+            guarantees,
+        )
+        .priced("fence")
+        .tagged(event_set(order))
+    };
+    ORDERS[1..].iter().map(fence).collect()
+}
+
+/// An access as written. Edits go by its tokens, so that comments neither mislead nor get lost.
+struct Written<'a> {
+    program: &'a Program,
+    tokens: &'a [Lexeme<'a>],
+    class: Class,
+}
+
+fn after(token: Lexeme) -> Span {
+    Span::new(token.2, token.2)
+}
+
+impl Written<'_> {
+    fn name_has(&self, part: &str) -> bool {
+        matches!(self.tokens[0].1, Token::Word(name) if name.to_lowercase().contains(part))
+    }
+
+    /// Replaces a run of tokens and the blanks before each. Comments among them stay.
+    fn replace(&self, run: Range<usize>, new: &str) -> Patch {
+        let source = &self.program.source;
+        let start = run.start.checked_sub(1).map_or(self.tokens[0].0, |at| self.tokens[at].2);
+        let gaps = self.tokens[run.start.saturating_sub(1)..run.end].windows(2);
+        let gaps = gaps.map(|pair| source.slice(Span::new(pair[0].2, pair[1].0)));
+        let comments: String = gaps.filter(|gap| !gap.trim().is_empty()).collect();
+        // `else*x` and `1/atomic_load(x)` need a blank once they are rewritten.
+        let joins = run.start == 0
+            && source.text()[..start].ends_with(|c: char| c == '/' || c.is_alphanumeric());
+        let blank = if joins { " " } else { "" };
+        (Span::new(start, self.tokens[run.end - 1].2), format!("{blank}{comments}{new}"))
+    }
+
+    /// `*x` or `*x = v;` as a call with this order.
+    fn as_atomic(&self, order: &str) -> Option<Vec<Patch>> {
+        let (tokens, last) = (self.tokens, self.tokens.len() - 1);
+        let brackets = tokens.iter().take_while(|token| token.1 == Token::Key("(")).count();
+        let order = format!(", memory_order_{order})");
+        Some(match (self.class, tokens.get(brackets)?.1, tokens[last].1) {
+            (Class::Store, Token::Key("*"), Token::Key(";")) => {
+                let equals = tokens.iter().position(|token| token.1 == Token::Key("="))?;
+                vec![
+                    self.replace(0..brackets + 1, "atomic_store_explicit("),
+                    self.replace(equals - brackets..equals + 1, ","),
+                    self.replace(last..last + 1, &(order + ";")),
+                ]
+            }
+            (Class::Load, Token::Key("*"), end) if end != Token::Key(";") => {
+                vec![self.replace(0..1, "atomic_load_explicit("), (after(tokens[last]), order)]
+            }
+            _ => return None,
+        })
+    }
+
+    /// A call with another order.
+    fn reordered(&self, order: &str) -> Vec<Patch> {
+        let on_failure = match order {
+            "release" => "relaxed",
+            "acq_rel" => "acquire",
+            same => same,
+        };
+        let orders = [order, on_failure].map(|order| format!("memory_order_{order}"));
+        let orders = &orders[..1 + usize::from(self.name_has("compare"))];
+        if self.name_has("_explicit") {
+            let words = self.tokens.iter().filter(|token| matches!(token.1, Token::Word(_)));
+            let spans = words.map(|token| Span::new(token.0, token.2)).tail(orders.len());
+            return spans.zip(orders.iter().cloned()).collect();
+        }
+        let close = self.tokens[self.tokens.len() - 1];
+        vec![
+            (after(self.tokens[0]), "_explicit".into()),
+            (Span::new(close.0, close.2), format!(", {})", orders.join(", "))),
+        ]
+    }
+
+    /// A call as `*x`, or as `*x = v` if it is a whole statement.
+    fn as_plain(&self, is_statement: bool) -> Option<Vec<Patch>> {
+        let (mut depth, count) = (0, self.tokens.len());
+        let ends_argument = |token: &Lexeme| {
+            depth += i32::from(token.1 == Token::Key("(")) - i32::from(token.1 == Token::Key(")"));
+            matches!((token.1, depth), (Token::Key(","), 1) | (Token::Key(")"), 0))
+        };
+        let ends = self.tokens.iter().positions(ends_argument).collect_vec();
+        let (open, close) = if ends[0] == 3 { ("*", "") } else { ("*(", ")") };
+        let opening = self.replace(0..2, open);
+        match self.class {
+            Class::Load => Some(vec![opening, self.replace(ends[0]..count, close)]),
+            Class::Store if is_statement => Some(vec![
+                opening,
+                self.replace(ends[0]..ends[0] + 1, &format!("{close} =")),
+                self.replace(ends[1]..count, ""),
+            ]),
+            _ => None,
+        }
+    }
+}
+
+/// The form that the access at `span` has, and those that it can take.
+pub fn accesses(
+    program: &Program,
+    around: &Surroundings,
+    span: Span,
+    class: Class,
+    tags: &[&str],
+) -> Option<(Form, Vec<Form>)> {
+    let (written, is_atomic) =
+        (Written { program, tokens: around.within(span), class }, tags.contains(&"A"));
+    let unsuited = |order: &str| {
+        matches!(
+            (class, order),
+            (Class::Load, "release" | "acq_rel") | (Class::Store, "acquire" | "acq_rel")
+        )
+    };
+    let relevant = match class {
+        Class::Load => !RELEASE,
+        Class::Store => !ACQUIRE,
+        _ => u8::MAX,
+    };
+    let form = |&(order, guarantees): &(&str, u8)| {
+        Some(Form {
+            patches: if is_atomic { written.reordered(order) } else { written.as_atomic(order)? },
+            ..Form::ordered(span, "", (guarantees & relevant) | ATOMIC)
+        })
+    };
+    let own = ORDERS
+        .iter()
+        .find(|known| tags.iter().rev().find(|&&tag| tag != "A").copied() == event_set(known.0));
+    let own = own
+        .map_or_else(|| Some(Form::ordered(span, "", if is_atomic { ATOMIC } else { 0 })), form)?;
+    let mut others: Vec<Form> =
+        ORDERS.iter().filter(|order| !unsuited(order.0)).map(form).collect::<Option<_>>()?;
+    if is_atomic {
+        let is_statement = around.after(span).is_some_and(|next| next.1 == Token::Key(";"))
+            && program
+                .instructions()
+                .any(|other| other.op == Op::Gap && other.span.start == span.start);
+        others.extend(
+            written.as_plain(is_statement).map(|patches| Form { patches, ..Default::default() }),
+        );
+    }
+    Some((own, others))
+}

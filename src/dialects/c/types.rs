@@ -1,0 +1,114 @@
+//! C's types and conversions. Every value is kept extended to 64 bits.
+
+use crate::dialects::litmus::frame::c_type;
+use crate::dialects::litmus::structured::{self, TypeName};
+use crate::program::{Expr, Type};
+use crate::support::source::Source;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Base {
+    Void,
+    Bool,
+    Integer(Type),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct CType {
+    base: Base,
+    stars: usize,
+    /// Whether the base is `_Atomic`.
+    atomic: bool,
+}
+
+pub type Typed = (Expr, CType);
+
+impl CType {
+    pub const INT: CType = CType::integer(Type::INT);
+    const LONG: CType = CType::integer(Type::LONG);
+
+    pub const fn integer(ty: Type) -> CType {
+        CType { base: Base::Integer(ty), stars: 0, atomic: false }
+    }
+
+    pub fn named(source: &Source, name: &TypeName) -> CType {
+        let words = || name.words.iter().map(|&word| source.slice(word));
+        let has = |suffix| words().any(|word| word.to_ascii_lowercase().ends_with(suffix));
+        let base = match c_type(words()).unwrap_or(Type::INT) {
+            _ if has("void") => Base::Void,
+            _ if has("bool") => Base::Bool,
+            ty => Base::Integer(ty),
+        };
+        let atomic = words().any(|word| word.to_ascii_lowercase().contains("atomic"));
+        CType { base, stars: name.stars, atomic }
+    }
+
+    /// The first type that holds a constant, among those that its spelling allows (C11 6.4.4.1).
+    pub fn of_constant(spelling: &str, value: u64) -> CType {
+        let (unsigned, long) = (spelling.contains(['u', 'U']), spelling.contains(['l', 'L']));
+        let decimal = !spelling.starts_with('0');
+        let fits = |ty: &Type| {
+            let allowed = if ty.signed { !unsigned } else { unsigned || !decimal };
+            let needed = 64 - value.leading_zeros() + u32::from(ty.signed);
+            allowed && (ty.bits == 64 || !long) && needed <= ty.bits.into()
+        };
+        let candidates = [Type::INT, Type::unsigned(32), Type::LONG];
+        CType::integer(candidates.into_iter().find(fits).unwrap_or(Type::unsigned(64)))
+    }
+
+    pub fn is_pointer(self) -> bool {
+        self.stars > 0
+    }
+
+    pub fn is_atomic(self) -> bool {
+        self.atomic && self.stars == 0
+    }
+
+    /// How a register or a location holds this type.
+    pub fn storage(self) -> Type {
+        match (self.base, self.stars) {
+            (Base::Bool, 0) => Type::unsigned(8),
+            (Base::Integer(ty), 0) => ty,
+            _ => Type::LONG,
+        }
+    }
+
+    /// herd7's tests also keep addresses in integers. What those point to is left as it is.
+    pub fn pointee(self) -> CType {
+        self.stars.checked_sub(1).map_or(CType::LONG, |stars| CType { stars, ..self })
+    }
+
+    /// Whether both point to integers, and these differ in width.
+    pub fn mixes_sizes(self, other: CType) -> bool {
+        let width = |ty: CType| {
+            (ty.stars == 1 && ty.base != Base::Void).then(|| ty.pointee().storage().bits)
+        };
+        matches!((width(self), width(other)), (Some(a), Some(b)) if a != b)
+    }
+
+    pub fn convert(self, value: Expr) -> Expr {
+        match (self.base, self.stars) {
+            (Base::Bool, 0) => value.differs(0),
+            _ => value.extend(self.storage()),
+        }
+    }
+
+    /// The usual arithmetic conversions (C11 6.3.1.8). A pointer beside an integer stays one.
+    pub fn common(self, other: CType) -> CType {
+        let both = [self, other];
+        both.into_iter().find(|ty| ty.is_pointer()).unwrap_or_else(|| {
+            let promoted = both.map(CType::storage).into_iter().chain([Type::INT]);
+            CType::integer(promoted.max_by_key(|ty| (ty.bits, !ty.signed)).unwrap_or(Type::INT))
+        })
+    }
+}
+
+pub fn arithmetic(op: &str, (a, a_type): Typed, (b, b_type): Typed) -> Typed {
+    let shift = matches!(op, "<<" | ">>");
+    let ty = a_type.common(if shift { a_type } else { b_type });
+    let result = structured::binary(op, ty.convert(a), ty.convert(b), ty.storage().signed);
+    if !shift && op.starts_with(['=', '!', '<', '>']) {
+        (result, CType::INT)
+    } else {
+        (ty.convert(result), ty)
+    }
+}

@@ -1,0 +1,5 @@
+//! HSA.
+
+pub mod lisa;
+pub mod native;
+pub mod print;

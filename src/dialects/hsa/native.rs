@@ -1,0 +1,364 @@
+//! The native notation. `docs/notation.md` describes it.
+
+use crate::dialects::litmus::builder::Builder;
+use crate::dialects::litmus::frame::{self, Declaration, Names};
+use crate::dialects::litmus::lexer;
+use crate::dialects::litmus::structured::{self, Block, Expr as Syntax, Statement, Structured};
+use crate::dialects::{grammar, register_name};
+use crate::program::hsa::{self, Annotation, Class};
+use crate::program::*;
+use crate::support::error::{Result, suggestion};
+use crate::support::parse::{self, Lexeme, Token, Tree};
+use crate::support::source::Span;
+
+pub enum Section<'s> {
+    Init(Vec<Declaration<'s>>),
+    Group(Vec<Declaration<'s>>),
+    Master(&'s str, Span, Block<'s>),
+}
+
+const KEYWORDS: &[&str] = &[
+    "init", "global", "group", "if", "else", "while", "repeat", "until", "and", "or", "not",
+    "true", "false",
+];
+
+/// Each mnemonic, with its operands and the order that it has unless a suffix gives another.
+const MNEMONICS: &[(&str, &str, Class, Option<&str>)] = &[
+    ("LOAD", "REGISTER, ADDRESS", Class::Load, None),
+    ("STORE", "ADDRESS, VALUE", Class::Store, None),
+    ("SL", "REGISTER, ADDRESS", Class::Load, Some("scacq")),
+    ("SS", "ADDRESS, VALUE", Class::Store, Some("screl")),
+    ("FENCE", "", Class::Fence, Some("scar")),
+    ("XCHG", "REGISTER, ADDRESS, VALUE", Class::Rmw, Some("scar")),
+    ("FADD", "REGISTER, ADDRESS, VALUE", Class::Rmw, Some("scar")),
+    ("CAS", "REGISTER, ADDRESS, EXPECTED, VALUE", Class::Rmw, Some("scar")),
+    ("RMW", "REGISTER, ADDRESS, VALUE", Class::Rmw, Some("scar")),
+    ("AWAIT", "[REGISTER,] CONDITION", Class::Load, Some("scacq")),
+];
+
+pub fn lower(builder: &mut Builder, tokens: Vec<Lexeme>) -> Result<()> {
+    let source = builder.program.source.clone();
+    let (mut code, question) = split(&tokens);
+    lexer::mark_keywords(&mut code, KEYWORDS);
+    let code = separate(&code);
+    let parser = grammar::native::SectionsParser::new();
+    let sections = parse::run(&source, &code, "the test", |input| parser.parse(input))?;
+    for section in &sections {
+        if let Section::Master(name, span, body) = section {
+            builder.add_thread(name.to_uppercase(), *span)?;
+            builder.lower_thread(builder.program.threads.len() - 1, |b| {
+                Lowering { b, awaited: None }.block(body)
+            })?;
+        }
+    }
+    let end = Span::new(source.text().trim_end().len(), source.text().trim_end().len());
+    if builder.program.threads.is_empty() {
+        return Err(builder.program.error(end, "expected a master, such as `P1 { STORE x, 1 }`"));
+    }
+    let mut names = Names { builder, text: &source, strict: false };
+    let mut declarations = Vec::new();
+    for section in sections {
+        if let Section::Group(group) = &section {
+            for declaration in group {
+                let Observable::Location(location) = names.place(declaration.place)? else {
+                    return Err(names
+                        .builder
+                        .program
+                        .error(declaration.place.span, "expected a location"));
+                };
+                names.builder.program.group.push(location);
+            }
+        }
+        if let Section::Init(more) | Section::Group(more) = section {
+            declarations.extend(more);
+        }
+    }
+    names.declare(&declarations)?;
+    names.strict = true;
+    names.question(&question)?;
+    if builder.program.condition.quantifier == Quantifier::Absent {
+        let message = "expected a condition: `exists`, `allowed`, `forbidden` or `forall`";
+        return Err(builder.program.error(end, message));
+    }
+    Ok(())
+}
+
+/// Parts the code from the frame's clauses. A scope tree may stand among the masters.
+fn split<'s>(tokens: &[Lexeme<'s>]) -> (Vec<Lexeme<'s>>, Vec<Lexeme<'s>>) {
+    let (mut code, mut clauses) = (Vec::new(), Vec::new());
+    let (mut depth, mut in_scopes) = (0usize, false);
+    for (at, &lexeme) in tokens.iter().enumerate() {
+        if depth == 0 {
+            match lexeme.1 {
+                Token::Word(word) if word.eq_ignore_ascii_case("scopes") => in_scopes = true,
+                _ if frame::starts_clause(&tokens[at..], Dialect::Native) => {
+                    clauses.extend(&tokens[at..]);
+                    break;
+                }
+                Token::Word(_) => in_scopes = false,
+                _ => {}
+            }
+        }
+        match lexeme.1 {
+            Token::Key("{" | "(") => depth += 1,
+            Token::Key("}" | ")") => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if in_scopes { clauses.push(lexeme) } else { code.push(lexeme) }
+    }
+    (code, clauses)
+}
+
+/// Puts `;` where a line break, a label or a closing brace ends a statement, and drops other line breaks.
+fn separate<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
+    let mut separated: Vec<Lexeme> = Vec::new();
+    let (mut braces, mut brackets) = (0i32, 0i32);
+    for (at, &(start, token, end)) in tokens.iter().enumerate() {
+        match token {
+            Token::Key("{") => braces += 1,
+            Token::Key("}") => braces -= 1,
+            Token::Key("(" | "[") => brackets += 1,
+            Token::Key(")" | "]") => brackets -= 1,
+            _ => {}
+        }
+        if token != Token::Key("\n") {
+            separated.push((start, token, end));
+        }
+        let next =
+            tokens[at + 1..].iter().map(|next| next.1).find(|&next| next != Token::Key("\n"));
+        let complete = matches!(
+            separated.last().map(|last| last.1),
+            Some(
+                Token::Word(_) | Token::Number(_) | Token::Key(")" | "]" | "}" | "true" | "false")
+            )
+        );
+        let goes_on =
+            matches!(next, Some(Token::Key("else" | "until" | "{" | "and" | "or")) | None);
+        let ends = token == Token::Key(":")
+            || (matches!(token, Token::Key("\n" | "}")) && complete && !goes_on);
+        if ends && braces > 0 && brackets == 0 {
+            separated.push((end, Token::Key(";"), end));
+        }
+    }
+    separated
+}
+
+struct Lowering<'b> {
+    b: &'b mut Builder,
+    /// While an `await` is lowered: the register that stands for its location, and the
+    /// addresses met so far.
+    awaited: Option<(RegisterId, Vec<Expr>)>,
+}
+
+impl Lowering<'_> {
+    fn register(&mut self, operand: &Tree<Syntax>) -> Result<RegisterId> {
+        let name = if let Syntax::Name(word) = *operand.node {
+            register_name(Dialect::Native, word)
+        } else {
+            None
+        };
+        let name = name.ok_or_else(|| {
+            self.b.program.error(operand.span, "expected a register, such as `R1`")
+        })?;
+        Ok(self.b.register(&name))
+    }
+
+    fn address(&mut self, operand: &Tree<Syntax>) -> Result<Expr> {
+        match &*operand.node {
+            Syntax::Unary("*", inside) => self.value(inside, true),
+            Syntax::Name(word) if register_name(Dialect::Native, word).is_none() => {
+                self.b.address(word)
+            }
+            _ => Err(self
+                .b
+                .program
+                .error(operand.span, "expected a location, or a computed address in `[ ]`")),
+        }
+    }
+
+    /// Inside `[ ]`, a location's name is its address.
+    fn value(&mut self, operand: &Tree<Syntax>, in_address: bool) -> Result<Expr> {
+        Ok(match &*operand.node {
+            Syntax::Number(number) => Expr::Constant(*number),
+            Syntax::Name(word) if register_name(Dialect::Native, word).is_some() => {
+                Expr::Register(self.register(operand)?)
+            }
+            Syntax::Name(_) if in_address => self.address(operand)?,
+            Syntax::Unary("&", place) => self.address(place)?,
+            Syntax::Unary("-", inner) => {
+                Expr::ZERO.op(BinaryOp::Sub, self.value(inner, in_address)?)
+            }
+            Syntax::Unary("!", inner) => self.value(inner, in_address)?.equals_zero(),
+            Syntax::Binary(op, a, b) => {
+                structured::binary(op, self.value(a, in_address)?, self.value(b, in_address)?, true)
+            }
+            _ => {
+                let awaited = self.awaited.take().filter(|_| !in_address);
+                let Some((register, mut addresses)) = awaited else {
+                    let text = self.b.program.text(operand.span);
+                    let message = format!(
+                        "expected a value, found memory: LOAD `{text}` into a register, or write `&{text}` for its address"
+                    );
+                    return Err(self.b.program.error(operand.span, message));
+                };
+                addresses.push(self.address(operand)?);
+                self.awaited = Some((register, addresses));
+                Expr::Register(register)
+            }
+        })
+    }
+
+    /// Reads the suffixes of a mnemonic: an order and a scope, each optional, in either order.
+    fn annotation<'w>(
+        &self,
+        class: Class,
+        default: Option<&'static str>,
+        suffixes: impl Iterator<Item = &'w str>,
+    ) -> Result<Annotation> {
+        let (mut order, mut scope) = (None, None);
+        for suffix in suffixes.map(str::to_lowercase) {
+            let repeated =
+                if let Some(known) = hsa::ORDERS.into_iter().find(|known| *known == suffix) {
+                    order.replace(known).is_some()
+                } else if let Some(known) = hsa::SCOPES.iter().position(|known| *known == suffix) {
+                    scope.replace(known).is_some()
+                } else {
+                    let (orders, scopes) = (class.orders().join(", "), hsa::SCOPES.join(", "));
+                    return Err(self.b.error(format!(
+                        "expected an order ({orders}) or a scope ({scopes}), found `{suffix}`"
+                    )));
+                };
+            if repeated {
+                return Err(self.b.error("expected at most one order and one scope"));
+            }
+        }
+        match order.or(default) {
+            None if scope.is_none() => Ok(Annotation::Ordinary),
+            None => Err(self
+                .b
+                .error("an ordinary access takes no scope; give it an order too, such as `.rlx`")),
+            Some(order) => {
+                let words =
+                    Annotation::Ordered { order, scope: scope.unwrap_or(hsa::SYSTEM) }.words(class);
+                Annotation::read(class, &words).map_err(|fault| self.b.error(fault))
+            }
+        }
+    }
+
+    fn instruction(&mut self, written: &str, operands: &[Tree<Syntax>]) -> Result<()> {
+        if let (true, [label]) = (written.eq_ignore_ascii_case("goto"), operands)
+            && let Syntax::Name(label) = *label.node
+        {
+            self.b.jump(Expr::TRUE, label);
+            return Ok(());
+        }
+        let mut parts = written.split('.');
+        let stem = parts.next().unwrap_or_default();
+        let Some(&(name, usage, class, order)) =
+            MNEMONICS.iter().find(|m| m.0.eq_ignore_ascii_case(stem))
+        else {
+            let known: Vec<_> = MNEMONICS.iter().map(|mnemonic| mnemonic.0).collect();
+            let hint = suggestion(stem, &known);
+            return Err(self.b.error(format!(
+                "expected an instruction ({}), found `{stem}`{hint}",
+                known.join(", ")
+            )));
+        };
+        let annotation = self.annotation(class, order, parts)?;
+        if matches!((name, annotation), ("SL" | "SS", Annotation::Ordered { order: "rlx", .. })) {
+            return Err(self.b.error(format!(
+                "{name} synchronises, so it cannot be `rlx`; write LOAD.rlx or STORE.rlx"
+            )));
+        }
+        let access = |address| Access { address, bits: 64, marks: annotation.marks(class) };
+        match (name, operands) {
+            ("LOAD" | "SL", [to, address]) => {
+                let op = Op::Load {
+                    to: self.register(to)?,
+                    access: access(self.address(address)?),
+                    reserves: false,
+                };
+                self.b.emit(op);
+            }
+            ("STORE" | "SS", [address, value]) => {
+                let op = Op::Store {
+                    access: access(self.address(address)?),
+                    value: self.value(value, false)?,
+                };
+                self.b.emit(op);
+            }
+            ("FENCE", []) => self.b.fence(annotation.marks(class)),
+            ("XCHG" | "FADD", [to, address, value]) | ("CAS", [to, address, _, value]) => {
+                let (to, address, value) =
+                    (self.register(to)?, self.address(address)?, self.value(value, false)?);
+                let (mut rmw, old) = self.b.rmw(access(address), |old| {
+                    if name == "FADD" { old.op(BinaryOp::Add, value) } else { value }
+                });
+                if name == "CAS" {
+                    rmw.condition = Some((
+                        old.clone().equals(self.value(&operands[2], false)?),
+                        self.b.scratch(),
+                    ));
+                }
+                self.b.emit_rmw(rmw);
+                self.b.assign(to, old);
+            }
+            ("RMW", [to, address, value]) => {
+                let (to, address) = (self.register(to)?, self.address(address)?);
+                let rmw = self.b.rmw(access(address), |old| old).0;
+                let rmw = Rmw { old: to, value: self.value(value, false)?, ..rmw };
+                self.b.emit_rmw(rmw);
+            }
+            ("AWAIT", [kept @ .., test]) if kept.len() < 2 => {
+                let to = self.b.scratch();
+                self.awaited = Some((to, Vec::new()));
+                let done = self.value(test, false)?;
+                let mut addresses =
+                    self.awaited.take().map(|(_, addresses)| addresses).unwrap_or_default();
+                addresses.dedup();
+                let [address] = &addresses[..] else {
+                    return Err(self.b.program.error(
+                        test.span,
+                        "expected a condition on one location, such as `flag = 1`",
+                    ));
+                };
+                let head = self.b.here();
+                self.b.emit(Op::Load { to, access: access(address.clone()), reserves: false });
+                let back = self.b.branch(done.equals_zero());
+                self.b.aim(back, head);
+                for register in kept {
+                    let register = self.register(register)?;
+                    self.b.assign(register, Expr::Register(to));
+                }
+            }
+            _ => {
+                return Err(self
+                    .b
+                    .error(format!("expected `{}`", format!("{name} {usage}").trim_end())));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Structured for Lowering<'_> {
+    fn builder(&mut self) -> &mut Builder {
+        self.b
+    }
+
+    fn condition(&mut self, test: &Tree<Syntax>) -> Result<Expr> {
+        self.value(test, false)
+    }
+
+    fn simple(&mut self, statement: &Statement) -> Result<()> {
+        match statement {
+            Statement::Instruction(mnemonic, operands) => self.instruction(mnemonic, operands),
+            Statement::Assign(to, value) => {
+                let (to, value) = (self.register(to)?, self.value(value, false)?);
+                self.b.assign(to, value);
+                Ok(())
+            }
+            _ => Err(self.b.error("expected an instruction or an assignment")),
+        }
+    }
+}

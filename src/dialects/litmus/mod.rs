@@ -1,0 +1,11 @@
+//! What the dialects share: the frame of a litmus test, and the tools to lower, edit and write one.
+
+pub mod assembly;
+pub mod builder;
+pub mod edits;
+pub mod frame;
+pub mod lexer;
+pub mod rewrite;
+pub mod structured;
+pub mod table;
+pub mod test_writer;

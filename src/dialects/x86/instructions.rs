@@ -1,0 +1,354 @@
+//! x86 and x86-64, in Intel's syntax or AT&T's, after Intel's Software Developer's Manual, volume 2.
+
+use crate::dialects::grammar;
+use crate::dialects::litmus::assembly::{
+    self, Address, Carry, Operand, Statement, numbered, unsupported,
+};
+use crate::dialects::litmus::builder::Builder;
+use crate::dialects::litmus::lexer;
+use crate::program::*;
+use crate::support::error::Result;
+use crate::support::parse::{self, Lexeme, Token};
+
+pub struct Register {
+    /// The whole register's name.
+    pub name: String,
+    bits: u8,
+}
+
+pub fn register(dialect: Dialect, word: &str) -> Option<Register> {
+    const LEGACY: [(&str, &str); 8] = [
+        ("ax", "al"),
+        ("bx", "bl"),
+        ("cx", "cl"),
+        ("dx", "dl"),
+        ("si", "sil"),
+        ("di", "dil"),
+        ("bp", "bpl"),
+        ("sp", "spl"),
+    ];
+    let word = word.strip_prefix('%').unwrap_or(word).to_ascii_lowercase();
+    let legacy = LEGACY.iter().find_map(|&(name, byte)| match word.strip_suffix(name) {
+        Some("r") => Some((name, 64)),
+        Some("e") => Some((name, 32)),
+        Some("") => Some((name, 16)),
+        _ => (word == byte).then_some((name, 8)),
+    });
+    match (legacy, dialect) {
+        (Some((name, bits)), Dialect::X86_64) => Some(Register { name: format!("r{name}"), bits }),
+        (Some((name, bits @ ..64)), _) => {
+            Some(Register { name: format!("E{}", name.to_uppercase()), bits })
+        }
+        (None, Dialect::X86_64) => {
+            [("d", 32), ("w", 16), ("b", 8), ("", 64)].iter().find_map(|&(suffix, bits)| {
+                let number =
+                    numbered(word.strip_suffix(suffix)?, "r", 15).filter(|&number| number >= 8)?;
+                Some(Register { name: format!("r{number}"), bits })
+            })
+        }
+        _ => None,
+    }
+}
+
+/// An operand with its names resolved.
+#[derive(Clone)]
+enum Place {
+    Register(RegisterId, u8),
+    Constant(Expr),
+    Memory(Expr, Option<u8>),
+}
+
+struct Lowering<'b> {
+    b: &'b mut Builder,
+    bits: u8,
+    locked: bool,
+}
+
+fn named(b: &mut Builder, word: &str) -> Result<Place> {
+    match register(b.program.dialect, word) {
+        Some(Register { name, bits }) => Ok(Place::Register(b.register(&name), bits)),
+        None if word.to_ascii_lowercase().contains("mm") => {
+            Err(unsupported(b, word, Some("vectors")))
+        }
+        None => Err(b.error(format!("expected a general-purpose register, found `{word}`"))),
+    }
+}
+
+fn address(b: &mut Builder, mode: &Address) -> Result<Place> {
+    let mut part = |word: &str| match register(b.program.dialect, word) {
+        None if !word.starts_with('%') => b.address(word),
+        _ => Ok(Expr::Register(assembly::register(b, word)?)),
+    };
+    let mut address = part(mode.base)?.op(BinaryOp::Add, mode.offset);
+    if let Some(index) = mode.index {
+        address = address.op(
+            BinaryOp::Add,
+            part(index)?.op(BinaryOp::Mul, mode.shift.map_or(1, |(_, scale)| scale)),
+        );
+    }
+    let size = mode.size.map(|size| {
+        let at = ["byte", "word", "dword", "qword"]
+            .iter()
+            .position(|known| known.eq_ignore_ascii_case(size));
+        at.map(|at| 8 << at)
+            .ok_or_else(|| b.error(format!("expected BYTE, WORD, DWORD or QWORD, found `{size}`")))
+    });
+    Ok(Place::Memory(address, size.transpose()?))
+}
+
+impl Lowering<'_> {
+    fn access(&self, address: &Expr) -> Access {
+        Access {
+            address: address.clone(),
+            bits: self.bits,
+            marks: marks(self.locked.then_some("X")),
+        }
+    }
+
+    fn read(&mut self, place: &Place) -> Expr {
+        match place {
+            Place::Register(register, bits) => {
+                Expr::Register(*register).extend(Type::unsigned(*bits))
+            }
+            Place::Constant(value) => value.clone(),
+            Place::Memory(address, _) => self.b.load(self.access(address), false),
+        }
+    }
+
+    fn write(&mut self, place: &Place, value: Expr) -> Result<()> {
+        match *place {
+            Place::Register(register, bits) => {
+                // Writing 32 bits clears the rest of the register; writing fewer keeps it.
+                let value = value.extend(Type::unsigned(bits));
+                let kept = || Expr::Register(register).op(BinaryOp::And, u64::MAX << bits);
+                self.b.assign(
+                    register,
+                    if bits < 32 { kept().op(BinaryOp::Or, value) } else { value },
+                );
+            }
+            Place::Memory(ref address, _) => {
+                self.b.emit(Op::Store { access: self.access(address), value })
+            }
+            Place::Constant(_) => {
+                return Err(self.b.error("expected a register or memory as the destination"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces the value at `place`, atomically if the instruction is locked. Gives the old value.
+    fn modify(&mut self, place: &Place, change: impl FnOnce(Expr) -> Expr) -> Result<Expr> {
+        if let (Place::Memory(address, _), true) = (place, self.locked) {
+            let (rmw, old) = self.b.rmw(self.access(address), change);
+            self.b.emit_rmw(rmw);
+            return Ok(old);
+        }
+        let old = self.read(place);
+        let old = self.b.save(old);
+        self.write(place, change(old.clone())).map(|()| old)
+    }
+
+    fn flags(&mut self, op: BinaryOp, x: Expr, y: Expr) {
+        let result = x.clone().op(op, y.clone());
+        let carry = match op {
+            BinaryOp::Add => Carry::Add(x, y),
+            BinaryOp::Sub => Carry::Subtract(x, y),
+            _ => Carry::Clear,
+        };
+        assembly::set_flags(self.b, &result, self.bits, carry);
+    }
+
+    /// `places` are in Intel's order: the destination first.
+    fn lower(&mut self, name: &str, places: &[Place]) -> Result<bool> {
+        let op = match name {
+            "add" | "inc" | "xadd" => BinaryOp::Add,
+            "and" | "test" => BinaryOp::And,
+            "or" => BinaryOp::Or,
+            "xor" => BinaryOp::Xor,
+            _ => BinaryOp::Sub,
+        };
+        match (name, places) {
+            (_, [Place::Memory(..), Place::Memory(..)]) => return Ok(false),
+            ("mov", [to, from]) => {
+                let value = self.read(from);
+                self.write(to, value)?;
+            }
+            ("movzx" | "movsx", [to @ Place::Register(..), from]) => {
+                let ty = Type { bits: self.bits, signed: name == "movsx" };
+                let value = self.read(from).extend(ty);
+                self.write(to, value)?;
+            }
+            ("lea", [to, Place::Memory(address, _)]) => self.write(to, address.clone())?,
+            ("cmp" | "test", [x, y]) => {
+                let (x, y) = (self.read(x), self.read(y));
+                self.flags(op, x, y);
+            }
+            ("add" | "sub" | "and" | "or" | "xor", [to, by])
+            | ("xadd", [to, by @ Place::Register(..)]) => {
+                let operand = self.read(by);
+                let operand = self.b.save(operand);
+                let old = self.modify(to, |old| old.op(op, operand.clone()))?;
+                self.flags(op, old.clone(), operand);
+                if name == "xadd"
+                    && !matches!((to, by), (Place::Register(a, _), Place::Register(b, _)) if a == b)
+                {
+                    self.write(by, old)?;
+                }
+            }
+            ("inc" | "dec", [to]) => {
+                let (old, carry) = (self.modify(to, |old| old.op(op, 1))?, self.b.role("C"));
+                let kept = self.b.save(Expr::Register(carry));
+                self.flags(op, old, Expr::TRUE);
+                self.b.assign(carry, kept);
+            }
+            ("neg", [to]) => {
+                let old = self.modify(to, |old| Expr::ZERO.op(op, old))?;
+                self.flags(op, Expr::ZERO, old);
+            }
+            ("not", [to]) => drop(self.modify(to, Expr::inverted)?),
+            (
+                "xchg",
+                [other, register @ Place::Register(..)] | [register @ Place::Register(..), other],
+            ) => {
+                self.locked = true;
+                let value = self.read(register);
+                let old = self.modify(other, |_| value)?;
+                self.write(register, old)?;
+            }
+            ("cmpxchg", [to, from @ Place::Register(..)]) => {
+                let Place::Register(rax, _) = named(self.b, "eax")? else { return Ok(false) };
+                let (accumulator, whole) =
+                    (Place::Register(rax, self.bits), self.b.save(Expr::Register(rax)));
+                let (expected, new) =
+                    (whole.clone().extend(Type::unsigned(self.bits)), self.read(from));
+                // The destination is written even when the comparison fails.
+                let old =
+                    self.modify(to, |old| old.clone().equals(expected.clone()).select(new, old))?;
+                self.flags(op, expected.clone(), old.clone());
+                let before = self.b.save(Expr::Register(rax));
+                self.write(&accumulator, old.clone())?;
+                self.b.assign(rax, old.equals(expected).select(before, Expr::Register(rax)));
+            }
+            (_, [to, from @ ..]) => {
+                let code = name.strip_prefix(if from.is_empty() { "set" } else { "cmov" });
+                let Some(test) = code.and_then(|code| assembly::flag_test(self.b, code)) else {
+                    return Ok(false);
+                };
+                let value = match from {
+                    [] => test,
+                    [from] if matches!(to, Place::Register(..)) => {
+                        test.select(self.read(from), self.read(to))
+                    }
+                    _ => return Ok(false),
+                };
+                self.write(to, value)?;
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+}
+
+const LOCKABLE: [&str; 12] =
+    ["add", "sub", "and", "or", "xor", "inc", "dec", "neg", "not", "xadd", "xchg", "cmpxchg"];
+
+/// Splits AT&T's size letter from a mnemonic. The size of an extending move is its source's.
+fn split_size(name: &str) -> (&str, Option<u8>) {
+    match name {
+        "movzbw" | "movzbl" | "movzbq" => return ("movzx", Some(8)),
+        "movzwl" | "movzwq" => return ("movzx", Some(16)),
+        "movsbw" | "movsbl" | "movsbq" => return ("movsx", Some(8)),
+        "movswl" | "movswq" => return ("movsx", Some(16)),
+        "movslq" | "movsxd" => return ("movsx", Some(32)),
+        _ => {}
+    }
+    let sized = ["b", "w", "l", "q"]
+        .iter()
+        .enumerate()
+        .find_map(|(at, letter)| Some((name.strip_suffix(letter)?, 8 << at)));
+    match sized {
+        Some((stem, bits))
+            if LOCKABLE.contains(&stem) || ["mov", "lea", "cmp", "test"].contains(&stem) =>
+        {
+            (stem, Some(bits))
+        }
+        _ => (name, None),
+    }
+}
+
+pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+    let locked =
+        matches!(tokens, [(_, Token::Word(word), _), _, ..] if word.eq_ignore_ascii_case("lock"));
+    let mut tokens = tokens[usize::from(locked)..].to_vec();
+    tokens.retain(|token| token.1 != Token::Key(";"));
+    if tokens
+        .windows(2)
+        .any(|pair| matches!((pair[0].1, pair[1].1), (Token::Word(_), Token::Key("["))))
+    {
+        let before_bracket =
+            tokens.iter().position(|token| token.1 == Token::Key("[")).unwrap_or(1);
+        lexer::mark_keywords(
+            &mut tokens[before_bracket.saturating_sub(1)..before_bracket],
+            &["ptr"],
+        );
+    }
+    let parser = grammar::x86::StatementParser::new();
+    let Statement { mnemonic, operands } =
+        parse::run(&b.program.source, &tokens, "the instruction", |input| parser.parse(input))?;
+    let name = mnemonic.to_ascii_lowercase();
+    let (name, suffix) = split_size(&name);
+    if locked
+        && !(LOCKABLE.contains(&name)
+            && operands.iter().any(|operand| matches!(operand, Operand::Memory(_))))
+    {
+        return Err(b.error("LOCK needs an instruction that reads and writes memory"));
+    }
+    match (name, &operands[..]) {
+        ("nop" | "pause", []) => return Ok(()),
+        ("mfence" | "lfence" | "sfence", []) => {
+            b.fence(marks([name.to_ascii_uppercase()]));
+            return Ok(());
+        }
+        (_, [Operand::Name(label)]) if name.starts_with('j') => {
+            let test =
+                if name == "jmp" { Some(Expr::TRUE) } else { assembly::flag_test(b, &name[1..]) };
+            b.jump(test.ok_or_else(|| unsupported(b, mnemonic, None))?, label);
+            return Ok(());
+        }
+        _ => {}
+    }
+    let mut places = Vec::new();
+    let mut reversed = false;
+    for operand in operands {
+        reversed |= matches!(operand, Operand::Name(word) if word.starts_with('%'));
+        reversed |= matches!(operand, Operand::Memory(mode) if mode.parenthesised);
+        places.push(match operand {
+            Operand::Name(word) => named(b, word)?,
+            Operand::Symbol(location) => Place::Constant(b.address(location)?),
+            Operand::Immediate(value) | Operand::Shift(_, value) => Place::Constant(value.into()),
+            Operand::Memory(mode) => address(b, &mode)?,
+        });
+    }
+    if reversed {
+        places.reverse();
+    }
+    let size = |place: &Place| match *place {
+        Place::Register(_, bits) => Some(bits),
+        Place::Memory(_, bits) => bits,
+        Place::Constant(_) => None,
+    };
+    let bits = match name {
+        "movzx" | "movsx" => suffix
+            .or_else(|| size(places.last()?))
+            .ok_or_else(|| b.error("expected the size of the source, as in `BYTE PTR [x]`"))?,
+        _ => suffix
+            .or_else(|| places.iter().find_map(size))
+            .unwrap_or(if name.starts_with("set") { 8 } else { 32 }),
+    };
+    let value = |place: &Place| matches!(place, Place::Memory(..));
+    if locked && name != "xchg" && !places.first().is_some_and(value) {
+        return Err(b.error("LOCK needs memory as the destination"));
+    }
+    let known = Lowering { b, bits, locked }.lower(name, &places)?;
+    if known { Ok(()) } else { Err(unsupported(b, mnemonic, None)) }
+}

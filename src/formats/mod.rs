@@ -1,0 +1,7 @@
+//! What other tools read and write.
+
+pub mod c;
+pub mod event_b;
+pub mod herd;
+pub mod log;
+pub mod trace;

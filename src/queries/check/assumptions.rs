@@ -1,0 +1,144 @@
+//! Warnings for an answer that would be different under another fair reading of the test.
+
+use super::{Extent, Findings, Verdict};
+use crate::engines::events::{Event, EventId, Events};
+use crate::model::{Flag, Model, Rules};
+use crate::program::{Dialect, variant};
+use crate::queries::problem::Subject;
+use crate::support::error::Result;
+use crate::support::relation::Relation;
+use itertools::Itertools;
+use std::sync::LazyLock;
+
+static C20: LazyLock<Result<Model>> = LazyLock::new(|| Model::built_in("c20"));
+
+/// Where RC11 and C++20 part. On a test with none of these, they allow the same executions.
+struct Differences {
+    /// C++20 is stronger here, and weaker in the other two.
+    consume: bool,
+    load_buffering: bool,
+    release_sequence: bool,
+}
+
+impl Differences {
+    fn in_test(events: &Events) -> Differences {
+        let has = |event: EventId, tags: &[&str]| events[event].tagged(tags).next().is_some();
+        let releases = |event| has(event, &["REL", "ACQ_REL", "SC"]);
+        let continues_release = |(release, store): (EventId, EventId)| {
+            events.in_program_order(release, store)
+                && events[store].writes()
+                && events[release].may_alias(&events[store])
+                && has(store, &["A"])
+                && releases(release)
+                && !releases(store)
+        };
+        // Coherence forbids a cycle of one thread, or of one location, under both.
+        let leaves =
+            |a, b| events.in_program_order(a, b) && (events[a].address != events[b].address);
+        let size = events.count();
+        let reads = Relation::such_that(size, |a, b| {
+            events[b].sources.contains(&a) && !events.in_program_order(b, a)
+        });
+        let paths =
+            Relation::such_that(size, |a, b| events.in_program_order(a, b)).with(&reads).closure();
+        // Past the bound, a loop may reach events that are not here.
+        let is_cut = !events.overruns.is_empty();
+        Differences {
+            consume: is_cut || events.ids().any(|event| has(event, &["CON"])),
+            load_buffering: is_cut || paths.pairs().any(|(b, a)| leaves(a, b)),
+            release_sequence: is_cut
+                || events.ids().cartesian_product(events.ids()).any(continues_release),
+        }
+    }
+}
+
+fn said(subject: &Subject, findings: &Findings) -> String {
+    let flags =
+        findings.flags.keys().map(|&flag| subject.rules.flag_in_words(flag)).unique().join(" and ");
+    let verdict = findings.verdict(subject);
+    if flags.is_empty() { verdict.to_string() } else { format!("{verdict}, with {flags}") }
+}
+
+impl Subject {
+    /// For a C test under `rc11`: the rules of `c20`, with the same ones off.
+    pub fn iso_rules(&self) -> Result<Option<Rules>> {
+        if self.program.dialect != Dialect::C || !self.rules.is_built_in("rc11") {
+            return Ok(None);
+        }
+        let off = self.rules.off.iter().filter(|rule| *rule != "no-thin-air").collect_vec();
+        C20.clone()?.without(&off)?.rules(Dialect::C).map(Some)
+    }
+
+    fn findings_under(&self, rules: Rules, extent: Extent) -> Result<(Subject, Findings)> {
+        let other = Subject::fitted((*self.program).clone(), rules, Vec::new(), self.budget)?;
+        other.find(extent).map(|findings| (other, findings))
+    }
+
+    /// Whether two sets of findings give definite answers that differ.
+    fn contradicts(&self, own: &Findings, other: &Subject, theirs: &Findings) -> bool {
+        let verdicts = [own.verdict(self), theirs.verdict(other)];
+        let lacks = |(one, lacking): (&Subject, &Findings), raised: Vec<String>| {
+            lacking.any_doubt().is_none()
+                && raised.iter().any(|flag| !lacking.flag_names(one).contains(flag))
+        };
+        (verdicts[0] != verdicts[1] && !verdicts.contains(&Verdict::Unknown))
+            || lacks((self, own), theirs.flag_names(other))
+            || lacks((other, theirs), own.flag_names(self))
+    }
+
+    fn iso_warning(&self, findings: &Findings) -> Result<Option<String>> {
+        let Some(rules) = self.iso_rules()? else { return Ok(None) };
+        let Differences { consume, load_buffering, release_sequence } =
+            Differences::in_test(&self.events);
+        let events = &self.events;
+        let is_plain = |event: &Event| {
+            event.thread.is_some() && !event.locations.is_empty() && event.tags.is_empty()
+        };
+        let may_race = events.all.iter().any(is_plain) || !events.overruns.is_empty();
+        let is_settled = |(flag, _): &(Flag, _)| {
+            findings.flags.contains_key(flag) || (!may_race && self.rules.is_data_race(*flag))
+        };
+        let has_all = findings.reaching(self).is_some() && self.flag_goals().iter().all(is_settled);
+        let may_add =
+            (load_buffering || release_sequence || !self.rules.off.is_empty()) && !has_all;
+        if !consume && !may_add {
+            return Ok(None);
+        }
+        // Where c20 gives no answer, it gives no other answer.
+        let Ok((iso, theirs)) = self.findings_under(rules, Extent::Outcome) else {
+            return Ok(None);
+        };
+        let no_race = findings.flags.keys().any(|flag| matches!(flag, Flag::Model(_)))
+            && theirs.flags.is_empty();
+        Ok(self.contradicts(findings, &iso, &theirs).then(|| {
+            let words = said(&iso, &theirs) + if no_race { ", with no data race" } else { "" };
+            format!("rc11 is not ISO C: under c20 the outcome is {words}; see `explain -m c20`")
+        }))
+    }
+
+    fn exclusive_warning(&self, findings: &Findings, extent: Extent) -> Option<String> {
+        let span = self.events.stray_exclusive?;
+        let mut rules = self.rules.clone();
+        if !rules.variants.insert(variant::LRSCDIFFOK.into()) {
+            return None;
+        }
+        let is_the_same = self.findings_under(rules, extent).is_ok_and(|(other, theirs)| {
+            findings.verdict(self) == theirs.verdict(&other)
+                && findings.flag_names(self) == theirs.flag_names(&other)
+                && (extent == Extent::Outcome || findings.states.keys().eq(theirs.states.keys()))
+        });
+        let line = self.program.source.position(span.start).0;
+        (!is_the_same).then(|| format!(
+            "this answer assumes that the store-exclusive at line {line} fails at an address other than the one reserved, but hardware may let it succeed; try --variant lrscdiffok"
+        ))
+    }
+
+    /// Warnings about the assumptions that `findings` rest on.
+    pub fn assumptions(&self, findings: &Findings, extent: Extent) -> Result<Vec<String>> {
+        Ok(self
+            .iso_warning(findings)?
+            .into_iter()
+            .chain(self.exclusive_warning(findings, extent))
+            .collect())
+    }
+}

@@ -1,0 +1,39 @@
+//! `compare` on a test: the states that only one of two models allows.
+
+pub mod smallest_test;
+
+use super::explain::Reason;
+use super::problem::Subject;
+use crate::program::{Prop, Value};
+use crate::support::error::Result;
+
+pub struct Side {
+    pub model: String,
+    pub flags: Vec<String>,
+    /// The states that only this model allows, each with why the other forbids it.
+    pub only: Vec<(Vec<(String, Value)>, Reason)>,
+}
+
+pub fn compare(subjects: [&Subject; 2]) -> Result<[Side; 2]> {
+    let findings = [subjects[0].all_states()?, subjects[1].all_states()?];
+    let side = |own: usize| -> Result<Side> {
+        let (subject, other) = (subjects[own], subjects[1 - own]);
+        let mut side = Side {
+            model: subject.rules.title(),
+            flags: findings[own].flag_names(subject),
+            only: Vec::new(),
+        };
+        let mut states = findings[own].sorted_states(subject);
+        states.retain(|state| !findings[1 - own].states.contains_key(*state));
+        if !states.is_empty() {
+            let mut solver = other.solver()?;
+            for state in states {
+                let refutation =
+                    other.refute(&mut solver, &Prop::state(&other.program.shown, state))?;
+                side.only.push((subject.named(state), Reason::Forbidden(refutation)));
+            }
+        }
+        Ok(side)
+    };
+    Ok([side(0)?, side(1)?])
+}

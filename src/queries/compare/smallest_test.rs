@@ -1,0 +1,347 @@
+//! A smallest test whose outcome one model allows and another forbids, in the manner of Memalloy
+//! (Wickerson, Batty, Sorensen and Constantinides, POPL 2017).
+//!
+//! Shapes are tried in order of size. Within a shape the solver chooses the fences, orders, scopes
+//! and dependencies, and a state that the first model allows. If the second allows it too, its
+//! witness rules out that state for every choice that the witness survives.
+
+use crate::dialects;
+use crate::dialects::litmus::edits::Palette;
+use crate::dialects::litmus::rewrite;
+use crate::dialects::litmus::test_writer::{self, Dependency, Shape, Sketch};
+use crate::engines::events::{Goal, Kind, Link};
+use crate::engines::smt;
+use crate::model::cat::Base;
+use crate::model::{Model, Rules};
+use crate::program::hsa::{self, Class};
+use crate::program::{Dialect, LinkKind, Observable, Prop, Quantifier, State};
+use crate::queries::check::{Extent, Verdict};
+use crate::queries::edits::costs::Costs;
+use crate::queries::edits::edit_sites::{Direction, Sites};
+use crate::queries::edits::shapes;
+use crate::queries::edits::switches::{Selection, Switches};
+use crate::queries::problem::{Budget, Subject};
+use crate::support::error::{Error, Result};
+use crate::support::parallel;
+use crate::support::source::Source;
+use itertools::Itertools;
+use std::ops::ControlFlow;
+
+const LOCATIONS: [&str; test_writer::MOST_SLOTS] = ["x", "y", "z", "a", "b", "c", "d", "e"];
+
+pub struct Distinction {
+    pub dialect: Dialect,
+    /// The test, and how many accesses it has.
+    pub found: Option<(String, usize)>,
+    /// No test with at most this many accesses tells the models apart.
+    pub none_up_to: usize,
+    /// Why the search stopped short.
+    pub doubt: Option<String>,
+    /// What either model ignores in the test found.
+    pub warnings: Vec<String>,
+}
+
+struct Seeker<'a> {
+    models: [&'a Model; 2],
+    rules: [Rules; 2],
+    dialect: Dialect,
+    palette: Palette,
+    costs: Costs,
+    budget: Budget,
+}
+
+/// The dialect whose fences most of the models know.
+fn suitable_dialect(models: [&Model; 2]) -> Result<Dialect> {
+    let known: Vec<usize> = Dialect::ALL
+        .iter()
+        .map(|&dialect| {
+            models.iter().map(|model| Ok(usize::from(model.rules(dialect)?.knows(dialect)))).sum()
+        })
+        .collect::<Result<_>>()?;
+    Ok(Dialect::ALL[known.iter().position(|count| Some(count) == known.iter().max()).unwrap_or(0)])
+}
+
+pub fn distinguish(
+    models: [&Model; 2],
+    dialect: Option<Dialect>,
+    bound: usize,
+    budget: Budget,
+    workers: usize,
+    progress: &(dyn Fn(String) + Sync),
+) -> Result<Distinction> {
+    let dialect = dialect.map_or_else(|| suitable_dialect(models), Ok)?;
+    let rules = [models[0].rules(dialect)?, models[1].rules(dialect)?];
+    // Each thread is a work-group of its own, so these two scopes are all that differ.
+    let scopes: &[usize] = if rules.iter().any(Rules::has_scopes) {
+        &[hsa::SYSTEM, hsa::WORK_GROUP]
+    } else {
+        &[hsa::SYSTEM]
+    };
+    let palette = Palette { scopes, all_orders: rules.iter().any(|rules| rules.graph.is_some()) };
+    let first_is_special = rules.iter().any(Rules::first_master_is_special);
+    let seeker = Seeker { models, rules, dialect, palette, costs: Costs::new(&[])?, budget };
+    let mut result =
+        Distinction { dialect, found: None, none_up_to: 0, doubt: None, warnings: Vec::new() };
+    for size in 1..=bound {
+        let shapes = shapes::of_size(size, first_is_special);
+        let (mut best, mut failure, mut done) = (None::<(u32, String)>, None, 0);
+        parallel::in_order(
+            shapes.iter(),
+            workers,
+            |shape| seeker.try_shape(shape),
+            |found| {
+                done += 1;
+                progress(format!("{size} accesses: shape {done} of {}", shapes.len()));
+                match found {
+                    Ok(Some(found)) if best.as_ref().is_none_or(|best| found.0 < best.0) => {
+                        best = Some(found)
+                    }
+                    Ok(_) => {}
+                    Err(error) => failure = Some(error),
+                }
+                if failure.is_some() || best.as_ref().is_some_and(|best| best.0 == 0) {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
+            },
+        );
+        match (best, failure) {
+            (_, Some(error)) if !error.is_undecided() => return Err(error),
+            (Some((_, text)), _) => {
+                for rules in &seeker.rules {
+                    let mut program = dialects::parse(&Source::new("<search>", &text))?;
+                    result.warnings.extend(rules.fit(&mut program)?);
+                }
+                return Ok(Distinction { found: Some((text, size)), ..result });
+            }
+            (None, Some(error)) => {
+                return Ok(Distinction { doubt: Some(error.to_string()), ..result });
+            }
+            (None, None) => result.none_up_to = size,
+        }
+    }
+    Ok(result)
+}
+
+/// A shape with all its choices.
+struct Candidate<'s> {
+    shape: &'s Shape,
+    sites: Sites,
+    /// The groups of the sites come first. Each later switch but the first of its group is a dependency.
+    switches: Switches,
+    dependencies: Vec<(usize, Dependency)>,
+}
+
+impl Seeker<'_> {
+    fn sites(&self, shape: &Shape, dependencies: &[Dependency]) -> Result<Sites> {
+        let masters = (0..shape.len()).map(|thread| format!("P{thread}")).collect_vec();
+        let sketch = Sketch {
+            dialect: self.dialect,
+            name: "difference".into(),
+            scopes: if self.dialect.is_hsa() && self.palette.scopes.len() > 1 {
+                masters.iter().map(|master| format!("(wg {master})")).join(" ")
+            } else {
+                String::new()
+            },
+            masters,
+            locations: LOCATIONS.map(String::from).to_vec(),
+            registers: Vec::new(),
+            atomic: self.palette.all_orders,
+        };
+        Sites::new(
+            dialects::parse(&Source::new("<search>", &sketch.text(shape, dependencies)))?,
+            Direction::Any,
+            self.palette,
+            &self.costs,
+        )
+    }
+
+    fn candidate<'s>(&self, shape: &'s Shape) -> Result<Candidate<'s>> {
+        let sites = self.sites(shape, &[])?;
+        let mut switches = Switches::of(&sites);
+        let matters = |kind: &LinkKind| {
+            test_writer::has_dependencies(self.dialect)
+                && self.rules.iter().any(|rules| {
+                    rules.graph.as_ref().is_none_or(|graph| graph.uses(&Base::Linked(*kind)))
+                })
+        };
+        let kinds = [LinkKind::Data, LinkKind::Address, LinkKind::Control]
+            .into_iter()
+            .filter(matters)
+            .collect_vec();
+        let mut dependencies = Vec::new();
+        for (thread, slots) in shape.iter().enumerate() {
+            for to in 1..slots.len() {
+                let first = switches.costs.len();
+                let possible = (0..to)
+                    .filter(|&from| slots[from].class != Class::Store)
+                    .cartesian_product(&kinds);
+                let possible = possible
+                    .filter(|(_, kind)| **kind != LinkKind::Data || slots[to].class != Class::Load)
+                    .collect_vec();
+                if !possible.is_empty() {
+                    dependencies.extend(possible.iter().zip(first + 1..).map(
+                        |(&(from, &kind), switch)| (switch, Dependency { thread, from, to, kind }),
+                    ));
+                    switches.costs.extend([0].into_iter().chain(possible.iter().map(|_| 1)));
+                    switches.groups.push(first..switches.costs.len());
+                }
+            }
+        }
+        Ok(Candidate { shape, sites, switches, dependencies })
+    }
+
+    fn subject(&self, candidate: &Candidate, side: usize) -> Result<Subject> {
+        let mut subject = candidate.switches.subject(
+            candidate.sites.switched(),
+            self.rules[side].clone(),
+            self.budget,
+        )?;
+        let events = &mut subject.events;
+        for &(switch, Dependency { thread, from, to, kind }) in &candidate.dependencies {
+            let own =
+                events.ids().filter(|&event| events[event].thread == Some(thread)).collect_vec();
+            let mut accesses =
+                own.iter().copied().filter(|&event| events[event].kind != Kind::Fence);
+            // An exchange is one event or two.
+            let slots = candidate.shape[thread].iter().map(|slot| {
+                let first = accesses.next();
+                first
+                    .into_iter()
+                    .chain(
+                        first
+                            .filter(|&first| {
+                                slot.class == Class::Rmw && events[first].kind == Kind::Load
+                            })
+                            .and_then(|_| accesses.next()),
+                    )
+                    .collect_vec()
+            });
+            let slots = slots.collect_vec();
+            let targets = match kind {
+                LinkKind::Control => {
+                    own.into_iter().filter(|event| Some(event) > slots[to - 1].last()).collect()
+                }
+                _ => slots[to]
+                    .iter()
+                    .copied()
+                    .filter(|&event| kind == LinkKind::Address || events[event].writes())
+                    .collect_vec(),
+            };
+            let when = events.switch(switch);
+            events.links.extend(targets.into_iter().map(|to| Link {
+                kind,
+                from: slots[from][0],
+                to,
+                when,
+            }));
+        }
+        Ok(subject)
+    }
+
+    /// A test of this shape, and how much it adds to the bare accesses.
+    fn try_shape(&self, shape: &Shape) -> Result<Option<(u32, String)>> {
+        self.budget.deadline.check()?;
+        let candidate = self.candidate(shape)?;
+        let subjects = [self.subject(&candidate, 0)?, self.subject(&candidate, 1)?];
+        if candidate.separate(&subjects)?.is_none() {
+            return Ok(None);
+        }
+        let Some((selection, state)) = smt::afresh(|| candidate.separate(&subjects))? else {
+            return Ok(None);
+        };
+        Ok(Some((candidate.switches.cost(&selection), self.write(&candidate, &selection, &state)?)))
+    }
+
+    /// Writes the test out, and confirms it from its text.
+    fn write(&self, candidate: &Candidate, selection: &Selection, state: &State) -> Result<String> {
+        let dependencies = candidate
+            .dependencies
+            .iter()
+            .filter(|(switch, _)| selection.contains(switch))
+            .map(|pair| pair.1)
+            .collect_vec();
+        let sites = self.sites(candidate.shape, &dependencies)?;
+        let moved = candidate.sites.sites.iter().zip(selection).filter_map(|(old, switch)| {
+            let same = sites.sites.iter().rfind(|new| {
+                (new.thread, new.accesses_before, new.is_gap)
+                    == (old.thread, old.accesses_before, old.is_gap)
+            })?;
+            Some(same.options.start + (switch - old.options.start))
+        });
+        let program = sites.parse(&moved.collect_vec())?;
+        // A location with one store needs no mention.
+        let stores = |name: &str| {
+            candidate
+                .shape
+                .iter()
+                .flatten()
+                .filter(|slot| slot.class != Class::Load && LOCATIONS[slot.location] == name)
+                .count()
+        };
+        let telling = |(shown, _): &(&Observable, &u64)| {
+            matches!(shown, Observable::Register(..)) || stores(&program.cell(**shown).name) > 1
+        };
+        let facts = program.shown.iter().zip(state);
+        for facts in [facts.clone().filter(telling).collect_vec(), facts.collect_vec()] {
+            let outcome = Prop::All(
+                facts.into_iter().map(|(&shown, &value)| Prop::equal(shown, value)).collect(),
+            );
+            let text = rewrite::restate(
+                &program,
+                &program.name,
+                Quantifier::Exists,
+                &outcome.text(&program),
+            )?;
+            let text = text
+                .lines()
+                .filter(|line| !line.starts_with("show ") && !line.starts_with("locations "))
+                .map(|line| format!("{line}\n"))
+                .join("");
+            let verdict = |model: &Model| {
+                let subject = Subject::parse("<search>", &text, model, self.budget)?;
+                subject.find(Extent::Outcome).map(|findings| findings.verdict(&subject))
+            };
+            if (verdict(self.models[0])?, verdict(self.models[1])?)
+                == (Verdict::Allowed, Verdict::Forbidden)
+            {
+                return Ok(text);
+            }
+        }
+        Err(Error::internal("a test that should tell the models apart does not"))
+    }
+}
+
+impl Candidate<'_> {
+    fn separate(&self, [first, second]: &[Subject; 2]) -> Result<Option<(Selection, State)>> {
+        let (mut allows, mut forbids, switches) =
+            (first.solver()?, second.solver()?, &self.switches);
+        switches.constrain(&mut allows);
+        switches.constrain(&mut forbids);
+        while let Some(execution) = allows.find(&first.events.counted(), first.rules.active)? {
+            let selection = (0..switches.costs.len())
+                .filter(|&switch| execution.holds(first.events.switch(switch)))
+                .collect_vec();
+            let state = execution.state(&first.events);
+            let outcome = Prop::state(&first.program.shown, &state);
+            let goal = |subject: &Subject, selection: &[usize]| {
+                subject.events.reaches(&outcome).and(switches.goal(subject, selection))
+            };
+            let Some(witness) = forbids.find(&goal(second, &selection), second.rules.active)?
+            else {
+                let still = |selection: &[usize]| {
+                    Ok(forbids.find(&goal(second, selection), second.rules.active)?.is_none()
+                        && allows.find(&goal(first, selection), first.rules.active)?.is_some())
+                };
+                return Ok(Some((switches.trim(selection, still)?, state)));
+            };
+            let threats =
+                switches.threats(&mut forbids, &witness, &selection, second.rules.active)?;
+            let safe =
+                threats.into_iter().map(|switch| Goal::term(first.events.switch(switch)).negated());
+            allows.exclude(&Goal::of(&outcome).and(Goal::All(safe.collect())));
+        }
+        Ok(None)
+    }
+}

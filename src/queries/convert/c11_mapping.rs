@@ -1,0 +1,142 @@
+//! Maps an HSA test to C11 atomics so that no machine can show a state that the model forbids.
+//!
+//! No one mapping is both weak enough to be worth running and sound for every model. So mappings
+//! are tried from weak to strong, and the solver keeps the first whose states under RC11 are all
+//! allowed. RC11's rule against load buffering is left out, as real machines break it.
+
+use crate::model::{BUILT_IN, Model};
+use crate::program::hsa::{Annotation, Class};
+use crate::program::{Dialect, Expr, Instruction, Op, Program, marks};
+use crate::queries::check::Extent;
+use crate::queries::problem::Subject;
+use crate::support::error::{Error, Result};
+use itertools::Itertools;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mapping {
+    /// Synchronising accesses and fences are `seq_cst`, and other accesses relaxed. Compilers
+    /// drop dependencies, so a fence follows each load that feeds one.
+    Direct,
+    /// And a fence stands on both sides of each synchronising access.
+    Fenced,
+    /// A fence follows every access.
+    Sequential,
+}
+
+impl Mapping {
+    fn words(self) -> &'static str {
+        match self {
+            Mapping::Direct => "synchronising accesses and fences are seq_cst, the rest relaxed",
+            Mapping::Fenced => "synchronising accesses have a seq_cst fence on each side",
+            Mapping::Sequential => "a seq_cst fence follows every access",
+        }
+    }
+}
+
+pub struct Portable {
+    /// Its accesses and fences carry C's tags.
+    pub program: Program,
+    /// The mapping, and why it is sound.
+    pub remark: String,
+}
+
+impl Subject {
+    fn mapped(&self, mapping: Mapping) -> Program {
+        let mut program =
+            Program { dialect: Dialect::C, group: Vec::new(), ..(*self.program).clone() };
+        let feeding = self
+            .events
+            .links
+            .iter()
+            .filter(|link| !link.kind.is_rmw())
+            .map(|link| self.events[link.from].span)
+            .collect_vec();
+        for thread in &mut program.threads {
+            let mut starts = Vec::new();
+            for mut instruction in std::mem::take(&mut thread.code) {
+                starts.push(thread.code.len());
+                let synchronises = matches!(Annotation::of(&instruction.op), Some(Ok(Annotation::Ordered { order, .. })) if order != "rlx");
+                let (is_access, is_fence) = (
+                    instruction.op.access().is_some(),
+                    Class::of(&instruction.op) == Some(Class::Fence),
+                );
+                let tags: &[&'static str] = if is_fence {
+                    &["SC"]
+                } else if synchronises {
+                    &["SC", "A"]
+                } else {
+                    &["RLX", "A"]
+                };
+                instruction
+                    .op
+                    .marks_mut()
+                    .into_iter()
+                    .for_each(|own| *own = marks(tags.iter().copied()));
+                let fence = Instruction {
+                    op: Op::Fence { marks: marks(["SC"]), when: Expr::TRUE },
+                    ..instruction
+                };
+                let before = is_access && synchronises && mapping == Mapping::Fenced;
+                let after = before
+                    || (is_access
+                        && (mapping == Mapping::Sequential || feeding.contains(&instruction.span)));
+                thread.code.extend(
+                    before
+                        .then(|| fence.clone())
+                        .into_iter()
+                        .chain([instruction])
+                        .chain(after.then_some(fence)),
+                );
+            }
+            starts.push(thread.code.len());
+            for instruction in &mut thread.code {
+                if let Op::Branch { target, .. } = &mut instruction.op {
+                    *target = starts[*target];
+                }
+            }
+        }
+        program
+    }
+
+    fn weakest_sound_mapping(&self) -> Result<Option<Mapping>> {
+        let c11 = Model::built_in("rc11")?.without(&["no-thin-air"])?.rules(Dialect::C)?;
+        let allowed = self.find(Extent::States)?.states;
+        for mapping in [Mapping::Direct, Mapping::Fenced, Mapping::Sequential] {
+            let mapped =
+                Subject::fitted(self.mapped(mapping), c11.clone(), Vec::new(), self.budget)?;
+            if mapped.all_states()?.states.keys().all(|state| allowed.contains_key(state)) {
+                return Ok(Some(mapping));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn portable(&self) -> Result<Portable> {
+        let model = self.rules.title();
+        let (mapping, why) = match self.weakest_sound_mapping() {
+            Ok(Some(mapping)) => (
+                mapping,
+                format!("Every state that C11 allows it was checked to be allowed by {model}."),
+            ),
+            Ok(None) => {
+                return Err(Error::new(format!(
+                    "no C program is sound for {model}: it forbids a sequentially consistent state of this test"
+                )));
+            }
+            Err(error)
+                if error.is_undecided()
+                    && BUILT_IN.iter().any(|known| known.0 == self.rules.model) =>
+            {
+                (
+                    Mapping::Sequential,
+                    format!("That is sequentially consistent, which {model} allows."),
+                )
+            }
+            Err(error) => return Err(error),
+        };
+        Ok(Portable {
+            program: self.mapped(mapping),
+            remark: format!("{}. {why}", mapping.words()),
+        })
+    }
+}

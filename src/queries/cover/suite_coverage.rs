@@ -1,0 +1,251 @@
+//! `cover` on a suite: which of the machine's events it fires, and which rules it tests.
+
+use crate::engines::events::{Goal, Kind};
+use crate::engines::explicit::{self, MachineEvent};
+use crate::engines::smt::{Chooser, afresh};
+use crate::program::{Prop, hsa};
+use crate::queries::problem::Subject;
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::limits::Deadline;
+use itertools::Itertools;
+use std::collections::{BTreeMap, BTreeSet};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Item {
+    Event(MachineEvent),
+    /// Switching this rule off changes the test's states.
+    Tests(String),
+    /// The explanation of the test's own outcome uses this rule.
+    Explains(String),
+}
+
+#[derive(Clone, Debug)]
+pub struct Exercise {
+    pub file: String,
+    pub model: String,
+    pub items: BTreeSet<Item>,
+    /// All that the model has.
+    pub events: &'static [MachineEvent],
+    pub rules: Vec<String>,
+}
+
+impl Subject {
+    /// The machine's events, or none if the model has no machine.
+    pub fn machine_events(&self) -> &'static [MachineEvent] {
+        if explicit::has_machine(&self.events, &self.rules) {
+            MachineEvent::all(self.rules.active)
+        } else {
+            &[]
+        }
+    }
+
+    pub fn events_named(&self, names: &[String]) -> Result<Vec<MachineEvent>> {
+        let known = self.machine_events();
+        let find = |name: &String| {
+            self.require_machine("events")?;
+            let hint = || suggestion(name, known.iter().map(|event| event.name()));
+            let fault = || {
+                Error::new(format!(
+                    "the machine has no event `{name}`{} (its events: {})",
+                    hint(),
+                    known.iter().map(|event| event.name()).join(", ")
+                ))
+            };
+            known
+                .iter()
+                .copied()
+                .find(|event| event.name().eq_ignore_ascii_case(name.trim()))
+                .ok_or_else(fault)
+        };
+        names.iter().map(find).collect()
+    }
+
+    /// Holds of the executions whose trace has `wanted` in it.
+    pub fn fires(&self, wanted: MachineEvent) -> Goal {
+        use MachineEvent::*;
+        let (events, generic) = (&self.events, self.machine_events().contains(&ObserveLoad));
+        let signed = |goal: Goal, holds: bool| if holds { goal } else { goal.negated() };
+        // The kind of instruction; whether it synchronises; whether a fence is before it; whether it reads a store.
+        let (kind, atomic, fenced, after) = match wanted {
+            IssueFence => (Kind::Fence, None, None, None),
+            IssueLoad | ObserveLoad => (Kind::Load, Some(false), None, None),
+            IssueStore | ObserveStore => (Kind::Store, Some(false), None, None),
+            IssueAtomicSCACQLoad => (Kind::Load, Some(true), None, None),
+            IssueAtomicSCRELStore | ObserveAtomicSCRELStore => {
+                (Kind::Store, Some(true), None, None)
+            }
+            ObserveLoadHappensBeforeWithFence | ObserveLoadAfterStoreWithFence => (
+                Kind::Load,
+                Some(false),
+                Some(true),
+                Some(wanted == ObserveLoadAfterStoreWithFence),
+            ),
+            ObserveLoadHappensBeforeWithoutFence | ObserveLoadAfterStoreWithoutFence => (
+                Kind::Load,
+                Some(false),
+                Some(false),
+                Some(wanted == ObserveLoadAfterStoreWithoutFence),
+            ),
+            ObserveAtomicSCACQLoadHappensBefore | ObserveAtomicSCACQLoadAfterStore => {
+                (Kind::Load, Some(true), None, Some(wanted == ObserveAtomicSCACQLoadAfterStore))
+            }
+        };
+        let by = |event: usize| {
+            let synchronises = Goal::Any(
+                events[event]
+                    .tagged(if kind == Kind::Load { &hsa::ACQUIRE } else { &hsa::RELEASE })
+                    .map(Goal::term)
+                    .collect(),
+            );
+            let fences = events.ids().filter(|&fence| {
+                events[fence].kind == Kind::Fence && events.in_program_order(fence, event)
+            });
+            let parts = [
+                Some(Goal::term(events[event].guard)),
+                atomic.filter(|_| !generic).map(|holds| signed(synchronises, holds)),
+                fenced.map(|holds| {
+                    signed(
+                        Goal::Any(fences.map(|fence| Goal::term(events[fence].guard)).collect()),
+                        holds,
+                    )
+                }),
+                after.map(|holds| signed(events.reads_initial(event), !holds)),
+            ];
+            Goal::All(parts.into_iter().flatten().collect())
+        };
+        Goal::Any(
+            events
+                .ids()
+                .filter(|&event| events[event].kind == kind && !events.is_initial(event))
+                .map(by)
+                .collect(),
+        )
+    }
+
+    pub fn exercise(&self) -> Result<Exercise> {
+        let (events, active, mut solver) = (&self.events, self.rules.active, self.solver()?);
+        self.require_sound(&mut solver)?;
+        if let Some(cause) = self.cut(&mut solver)? {
+            return Err(Error::undecided(cause));
+        }
+        let mut items = BTreeSet::new();
+        for &event in self.machine_events() {
+            if let Some(execution) =
+                solver.find(&events.counted().and(self.fires(event)), active)?
+            {
+                let trace =
+                    explicit::replay(events, &self.rules, &execution).map_err(Error::internal)?;
+                items.insert(
+                    trace
+                        .iter()
+                        .find(|step| step.event == event)
+                        .map(|_| Item::Event(event))
+                        .ok_or_else(|| Error::internal("a trace lacks its event"))?,
+                );
+            }
+        }
+        let outcome = self.program.condition.outcome();
+        let explaining = self.minimal_rules(&mut solver, &outcome, &events.reaches(&outcome))?;
+        let (explaining, _) = explaining.unwrap_or_default();
+        items.extend(self.rules.names(explaining).into_iter().map(Item::Explains));
+        let mut states = Vec::new();
+        solver.states(&events.counted(), active, |state, _| states.push(state))?;
+        let known =
+            states.iter().map(|state| Prop::state(&self.program.shown, state)).collect_vec();
+        known.iter().for_each(|state| solver.exclude(&Goal::of(state)));
+        if let Some(cause) = self.hidden_outcome(&Prop::Any(known).negated(), active)? {
+            return Err(Error::undecided(cause));
+        }
+        for rule in active.iter() {
+            items.extend(
+                solver
+                    .find(&events.counted(), active.without(rule))?
+                    .map(|_| Item::Tests(self.rules.name(rule).to_owned())),
+            );
+        }
+        let file = crate::support::source::printable(self.program.source.name());
+        Ok(Exercise {
+            file,
+            model: self.rules.title(),
+            items,
+            events: self.machine_events(),
+            rules: self.rules.names(active),
+        })
+    }
+}
+
+/// What the tests that ran under one model cover together.
+pub struct Summary {
+    pub model: String,
+    /// With the number of tests that fire each.
+    pub events: Vec<(String, usize)>,
+    /// With the number of tests that test each, and of those whose explanation uses it.
+    pub rules: Vec<(String, usize, usize)>,
+    pub tests: usize,
+    /// The fewest files that cover as much.
+    pub subset: Vec<String>,
+}
+
+impl Summary {
+    pub fn all(exercises: &[Exercise]) -> Result<Vec<Summary>> {
+        let by_model = exercises.iter().into_group_map_by(|exercise| &exercise.model);
+        by_model
+            .into_iter()
+            .sorted_by_key(|group| group.0)
+            .map(|(_, group)| afresh(|| Summary::new(&group)))
+            .collect()
+    }
+
+    fn new(group: &[&Exercise]) -> Result<Summary> {
+        let count =
+            |item: Item| group.iter().filter(|exercise| exercise.items.contains(&item)).count();
+        let rules = group[0]
+            .rules
+            .iter()
+            .map(|rule| {
+                (
+                    rule.clone(),
+                    count(Item::Tests(rule.clone())),
+                    count(Item::Explains(rule.clone())),
+                )
+            })
+            .collect_vec();
+        // An explanation counts only for a rule that nothing tests, as when others imply it.
+        let counts = |item: &&Item| !matches!(item, Item::Explains(rule) if rules.iter().any(|known| known.0 == *rule && known.1 > 0));
+        let distinct = group.iter().map(|exercise| {
+            (exercise.items.iter().filter(counts).collect::<BTreeSet<_>>(), &exercise.file)
+        });
+        let distinct = distinct.rev().collect::<BTreeMap<_, _>>().into_iter().collect_vec();
+        let mut chooser = Chooser::new(&vec![1; distinct.len()], &[], Deadline::default());
+        for item in distinct.iter().flat_map(|(items, _)| items).collect::<BTreeSet<_>>() {
+            chooser.require_one_of(
+                &distinct.iter().positions(|(items, _)| items.contains(item)).collect_vec(),
+            );
+        }
+        let mut subset = Vec::new();
+        while let Some(chosen) = chooser.choose()? {
+            chooser.require_cheaper_than(chosen.len() as u32);
+            subset = chosen;
+        }
+        Ok(Summary {
+            model: group[0].model.clone(),
+            events: group[0]
+                .events
+                .iter()
+                .map(|&event| (event.name(), count(Item::Event(event))))
+                .collect(),
+            rules,
+            tests: group.len(),
+            subset: subset.into_iter().map(|at| distinct[at].1.clone()).sorted().collect(),
+        })
+    }
+
+    /// The events that nothing fires, and the rules that nothing tests.
+    pub fn uncovered(&self) -> (Vec<&str>, Vec<&str>) {
+        let events = self.events.iter().filter(|event| event.1 == 0).map(|event| event.0.as_str());
+        (
+            events.collect(),
+            self.rules.iter().filter(|rule| rule.1 == 0).map(|rule| rule.0.as_str()).collect(),
+        )
+    }
+}

@@ -1,0 +1,226 @@
+//! `crosscheck`: the solver against the explicit engine, a log, or a stored trace.
+
+use super::check::{Extent, Findings};
+use super::explain::Reason;
+use super::explain::execution_text::Witness;
+use super::problem::Subject;
+use crate::engines::explicit::{self, Step};
+use crate::formats::log::Log;
+use crate::program::{Prop, State, Value};
+use crate::support::error::Result;
+use itertools::Itertools;
+
+pub struct Difference {
+    /// Who has the state or flag, or whose witness fails.
+    pub holder: &'static str,
+    pub state: Vec<(String, Value)>,
+    pub summary: String,
+    /// A witness for the state, or why the model forbids it.
+    pub reason: Option<Reason>,
+}
+
+#[derive(Default)]
+pub struct Agreement {
+    /// How many states were compared, unless nothing could be.
+    pub compared: Option<usize>,
+    pub differences: Vec<Difference>,
+    /// Why nothing could be compared, or not everything.
+    pub doubt: Option<String>,
+    /// The log has no entry for the test.
+    pub is_missing: bool,
+}
+
+impl Agreement {
+    pub fn agree(&self) -> Option<bool> {
+        if self.differences.is_empty() {
+            self.compared.filter(|_| self.doubt.is_none()).map(|_| true)
+        } else {
+            Some(false)
+        }
+    }
+}
+
+/// `solver` and `machine` are the same test; but for tests of this check, the same subject.
+pub fn engines(solver: &Subject, machine: &Subject) -> Result<Agreement> {
+    let searched = machine.search(Extent::Witnesses)?;
+    let solved = solver.solve(&mut solver.solver()?, Extent::Witnesses)?;
+    let differences = differences(solver, machine, &solved, &searched);
+    Ok(Agreement {
+        compared: Some(solved.states.len()),
+        differences,
+        doubt: solved.doubt.or(searched.doubt),
+        is_missing: false,
+    })
+}
+
+fn differences(
+    solver: &Subject,
+    machine: &Subject,
+    solved: &Findings,
+    searched: &Findings,
+) -> Vec<Difference> {
+    let mut differences = Vec::new();
+    for (holder, subject, own, other) in
+        [("smt", solver, solved, searched), ("explicit", machine, searched, solved)]
+    {
+        let mut report = |execution, summary| {
+            let witness = Witness::new(subject, execution);
+            differences.push(Difference {
+                holder,
+                state: witness.state.clone(),
+                summary,
+                reason: Some(Reason::Allowed(witness)),
+            });
+        };
+        for (state, execution) in
+            own.states.iter().filter_map(|(state, execution)| Some((state, execution.as_ref()?)))
+        {
+            if !other.states.contains_key(state) {
+                report(execution, format!("only the {holder} engine has this state"));
+            } else if let Err(fault) = machine.audit(execution) {
+                report(
+                    execution,
+                    format!(
+                        "the {holder} engine's witness for this state does not replay: {fault}"
+                    ),
+                );
+            }
+        }
+        for (&flag, execution) in
+            own.flags.iter().filter(|(flag, _)| !other.flags.contains_key(flag))
+        {
+            report(
+                execution,
+                format!(
+                    "only the {holder} engine raises the flag {}",
+                    subject.rules.flag_name(flag)
+                ),
+            );
+        }
+        if own.doubt.is_some() && other.doubt.is_none() {
+            differences.push(Difference {
+                holder,
+                state: Vec::new(),
+                summary: format!("only the {holder} engine reaches the loop bound"),
+                reason: None,
+            });
+        }
+    }
+    differences
+}
+
+/// A herd7 log must have the model's states and flags. A litmus7 log must have none that it forbids.
+pub fn log(test: &Subject, log: &Log) -> Result<Agreement> {
+    let program = &*test.program;
+    let Some(entries) = log.entries.get(&program.name) else {
+        return Ok(Agreement {
+            doubt: Some("the log has no entry for this test".into()),
+            is_missing: true,
+            ..Default::default()
+        });
+    };
+    let mut agreement = Agreement::default();
+    for entry in entries {
+        let mut program = program.clone();
+        let logged: Vec<State> = log.states(entry, &mut program)?;
+        if logged.is_empty() && entry.is_sample {
+            continue;
+        }
+        // The log's names are the question now. A state must not escape comparison because the
+        // log leaves a name out, so herd7's has to name what the test does.
+        let wanted = program.condition.prop.observables();
+        if !entry.is_sample
+            && !logged.is_empty()
+            && let Some(&lacking) = wanted.iter().find(|wanted| !program.shown.contains(wanted))
+        {
+            let summary = format!("the log's states do not name {}", program.name_of(lacking));
+            agreement.differences.push(Difference {
+                holder: "model",
+                state: Vec::new(),
+                summary,
+                reason: None,
+            });
+        }
+        program.condition.prop = Prop::TRUE;
+        let subject = Subject::fitted(program, test.rules.clone(), Vec::new(), test.budget)?;
+        let findings = subject.find(Extent::States)?;
+        let forbidden = logged
+            .iter()
+            .unique()
+            .filter(|state| !findings.states.contains_key(*state))
+            .collect_vec();
+        let unlogged = findings
+            .sorted_states(&subject)
+            .into_iter()
+            .filter(|state| !entry.is_sample && !entry.is_cut && !logged.contains(state))
+            .collect_vec();
+        if findings.doubt.is_some() && (!entry.is_sample || !forbidden.is_empty()) {
+            agreement.doubt = findings.doubt.clone();
+        }
+        let forbidden = forbidden
+            .into_iter()
+            .filter(|_| findings.doubt.is_none())
+            .map(|state| ("log", state, "the log has this state, which the model forbids"));
+        for (holder, state, summary) in forbidden.chain(
+            unlogged
+                .into_iter()
+                .map(|state| ("model", state, "the model allows this state, which the log lacks")),
+        ) {
+            let reason = subject.reason_for(
+                &mut subject.solver()?,
+                &Prop::state(&subject.program.shown, state),
+                None,
+            )?;
+            agreement.differences.push(Difference {
+                holder,
+                state: subject.named(state),
+                summary: summary.into(),
+                reason: Some(reason),
+            });
+        }
+        if !entry.is_sample
+            && !entry.is_cut
+            && entry.is_flagged == findings.flags.is_empty()
+            && findings.any_doubt().is_none()
+        {
+            let holder = if entry.is_flagged { "log" } else { "model" };
+            agreement.differences.push(Difference {
+                holder,
+                state: Vec::new(),
+                summary: format!("only the {holder} raises a flag"),
+                reason: None,
+            });
+        }
+        *agreement.compared.get_or_insert(0) += logged.len();
+    }
+    if agreement.compared.is_none() {
+        agreement.doubt = Some("the log's entry has no states".into());
+    }
+    Ok(agreement)
+}
+
+/// A stored trace must run on the machine and reach the test's outcome.
+pub fn trace(subject: &Subject, steps: &[Step]) -> Result<Agreement> {
+    let (state, fault) = match explicit::run_trace(&subject.events, &subject.rules, steps)? {
+        Ok(end)
+            if end.meets(
+                &subject.events,
+                &subject.events.reaches(&subject.program.condition.outcome()),
+            ) =>
+        {
+            (Vec::new(), None)
+        }
+        Ok(end) => (
+            subject.named(&end.state(&subject.events)),
+            Some("the trace ends in this state, which is not the test's outcome".to_owned()),
+        ),
+        Err(fault) => (Vec::new(), Some(format!("the trace does not replay: {fault}"))),
+    };
+    let differences =
+        fault.map(|summary| Difference { holder: "trace", state, summary, reason: None });
+    Ok(Agreement {
+        compared: Some(1),
+        differences: differences.into_iter().collect(),
+        ..Default::default()
+    })
+}

@@ -1,0 +1,241 @@
+//! Why a flag is raised. For a race: the two accesses, and what fails to order them.
+
+use super::execution_text::{Arrow, Line, Witness};
+use crate::engines::events::{EventId, Events, Execution, Goal, Kind, Stop};
+use crate::engines::explicit;
+use crate::engines::smt::Solver;
+use crate::model::Flag;
+use crate::program::{Dialect, hsa};
+use crate::queries::problem::Subject;
+use crate::support::error::{Error, Result};
+use crate::support::relation::Relation;
+use itertools::Itertools;
+
+#[derive(Clone, Debug)]
+pub struct Race {
+    pub flag: String,
+    pub is_race: bool,
+    /// The events that raise the flag: for a race, the two accesses.
+    pub events: Vec<Line>,
+    pub why: Vec<String>,
+    pub witness: Witness,
+}
+
+impl Subject {
+    fn division_by_zero(&self, execution: &Execution) -> Result<Race> {
+        let program = &self.program;
+        let happening =
+            self.events.divisions.iter().filter(|division| execution.holds(division.when));
+        let why = happening.map(|Stop { span, .. }| {
+            let line = program.source.position(span.start).0;
+            format!(
+                "`{}` at line {line} divides by zero, which C leaves undefined",
+                program.text(*span)
+            )
+        });
+        Ok(Race {
+            flag: self.rules.flag_name(Flag::DivisionByZero),
+            is_race: false,
+            events: Vec::new(),
+            why: why.unique().collect(),
+            witness: self.witness(execution)?,
+        })
+    }
+
+    pub fn race(&self, solver: &mut Solver, flag: Flag, found: &Execution) -> Result<Race> {
+        let Flag::Model(number) = flag else { return self.division_by_zero(found) };
+        let (events, is_race) = (&self.events, self.rules.is_race(flag));
+        // A race says most in an execution that ends, and where the threads do communicate.
+        let (mut goal, mut execution) = (self.flag_goal(flag), found.clone());
+        let is_followed =
+            |load: EventId| load + 1 < events.count() && events.in_program_order(load, load + 1);
+        let signals = |load: EventId| {
+            events[load].tagged(&["atomic", "A"]).next().is_some() || is_followed(load)
+        };
+        let signalling =
+            events.ids().filter(|&load| is_race && events[load].reads() && signals(load));
+        let wishes = signalling.take(16).map(|load| events.reads_initial(load).negated());
+        for wish in [Goal::term(events.complete)].into_iter().chain(wishes) {
+            let better = goal.clone().and(wish);
+            if let Some(found) = if execution.meets(events, &better) {
+                Some(execution.clone())
+            } else {
+                solver.find(&better, self.rules.raising(flag))?
+            } {
+                (goal, execution) = (better, found);
+            }
+        }
+        let raised = explicit::confirm(events, &self.rules, &execution)
+            .and_then(|flags| flags.into_iter().find(|raised| raised.0 == number));
+        let (_, pairs) =
+            raised.ok_or_else(|| Error::internal("a flagged execution failed its check"))?;
+        let diagnosis = Diagnosis::new(events, &execution);
+        let pair = pairs
+            .pairs()
+            .max_by_key(|&(a, b)| (diagnosis.chain(a, b).is_some(), std::cmp::Reverse((a, b))));
+        let mut witness = Witness::new(self, &execution);
+        let label = if is_race { "race".to_owned() } else { self.rules.flag_name(flag) };
+        witness.diagram.arrows.extend(
+            pair.filter(|(a, b)| a != b && !events.is_initial(*a.min(b))).map(|(from, to)| Arrow {
+                from,
+                to,
+                label,
+                alarming: true,
+            }),
+        );
+        let has_orders = self.program.dialect.is_hsa() || self.program.dialect == Dialect::C;
+        Ok(Race {
+            flag: self.rules.flag_name(flag),
+            is_race,
+            events: pair
+                .into_iter()
+                .flat_map(<[_; 2]>::from)
+                .dedup()
+                .map(|event| Line::new(events, &execution, event, true))
+                .collect(),
+            why: pair
+                .filter(|(a, b)| is_race && has_orders && a != b)
+                .map_or_else(Vec::new, |(a, b)| {
+                    vec![diagnosis.conflict(a, b), diagnosis.disorder(a, b)]
+                }),
+            witness,
+        })
+    }
+}
+
+struct Diagnosis<'a> {
+    events: &'a Events,
+    execution: &'a Execution,
+    /// Program order, and read-from between threads.
+    communication: Relation,
+}
+
+const RELEASES: [&str; 5] = ["screl", "scar", "REL", "ACQ_REL", "SC"];
+const ACQUIRES: [&str; 5] = ["scacq", "scar", "ACQ", "ACQ_REL", "SC"];
+
+impl<'a> Diagnosis<'a> {
+    fn new(events: &'a Events, execution: &'a Execution) -> Self {
+        let related = |a, b| events.in_program_order(a, b) || execution.sources[b] == Some(a);
+        let communication = Relation::such_that(events.count(), |a, b| {
+            related(a, b) && [a, b].iter().all(|&e| execution.executes(events, e))
+        });
+        Diagnosis { events, execution, communication }
+    }
+
+    fn has(&self, event: EventId, tags: &[&str]) -> bool {
+        self.execution.executes(self.events, event)
+            && self.execution.has_tag(self.events, event, tags)
+    }
+
+    /// A chain that could have ordered the two: any but the one reading the other.
+    fn chain(&self, a: EventId, b: EventId) -> Option<Vec<EventId>> {
+        self.communication
+            .difference(&Relation::of(self.events.count(), [(a, b)]))
+            .shortest_path(a, b)
+    }
+
+    /// Why two HSA operations share no scope instance, if they do not.
+    fn mismatch(
+        &self,
+        (a, a_role): (EventId, &str),
+        (b, b_role): (EventId, &str),
+    ) -> Option<String> {
+        let scope = |event| hsa::SCOPES.iter().position(|scope| self.has(event, &[scope]));
+        let (narrow, role, other, other_role) =
+            if scope(a)? <= scope(b)? { (a, a_role, b, b_role) } else { (b, b_role, a, a_role) };
+        let level = scope(narrow)?;
+        let instance = |event: EventId| {
+            self.events[event]
+                .thread
+                .map(|thread| self.events.program.scope_instance(thread, level, &hsa::SCOPES))
+        };
+        let (words, name) = (hsa::scope_in_words(level), |event| self.events.name(event));
+        (instance(a) != instance(b)).then(|| {
+            format!(
+                "{role}{} has {words} scope, and {other_role}{} is in another {words}",
+                name(narrow),
+                name(other)
+            )
+        })
+    }
+
+    fn conflict(&self, a: EventId, b: EventId) -> String {
+        let ordinary = [a, b]
+            .into_iter()
+            .filter(|&event| !self.has(event, &["atomic", "A"]))
+            .map(|event| self.events.name(event))
+            .collect_vec();
+        match &ordinary[..] {
+            [] => format!(
+                "they conflict because {}",
+                self.mismatch((a, ""), (b, "")).unwrap_or("the model does not match them".into())
+            ),
+            [one] => format!("they conflict because {one} is not atomic"),
+            _ => "they conflict because neither is atomic".into(),
+        }
+    }
+
+    /// What is missing where `load` reads `store`, on a chain that entered the store's thread at
+    /// `entry` and leaves the load's at `exit`.
+    fn broken_link(
+        &self,
+        entry: EventId,
+        store: EventId,
+        load: EventId,
+        exit: EventId,
+    ) -> Option<String> {
+        let (events, name) = (self.events, |event| self.events.name(event));
+        let synchronises = |event: EventId, own: EventId, tags: &[&str]| {
+            (event == own || events[event].kind == Kind::Fence) && self.has(event, tags)
+        };
+        let releases =
+            (entry..=store).filter(|&event| synchronises(event, store, &RELEASES)).collect_vec();
+        let acquires =
+            (load..=exit).filter(|&event| synchronises(event, load, &ACQUIRES)).collect_vec();
+        let reads = format!("{} reads {}, but", name(load), name(store));
+        if releases.is_empty() {
+            return Some(format!(
+                "{reads} {} is not a release and no release fence comes before it",
+                name(store)
+            ));
+        }
+        if acquires.is_empty() {
+            return Some(format!(
+                "{reads} {} is not an acquire and no acquire fence comes after it",
+                name(load)
+            ));
+        }
+        let pairs = releases.into_iter().cartesian_product(acquires);
+        let mismatches: Option<Vec<_>> = pairs
+            .map(|(release, acquire)| {
+                self.mismatch((release, "the release "), (acquire, "the acquire "))
+            })
+            .collect();
+        mismatches?.pop()
+    }
+
+    fn disorder(&self, a: EventId, b: EventId) -> String {
+        if self.events.in_same_thread(a, b) {
+            return "they are unordered because C does not sequence the operands of an expression"
+                .into();
+        }
+        let direct = || {
+            self.communication
+                .shortest_path(a, b)
+                .or_else(|| self.communication.shortest_path(b, a))
+        };
+        let Some(chain) = self.chain(a, b).or_else(|| self.chain(b, a)).or_else(direct) else {
+            return "they are unordered because no chain of stores and loads leads from one to the other".into();
+        };
+        let stays = chain
+            .chunk_by(|&x, &y| self.events[x].thread == self.events[y].thread)
+            .map(|stay| (stay[0], stay[stay.len() - 1]));
+        let broken = stays
+            .tuple_windows()
+            .find_map(|((entry, store), (load, exit))| self.broken_link(entry, store, load, exit));
+        format!(
+            "they are unordered because {}",
+            broken.unwrap_or("the model gives the chain between them no order".into())
+        )
+    }
+}

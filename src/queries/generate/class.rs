@@ -1,0 +1,255 @@
+//! A test's class: the programs with its masters, registers and addresses, and as many accesses
+//! in each thread, in any mix of instructions, fences, orders and scopes.
+
+use crate::dialects;
+use crate::dialects::hsa::print;
+use crate::dialects::litmus::edits::Palette;
+use crate::dialects::litmus::rewrite;
+use crate::dialects::litmus::test_writer::{self, Shape, Sketch, Slot};
+use crate::model::Model;
+use crate::program::hsa::{self, Class};
+use crate::program::{Dialect, Op, Prop, Quantifier, SwitchId};
+use crate::queries::check::{Extent, Findings};
+use crate::queries::edits::costs::Costs;
+use crate::queries::edits::edit_sites::{Direction, Site, Sites};
+use crate::queries::edits::shapes;
+use crate::queries::problem::{Budget, Subject};
+use crate::support::error::{Error, Result};
+use crate::support::source::Source;
+use itertools::Itertools;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use std::collections::HashSet;
+
+/// Listing every program is refused beyond this many, counted before renaming.
+const MOST_PROGRAMS: f64 = 2e7;
+/// Sampling stops after this many repeats in a row, taking the class to be exhausted.
+const MOST_REPEATS: usize = 5000;
+
+pub struct ProgramClass<'s> {
+    original: &'s Subject,
+    sketch: Sketch,
+    palette: Palette,
+    costs: Costs,
+    lengths: Vec<usize>,
+    slots: Vec<Slot>,
+    seen: HashSet<Vec<usize>>,
+}
+
+impl<'s> ProgramClass<'s> {
+    pub fn new(original: &'s Subject) -> Result<Self> {
+        let (program, events) = (&*original.program, &original.events);
+        let accessed = |&location: &usize| {
+            events.all.iter().any(|event| {
+                event.thread.is_some() && event.locations.iter().any(|at| at.0 == location)
+            })
+        };
+        let locations = (0..program.locations.len())
+            .filter(accessed)
+            .map(|location| program.locations[location].name.clone())
+            .collect_vec();
+        let lengths = program
+            .threads
+            .iter()
+            .map(|thread| {
+                thread.code.iter().filter(|i| i.op.access().is_some()).unique_by(|i| i.span).count()
+            })
+            .collect_vec();
+        if locations.is_empty()
+            || lengths
+                .iter()
+                .chain([&locations.len()])
+                .any(|&count| count > test_writer::MOST_SLOTS)
+        {
+            return Err(Error::new(format!(
+                "a class needs 1 to {0} locations, and at most {0} accesses in a thread",
+                test_writer::MOST_SLOTS
+            )));
+        }
+        let has_rmw = program
+            .instructions()
+            .any(|instruction| matches!(instruction.op, Op::Rmw(_) | Op::StoreConditional { .. }));
+        let classes = [Class::Load, Class::Store].into_iter().chain(has_rmw.then_some(Class::Rmw));
+        let slots = classes
+            .cartesian_product(0..locations.len())
+            .map(|(class, location)| Slot { class, location })
+            .collect();
+        // Assembly needs registers for addresses and values too, so it gets a fixed set.
+        let named = program
+            .threads
+            .iter()
+            .flat_map(|thread| &thread.registers)
+            .map(|cell| cell.name.clone())
+            .filter(|name| name.starts_with(['r', 'R']) && program.dialect.is_hsa());
+        let mut registers =
+            named.sorted_by_key(|name| (name.len(), name.clone())).dedup().collect_vec();
+        let spare = (0..)
+            .map(|number| {
+                format!(
+                    "{}{}",
+                    if program.dialect == Dialect::Native { 'R' } else { 'r' },
+                    number + 1
+                )
+            })
+            .filter(|name| !registers.contains(name));
+        registers.extend(
+            spare
+                .take(if program.dialect.is_hsa() { test_writer::MOST_SLOTS } else { 0 })
+                .collect_vec(),
+        );
+        let masters = program.threads.iter().map(|thread| thread.name.clone()).collect_vec();
+        let scopes = print::scope_tree(program, &|thread| masters[thread].clone());
+        let sketch = Sketch {
+            dialect: program.dialect,
+            name: "member".into(),
+            masters,
+            locations,
+            registers,
+            scopes,
+            atomic: false,
+        };
+        Ok(ProgramClass {
+            original,
+            sketch,
+            palette: original.rules.palette(),
+            costs: Costs::new(&[])?,
+            lengths,
+            slots,
+            seen: HashSet::new(),
+        })
+    }
+
+    fn shape(&self, mut slots: impl Iterator<Item = Slot>) -> Shape {
+        self.lengths.iter().map(|&length| slots.by_ref().take(length).collect()).collect()
+    }
+
+    /// A fence before a thread's first access is left out.
+    fn sites(&self, shape: &Shape) -> Result<Sites> {
+        let mut sites = Sites::new(
+            dialects::parse(&Source::new("<class>", &self.sketch.text(shape, &[])))?,
+            Direction::Any,
+            self.palette,
+            &self.costs,
+        )?;
+        sites.sites.retain(|site| !(site.is_gap && site.accesses_before == 0));
+        Ok(sites)
+    }
+
+    fn key(&self, shape: &Shape, extras: &[Vec<usize>]) -> Vec<usize> {
+        let (program, rules) = (&self.original.program, &self.original.rules);
+        let pinned = usize::from(rules.first_master_is_special());
+        let placing = |order: &[usize]| {
+            let instances = |level| {
+                order.iter().map(move |&thread| program.scope_instance(thread, level, &hsa::SCOPES))
+            };
+            let first_alike = |level| {
+                instances(level)
+                    .map(move |own| instances(level).position(|other| other == own).unwrap_or(0))
+            };
+            (0..hsa::SYSTEM).filter(|_| rules.has_scopes()).flat_map(first_alike).collect()
+        };
+        shapes::canonical(shape, extras, pinned, &placing)
+    }
+
+    /// The program's text, unless one equal to it up to renaming has been given.
+    fn if_new(&mut self, shape: &Shape, sites: &Sites, selection: &[SwitchId]) -> Option<String> {
+        let mut extras = vec![Vec::new(); shape.len()];
+        sites
+            .sites
+            .iter()
+            .zip(selection)
+            .for_each(|(site, switch)| extras[site.thread].push(switch - site.options.start));
+        self.seen.insert(self.key(shape, &extras)).then(|| sites.text(selection))
+    }
+
+    /// Every program of the class.
+    pub fn all(mut self) -> Result<impl Iterator<Item = Result<String>> + Send + 's> {
+        let accesses: usize = self.lengths.iter().sum();
+        let choices: f64 = self
+            .sites(&self.shape(self.slots.iter().copied().cycle()))?
+            .sites
+            .iter()
+            .map(|site| site.options.len() as f64)
+            .product();
+        let size = (self.slots.len() as f64).powi(accesses as i32) * choices;
+        if size > MOST_PROGRAMS {
+            return Err(Error::new(format!(
+                "this class has some {size:.0e} programs, past the limit of {MOST_PROGRAMS:.0e}; ask for a --sample"
+            )));
+        }
+        let shapes = itertools::repeat_n(self.slots.clone(), accesses)
+            .multi_cartesian_product()
+            .map(|slots| self.shape(slots.into_iter()));
+        let shapes = shapes.unique_by(|shape| self.key(shape, &[])).collect_vec();
+        Ok(shapes.into_iter().flat_map(move |shape| {
+            // Programs of different shapes are never equal.
+            self.seen.clear();
+            match self.sites(&shape) {
+                Ok(sites) => {
+                    let selections = sites
+                        .sites
+                        .iter()
+                        .map(|site| site.options.clone())
+                        .multi_cartesian_product();
+                    selections
+                        .filter_map(|selection| self.if_new(&shape, &sites, &selection))
+                        .map(Ok)
+                        .collect()
+                }
+                Err(error) => vec![Err(error)],
+            }
+        }))
+    }
+
+    /// Distinct random programs, until there seem to be no more.
+    pub fn sample(mut self, seed: u64) -> impl Iterator<Item = Result<String>> + Send + 's {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let mut below = move |count: usize| random.random_range(0..count as u32) as usize;
+        let mut draw = move || {
+            let shape = self.shape(std::iter::repeat_with(|| self.slots[below(self.slots.len())]));
+            let sites = self.sites(&shape)?;
+            // Half the sites stay plain, or nearly every program would be sequentially consistent.
+            let pick = |site: &Site| {
+                site.options.start
+                    + if site.options.len() == 1 || below(2) == 0 {
+                        0
+                    } else {
+                        1 + below(site.options.len() - 1)
+                    }
+            };
+            let selection = sites.sites.iter().map(pick).collect_vec();
+            Ok(self.if_new(&shape, &sites, &selection))
+        };
+        std::iter::from_fn(move || (0..MOST_REPEATS).find_map(|_| draw().transpose()))
+    }
+}
+
+/// A program of a class, with its states.
+pub struct Member {
+    pub subject: Subject,
+    pub findings: Findings,
+}
+
+impl Member {
+    /// Names the program, and makes it claim that it always ends in one of its states.
+    pub fn new(text: &str, name: &str, model: &Model, budget: Budget) -> Result<Member> {
+        let draft = Subject::parse(name, text, model, budget)?;
+        let (findings, program) = (draft.find(Extent::States)?, &draft.program);
+        let states = findings
+            .sorted_states(&draft)
+            .into_iter()
+            .map(|state| format!("({})", Prop::state(&program.shown, state).text(program)))
+            .collect_vec();
+        let any = if states.is_empty() {
+            "false".to_owned()
+        } else {
+            states.join(if program.dialect == Dialect::Native {
+                "\n    or "
+            } else {
+                "\n     \\/ "
+            })
+        };
+        let text = rewrite::restate(program, name, Quantifier::Forall, &any)?;
+        Ok(Member { subject: Subject::parse(name, &text, model, budget)?, findings })
+    }
+}

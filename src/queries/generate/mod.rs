@@ -1,0 +1,116 @@
+//! `generate`: a regression test for each coverage point that a test can reach.
+
+pub mod class;
+
+use super::check::{Extent, Verdict};
+use super::cover::{CoverageModel, Point};
+use super::crosscheck;
+use super::explain::Reason;
+use super::problem::Subject;
+use crate::dialects::litmus::rewrite;
+use crate::engines::explicit::{self, MachineEvent, Step};
+use crate::model::Model;
+use crate::program::{Program, Quantifier};
+use crate::support::error::{Error, Result};
+
+/// The events that traces should have.
+pub struct Wish {
+    pub events: Vec<MachineEvent>,
+    /// And no others.
+    pub only: bool,
+}
+
+pub struct Generated {
+    pub name: String,
+    pub text: String,
+    /// Under a model that has a machine.
+    pub trace: Option<Vec<Step>>,
+}
+
+pub struct Target {
+    pub point: Point,
+    pub reason: Reason,
+    /// None if the point is not reachable, or not by a trace as wished.
+    pub test: Option<Generated>,
+}
+
+/// A name that is safe as a file's, on any system, and as a test's.
+pub fn stem(program: &Program) -> String {
+    let safe: String = program
+        .name
+        .chars()
+        .take(100)
+        .map(|c| if c.is_ascii_alphanumeric() || "+-_.".contains(c) { c } else { '_' })
+        .collect();
+    Some(safe.trim_start_matches(['.', '-']))
+        .filter(|safe| !safe.is_empty())
+        .unwrap_or("test")
+        .replace("..", "_")
+}
+
+impl Subject {
+    /// The test that claims `point`.
+    pub fn claiming(&self, name: &str, point: &Point, reason: &Reason) -> Result<String> {
+        let quantifier = match reason.verdict() {
+            Verdict::Allowed => Quantifier::Allowed,
+            Verdict::Forbidden => Quantifier::Forbidden,
+            Verdict::Unknown => Quantifier::Exists,
+        };
+        rewrite::restate(&self.program, name, quantifier, &point.outcome.text(&self.program))
+    }
+
+    pub fn generate(
+        &self,
+        model: &Model,
+        coverage: &CoverageModel,
+        wish: &Wish,
+        progress: &dyn Fn(String),
+    ) -> Result<Vec<Target>> {
+        let covered = self.cover(coverage, progress)?;
+        let (mut solver, digits, mut targets) =
+            (self.solver()?, covered.len().to_string().len(), Vec::new());
+        for (number, (point, mut reason)) in covered.into_iter().enumerate() {
+            let mut goal = self.events.reaches(&point.outcome);
+            for &other in self
+                .machine_events()
+                .iter()
+                .filter(|event| wish.only && !wish.events.contains(event))
+            {
+                goal = goal.and(self.fires(other).negated());
+            }
+            let mut found =
+                if wish.events.is_empty() { solver.find(&goal, self.rules.active)? } else { None };
+            // As many of the events as one trace can have.
+            for &event in &wish.events {
+                let more = goal.clone().and(self.fires(event));
+                if let Some(execution) = solver.find(&more, self.rules.active)? {
+                    (goal, found) = (more, Some(execution));
+                }
+            }
+            let mut test = None;
+            if let Some(execution) = found {
+                reason = Reason::Allowed(self.witness(&execution)?);
+                let name = format!("{}-{:0digits$}", stem(&self.program), number + 1);
+                let text = self.claiming(&name, &point, &reason)?;
+                let trace = (!self.machine_events().is_empty())
+                    .then(|| explicit::replay(&self.events, &self.rules, &execution))
+                    .transpose()
+                    .map_err(Error::internal)?;
+                let written = Subject::parse(&name, &text, model, self.budget)?;
+                let replays = trace.as_ref().map_or(Ok(true), |trace| {
+                    crosscheck::trace(&written, trace)
+                        .map(|agreement| agreement.agree() == Some(true))
+                })?;
+                if !replays || written.find(Extent::Outcome)?.verdict(&written) != Verdict::Allowed
+                {
+                    return Err(Error::internal(format!(
+                        "the generated test {name} fails its own check"
+                    )));
+                }
+                test = Some(Generated { name, text, trace });
+            }
+            targets.push(Target { point, reason, test });
+        }
+        Ok(targets)
+    }
+}

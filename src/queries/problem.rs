@@ -1,0 +1,139 @@
+//! A test made ready for a model.
+
+use super::check::loop_bound::Unbounded;
+use crate::dialects;
+use crate::engines::events::{Events, Unrolling};
+use crate::engines::explicit;
+use crate::engines::smt::Solver;
+use crate::model::cat::Base;
+use crate::model::{Model, Rules};
+use crate::program::{LinkKind, Op, Program, Prop, variant};
+use crate::support::error::Result;
+use crate::support::limits::{self, Deadline};
+use crate::support::source::Source;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+/// What decides a test.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Z3.
+    #[default]
+    Smt,
+    /// An exhaustive search without a solver.
+    Explicit,
+}
+
+/// How to run a query. Start from the default and set what you need.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The default is Z3.
+    pub engine: Engine,
+    /// How often a loop may go back to its head. The default is 2.
+    pub unroll: usize,
+    /// The time that one test may take. The default is no limit.
+    pub timeout: Option<Duration>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options { engine: Engine::Smt, unroll: 2, timeout: None }
+    }
+}
+
+/// Options with the clock running.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub options: Options,
+    pub deadline: Deadline,
+}
+
+impl Options {
+    pub(crate) fn start(self) -> Budget {
+        Budget { options: self, deadline: Deadline::after(self.timeout) }
+    }
+}
+
+pub struct Subject {
+    pub program: Arc<Program>,
+    pub rules: Rules,
+    pub events: Events,
+    /// What the model ignores in this test.
+    pub warnings: Vec<String>,
+    pub budget: Budget,
+    /// The same test with loops of any length, made when first needed. None if it cannot be.
+    pub unbounded: OnceLock<Option<Box<Unbounded>>>,
+}
+
+/// Runs `work` and logs how long it took.
+pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = work();
+    ::log::info!("{test}: {name} took {:.3} ms", start.elapsed().as_secs_f64() * 1e3);
+    result
+}
+
+pub fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
+    Unrolling {
+        bound: budget.options.unroll,
+        split_updates: rules.graph.as_ref().is_none_or(|graph| graph.splits_updates),
+        links_expected: rules
+            .graph
+            .as_ref()
+            .is_some_and(|graph| graph.uses(&Base::Linked(LinkKind::Expected))),
+        reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
+        track_all: rules.graph.as_ref().is_some_and(|graph| graph.needs_final_writes),
+        has_flags: rules.flags().next().is_some()
+            || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
+        deadline: budget.deadline,
+    }
+}
+
+impl Subject {
+    pub fn new(mut program: Program, model: &Model, budget: Budget) -> Result<Subject> {
+        let rules = stage(&program.name, "compiling the model", || model.rules_for(&program))?;
+        let warnings = rules.fit(&mut program)?;
+        Subject::fitted(program, rules, warnings, budget)
+    }
+
+    /// For a test that we wrote. `origin` names it in errors.
+    pub fn parse(origin: &str, text: &str, model: &Model, budget: Budget) -> Result<Subject> {
+        Subject::new(dialects::parse(&Source::new(origin, text))?, model, budget)
+    }
+
+    /// For a program whose annotations are known to suit the model.
+    pub fn fitted(
+        program: Program,
+        rules: Rules,
+        warnings: Vec<String>,
+        budget: Budget,
+    ) -> Result<Subject> {
+        let unrolling = unrolling(&program, &rules, budget);
+        let program = Arc::new(program);
+        let events = stage(&program.name, "unrolling", || Events::new(program.clone(), unrolling))?;
+        Ok(Subject { program, rules, events, warnings, budget, unbounded: OnceLock::new() })
+    }
+
+    pub fn solver(&self) -> Result<Solver<'_>> {
+        stage(&self.program.name, "encoding", || {
+            Solver::new(&self.events, &self.rules, self.budget.deadline)
+        })
+    }
+
+    pub fn explore(&self, enough: Option<&Prop>) -> Result<explicit::Exploration> {
+        // Benchmarks measure what the reduction saves.
+        let reduce = std::env::var_os("FENCEPOST_NO_REDUCTION").is_none();
+        let options = explicit::Options {
+            deadline: self.budget.deadline,
+            reduce,
+            enough,
+            flags: &self.flag_goals(),
+            memory: limits::WORKING_BYTES,
+        };
+        stage(&self.program.name, "searching", || {
+            explicit::explore(&self.events, &self.rules, options)
+        })
+    }
+}

@@ -1,0 +1,338 @@
+//! `repair`: the cheapest edits that forbid the outcome and leave no race.
+//!
+//! One solver chooses edits. Another looks for an execution that they still let through; that
+//! execution names the edits that could stop it, and one of those is then required. When the
+//! chooser can find nothing cheaper, the last choice that held is optimal.
+
+use super::check::{Extent, Verdict};
+use super::edits::costs::Costs;
+use super::edits::edit_sites::{Direction, Site, Sites};
+use super::edits::switches::{Selection, Switches};
+use super::explain::execution_text::Witness;
+use super::problem::{Budget, Subject};
+use crate::dialects;
+use crate::dialects::litmus::rewrite;
+use crate::engines::events::Goal;
+use crate::engines::smt::{Chooser, Solver};
+use crate::model::{Flag, Model, RuleSet};
+use crate::program::{Program, Quantifier, SwitchId};
+use crate::support::error::{Error, Result};
+use crate::support::source::Source;
+use itertools::Itertools;
+
+#[derive(Clone, Copy)]
+pub struct Aim<'a> {
+    pub weaken: bool,
+    /// The outcome does not matter.
+    pub races_only: bool,
+    /// What `--outcome` asked in place of the test's condition.
+    pub outcome: Option<&'a str>,
+    pub costs: &'a Costs,
+}
+
+pub struct Edit {
+    /// The statement that is changed, or that the fence goes before.
+    pub at: String,
+    pub line: usize,
+    /// Empty for an insertion, and for a removal.
+    pub old: String,
+    pub new: String,
+    pub cost: u32,
+}
+
+pub struct Repaired {
+    pub edits: Vec<Edit>,
+    /// Of the edits; when weakening, of all the synchronisation that is left.
+    pub cost: u32,
+    pub cost_before: u32,
+    pub text: String,
+    /// Why a cheaper one may exist.
+    pub doubt: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+pub enum Repair {
+    Found(Repaired),
+    /// Why there is none, and an execution that shows it.
+    Impossible(String, Option<Witness>),
+}
+
+struct Search<'a> {
+    sites: &'a Sites,
+    switches: Switches,
+    best: Option<Selection>,
+    progress: &'a dyn Fn(String),
+}
+
+/// Whether the repaired test makes a claim about its own outcome that is false.
+fn outdates_claim(repaired: &Program, model: &Model, budget: Budget) -> Result<bool> {
+    if repaired.condition.claims_allowed().is_none() {
+        return Ok(false);
+    }
+    let test = Subject::new(repaired.clone(), model, budget)?;
+    Ok(test.claim_holds(test.find(Extent::Outcome)?.verdict(&test)) == Some(false))
+}
+
+impl Subject {
+    fn race_goals(&self) -> Vec<(Flag, Goal)> {
+        self.flag_goals().into_iter().filter(|(flag, _)| self.rules.is_race(*flag)).collect()
+    }
+
+    /// Whether some execution divides by zero. No edit makes that so, unless it weakens.
+    fn divides_by_zero(&self) -> Result<bool> {
+        let goal = self.flag_goal(Flag::DivisionByZero);
+        Ok(!self.events.divisions.is_empty()
+            && self.solver()?.find(&goal, self.rules.active)?.is_some())
+    }
+
+    /// What is wrong with the test as it stands.
+    fn defect(&self, aim: Aim) -> Result<Option<&'static str>> {
+        let findings = self.find(Extent::Outcome)?;
+        match (findings.verdict(self), findings.any_doubt()) {
+            (Verdict::Allowed, _) if !aim.races_only => Ok(Some("the outcome is allowed")),
+            _ if findings.flags.keys().any(|&flag| self.rules.is_race(flag)) => {
+                Ok(Some("the test has a race"))
+            }
+            (_, Some(cause)) => Err(Error::undecided(cause)),
+            _ => Ok(None),
+        }
+    }
+
+    /// A repair under `rc11` must hold under `c20` too. Gives what is wrong there.
+    fn iso_defect(&self, aim: Aim) -> Result<Option<String>> {
+        let Some(rules) = self.iso_rules()? else { return Ok(None) };
+        let iso = Subject::fitted((*self.program).clone(), rules, Vec::new(), self.budget)?;
+        Ok(iso.defect(aim)?.map(|defect| format!("{defect} under c20")))
+    }
+
+    /// The outcome as an interleaving of the threads, if it is one.
+    fn interleaving(&self) -> Result<Option<Witness>> {
+        let sc = Subject::fitted(
+            (*self.program).clone(),
+            Model::built_in("sc")?.rules(self.program.dialect)?,
+            Vec::new(),
+            self.budget,
+        )?;
+        let found = sc
+            .solver()?
+            .find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
+        found
+            .map(|execution| Ok(sc.witness(&execution)?.interleaved(&sc.events, &execution)))
+            .transpose()
+    }
+
+    pub fn repair(&self, model: &Model, aim: Aim, progress: &dyn Fn(String)) -> Result<Repair> {
+        if aim.races_only && self.race_goals().is_empty() {
+            return Err(Error::new(format!(
+                "{} has no notion of a race; try -m hsa",
+                self.rules.model
+            )));
+        }
+        let aim = Aim {
+            races_only: aim.races_only || self.program.condition.quantifier == Quantifier::Absent,
+            ..aim
+        };
+        self.require_sound(&mut self.solver()?)?;
+        // What c20 leaves open of the test, it leaves open of the result, which is checked.
+        let defect = || {
+            Ok::<_, Error>(
+                self.defect(aim)?.map(String::from).or_else(|| self.iso_defect(aim).ok()?),
+            )
+        };
+        if let Some(defect) = if aim.weaken { defect()? } else { None } {
+            return Ok(Repair::Impossible(
+                format!("there is nothing to weaken, since {defect}"),
+                None,
+            ));
+        }
+        let direction = if aim.weaken { Direction::Weaker } else { Direction::Stronger };
+        let sites =
+            Sites::new((*self.program).clone(), direction, self.rules.palette(), aim.costs)?;
+        let switches = Switches::of(&sites);
+        let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
+        let mut search = Search {
+            sites: &sites,
+            best: aim.weaken.then(|| unchanged.clone()),
+            switches,
+            progress,
+        };
+        let doubt = match search.run(self, aim) {
+            Err(error) if error.is_undecided() && search.best.is_some() => Some(error.to_string()),
+            finished => finished.map(|()| None)?,
+        };
+        let Some(best) = &search.best else {
+            return Ok(match if aim.races_only { None } else { self.interleaving()? } {
+                Some(witness) => Repair::Impossible(
+                    "the outcome is sequentially consistent".into(),
+                    Some(witness),
+                ),
+                None => Repair::Impossible(
+                    format!(
+                        "no fences, orders or scopes make {} forbid it without a race{}",
+                        self.rules.title()
+                            + if self.iso_rules()?.is_some() { " and c20" } else { "" },
+                        sites
+                            .fixed()
+                            .map(|span| format!(
+                                "; `{}` cannot be made atomic as it is written",
+                                self.program.text(span)
+                            ))
+                            .join("")
+                    ),
+                    None,
+                ),
+            });
+        };
+        let mut text = sites.text(best);
+        let mut program = sites.parse(best)?;
+        // After a time-out, the checks get a time of their own.
+        let budget = if doubt.is_some() { self.budget.options.start() } else { self.budget };
+        let says_allowed = program.condition.quantifier == Quantifier::Allowed;
+        // The recheck settles a claim about the outcome that was repaired.
+        let is_outdated = (says_allowed || aim.races_only || aim.outcome.is_some())
+            && outdates_claim(&program, model, budget)?;
+        if is_outdated && says_allowed {
+            let claim = program.source.slice(program.condition.span);
+            text = rewrite::apply(
+                &program,
+                [(program.condition.span, format!("forbidden{}", &claim["allowed".len()..]))],
+            );
+            program = dialects::parse(&Source::new(program.source.name(), &text))?;
+        }
+        let mut warnings = Vec::from_iter(recheck(program, model, budget, aim)?);
+        if is_outdated && !says_allowed {
+            warnings
+                .push("the new test's own claim is false, as the repair had another aim".into());
+        }
+        let (cost, cost_before) = (search.switches.cost(best), search.switches.cost(&unchanged));
+        let edits = edits(&sites, best);
+        Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, warnings }))
+    }
+}
+
+/// Checks a repair again, from its own text. Gives a warning if `c20` leaves it open.
+fn recheck(
+    mut program: Program,
+    model: &Model,
+    budget: Budget,
+    aim: Aim,
+) -> Result<Option<String>> {
+    aim.outcome.map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;
+    let repaired = Subject::new(program, model, budget)?;
+    let failed = |defect: &str| Err(Error::internal(format!("after the repair, {defect}")));
+    if let Some(defect) = repaired.defect(aim)? {
+        return failed(defect);
+    }
+    match repaired.iso_defect(aim) {
+        Ok(defect) => defect.map_or(Ok(None), |defect| failed(&defect)),
+        Err(cause) => {
+            Ok(Some(format!("the result holds under rc11, but is undecided under c20: {cause}")))
+        }
+    }
+}
+
+fn edits(sites: &Sites, selection: &[SwitchId]) -> Vec<Edit> {
+    let changed =
+        sites.sites.iter().zip(selection).filter(|(site, switch)| **switch != site.options.start);
+    let edit = |(site, &switch): (&Site, &SwitchId)| Edit {
+        at: format!("{}.{}", sites.program.threads[site.thread].name, site.number),
+        line: sites.program.source.position(site.span.start).0,
+        old: sites.choices[site.options.start].text.clone(),
+        new: sites.choices[switch].text.clone(),
+        cost: sites.choices[switch].cost,
+    };
+    changed.map(edit).collect()
+}
+
+/// Holds selections of edits against one model.
+struct Judge<'a> {
+    /// The test with every edit in it.
+    all: &'a Subject,
+    solver: Solver<'a>,
+    defects: Vec<(Goal, RuleSet)>,
+}
+
+impl<'a> Judge<'a> {
+    fn new(all: &'a Subject, switches: &Switches, aim: Aim) -> Result<Self> {
+        let mut solver = all.solver()?;
+        switches.constrain(&mut solver);
+        let outcome = (!aim.races_only)
+            .then(|| (all.events.reaches(&all.program.condition.outcome()), all.rules.active));
+        let races =
+            all.race_goals().into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
+        Ok(Judge { all, solver, defects: outcome.into_iter().chain(races).collect() })
+    }
+
+    /// If `selection` leaves a defect: the edits of which any repair must have one.
+    fn remedies(
+        &mut self,
+        switches: &Switches,
+        selection: &[SwitchId],
+    ) -> Result<Option<Vec<SwitchId>>> {
+        for (goal, rules) in &self.defects {
+            let goal = goal.clone().and(switches.goal(self.all, selection));
+            if let Some(execution) = self.solver.find(&goal, *rules)? {
+                return switches.threats(&mut self.solver, &execution, selection, *rules).map(Some);
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Search<'_> {
+    /// Making data atomic hides its race without ordering it, so the fewest such edits come first.
+    fn require_better(&self, chooser: &mut Chooser, than: &Selection) {
+        let last_resorts =
+            self.sites.choices.iter().positions(|choice| choice.makes_atomic).collect_vec();
+        let count = than.iter().filter(|switch| last_resorts.contains(switch)).count();
+        chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
+    }
+
+    fn run(&mut self, test: &Subject, aim: Aim) -> Result<()> {
+        let models = [test.rules.clone()].into_iter().chain(test.iso_rules()?);
+        let subjects: Vec<Subject> = models
+            .map(|rules| self.switches.subject(self.sites.switched(), rules, test.budget))
+            .try_collect()?;
+        let mut judges: Vec<Judge> =
+            subjects.iter().map(|all| Judge::new(all, &self.switches, aim)).try_collect()?;
+        if aim.weaken && !test.divides_by_zero()? {
+            for judge in judges.iter_mut().filter(|judge| !judge.all.events.divisions.is_empty()) {
+                judge
+                    .defects
+                    .push((judge.all.flag_goal(Flag::DivisionByZero), judge.all.rules.active));
+            }
+        }
+        let mut chooser =
+            Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
+        self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
+        let mut required: Vec<Vec<SwitchId>> = Vec::new();
+        while let Some(chosen) = chooser.choose()? {
+            let meets_all = |selection: &[SwitchId]| {
+                Ok(required.iter().all(|one_of| {
+                    one_of.iter().any(|switch| selection.binary_search(switch).is_ok())
+                }))
+            };
+            let selection = self.switches.trim(chosen, meets_all)?;
+            let mut verdicts =
+                judges.iter_mut().map(|judge| judge.remedies(&self.switches, &selection));
+            if let Some(remedies) = verdicts.find_map(Result::transpose) {
+                required.push(remedies?);
+                chooser.require_one_of(&required[required.len() - 1]);
+            } else {
+                self.require_better(&mut chooser, &selection);
+                self.best = Some(selection);
+            }
+            let best = self
+                .best
+                .as_ref()
+                .map_or("none yet".into(), |best| format!("cost {}", self.switches.cost(best)));
+            (self.progress)(format!(
+                "{}: {} counterexamples; best repair: {best}",
+                test.program.name,
+                required.len()
+            ));
+        }
+        ::log::debug!("{}: {} counterexamples", test.program.name, required.len());
+        Ok(())
+    }
+}
