@@ -3,5 +3,4 @@
 pub mod c;
 pub mod event_b;
 pub mod herd;
-pub mod log;
 pub mod trace;

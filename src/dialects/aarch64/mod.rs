@@ -1,3 +1,3 @@
-//! AArch64.
+//! Arm's 64-bit instruction set, A64.
 
 pub mod instructions;

@@ -1,4 +1,4 @@
-//! HSA.
+//! HSA tests, in the native notation and in herd7's LISA.
 
 pub mod lisa;
 pub mod native;

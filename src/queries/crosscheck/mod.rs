@@ -1,11 +1,13 @@
 //! `crosscheck`: the solver against the explicit engine, a log, or a stored trace.
 
+pub mod log;
+
+use self::log::Log;
 use super::check::{Extent, Findings};
 use super::explain::Reason;
 use super::explain::execution_text::Witness;
 use super::problem::Subject;
 use crate::engines::explicit::{self, Step};
-use crate::formats::log::Log;
 use crate::program::{Prop, State, Value};
 use crate::support::error::Result;
 use itertools::Itertools;
