@@ -31,7 +31,7 @@ impl Chooser {
 
     /// A literal for "the switches that are on weigh less than `bound`".
     fn lighter(&mut self, weights: impl IntoIterator<Item = (SwitchId, i32)>, bound: u32) -> Lit {
-        self.circuit.widen();
+        self.circuit.widen(Logic::All);
         let weighing = weights.into_iter().filter(|(_, weight)| *weight > 0);
         let terms = weighing
             .map(|(switch, weight)| (self.circuit.term(self.switches[switch]), weight))

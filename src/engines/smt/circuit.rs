@@ -50,7 +50,29 @@ fn has_opposites(lits: &[Lit]) -> bool {
 pub enum Logic {
     Boolean,
     Orders,
+    Vectors,
     All,
+}
+
+impl Logic {
+    /// In SMT-LIB. `QF_BV` would get another kind of solver, so uninterpreted functions stay in.
+    fn name(self) -> &'static str {
+        match self {
+            Logic::Boolean => "QF_UF",
+            Logic::Orders => "QF_IDL",
+            Logic::Vectors => "QF_UFBV",
+            Logic::All => "ALL",
+        }
+    }
+
+    /// The smallest logic that has the theories of both.
+    fn with(self, other: Logic) -> Logic {
+        match (self, other) {
+            (Logic::Boolean, only) | (only, Logic::Boolean) => only,
+            _ if self == other => self,
+            _ => Logic::All,
+        }
+    }
 }
 
 /// A solver, and Z3's term for each literal that it has needed so far.
@@ -83,8 +105,7 @@ pub fn new_solver(logic: Logic, configure: impl FnOnce(&mut Params)) -> z3::Solv
             .iter()
             .for_each(|(name, value)| z3::set_global_param(name, value))
     });
-    let solver =
-        z3::Solver::new_for_logic(["QF_UF", "QF_IDL", "ALL"][logic as usize]).unwrap_or_default();
+    let solver = z3::Solver::new_for_logic(logic.name()).unwrap_or_default();
     let mut params = Params::new();
     params.set_bool("ctrl_c", false);
     configure(&mut params);
@@ -163,10 +184,11 @@ impl Circuit {
         }
     }
 
-    /// Moves to a solver that has bit-vectors and sums too.
-    pub fn widen(&mut self) {
-        if let Some(narrow) = self.engine.take_if(|engine| engine.logic != Logic::All) {
-            let mut wide = Engine::take(Logic::All);
+    /// Moves to a solver that has the theories of `more` too.
+    pub fn widen(&mut self, more: Logic) {
+        let logic = self.engine().logic.with(more);
+        if let Some(narrow) = self.engine.take_if(|engine| engine.logic != logic) {
+            let mut wide = Engine::take(logic);
             narrow
                 .solver
                 .get_assertions()

@@ -5,7 +5,7 @@
 //! admits too much but loses nothing. If such a candidate ever passes the model's rules, exact
 //! bit-vectors are added on top.
 
-use super::circuit::{Assignment, Circuit, Lit};
+use super::circuit::{Assignment, Circuit, Lit, Logic};
 use crate::engines::events::{EventId, Events, Node, Term};
 use crate::program::BinaryOp;
 use crate::support::limits::deep;
@@ -246,7 +246,7 @@ impl<'a> Values<'a> {
             return false;
         }
         self.vectors = Some(FxHashMap::default());
-        self.circuit.widen();
+        self.circuit.widen(Logic::Vectors);
         self.circuit.begin(|| "values".into());
         for (read, sources) in self.sources.clone().into_iter().sorted() {
             for (source, chosen) in sources {
