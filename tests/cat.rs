@@ -273,3 +273,20 @@ fn an_assertion_that_fails_is_a_flag() {
     let flags = under(model, "check --format json litmus/MP.litmus").json()["flags"].clone();
     assert_eq!(flags, json!(["failed-assertion:alone"]));
 }
+
+#[test]
+fn a_let_rec_may_have_members_that_do_not_recur() {
+    for (definition, expected) in [
+        ("let rec hb = po | com", "forbidden"),
+        ("let rec hb = ppo | com | hb ; hb and ppo = po", "forbidden"),
+        ("let rec ppo = po \\ (W * R) and hb = ppo | com | hb ; hb", "allowed"),
+        ("let rec hb = [early] ; po | com and early = W", "forbidden"),
+    ] {
+        let model =
+            format!("include \"cos.cat\"\nlet com = rf | co | fr\n{definition}\nacyclic hb");
+        for engine in ["smt", "explicit"] {
+            under(&model, &format!("explain litmus/SB.litmus --engine {engine}"))
+                .says(&format!("SB: {expected}"));
+        }
+    }
+}

@@ -137,8 +137,20 @@ impl Arena {
         }
     }
 
+    /// A name of a `let rec` that does not lead back to itself is just its body.
+    fn untie_plain_names(&mut self) {
+        for name in 0..self.nodes.len() {
+            if let Node::Recursive(body) = self.nodes[name]
+                && !self.mentions(body, name)
+            {
+                self.nodes[name] = Node::Union(vec![body]);
+            }
+        }
+    }
+
     /// Fills `graph` with the nodes that its orders, rules and flags need, renumbered.
-    pub fn finish(self, mut graph: Graph) -> Result<Graph> {
+    pub fn finish(mut self, mut graph: Graph) -> Result<Graph> {
+        self.untie_plain_names();
         let checks = graph
             .rules
             .iter()
