@@ -148,3 +148,26 @@ fn weakening_never_lets_a_divisor_be_zero() {
     on(weakened.as_str().unwrap(), "check --deny flags").exits(0);
     assert_eq!(weakened.as_str().unwrap().matches("memory_order_relaxed").count(), 2);
 }
+
+#[test]
+fn repair_names_an_update_that_it_cannot_make_atomic() {
+    for update in ["(*out)++;", "int r = (*out)++;", "int r = (*out += 1);", "int r = --*out;"] {
+        let test = c_test(LOCATIONS, &[update, "*out = 2;"], "exists (out=7)");
+        on(test, "repair").exits(1).says("cannot be made atomic");
+    }
+}
+
+#[test]
+fn weakening_keeps_an_expression_well_formed() {
+    const FENCE: &str = "atomic_thread_fence(memory_order_seq_cst)";
+    for (code, left) in [
+        (format!("int r = ({FENCE}, 1);"), "int r = (0, 1);"),
+        (format!("{FENCE}, {FENCE};"), "0, 0;"),
+        ("atomic_store(out, (*cell = 1));".into(), "(*cell = 1), memory_order_relaxed);"),
+    ] {
+        let test = c_test(LOCATIONS, &[&code], "exists (out=7)");
+        let repaired =
+            on(test, "repair --weaken --format json").exits(0).json()["repaired"].clone();
+        assert!(repaired.as_str().unwrap().contains(left), "{repaired}");
+    }
+}

@@ -51,6 +51,18 @@ impl Written<'_> {
         matches!(self.tokens[0].1, Token::Word(name) if name.to_lowercase().contains(part))
     }
 
+    /// The places of the plain stores that this access makes or holds.
+    fn plain_stores(&self) -> impl Iterator<Item = Span> {
+        let text = self.tokens[0].0..self.tokens[self.tokens.len() - 1].2;
+        let stores = self
+            .program
+            .instructions()
+            .filter(|each| matches!(&each.op, Op::Store { access, .. } if access.marks.is_empty()));
+        stores
+            .map(|store| store.span)
+            .filter(move |span| text.contains(&span.start) && span.end <= text.end)
+    }
+
     /// Replaces a run of tokens and the blanks before each. Comments among them stay.
     fn replace(&self, run: Range<usize>, new: &str) -> Patch {
         let source = &self.program.source;
@@ -79,7 +91,10 @@ impl Written<'_> {
                     self.replace(last..last + 1, &(order + ";")),
                 ]
             }
-            (Class::Load, Token::Key("*"), end) if end != Token::Key(";") => {
+            // The load of `*x += 1` or `(*x)++` cannot change without its store.
+            (Class::Load, Token::Key("*"), _)
+                if self.plain_stores().all(|store| store.start != tokens[0].0) =>
+            {
                 vec![self.replace(0..1, "atomic_load_explicit("), (after(tokens[last]), order)]
             }
             _ => return None,
@@ -109,6 +124,10 @@ impl Written<'_> {
 
     /// A call as `*x`, or as `*x = v` if it is a whole statement.
     fn as_plain(&self, is_statement: bool) -> Option<Vec<Patch>> {
+        // Only a call sequences the stores in its arguments.
+        if self.plain_stores().next().is_some() {
+            return None;
+        }
         let (mut depth, count) = (0, self.tokens.len());
         let ends_argument = |token: &Lexeme| {
             depth += i32::from(token.1 == Token::Key("(")) - i32::from(token.1 == Token::Key(")"));
@@ -164,10 +183,7 @@ pub fn accesses(
     let mut others: Vec<Form> =
         ORDERS.iter().filter(|order| !unsuited(order.0)).map(form).collect::<Option<_>>()?;
     if is_atomic {
-        let is_statement = around.after(span).is_some_and(|next| next.1 == Token::Key(";"))
-            && program
-                .instructions()
-                .any(|other| other.op == Op::Gap && other.span.start == span.start);
+        let is_statement = around.is_statement(span);
         others.extend(
             written.as_plain(is_statement).map(|patches| Form { patches, ..Default::default() }),
         );

@@ -1,7 +1,7 @@
 //! Edits to a test's text that keep its layout and comments.
 
 use super::lexer;
-use crate::program::{Dialect, Program, Quantifier, ThreadId};
+use crate::program::{Dialect, Instruction, Op, Program, Quantifier, ThreadId};
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Scanner, Token};
 use crate::support::source::Span;
@@ -96,6 +96,13 @@ impl<'p> Surroundings<'p> {
         self.tokens.get(self.tokens.partition_point(|token| token.0 < span.end)).copied()
     }
 
+    /// Whether the C expression at `span` is a whole statement.
+    pub fn is_statement(&self, span: Span) -> bool {
+        let starts_here = |each: &Instruction| each.op == Op::Gap && each.span.start == span.start;
+        self.after(span).is_some_and(|next| next.1 == Token::Key(";"))
+            && self.program.instructions().any(starts_here)
+    }
+
     /// Puts `fence` before the statement at `span`, if it has room for one.
     pub fn insertion(&self, thread: ThreadId, span: Span, fence: &str) -> Option<Vec<Patch>> {
         let source = &self.program.source;
@@ -135,6 +142,9 @@ impl<'p> Surroundings<'p> {
     /// Takes out the fence at `span`, with its line if nothing else is on it.
     pub fn removal(&self, span: Span) -> Patch {
         let (source, dialect) = (&self.program.source, self.program.dialect);
+        if dialect == Dialect::C && !self.is_statement(span) {
+            return (span, "0".into());
+        }
         let separator = self.after(span).filter(|token| {
             token.1 == Token::Key(";") && matches!(dialect, Dialect::Native | Dialect::C)
         });
