@@ -171,3 +171,16 @@ fn weakening_keeps_an_expression_well_formed() {
         assert!(repaired.as_str().unwrap().contains(left), "{repaired}");
     }
 }
+
+/// C11 6.5.16.2p3.
+#[test]
+fn a_compound_assignment_loads_after_the_calls_in_its_value() {
+    let writer = "*out = 1; atomic_store_explicit(flag, 1, memory_order_release);";
+    let reader = "if (atomic_load_explicit(flag, memory_order_relaxed)) UPDATE atomic_load_explicit(flag, memory_order_acquire);";
+    let flags = |update| {
+        let test = c_test(LOCATIONS, &[writer, &reader.replace("UPDATE", update)], "");
+        on(test, "check --format json").json()["flags"].clone()
+    };
+    assert_eq!(flags("*out +="), json!([]));
+    assert_eq!(flags("*out = *out +"), json!(["undefined"]));
+}

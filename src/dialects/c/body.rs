@@ -148,6 +148,12 @@ impl Lowering<'_> {
                 let new = self.value(value)?;
                 (self.target(target)?, new)
             }
+            // To a call, `*p += v` is one evaluation (C11 6.5.16.2p3), so it loads after those in `v`.
+            (Some(op), Syntax::Unary("*", _)) if !sequencing::has_access_outside_calls(value) => {
+                let (by, place) = self.both(value, target, |this| this.target(target))?;
+                let old = self.read(&place, None);
+                (place, arithmetic(op, old, by))
+            }
             (Some(op), _) => {
                 let (by, (old, place)) = self.both(value, target, |this| {
                     let place = this.target(target)?;

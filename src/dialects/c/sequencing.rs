@@ -30,6 +30,15 @@ pub fn makes_events(operand: &Operand) -> bool {
     parts(operand).any(|part| matches!(part, Expr::Unary("*", _) | Expr::Call(..)))
 }
 
+/// Whether `operand` reaches memory other than within a call and its arguments.
+pub fn has_access_outside_calls(operand: &Operand) -> bool {
+    match &*operand.node {
+        Expr::Call(..) => false,
+        Expr::Unary("*", _) => true,
+        other => other.operands().into_iter().any(has_access_outside_calls),
+    }
+}
+
 /// The variables that evaluating `operand` may change. A call changes those that it gets by `&`.
 fn written(operand: &Operand) -> Vec<String> {
     let mut written = Vec::new();
