@@ -157,3 +157,19 @@ fn coherence_bounds_a_loop_on_one_location_without_a_thin_air_rule() {
     let found = check(&test, "-m c20");
     assert_eq!((&found["verdict"], &found["cause"]), (&json!("forbidden"), &Value::Null));
 }
+
+#[test]
+fn differences_that_cannot_grow_leave_a_spin_loop_decided() {
+    let folder = Folder::new();
+    let writer = "*data = 1; atomic_store_explicit(y, 1, memory_order_release);";
+    let reader = "while (!atomic_load_explicit(y, memory_order_acquire)) {} int r = *data;";
+    let test = c_test("atomic_int* y, int* data", &[writer, reader], "exists (1:r=0)");
+    for model in [
+        // With no include, `ACQ` and `REL` leave out the other half of each update.
+        "let hb = (po | [REL] ; rf ; [ACQ])+\nirreflexive hb ; (rf | co | fr)*",
+        "include \"cos.cat\"\nlet eco = (rf | co | fr)+\nacyclic po | eco \\ (eco & int)",
+    ] {
+        let model = format!("-m {}", folder.write("m.cat", model));
+        assert_eq!(verdict(&test, &model), "forbidden");
+    }
+}

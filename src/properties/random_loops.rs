@@ -196,11 +196,13 @@ fn relation() -> impl Strategy<Value = String> {
         "[F]",
         "[IW]",
         "[FW]",
+        "[range amo]",
         "([R] ; po ; [R])",
     ];
     select(leaves.to_vec()).prop_map(String::from).prop_recursive(3, 8, 2, |inner| {
         prop_oneof![
             4 => (inner.clone(), select(&["|", ";", ";", "&", "\\"][..]), inner.clone()).prop_map(|(a, op, b)| format!("({a} {op} {b})")),
+            1 => (inner.clone(), inner.clone()).prop_map(|(a, b)| format!("({a} \\ ({a} & {b}))")),
             1 => (inner.clone(), select(&["+", "^-1", "?"][..])).prop_map(|(a, op)| format!("({a}{op})")),
             1 => (select(&["domain", "range"][..]), inner).prop_map(|(end, a)| format!("[{end} ({a})]")),
         ]

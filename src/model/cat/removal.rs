@@ -116,6 +116,10 @@ impl<'g> Effect<'g> {
             Base::SameLocation => accesses.product(&accesses),
             Base::SameThread | Base::SameScope(_) => in_threads.product(&in_threads),
             Base::ReadsFrom => self.onward(writes.product(&reads)),
+            // A turn that stores nothing has no half of an update.
+            Base::Linked(LinkKind::Amo) if self.removal == Removal::QuietTurns => {
+                reads.product(&writes).intersection(&self.both_stay)
+            }
             Base::ProgramOrder | Base::Linked(_) => self.onward(in_threads.product(&in_threads)),
         };
         let bare_stores = self.set(|class| class.in_loop && class.writes);
@@ -149,6 +153,11 @@ impl<'g> Effect<'g> {
     }
 
     fn difference(&mut self, node: NodeId, a: NodeId, b: NodeId) -> Change {
+        // `co \ (co & int)` is `co \ int`, which gains nothing when `co` loses a pair.
+        let b = match self.graph.nodes[b] {
+            Node::Intersection(same, other) | Node::Intersection(other, same) if same == a => other,
+            _ => b,
+        };
         let (a, b) = (self.changes[a].clone(), &self.changes[b]);
         let let_in = a.may.intersection(&b.lost).intersection(&self.both_stay);
         if let Some(emptied) = self.emptied.as_mut().filter(|_| !let_in.is_empty()) {
