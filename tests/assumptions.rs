@@ -241,3 +241,16 @@ fn a_repair_that_c20_leaves_open_says_so() {
         .exits(0)
         .says("undecided under c20");
 }
+
+#[test]
+fn both_engines_warn_of_a_value_out_of_thin_air() {
+    let copy = |from: &str, to: &str| {
+        format!(
+            "int r = atomic_load_explicit({from}, memory_order_relaxed); atomic_store_explicit({to}, r, memory_order_relaxed);"
+        )
+    };
+    let test = c_test(C_LOCATIONS, &[&copy("x", "y"), &copy("y", "x")], "exists (0:r=42)");
+    for engine in ["smt", "explicit"] {
+        on(&test, &format!("check --engine {engine}")).says("under c20 the outcome is allowed");
+    }
+}

@@ -4,7 +4,7 @@ use super::{Extent, Findings, Verdict};
 use crate::engines::events::{Event, EventId, Events};
 use crate::model::{Flag, Model, Rules};
 use crate::program::{Dialect, variant};
-use crate::queries::problem::Subject;
+use crate::queries::problem::{Engine, Subject};
 use crate::support::error::Result;
 use crate::support::relation::Relation;
 use itertools::Itertools;
@@ -71,7 +71,14 @@ impl Subject {
 
     fn findings_under(&self, rules: Rules, extent: Extent) -> Result<(Subject, Findings)> {
         let other = Subject::fitted((*self.program).clone(), rules, Vec::new(), self.budget)?;
-        other.find(extent).map(|findings| (other, findings))
+        let findings = match other.find(extent) {
+            // It cannot guess a value out of thin air, and the warning should not go with that.
+            Err(_) if self.budget.options.engine == Engine::Explicit => {
+                other.solve(&mut other.solver()?, extent)?
+            }
+            found => found?,
+        };
+        Ok((other, findings))
     }
 
     /// Whether two sets of findings give definite answers that differ.
