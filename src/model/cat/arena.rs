@@ -137,20 +137,8 @@ impl Arena {
         }
     }
 
-    /// A name of a `let rec` that does not lead back to itself is just its body.
-    fn untie_plain_names(&mut self) {
-        for name in 0..self.nodes.len() {
-            if let Node::Recursive(body) = self.nodes[name]
-                && !self.mentions(body, name)
-            {
-                self.nodes[name] = Node::Union(vec![body]);
-            }
-        }
-    }
-
     /// Fills `graph` with the nodes that its orders, rules and flags need, renumbered.
     pub fn finish(mut self, mut graph: Graph) -> Result<Graph> {
-        self.untie_plain_names();
         let checks = graph
             .rules
             .iter()
@@ -170,9 +158,19 @@ impl Arena {
         for &root in graph.orders.iter().chain(&checked) {
             search.visit(root);
         }
-        let kept = search.found.concat();
+        let components = search.found;
+        for component in &components {
+            // A name of a `let rec` that does not lead back to itself is just its body.
+            if let [name] = component[..]
+                && let Node::Recursive(body) = self.nodes[name]
+                && body != name
+            {
+                self.nodes[name] = Node::Union(vec![body]);
+            }
+        }
+        let kept = components.concat();
         let renumbered: FxHashMap<NodeId, NodeId> = kept.iter().copied().zip(0..).collect();
-        for component in &search.found {
+        for component in &components {
             let recursion =
                 component.iter().find(|&&id| matches!(self.nodes[id], Node::Recursive(_)));
             for &id in component {
