@@ -72,8 +72,10 @@ impl Subject {
     fn findings_under(&self, rules: Rules, extent: Extent) -> Result<(Subject, Findings)> {
         let other = Subject::fitted((*self.program).clone(), rules, Vec::new(), self.budget)?;
         let findings = match other.find(extent) {
-            // It cannot guess a value out of thin air, and the warning should not go with that.
-            Err(_) if self.budget.options.engine == Engine::Explicit => {
+            // The explicit engine cannot guess a value out of thin air, but the warning is still due.
+            Err(error)
+                if error.is_undecided() && self.budget.options.engine == Engine::Explicit =>
+            {
                 other.solve(&mut other.solver()?, extent)?
             }
             found => found?,
