@@ -1,15 +1,15 @@
 //! Text to [`Program`]: a grammar and a lowering for each dialect, on one shared frame.
 
-pub mod aarch64;
-pub mod c;
+mod aarch64;
+mod c;
 pub mod hsa;
 pub mod litmus;
 mod power;
-pub mod riscv;
+mod riscv;
 mod x86;
 
 #[allow(clippy::type_complexity, reason = "generated code")]
-pub mod grammar {
+mod grammar {
     use lalrpop_util::lalrpop_mod;
     lalrpop_mod!(pub aarch64);
     lalrpop_mod!(pub c);
@@ -50,7 +50,7 @@ pub fn parse(source: &Arc<Source>) -> Result<Program> {
 }
 
 /// The name that herd7 prints for a register, if `word` is one.
-pub fn register_name(dialect: Dialect, word: &str) -> Option<String> {
+fn register_name(dialect: Dialect, word: &str) -> Option<String> {
     match dialect {
         Dialect::Native => assembly::numbered(word, "R", u32::MAX).map(|n| format!("R{n}")),
         Dialect::C => Some(c::variable_name(word)),

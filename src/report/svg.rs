@@ -1,7 +1,7 @@
 //! Diagrams as SVG: a column a thread, with its instructions in program order.
 
 use super::Panel;
-use crate::queries::explain::execution_text::{Arrow, Diagram};
+use crate::queries::explain::execution_text::{Arrow, Diagram, Line};
 use itertools::Itertools;
 use maud::{Markup, html};
 
@@ -108,9 +108,7 @@ fn head(curve: [Point; 4]) -> String {
 }
 
 fn diagram(diagram: &Diagram) -> Drawing {
-    let label = |line: &crate::queries::explain::execution_text::Line| {
-        format!("{}  {}", line.id, line.text)
-    };
+    let label = |line: &Line| format!("{}  {}", line.id, line.text);
     let (mut places, mut titles, mut left) =
         (std::collections::HashMap::new(), Vec::new(), MARGIN + 40.0);
     for (column, (title, lines)) in diagram.columns.iter().enumerate() {

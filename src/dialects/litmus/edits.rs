@@ -1,6 +1,7 @@
 //! The fences of each dialect, and the forms that an access can be rewritten to.
 
 use super::rewrite::{Patch, Surroundings};
+use crate::dialects::{aarch64, c, riscv};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Dialect, Instruction, Program, Tag};
 use crate::support::source::Span;
@@ -155,7 +156,7 @@ pub fn fences(dialect: Dialect, palette: Palette) -> Vec<Form> {
             });
             plain.chain([hardware("fence.tso", "Fence.tso", 11)]).collect()
         }
-        Dialect::C => crate::dialects::c::edits::fences(),
+        Dialect::C => c::edits::fences(),
     }
 }
 
@@ -211,9 +212,7 @@ pub fn of(
     let (own, all) = match dialect {
         Dialect::AArch64 => arm_forms(head, &mnemonic.to_lowercase(), text)?,
         Dialect::RiscV => riscv_forms(head, &mnemonic.to_lowercase(), class),
-        Dialect::C => {
-            return crate::dialects::c::edits::accesses(program, around, span, class, &tags);
-        }
+        Dialect::C => return c::edits::accesses(program, around, span, class, &tags),
         _ => return None,
     };
     let cased = |mut form: Form| {
@@ -231,7 +230,7 @@ const BOTH: [u8; 4] = [0, ACQUIRE, RELEASE, ACQUIRE | RELEASE];
 
 /// Gives the forms, and which of them the instruction has.
 fn arm_forms(head: Span, name: &str, text: &str) -> Option<(usize, Vec<Form>)> {
-    if let Some((stem, order, size)) = crate::dialects::aarch64::instructions::atomic_parts(name) {
+    if let Some((stem, order, size)) = aarch64::instructions::atomic_parts(name) {
         let orders = ["", "a", "l", "al"]
             .into_iter()
             .zip(BOTH)
@@ -267,7 +266,7 @@ fn arm_forms(head: Span, name: &str, text: &str) -> Option<(usize, Vec<Form>)> {
 }
 
 fn riscv_forms(head: Span, name: &str, class: Class) -> (usize, Vec<Form>) {
-    let (stem, order) = crate::dialects::riscv::instructions::split_order(name);
+    let (stem, order) = riscv::instructions::split_order(name);
     let sets = [None, Some("Acq"), Some("Rel"), Some("AcqRel")];
     let suits = |at: usize| {
         class == Class::Rmw
