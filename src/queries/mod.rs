@@ -10,3 +10,4 @@ pub mod explain;
 pub mod generate;
 pub mod problem;
 pub mod repair;
+pub mod witness;

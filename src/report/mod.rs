@@ -10,8 +10,8 @@ pub mod svg;
 pub mod text;
 
 use crate::program::Value;
-use crate::queries::explain::diagram::Diagram;
 use crate::queries::explain::{Explained, Reason};
+use crate::queries::witness::diagram::Diagram;
 use itertools::Itertools;
 
 /// "a", "a and b", "a, b and c".

@@ -1,9 +1,9 @@
 //! Diagrams as SVG: a column a thread, with its instructions in program order.
 
 use super::Panel;
-use crate::queries::explain::diagram::Arrow;
-use crate::queries::explain::diagram::Diagram;
-use crate::queries::explain::line::Line;
+use crate::queries::witness::diagram::Arrow;
+use crate::queries::witness::diagram::Diagram;
+use crate::queries::witness::line::Line;
 use itertools::Itertools;
 use maud::{Markup, html};
 

@@ -7,8 +7,8 @@ use crate::model::Model;
 use crate::model::observation::RULES;
 use crate::queries::check;
 use crate::queries::crosscheck;
-use crate::queries::explain::witness;
 use crate::queries::problem::Problem;
+use crate::queries::witness;
 use crate::support::limits::{Deadline, WORKING_BYTES};
 use proptest::prelude::*;
 

@@ -1,9 +1,9 @@
 //! `crosscheck`: the solver against the explicit engine, a log, or a stored trace.
 
 use super::check::{self, Extent, Findings};
-use super::explain::witness::{self, Witness};
 use super::explain::{self, Reason};
 use super::problem::Problem;
+use super::witness::{self, Witness};
 use crate::engines::explicit::{self, TraceStep};
 use crate::formats::log::Log;
 use crate::program::{Prop, State, Value};

@@ -1,10 +1,10 @@
 //! A case of a refutation as a cycle that a person can follow.
 
-use super::diagram::{Arrow, Diagram};
-use super::line::Line;
 use super::wording::{assumption, wording};
 use crate::engines::events::{Case, Edge, Fact, Premise};
 use crate::queries::problem::Problem;
+use crate::queries::witness::diagram::{Arrow, Diagram};
+use crate::queries::witness::line::Line;
 use itertools::Itertools;
 
 #[derive(Clone, Debug)]

@@ -1,10 +1,7 @@
 //! `explain`: the rules and cycles that forbid an outcome, or an execution that reaches it.
 
 pub mod cycle;
-pub mod diagram;
-pub mod line;
 pub mod race;
-pub mod witness;
 mod wording;
 
 use super::check::{Extent, Findings, RaisedFlag, Verdict};
@@ -15,11 +12,11 @@ use crate::model::RuleSet;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
 use crate::queries::check::assumptions;
 use crate::queries::check::{self, loop_bound};
+use crate::queries::witness::{self, Witness};
 use crate::support::error::{Error, Result};
 use cycle::Cycle;
 use itertools::Itertools;
 use race::Race;
-use witness::Witness;
 
 #[derive(Clone, Debug, Default)]
 pub struct Refutation {

@@ -1,8 +1,5 @@
 //! Why a flag is raised. For a race: the two accesses, and what fails to order them.
 
-use super::diagram::Arrow;
-use super::line::Line;
-use super::witness::{self, Witness};
 use crate::engines::events::{EventId, Events, Execution, Goal, Kind, Stop};
 use crate::engines::explicit;
 use crate::engines::smt::Solver;
@@ -10,6 +7,9 @@ use crate::model::Flag;
 use crate::program::Orders;
 use crate::program::hsa;
 use crate::queries::problem::Problem;
+use crate::queries::witness::diagram::Arrow;
+use crate::queries::witness::line::Line;
+use crate::queries::witness::{self, Witness};
 use crate::support::error::{Error, Result};
 use crate::support::relation::Relation;
 use itertools::Itertools;

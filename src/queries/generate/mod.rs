@@ -13,7 +13,7 @@ use crate::engines::explicit::{self, MachineEvent, TraceStep};
 use crate::model::Model;
 use crate::program::{Program, Quantifier};
 use crate::queries::cover::{self, suite_coverage};
-use crate::queries::explain::witness;
+use crate::queries::witness;
 use crate::support::error::{Error, Result};
 use std::collections::BTreeSet;
 

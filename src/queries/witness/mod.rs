@@ -1,7 +1,8 @@
 //! An execution that reaches an outcome, in the test's own terms.
 
-use super::diagram::{Arrow, Diagram};
-use super::line::Line;
+pub mod diagram;
+pub mod line;
+
 use crate::engines::events::{EventId, Events, Execution};
 use crate::engines::explicit;
 use crate::model::ModelKind;
@@ -9,7 +10,9 @@ use crate::program::Value;
 use crate::queries::problem::Problem;
 use crate::support::error::{Error, Result};
 use crate::support::relation::Relation;
+use diagram::{Arrow, Diagram};
 use itertools::Itertools;
+use line::Line;
 
 /// What the order of a witness's lines means.
 #[derive(Clone, Copy, Debug, PartialEq)]
