@@ -139,7 +139,7 @@ fn proposition(prop: &Prop) -> String {
 
 /// `original` gives the names, and `mapped` the code. `remark` says how it was mapped.
 pub fn program(original: &Program, mapped: &Program, remark: &str) -> String {
-    let Program { threads, locations, shown, filter, condition, .. } = mapped;
+    let Program { threads, objects, shown, filter, condition, .. } = mapped;
     // Each list ends with a spare entry, since C has no empty arrays.
     let strings = |items: &mut dyn Iterator<Item = String>| {
         items.map(|item| literal(&item)).chain(["0".into()]).join(", ")
@@ -151,15 +151,15 @@ pub fn program(original: &Program, mapped: &Program, remark: &str) -> String {
          static const word initial_memory[] = {{ {} }};\n",
         threads.len(),
         threads.iter().map(|thread| thread.registers.len() + 1).max().unwrap_or(1),
-        locations.len(),
+        objects.len(),
         shown.len(),
         number(address_of(0)),
         number(address_of(1) - address_of(0)),
         literal(&original.name),
         literal(remark),
-        strings(&mut locations.iter().map(|cell| cell.name.clone())),
+        strings(&mut objects.iter().map(|cell| cell.name.clone())),
         strings(&mut shown.iter().map(|&observable| original.name_of(observable))),
-        locations.iter().map(|cell| number(cell.initial)).chain(["0".into()]).join(", "),
+        objects.iter().map(|cell| number(cell.initial)).chain(["0".into()]).join(", "),
     );
     let code = format!(
         "{}\nstatic void (*const bodies[])(struct run *) = {{ {} }};\n\n\

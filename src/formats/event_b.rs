@@ -115,7 +115,7 @@ impl Context<'_> {
     }
 
     fn address(&self, location: usize) -> String {
-        let name = &self.program.locations[location].name;
+        let name = &self.program.objects[location].name;
         // Short lower-case names clash with nothing in the machines.
         let safe = name.len() <= 2
             && name != "r"
@@ -186,7 +186,7 @@ impl Context<'_> {
         };
         let address = |event: EventId| Some(self.address(self.events[event].locations.first()?.0));
         let stored = |store| Some(value(self.stored(store)));
-        let memory = (0..self.program.locations.len())
+        let memory = (0..self.program.objects.len())
             .map(|at| maplet(self.address(at), value(self.stored(at))));
         let registers = self.registers().map(|(thread, name, initial)| {
             maplet(format!("({})", maplet(master(thread), name)), value(initial))
@@ -217,7 +217,7 @@ impl Context<'_> {
         let instructions = self.instructions().map(|event| self.instruction(event)).collect_vec();
         let masters = threads.clone().map(master).collect_vec();
         let programs = threads.map(|thread| format!("P{}", thread + 1)).collect_vec();
-        let addresses = (0..self.program.locations.len()).map(|at| self.address(at)).collect_vec();
+        let addresses = (0..self.program.objects.len()).map(|at| self.address(at)).collect_vec();
         let values = self.values();
         let registers = self.registers().map(|(_, name, _)| name).sorted().dedup().collect_vec();
 

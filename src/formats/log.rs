@@ -154,7 +154,7 @@ impl Log {
                 let observable = dialects::observable(program, name)
                     .ok_or_else(|| fault(format!("the test {} has no `{name}`", program.name)))?;
                 let pointer =
-                    program.locations.iter().position(|cell| cell.name == *value).map(address_of);
+                    program.objects.iter().position(|cell| cell.name == *value).map(address_of);
                 let number = value
                     .strip_prefix("0x")
                     .map_or_else(|| value.parse::<i128>(), |hex| i128::from_str_radix(hex, 16));

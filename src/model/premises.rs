@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 /// The classes of all the events that `program` can make, however long its loops run.
 fn classes(program: &Program) -> Vec<EventClass> {
-    let tags = program.location_tags.iter().map(|(_, tag)| *tag).collect();
+    let tags = program.object_tags.iter().map(|(_, tag)| *tag).collect();
     let mut classes =
         vec![EventClass { writes: true, is_initial: true, tags, ..Default::default() }];
     // An access to the group segment takes that scope, whatever it is marked.

@@ -1,13 +1,13 @@
 //! Conditions on the final state.
 
-use super::{BinaryOp, LocationId, Notation, Program, RegisterId, ThreadId, Type, Value};
+use super::{BinaryOp, Notation, ObjectId, Program, RegisterId, ThreadId, Type, Value};
 use crate::support::source::Span;
 use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Observable {
     Register(ThreadId, RegisterId),
-    Location(LocationId),
+    Location(ObjectId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

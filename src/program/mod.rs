@@ -22,7 +22,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub type ThreadId = usize;
-pub type LocationId = usize;
+pub type ObjectId = usize;
 /// A register, numbered within its thread.
 pub type RegisterId = usize;
 /// A Boolean that a query sets, such as "this fence is inserted".
@@ -83,11 +83,11 @@ pub struct Program {
     /// The text of the name, and all that follows the header.
     pub name_span: Span,
     pub body: Span,
-    pub locations: Vec<Cell>,
+    pub objects: Vec<Cell>,
     /// The locations in HSA's `group` segment.
-    pub group: Vec<LocationId>,
+    pub group: Vec<ObjectId>,
     /// The tags of locations' initial stores.
-    pub location_tags: Vec<(LocationId, Tag)>,
+    pub object_tags: Vec<(ObjectId, Tag)>,
     pub threads: Vec<Thread>,
     /// Parents come before their children.
     pub scopes: Vec<Scope>,
@@ -109,12 +109,12 @@ pub struct Program {
 const FIRST_ADDRESS: u64 = 0x5a3c_1000;
 const ADDRESS_STEP: u64 = 0x1000;
 
-pub fn address_of(location: LocationId) -> u64 {
+pub fn address_of(location: ObjectId) -> u64 {
     FIRST_ADDRESS + location as u64 * ADDRESS_STEP
 }
 
 /// The location at `address`, among the first `count`.
-pub fn location_at(address: u64, count: usize) -> Option<LocationId> {
+pub fn object_at(address: u64, count: usize) -> Option<ObjectId> {
     let offset = address.checked_sub(FIRST_ADDRESS).filter(|offset| offset % ADDRESS_STEP == 0)?;
     usize::try_from(offset / ADDRESS_STEP).ok().filter(|&location| location < count)
 }
@@ -149,7 +149,7 @@ impl Program {
     pub fn cell(&self, observable: Observable) -> &Cell {
         match observable {
             Observable::Register(thread, register) => &self.threads[thread].registers[register],
-            Observable::Location(location) => &self.locations[location],
+            Observable::Location(location) => &self.objects[location],
         }
     }
 
@@ -166,8 +166,8 @@ impl Program {
     }
 
     pub fn value(&self, ty: Type, bits: u64) -> Value {
-        match location_at(bits, self.locations.len()) {
-            Some(location) => Value::Address(self.locations[location].name.clone()),
+        match object_at(bits, self.objects.len()) {
+            Some(location) => Value::Address(self.objects[location].name.clone()),
             None if ty.signed => Value::Number((ty.extend(bits) as i64).into()),
             None => Value::Number(ty.extend(bits).into()),
         }

@@ -48,7 +48,7 @@ pub fn place_barrier(barrier: &Form, around: &Surroundings, thread: ThreadId) ->
     let program = around.program;
     let Spare { barrier_address: address, barrier_value: value, .. } = Spare::of(program, thread);
     let mut location = format!("barrier{thread}");
-    while program.locations.iter().any(|cell| cell.name == location) {
+    while program.objects.iter().any(|cell| cell.name == location) {
         location.push('_');
     }
     let text = format!("{value} = atomic_fetch_add((u64 *)({address} + 0), {value})");

@@ -3,20 +3,20 @@
 //! its operands, so on a little-endian machine the `int` fares as it would under a `u32` atomic.
 
 use crate::dialects::litmus::builder::Builder;
-use crate::program::{BinaryOp, Expr, LocationId, Op, Thread, location_at};
+use crate::program::{BinaryOp, Expr, ObjectId, Op, Thread, object_at};
 
 /// The location that `op` accesses through a register that never changes, and the width.
-fn fixed_target(thread: &Thread, op: &Op, locations: usize) -> Option<(LocationId, u8)> {
+fn fixed_target(thread: &Thread, op: &Op, locations: usize) -> Option<(ObjectId, u8)> {
     let access = op.access()?;
     let Expr::Binary(BinaryOp::Add, base, offset) = &access.address else { return None };
     let (&Expr::Register(base), &Expr::ZERO) = (&**base, &**offset) else { return None };
     let changes = thread.code.iter().any(|each| each.op.results().contains(&base));
-    let location = location_at(thread.registers[base].initial, locations).filter(|_| !changes)?;
+    let location = object_at(thread.registers[base].initial, locations).filter(|_| !changes)?;
     Some((location, access.bits))
 }
 
 pub fn narrow_atomics(b: &mut Builder) {
-    let locations = &b.program.locations;
+    let locations = &b.program.objects;
     let mut is_word = vec![false; locations.len()];
     let mut wide = Vec::new();
     for (owner, thread) in b.program.threads.iter().enumerate() {
@@ -36,7 +36,7 @@ pub fn narrow_atomics(b: &mut Builder) {
         if let Some(access) = instruction.op.access_mut() {
             access.bits = 32;
         }
-        let name = &b.program.locations[location].name;
+        let name = &b.program.objects[location].name;
         b.warn(
             span,
             format!("`{name}` has 32 bits, so this 64-bit atomic is read as a 32-bit one"),

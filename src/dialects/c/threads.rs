@@ -8,7 +8,7 @@ use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame::{self, Names, c_type};
 use crate::dialects::litmus::structured::{Block, TypeName};
 use crate::dialects::litmus::{assembly, lexer};
-use crate::program::{Cell, LocationId, Type};
+use crate::program::{Cell, ObjectId, Type};
 use crate::support::error::Result;
 use crate::support::parse::{self, Lexeme, Token};
 use crate::support::source::Span;
@@ -84,8 +84,8 @@ fn is_kernel_name(word: &str) -> bool {
 fn parameter(
     b: &mut Builder,
     (written, name): &(TypeName, &str),
-    earlier: &mut Vec<(LocationId, CType)>,
-) -> Result<(String, LocationId, CType)> {
+    earlier: &mut Vec<(ObjectId, CType)>,
+) -> Result<(String, ObjectId, CType)> {
     b.span = written.span;
     let ty = CType::named(&b.program.source, written);
     if !ty.is_pointer() {
@@ -98,7 +98,7 @@ fn parameter(
             b.error(format!("`{name}` has two widths: mixed-size accesses are not supported"))
         );
     }
-    let Cell { initial, ty: declared, .. } = b.program.locations[location];
+    let Cell { initial, ty: declared, .. } = b.program.objects[location];
     // With no declared type, a negative value takes the pointer's width.
     let is_wider = match declared {
         Type::INT => [true, false]
@@ -114,12 +114,12 @@ fn parameter(
         )));
     }
     if pointee != Type::INT {
-        b.program.locations[location].ty = pointee;
+        b.program.objects[location].ty = pointee;
     }
     if !earlier.contains(&(location, ty)) {
         earlier.push((location, ty));
         if !ty.pointee().is_atomic() {
-            b.program.location_tags.push((location, "NAL".into()));
+            b.program.object_tags.push((location, "NAL".into()));
         }
     }
     Ok((name.to_string(), location, ty))

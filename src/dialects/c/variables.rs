@@ -4,7 +4,7 @@
 use super::types::{CType, Typed};
 use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
-use crate::program::{LocationId, RegisterId, address_of};
+use crate::program::{ObjectId, RegisterId, address_of};
 use crate::support::error::{Result, suggestion};
 
 /// C's names keep their case, but `R0` and `r0` are one register, as in the other dialects.
@@ -26,7 +26,7 @@ struct Declared {
 
 #[derive(Default)]
 pub struct Variables {
-    pub parameters: Vec<(String, LocationId, CType)>,
+    pub parameters: Vec<(String, ObjectId, CType)>,
     declared: Vec<Declared>,
     depth: usize,
 }

@@ -20,18 +20,18 @@ pub fn print(program: &Program, dialect: &'static Vocabulary) -> Result<String> 
     // Names that either notation reserves get a suffix.
     const RESERVED: &str = "init global group if else while repeat until and or not true false scopes show allowed forbidden exists forall filter locations final regions levels add xor eq ne neq mov rmw";
     let mut program = program.clone();
-    for at in 0..program.locations.len() {
+    for at in 0..program.objects.len() {
         let clashes = |program: &Program, name: &String| {
             program
-                .locations
+                .objects
                 .iter()
                 .enumerate()
                 .any(|(other, cell)| other != at && cell.name == *name)
         };
-        while RESERVED.split(' ').any(|word| word.eq_ignore_ascii_case(&program.locations[at].name))
-            || clashes(&program, &program.locations[at].name)
+        while RESERVED.split(' ').any(|word| word.eq_ignore_ascii_case(&program.objects[at].name))
+            || clashes(&program, &program.objects[at].name)
         {
-            program.locations[at].name.push('_');
+            program.objects[at].name.push('_');
         }
     }
     let number_registers = |thread: &Thread| {
@@ -75,7 +75,7 @@ impl Printer<'_> {
             Observable::Register(thread, register) => {
                 format!("{}:{}", self.master(thread), self.numbered(self.numbers[thread][register]))
             }
-            Observable::Location(location) => self.program.locations[location].name.clone(),
+            Observable::Location(location) => self.program.objects[location].name.clone(),
         }
     }
 
@@ -109,7 +109,7 @@ impl Printer<'_> {
                 || (self.is_native() && asked.contains(&observable) && !self.is_written(observable))
         };
         let cells =
-            (0..program.locations.len()).map(Observable::Location).chain(registers.filter(needed));
+            (0..program.objects.len()).map(Observable::Location).chain(registers.filter(needed));
         let initial = cells
             .map(|cell| {
                 format!("{} = {}", self.name(cell), self.constant(program.cell(cell).initial))
@@ -126,7 +126,7 @@ impl Printer<'_> {
                 program
                     .group
                     .iter()
-                    .map(|&location| format!("group {}\n", program.locations[location].name)),
+                    .map(|&location| format!("group {}\n", program.objects[location].name)),
             );
             text.extend(
                 columns
@@ -387,7 +387,7 @@ impl Printer<'_> {
         let mut place = String::new();
         if let Some(Access { address, .. }) = op.access() {
             let location = if let Expr::Constant(bits) = address {
-                location_at(*bits, self.program.locations.len())
+                object_at(*bits, self.program.objects.len())
             } else {
                 None
             };

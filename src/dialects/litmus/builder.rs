@@ -46,9 +46,9 @@ impl Builder {
             source: source.clone(),
             name_span: header.name_span,
             body: Span::new(header.end, end.end),
-            locations: Vec::new(),
+            objects: Vec::new(),
             group: Vec::new(),
-            location_tags: Vec::new(),
+            object_tags: Vec::new(),
             threads: Vec::new(),
             scopes: Vec::new(),
             shown: Vec::new(),
@@ -135,15 +135,15 @@ impl Builder {
         Ok(())
     }
 
-    pub fn location(&mut self, name: &str) -> Result<LocationId> {
-        if let Some(known) = self.program.locations.iter().position(|cell| cell.name == name) {
+    pub fn location(&mut self, name: &str) -> Result<ObjectId> {
+        if let Some(known) = self.program.objects.iter().position(|cell| cell.name == name) {
             return Ok(known);
         }
-        if self.program.locations.len() == limits::EVENTS {
+        if self.program.objects.len() == limits::EVENTS {
             return Err(self.error(format!("past the limit of {} locations", limits::EVENTS)));
         }
-        self.program.locations.push(self.cell(name));
-        Ok(self.program.locations.len() - 1)
+        self.program.objects.push(self.cell(name));
+        Ok(self.program.objects.len() - 1)
     }
 
     pub fn address(&mut self, location: &str) -> Result<Expr> {

@@ -164,9 +164,9 @@ impl Names<'_> {
         })
     }
 
-    fn location(&mut self, name: &str, span: Span) -> Result<LocationId> {
+    fn location(&mut self, name: &str, span: Span) -> Result<ObjectId> {
         let program = &self.builder.program;
-        let mut known = program.locations.iter().map(|cell| &cell.name);
+        let mut known = program.objects.iter().map(|cell| &cell.name);
         if program.dialect.is_annotated() && self.builder.register_name(name).is_some() {
             return self.fail(
                 span,
@@ -244,7 +244,7 @@ impl Names<'_> {
                     Observable::Register(thread, register) => {
                         &mut program.threads[thread].registers[register]
                     }
-                    Observable::Location(location) => &mut program.locations[location],
+                    Observable::Location(location) => &mut program.objects[location],
                 };
                 if !ty.is_empty() {
                     cell.ty = declared;
@@ -388,14 +388,14 @@ struct Mentioned {
 impl Mentioned {
     fn so_far(program: &Program) -> Mentioned {
         let registers = program.threads.iter().map(|thread| thread.registers.len()).collect();
-        Mentioned { locations: program.locations.len(), registers }
+        Mentioned { locations: program.objects.len(), registers }
     }
 
     /// As in herd7 any other name is 0, but it is most likely a slip.
     fn warn_of_others(&self, builder: &mut Builder, prop: &Prop, span: Span) {
         let program = &builder.program;
         let addresses = prop.atoms().into_iter().filter_map(|atom| match atom.right {
-            Operand::Constant(value) => location_at(value, program.locations.len()),
+            Operand::Constant(value) => object_at(value, program.objects.len()),
             Operand::Final(_) => None,
         });
         let mut warnings = Vec::new();
@@ -404,7 +404,7 @@ impl Mentioned {
                 Observable::Register(thread, at) => {
                     (&program.threads[thread].registers[..self.registers[thread]], at)
                 }
-                Observable::Location(at) => (&program.locations[..self.locations], at),
+                Observable::Location(at) => (&program.objects[..self.locations], at),
             };
             if at >= known.len() {
                 let names = known.iter().map(|cell| &cell.name).filter(|name| !name.is_empty());

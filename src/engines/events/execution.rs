@@ -1,9 +1,8 @@
 //! One concrete execution of [`Events`], and goals that an execution may meet.
 
+use super::LocationId;
 use super::{EventId, Events, Node, Term};
-use crate::program::{
-    Comparison, LocationId, Observable, Operand, Prop, State, SwitchId, ThreadId,
-};
+use crate::program::{Comparison, Observable, Operand, Prop, State, SwitchId, ThreadId};
 
 /// An observation point: a master observes a store, or its own load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -19,7 +19,7 @@ pub use term::{Node, Term, Terms};
 pub use values::Domain;
 pub use walk::Unrolling;
 
-use crate::program::{LinkKind, LocationId, Observable, Program, Tag, ThreadId};
+use crate::program::{LinkKind, Observable, Program, Tag, ThreadId};
 use crate::support::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
@@ -27,6 +27,7 @@ use std::sync::Arc;
 /// The initial stores come first, numbered as their locations; then each thread's events in an
 /// order that agrees with program order.
 pub type EventId = usize;
+pub type LocationId = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -197,7 +198,7 @@ impl Events {
     pub fn name(&self, event: EventId) -> String {
         let Event { thread, number, turn, .. } = self.all[event];
         let Some(owner) = thread else {
-            return format!("init {}", self.program.locations[event].name);
+            return format!("init {}", self.program.objects[event].name);
         };
         let alike = |&other: &EventId| {
             (self[other].thread, self[other].number, self[other].turn) == (thread, number, turn)

@@ -1,7 +1,8 @@
 //! Symbolic values and conditions, shared and simplified as they are built.
 
 use super::EventId;
-use crate::program::{BinaryOp, LocationId, SwitchId, Type};
+use super::LocationId;
+use crate::program::{BinaryOp, SwitchId, Type};
 use rustc_hash::FxHashMap;
 
 /// An index into [`Terms`]. Operands come before the terms that use them.

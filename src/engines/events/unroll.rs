@@ -22,7 +22,7 @@ pub fn unroll(
     options: Unrolling,
     mut skips: Option<&mut Skips>,
 ) -> Result<Events> {
-    let locations = 0..program.locations.len();
+    let locations = 0..program.objects.len();
     let mut events = Events {
         program: program.clone(),
         terms: Terms::default(),
@@ -43,10 +43,10 @@ pub fn unroll(
             .collect(),
         domains: Vec::new(),
     };
-    for (location, cell) in program.locations.iter().enumerate() {
+    for (location, cell) in program.objects.iter().enumerate() {
         let address = events.terms.constant(address_of(location));
         let stored = events.terms.constant(cell.initial);
-        let tags = program.location_tags.iter().filter(|tagged| tagged.0 == location);
+        let tags = program.object_tags.iter().filter(|tagged| tagged.0 == location);
         let tags = tags.map(|(_, tag)| (*tag, Term::TRUE)).collect();
         events.all.push(Event { address, stored, tags, ..blank(Kind::Store) });
         if events.tracked.contains(&location) {

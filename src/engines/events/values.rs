@@ -1,8 +1,9 @@
 //! Which values each term can take, and so which locations each access can touch and which
 //! stores each load can read.
 
+use super::LocationId;
 use super::{Event, Events, Node, Stop, Term};
-use crate::program::{BinaryOp, LocationId, Type, address_of, hsa, location_at};
+use crate::program::{BinaryOp, Type, address_of, hsa, object_at};
 use crate::support::error::Result;
 use crate::support::limits::Deadline;
 use itertools::Itertools;
@@ -18,12 +19,12 @@ pub struct Domain {
 const MOST_VALUES: usize = 128;
 
 pub fn analyse(events: &mut Events, deadline: Deadline) -> Result<()> {
-    let count = events.program.locations.len();
+    let count = events.program.objects.len();
     let constant = |event: &Event| events.terms.as_constant(event.address);
     let computed = events.all.iter().any(|event| constant(event).is_none());
     let anywhere = |event: &Event| {
         constant(event)
-            .map_or_else(|| (0..count).collect(), |a| location_at(a, count).into_iter().collect())
+            .map_or_else(|| (0..count).collect(), |a| object_at(a, count).into_iter().collect())
     };
     let mut places: Vec<Vec<LocationId>> = events.all.iter().map(anywhere).collect();
     // Values narrow the addresses, and narrower addresses narrow the values.
@@ -57,7 +58,7 @@ pub fn analyse(events: &mut Events, deadline: Deadline) -> Result<()> {
 
 fn find_sources(events: &mut Events) {
     let stores: Vec<Vec<_>> =
-        (0..events.program.locations.len()).map(|l| events.stores_to(l).collect()).collect();
+        (0..events.program.objects.len()).map(|l| events.stores_to(l).collect()).collect();
     for (load, event) in events.all.iter_mut().enumerate().filter(|(_, event)| event.reads()) {
         let aliases = event.locations.iter().flat_map(|&(location, _)| &stores[location]);
         event.sources = aliases.copied().filter(|&store| store != load).sorted().dedup().collect();
@@ -137,7 +138,7 @@ fn domains(events: &Events, deadline: Deadline) -> Result<Vec<Domain>> {
 /// Refuses accesses of two widths to one location. An address that could be anything is held
 /// to the locations of its own width; any other is a fault.
 fn check_widths(events: &mut Events) -> Result<()> {
-    let mut widths = vec![None; events.program.locations.len()];
+    let mut widths = vec![None; events.program.objects.len()];
     let (known, unknown): (Vec<_>, Vec<_>) = events
         .all
         .iter_mut()
@@ -147,7 +148,7 @@ fn check_widths(events: &mut Events) -> Result<()> {
         for &(location, _) in &event.locations {
             let width = *widths[location].get_or_insert(event.bits);
             if width != event.bits {
-                let name = &events.program.locations[location].name;
+                let name = &events.program.objects[location].name;
                 let message = format!(
                     "mixed-size accesses are not supported: `{name}` is accessed with {width} and with {} bits",
                     event.bits
@@ -169,7 +170,7 @@ fn check_widths(events: &mut Events) -> Result<()> {
 fn check_initial_widths(events: &Events) -> Result<()> {
     for store in events.all.iter().filter(|event| event.writes() && event.thread.is_some()) {
         for &(location, _) in &store.locations {
-            let cell = &events.program.locations[location];
+            let cell = &events.program.objects[location];
             let held = Type::unsigned(cell.ty.bits).extend(cell.initial);
             if Type::unsigned(store.bits).extend(held) != held {
                 let message = format!(
@@ -218,7 +219,7 @@ fn narrow_group_scopes(events: &mut Events) -> Result<()> {
             let Some(thread) = event.thread else { continue };
             let group = program.scope_instance(thread, hsa::WORK_GROUP, &hsa::SCOPES);
             if *owner.get_or_insert(group) != group {
-                let name = &program.locations[location].name;
+                let name = &program.objects[location].name;
                 let message = format!(
                     "`{name}` is in the group segment, but two work-groups access it; expected a `scopes` line that puts them in one"
                 );

@@ -119,7 +119,7 @@ impl<'a> Enumeration<'a> {
         let paths = Execution {
             values: values.iter().map(|value| value.unwrap_or(0)).collect(),
             sources: vec![None; events.count()],
-            last: vec![None; events.program.locations.len()],
+            last: vec![None; events.program.objects.len()],
             ..Default::default()
         };
         let nothing = Relation::empty(events.count());

@@ -3,11 +3,12 @@
 //! taken here against them.
 
 use super::state::{Field, Layout, Packed};
+use crate::engines::events::LocationId;
 use crate::engines::events::{EventId, Events, Execution, Kind, Link, Node, Point, Term};
 use crate::model::RuleSet;
 use crate::model::observation::Rule;
 use crate::program::hsa::{ACQUIRE, RELEASE};
-use crate::program::{Expr, LinkKind, LocationId, Op, ThreadId};
+use crate::program::{Expr, LinkKind, Op, ThreadId};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use std::ops::Range;
@@ -63,7 +64,7 @@ impl<'a> Machine<'a> {
     pub fn new(events: &'a Events, rules: RuleSet) -> Self {
         let count = events.count();
         let masters = events.program.threads.len();
-        let locations = events.program.locations.len();
+        let locations = events.program.objects.len();
         let start = |master| events.all.partition_point(|event| event.thread < Some(master));
         let stores =
             events.ids().filter(|&e| events[e].writes() && !events.is_initial(e)).collect_vec();

@@ -3,10 +3,11 @@
 
 use super::circuit::{Assignment, Circuit, Lit};
 use super::values::{Side, Sources, Values};
+use crate::engines::events::LocationId;
 use crate::engines::events::{
     Atom, EventId, Events, Execution, Fact, Goal, Literal, Node, Point, Premise, Term,
 };
-use crate::program::{LocationId, Operand, Prop};
+use crate::program::{Operand, Prop};
 use crate::support::error::Result;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -60,7 +61,7 @@ impl<'a> Encoding<'a> {
             });
         }
         for &location in &events.tracked {
-            let name = &events.program.locations[location].name;
+            let name = &events.program.objects[location].name;
             encoding.choose(
                 encoding.final_term(location),
                 events.stores_to(location).map(Some).collect(),
@@ -318,7 +319,7 @@ impl<'a> Encoding<'a> {
                 .iter()
                 .map(|event| event.reads().then(|| chosen(event.loaded))?)
                 .collect(),
-            last: (0..events.program.locations.len())
+            last: (0..events.program.objects.len())
                 .map(|location| chosen(self.final_term(location)))
                 .collect(),
             ..Default::default()

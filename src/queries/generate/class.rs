@@ -63,9 +63,9 @@ impl<'s> ProgramClass<'s> {
                 event.thread.is_some() && event.locations.iter().any(|at| at.0 == location)
             })
         };
-        let locations = (0..program.locations.len())
+        let locations = (0..program.objects.len())
             .filter(accessed)
-            .map(|location| program.locations[location].name.clone())
+            .map(|location| program.objects[location].name.clone())
             .collect_vec();
         let lengths = program
             .threads

@@ -91,7 +91,7 @@ impl Witness {
             coherence: contested
                 .map(|(at, stores)| {
                     (
-                        program.locations[*at].name.clone(),
+                        program.objects[*at].name.clone(),
                         stores.iter().map(|&store| events.name(store)).collect(),
                     )
                 })
