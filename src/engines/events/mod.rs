@@ -3,6 +3,7 @@
 mod cycle;
 mod emit;
 mod execution;
+mod fields;
 mod path;
 mod skipping;
 mod skips;

@@ -45,11 +45,13 @@ pub enum Node {
 pub struct Terms {
     nodes: Vec<Node>,
     known: FxHashMap<Node, Term>,
+    /// The bits that each may have set.
+    ones: Vec<u64>,
 }
 
 impl Default for Terms {
     fn default() -> Self {
-        let mut terms = Terms { nodes: Vec::new(), known: FxHashMap::default() };
+        let mut terms = Terms { nodes: Vec::new(), known: FxHashMap::default(), ones: Vec::new() };
         terms.constant(0);
         terms.constant(1);
         terms
@@ -74,10 +76,39 @@ impl Terms {
     }
 
     pub fn intern(&mut self, node: Node) -> Term {
-        *self.known.entry(node).or_insert_with(|| {
-            self.nodes.push(node);
-            Term(self.nodes.len() as u32 - 1)
-        })
+        if let Some(known) = self.find(node) {
+            return known;
+        }
+        let term = Term(self.nodes.len() as u32);
+        self.ones.push(self.ones_of(node));
+        self.nodes.push(node);
+        self.known.insert(node, term);
+        term
+    }
+
+    /// The bits that `term` may have set.
+    pub fn ones(&self, term: Term) -> u64 {
+        self.ones[term.index()]
+    }
+
+    fn ones_of(&self, node: Node) -> u64 {
+        use BinaryOp::*;
+        match node {
+            Node::Constant(value) => value,
+            Node::Extend(ty, a) => ty.extend(self.ones(a)),
+            Node::Select(_, a, b) | Node::Binary(Or | Xor, a, b) => self.ones(a) | self.ones(b),
+            Node::Binary(And, a, b) => self.ones(a) & self.ones(b),
+            Node::Binary(op @ (ShiftLeft | ShiftRight), a, by) => {
+                self.as_constant(by).map_or(u64::MAX, |by| op.apply(self.ones(a), by))
+            }
+            _ => u64::MAX,
+        }
+    }
+
+    /// Both sides, if `term` joins two that share no bit.
+    pub fn as_joined(&self, term: Term) -> Option<[Term; 2]> {
+        let Node::Binary(BinaryOp::Or, a, b) = self.node(term) else { return None };
+        (self.ones(a) & self.ones(b) == 0).then_some([a, b])
     }
 
     pub fn constant(&mut self, value: u64) -> Term {
@@ -164,6 +195,11 @@ impl Terms {
             _ if ty.bits == 64 => a,
             Node::Constant(value) => self.constant(ty.extend(value)),
             Node::Extend(inner, original) if inner.bits >= ty.bits => self.extend(ty, original),
+            _ if self.ones(a) >> (ty.bits - u8::from(ty.signed)) == 0 => a,
+            _ if self.as_joined(a).is_some() && self.ones(a) >> ty.bits != 0 => {
+                let kept = self.field(a, 0, ty.bits);
+                self.extend(ty, kept)
+            }
             _ => self.intern(Node::Extend(ty, a)),
         }
     }

@@ -91,6 +91,15 @@ impl<'a> Values<'a> {
         if let Some(&lit) = self.comparisons.get(&(op, a, b)) {
             return lit;
         }
+        if let Some(equations) = self.equations(op, a, b) {
+            let parts = equations.into_iter().map(|(part, value)| {
+                deep(|| self.compare(op, Side::Term(part), Side::Constant(value)))
+            });
+            let parts = parts.collect_vec();
+            let lit = self.circuit.all(parts);
+            self.comparisons.insert((op, a, b), lit);
+            return lit;
+        }
         let (x, y) = (self.side(a), self.side(b));
         let mut ways = Vec::new();
         for &(value, lit) in &x.cases {
@@ -116,6 +125,16 @@ impl<'a> Values<'a> {
         let lit = self.circuit.any(ways);
         self.comparisons.insert((op, a, b), lit);
         lit
+    }
+
+    /// A value that is joined from parts equals a constant when each part does.
+    fn equations(&self, op: BinaryOp, a: Side, b: Side) -> Option<Vec<(Term, u64)>> {
+        let terms = &self.events.terms;
+        let (BinaryOp::Equal, Side::Term(term)) = (op, a) else { return None };
+        match b {
+            Side::Term(other) => terms.equations(term, terms.as_constant(other)?),
+            Side::Constant(value) => terms.equations(term, value),
+        }
     }
 
     fn side(&mut self, side: Side) -> Rc<Word> {
