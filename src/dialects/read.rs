@@ -47,7 +47,7 @@ pub fn ask(program: &mut Program, outcome: &str) -> Result<()> {
 /// The register or location that another tool's log calls `name`, if the test has it.
 pub fn observable(program: &Program, name: &str) -> Option<Observable> {
     let Some((thread, register)) = name.split_once(':') else {
-        return program.objects.iter().position(|cell| cell.name == name).map(Observable::Location);
+        return program.objects.iter().position(|cell| cell.name == name).map(Observable::scalar);
     };
     let owner = frame::thread_named(program, thread)?;
     let register = (super::of(program).syntax().register_name)(register)?;

@@ -116,7 +116,7 @@ fn thread(id: usize, Thread { registers, code, .. }: &Thread) -> String {
 fn final_value(observable: Observable) -> String {
     match observable {
         Observable::Register(thread, register) => format!("run->registers[{thread}][{register}]"),
-        Observable::Location(location) => format!("atomic_load(&run->memory[{location}].value)"),
+        Observable::Memory(at) => format!("atomic_load(&run->memory[{}].value)", at.object),
     }
 }
 
@@ -159,7 +159,7 @@ pub fn program(original: &Program, mapped: &Program, remark: &str) -> String {
         literal(remark),
         strings(&mut objects.iter().map(|cell| cell.name.clone())),
         strings(&mut shown.iter().map(|&observable| original.name_of(observable))),
-        objects.iter().map(|cell| number(cell.initial)).chain(["0".into()]).join(", "),
+        objects.iter().map(|object| number(object.initial_of(0))).chain(["0".into()]).join(", "),
     );
     let code = format!(
         "{}\nstatic void (*const bodies[])(struct run *) = {{ {} }};\n\n\

@@ -141,8 +141,8 @@ impl Context<'_> {
             Operand::Final(Observable::Register(thread, register)) => {
                 format!("(rf(M{}))({})", thread + 1, self.register(thread, register))
             }
-            Operand::Final(Observable::Location(location)) => {
-                format!("(lov(M1))({})", self.address(location))
+            Operand::Final(Observable::Memory(at)) => {
+                format!("(lov(M1))({})", self.address(at.object))
             }
         };
         let list = |parts: &[Prop], empty: &str, between| {
@@ -253,7 +253,7 @@ impl Context<'_> {
         let outcome = Prop::All(filter.iter().chain(outcome.conjuncts()).cloned().collect());
         let loads = set(self.of_kind(Kind::Load).map(|load| self.instruction(load)));
         let mut finished = format!("{loads} ⊆ observed");
-        if outcome.observables().iter().any(|each| matches!(each, Observable::Location(_))) {
+        if outcome.observables().iter().any(|each| matches!(each, Observable::Memory(_))) {
             finished += " ∧ (∀s·s ∈ STORE ⇒ s ∈ dom(observers) ∧ observers(s) = MASTER)";
         }
         let Some(never) = self.predicate(&outcome.negated()) else {

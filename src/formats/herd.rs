@@ -17,7 +17,7 @@ pub fn entry(
 ) -> String {
     let condition = &program.condition;
     let label = |observable| match observable {
-        Observable::Location(_) => format!("[{}]", program.name_of(observable)),
+        Observable::Memory(_) => format!("[{}]", program.name_of(observable)),
         Observable::Register(..) => program.name_of(observable),
     };
     let labels = program.shown.iter().map(|&observable| label(observable)).collect_vec();

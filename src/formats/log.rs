@@ -159,7 +159,7 @@ impl Log {
                     .strip_prefix("0x")
                     .map_or_else(|| value.parse::<i128>(), |hex| i128::from_str_radix(hex, 16));
                 let number =
-                    number.ok().map(|number| program.cell(observable).ty.extend(number as u64));
+                    number.ok().map(|number| program.type_of(observable).extend(number as u64));
                 values.insert(
                     observable,
                     number.or(pointer).ok_or_else(|| {

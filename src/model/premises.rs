@@ -36,6 +36,7 @@ fn classes(program: &Program) -> Vec<EventClass> {
                 is_own: matches!(instruction.op, Op::Own { .. }),
                 tags: tags.clone(),
                 in_loop,
+                is_part: instruction.op.access().is_some_and(|access| !access.cuts.is_empty()),
             }));
         }
     }

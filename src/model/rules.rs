@@ -3,6 +3,7 @@
 use super::cat::{self, Base, Graph};
 use super::observation::{self, Rule};
 use super::rule_set::RuleSet;
+use crate::program::LinkKind;
 use crate::program::variant::Variants;
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
@@ -50,6 +51,11 @@ impl Rules {
             ModelKind::ObservationOrder => observation::uses(base),
             ModelKind::Cat(graph) => graph.uses(base),
         }
+    }
+
+    /// Whether the model has rules for accesses that overlap in part: it asks for `si` or `sm`.
+    pub fn mixes_sizes(&self) -> bool {
+        self.uses(&Base::Linked(LinkKind::SameAccess))
     }
 
     /// Whether the model sees every read-modify-write as a load and a store.

@@ -1,13 +1,29 @@
 //! Conditions on the final state.
 
-use super::{BinaryOp, Notation, ObjectId, Program, RegisterId, ThreadId, Type, Value};
+use super::{BinaryOp, Notation, Object, ObjectId, Program, RegisterId, ThreadId, Type, Value};
 use crate::support::source::Span;
 use itertools::Itertools;
+use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Observable {
     Register(ThreadId, RegisterId),
-    Location(ObjectId),
+    Memory(Element),
+}
+
+/// A scalar, or one element of an array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Element {
+    pub object: ObjectId,
+    pub index: usize,
+    /// It is named by its index. A state may list it once so, and once as a part of its array.
+    pub alone: bool,
+}
+
+impl Observable {
+    pub fn scalar(object: ObjectId) -> Observable {
+        Observable::Memory(Element { object, index: 0, alone: false })
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,13 +124,30 @@ impl Prop {
 
     /// Evaluates this on a state of `program`.
     pub fn holds_in(&self, program: &Program, state: &[u64]) -> bool {
+        let values: FxHashMap<_, _> = program.shown.iter().zip(state).collect();
         let value = |operand| match operand {
             Operand::Constant(value) => Some(value),
-            Operand::Final(o) => program.shown.iter().position(|&s| s == o).map(|i| state[i]),
+            Operand::Final(observable) => values.get(&observable).map(|&&value| value),
         };
         self.holds(&|atom| {
             value(atom.left).zip(value(atom.right)).is_some_and(|(a, b)| atom.op.apply(a, b) == 1)
         })
+    }
+
+    /// The array and the values, if this gives each element of one array a value.
+    fn as_array(&self, program: &Program) -> Option<(ObjectId, Vec<u64>)> {
+        let Prop::All(parts) = self else { return None };
+        let equation = |part: &Prop| match *part {
+            Prop::Atom(Comparison {
+                op: BinaryOp::Equal,
+                left: Operand::Final(observable),
+                right: Operand::Constant(value),
+            }) => Some((observable, value)),
+            _ => None,
+        };
+        let array = program.array_of(equation(parts.first()?)?.0)?;
+        let (named, values): (Vec<_>, _) = parts.iter().map(equation).collect::<Option<_>>()?;
+        (named == program.whole(array)).then_some((array, values))
     }
 
     /// This as text: in words for the native notation, else with herd7's symbols.
@@ -125,6 +158,16 @@ impl Prop {
         name: &dyn Fn(Observable) -> String,
     ) -> String {
         let native = notation == Notation::Words;
+        let constant = |ty, bits| match program.value(ty, bits) {
+            Value::Address(location) if native => format!("&{location}"),
+            value => value.to_string(),
+        };
+        let gap = if native { " " } else { "" };
+        if let Some((array, values)) = self.as_array(program) {
+            let Object { name, ty, .. } = &program.objects[array];
+            let values = values.into_iter().map(|bits| constant(*ty, bits)).join(",");
+            return format!("{name}{gap}={gap}{{{values}}}");
+        }
         let inner = |part: &Prop, in_all: bool| match part {
             Prop::Any(parts) if in_all && parts.len() > 1 => {
                 format!("({})", part.spell(program, notation, name))
@@ -141,13 +184,10 @@ impl Prop {
             Prop::All(parts) => list(parts, true, "true", " and ", " /\\ "),
             Prop::Any(parts) => list(parts, false, "false", " or ", " \\/ "),
             Prop::Atom(atom) => {
-                let ty = self.observables().first().map_or(Type::LONG, |&o| program.cell(o).ty);
+                let ty = self.observables().first().map_or(Type::LONG, |&o| program.type_of(o));
                 let operand = |operand| match operand {
                     Operand::Final(observable) => name(observable),
-                    Operand::Constant(bits) => match program.value(ty, bits) {
-                        Value::Address(location) if native => format!("&{location}"),
-                        value => value.to_string(),
-                    },
+                    Operand::Constant(bits) => constant(ty, bits),
                 };
                 // A constant cannot stand on the left, and a bare name on the right is an address.
                 let (left, symbol, right) = match (atom.op, atom.left) {
@@ -156,10 +196,10 @@ impl Prop {
                     _ => (atom.left, "<", atom.right),
                 };
                 let right = match right {
-                    Operand::Final(Observable::Location(_)) => format!("[{}]", operand(right)),
+                    Operand::Final(Observable::Memory(_)) => format!("[{}]", operand(right)),
                     _ => operand(right),
                 };
-                [operand(left).as_str(), symbol, &right].join(if native { " " } else { "" })
+                [operand(left).as_str(), symbol, &right].join(gap)
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The one instruction set that every dialect lowers to.
 
-use super::{Expr, LinkKind, RegisterId, Tag};
+use super::{Atomicity, Cuts, Expr, LinkKind, RegisterId, Tag};
 use crate::support::source::Span;
 
 /// A tag, and when its event has it.
@@ -21,11 +21,44 @@ pub struct Access {
     pub marks: Vec<Mark>,
     /// More dependencies of its first event: each on the loads that an expression depends on.
     pub links: Vec<(LinkKind, Expr)>,
+    pub atomicity: Atomicity,
+    /// Each part is an event.
+    pub cuts: Cuts,
+    pub second: Option<Box<SecondHalf>>,
+}
+
+/// For one access to a pair of registers: those of the upper half. The `Op` has the lower.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SecondHalf {
+    /// Takes what is loaded.
+    pub to: RegisterId,
+    /// What is stored.
+    pub value: Expr,
 }
 
 impl Access {
     pub fn new(address: Expr, bits: u8, marks: Vec<Mark>) -> Access {
-        Access { address, bits, marks, links: Vec::new() }
+        let (links, cuts, second) = Default::default();
+        Access { address, bits, marks, links, atomicity: Atomicity::Aligned, cuts, second }
+    }
+
+    pub fn atomic(self, atomicity: Atomicity) -> Access {
+        Access { atomicity, ..self }
+    }
+
+    /// This, twice as wide.
+    pub fn paired(self, second: SecondHalf) -> Access {
+        let cuts = Cuts::at([self.bits / 8]);
+        Access { bits: 2 * self.bits, cuts, second: Some(Box::new(second)), ..self }
+    }
+
+    pub fn bytes(&self) -> u8 {
+        self.bits / 8
+    }
+
+    /// The bytes that one register holds.
+    pub fn register_bytes(&self) -> u8 {
+        if self.second.is_some() { self.bytes() / 2 } else { self.bytes() }
     }
 
     /// What must be known before the access starts.
@@ -68,20 +101,21 @@ pub enum Op {
     Load {
         to: RegisterId,
         access: Access,
-        /// For a load-reserved: takes the address.
+        /// For a load-reserved: takes the address and the size.
         monitor: Option<RegisterId>,
     },
     Store {
         access: Access,
         value: Expr,
     },
-    /// May fail at any time, and fails unless `monitor` has the address. It clears `monitor`.
+    /// May fail at any time, and fails unless `monitor` has its address and size. It clears
+    /// `monitor`.
     StoreConditional {
         access: Access,
         value: Expr,
         stored: RegisterId,
         monitor: RegisterId,
-        /// Any address in `monitor` will do.
+        /// Any reservation in `monitor` will do.
         succeeds_elsewhere: bool,
     },
     Rmw(Box<Rmw>),
@@ -165,7 +199,12 @@ impl Op {
             Op::Load { .. } | Op::Unsequenced(_) | Op::Gap => Vec::new(),
         };
         operands.extend(self.access().into_iter().flat_map(Access::operands));
+        operands.extend(self.second().map(|second| &second.value));
         operands
+    }
+
+    fn second(&self) -> Option<&SecondHalf> {
+        self.access()?.second.as_deref()
     }
 
     /// Those that give a value, an address or a branch's condition.
@@ -192,7 +231,8 @@ impl Op {
         match self {
             // Only its access reads `old` before it is loaded.
             Op::Rmw(rmw) if !rmw.access.operands().any(|operand| operand.reads(rmw.old)) => {
-                sources.retain(|&read| read != rmw.old)
+                let upper = self.second().map(|second| second.to);
+                sources.retain(|&read| read != rmw.old && Some(read) != upper)
             }
             Op::StoreConditional { monitor, .. } => sources.push(*monitor),
             _ => {}
@@ -202,13 +242,15 @@ impl Op {
 
     /// The registers that this writes.
     pub fn results(&self) -> Vec<RegisterId> {
-        match self {
+        let mut results = match self {
             Op::Assign { to, .. } => vec![*to],
             Op::Load { to, monitor, .. } => [*to].into_iter().chain(*monitor).collect(),
             Op::StoreConditional { stored, monitor, .. } => vec![*stored, *monitor],
             Op::Rmw(rmw) => rmw.condition.iter().map(|(_, r)| *r).chain([rmw.old]).collect(),
             _ => Vec::new(),
-        }
+        };
+        results.extend(self.second().map(|second| second.to));
+        results
     }
 }
 

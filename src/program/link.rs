@@ -15,6 +15,8 @@ pub enum LinkKind {
     Amo,
     /// A load-reserved and its successful store-conditional.
     Exclusive,
+    /// Two parts of one single-copy atomic access.
+    SameAccess,
 }
 
 /// A base relation that a dialect adds to cat.

@@ -1,34 +1,38 @@
 //! A test as every dialect lowers it: threads of instructions, memory, and a question.
 
+mod atomicity;
 mod condition;
 mod expr;
 pub mod hsa;
 mod instruction;
 mod link;
+mod object;
 mod tag;
 pub mod variant;
 mod vocabulary;
 
-pub use condition::{Comparison, Condition, Observable, Operand, Prop, Quantifier};
+pub use atomicity::{Atomicity, Cuts};
+pub use condition::{Comparison, Condition, Element, Observable, Operand, Prop, Quantifier};
 pub use expr::{BinaryOp, Expr, Type};
 pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, marks};
 pub use link::{LinkKind, OwnRelation};
+pub use object::{Object, ObjectId, address_of, object_at, object_near};
 pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Vocabulary};
 
 use crate::support::error::Error;
 use crate::support::source::{Source, Span};
+use itertools::Itertools;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub type ThreadId = usize;
-pub type ObjectId = usize;
 /// A register, numbered within its thread.
 pub type RegisterId = usize;
 /// A Boolean that a query sets, such as "this fence is inserted".
 pub type SwitchId = usize;
 
-/// A register or a memory location.
+/// A register.
 #[derive(Clone, Debug)]
 pub struct Cell {
     /// Empty for a register that only the lowering uses.
@@ -83,10 +87,10 @@ pub struct Program {
     /// The text of the name, and all that follows the header.
     pub name_span: Span,
     pub body: Span,
-    pub objects: Vec<Cell>,
-    /// The locations in HSA's `group` segment.
+    pub objects: Vec<Object>,
+    /// The objects in HSA's `group` segment.
     pub group: Vec<ObjectId>,
-    /// The tags of locations' initial stores.
+    /// The tags of objects' initial stores.
     pub object_tags: Vec<(ObjectId, Tag)>,
     pub threads: Vec<Thread>,
     /// Parents come before their children.
@@ -105,28 +109,16 @@ pub struct Program {
     pub warnings: Vec<String>,
 }
 
-/// Locations lie far apart, at addresses that fit every register and that no test writes as numbers.
-const FIRST_ADDRESS: u64 = 0x5a3c_1000;
-const ADDRESS_STEP: u64 = 0x1000;
-
-pub fn address_of(location: ObjectId) -> u64 {
-    FIRST_ADDRESS + location as u64 * ADDRESS_STEP
-}
-
-/// The location at `address`, among the first `count`.
-pub fn object_at(address: u64, count: usize) -> Option<ObjectId> {
-    let offset = address.checked_sub(FIRST_ADDRESS).filter(|offset| offset % ADDRESS_STEP == 0)?;
-    usize::try_from(offset / ADDRESS_STEP).ok().filter(|&location| location < count)
-}
-
 /// A final value, as users see it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Value {
     /// An integer, signed or not as its register or location is.
     Number(i128),
-    /// A pointer to the location of this name.
+    /// A pointer to the location of this name or, as in `t+8`, to so many bytes after its start.
     Address(String),
+    /// The elements of an array.
+    Array(Vec<Value>),
 }
 
 impl std::fmt::Display for Value {
@@ -134,6 +126,7 @@ impl std::fmt::Display for Value {
         match self {
             Value::Number(number) => write!(f, "{number}"),
             Value::Address(name) => f.write_str(name),
+            Value::Array(elements) => write!(f, "{{{}}}", elements.iter().format(",")),
         }
     }
 }
@@ -146,40 +139,90 @@ impl Program {
         Error::at(&self.source, span, message)
     }
 
-    pub fn cell(&self, observable: Observable) -> &Cell {
+    pub fn type_of(&self, observable: Observable) -> Type {
         match observable {
-            Observable::Register(thread, register) => &self.threads[thread].registers[register],
-            Observable::Location(location) => &self.objects[location],
+            Observable::Register(thread, register) => self.threads[thread].registers[register].ty,
+            Observable::Memory(Element { object, .. }) => self.objects[object].ty,
         }
     }
 
-    /// `P2:R1` or `1:r0`, as the dialect writes it, or a location's name.
+    pub fn initial_of(&self, observable: Observable) -> u64 {
+        match observable {
+            Observable::Register(thread, register) => {
+                self.threads[thread].registers[register].initial
+            }
+            Observable::Memory(Element { object, index, .. }) => {
+                self.objects[object].initial_of(index)
+            }
+        }
+    }
+
+    /// Without its thread or its index.
+    pub fn bare_name(&self, observable: Observable) -> &str {
+        match observable {
+            Observable::Register(thread, register) => {
+                &self.threads[thread].registers[register].name
+            }
+            Observable::Memory(Element { object, .. }) => &self.objects[object].name,
+        }
+    }
+
+    /// `P2:R1` or `1:r0`, as the dialect writes it, or `x` or `t[1]`.
     pub fn name_of(&self, observable: Observable) -> String {
-        let name = &self.cell(observable).name;
+        let name = self.bare_name(observable);
         match observable {
             Observable::Register(thread, _) if self.dialect.notation == Notation::Words => {
                 format!("{}:{name}", self.threads[thread].name)
             }
             Observable::Register(thread, _) => format!("{thread}:{name}"),
-            Observable::Location(_) => name.clone(),
+            Observable::Memory(Element { object, index, .. }) => {
+                self.objects[object].name_of(index..index + 1)
+            }
         }
     }
 
+    /// What the name of `object` stands for: a scalar, or every element of an array.
+    pub fn whole(&self, object: ObjectId) -> Vec<Observable> {
+        let indices = 0..self.objects[object].length.unwrap_or(1);
+        indices.map(|index| Observable::Memory(Element { object, index, alone: false })).collect()
+    }
+
+    pub fn has_arrays(&self) -> bool {
+        self.objects.iter().any(|object| object.length.is_some())
+    }
+
+    /// The array that `observable` is named as a part of.
+    pub fn array_of(&self, observable: Observable) -> Option<ObjectId> {
+        let Observable::Memory(Element { object, alone: false, .. }) = observable else {
+            return None;
+        };
+        self.objects[object].length.map(|_| object)
+    }
+
     pub fn value(&self, ty: Type, bits: u64) -> Value {
-        match object_at(bits, self.objects.len()) {
-            Some(location) => Value::Address(self.objects[location].name.clone()),
+        match object_near(bits, &self.objects) {
+            Some((object, 0)) => Value::Address(self.objects[object].name.clone()),
+            Some((object, by)) => Value::Address(format!("{}+{by}", self.objects[object].name)),
             None if ty.signed => Value::Number((ty.extend(bits) as i64).into()),
             None => Value::Number(ty.extend(bits).into()),
         }
     }
 
     pub fn values(&self, state: &State) -> Vec<Value> {
-        self.shown.iter().zip(state).map(|(&o, &bits)| self.value(self.cell(o).ty, bits)).collect()
+        self.shown.iter().zip(state).map(|(&o, &bits)| self.value(self.type_of(o), bits)).collect()
     }
 
-    /// A state with its names.
+    /// A state with its names. An array that is named whole has one entry.
     pub fn named(&self, state: &State) -> Vec<(String, Value)> {
-        self.shown.iter().map(|&each| self.name_of(each)).zip(self.values(state)).collect()
+        let pairs = self.shown.iter().zip(self.values(state));
+        let mut named = Vec::new();
+        for (array, run) in &pairs.chunk_by(|pair| self.array_of(*pair.0)) {
+            match array.map(|array| self.objects[array].name.clone()) {
+                Some(name) => named.push((name, Value::Array(run.map(|pair| pair.1).collect()))),
+                None => named.extend(run.map(|(&each, value)| (self.name_of(each), value))),
+            }
+        }
+        named
     }
 
     /// The user's text at `span`, on one line.
@@ -208,17 +251,20 @@ impl Program {
         self.asked().filter_map(own).collect()
     }
 
-    /// Lists `shown` in herd7's order: registers by thread and number, then locations by name.
+    /// Lists `shown` in herd7's order: registers by thread and number, then objects by name, then
+    /// single elements.
     pub fn show(&mut self, more: impl IntoIterator<Item = Observable>) {
         let mut shown: Vec<_> = self.shown.iter().copied().chain(more).collect();
         shown.sort_by_cached_key(|&observable| {
-            let name = &self.cell(observable).name;
+            let name = self.bare_name(observable);
             match observable {
                 Observable::Register(thread, _) if self.dialect.family == Family::Source => {
-                    (thread, 0, name.clone())
+                    (thread, 0, name, 0)
                 }
-                Observable::Register(thread, _) => (thread, name.len(), name.clone()),
-                Observable::Location(_) => (usize::MAX, 0, name.clone()),
+                Observable::Register(thread, _) => (thread, name.len(), name, 0),
+                Observable::Memory(Element { index, alone, .. }) => {
+                    (usize::MAX, alone.into(), name, index)
+                }
             }
         });
         shown.dedup();

@@ -99,6 +99,7 @@ fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
         track_all: rules.needs_final_writes(),
         has_flags: rules.flags().next().is_some()
             || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
+        mixes_sizes: rules.mixes_sizes(),
         deadline: budget.deadline,
     }
 }
@@ -197,13 +198,13 @@ impl Problem {
     pub fn unbounded(&self) -> Result<Option<&Unbounded>> {
         let make = || {
             let unrolling = unrolling(&self.program, &self.rules, self.budget);
-            // Values that are anything at all can pass a limit, or seem to mix sizes.
+            // Values that are anything at all can pass a limit.
             let Skipping { events, has_stand_ins, tidy } =
                 Skipping::new(&self.events.program, unrolling).ok()?;
             let removal = if has_stand_ins { Removal::Turns } else { Removal::QuietTurns };
             let problem = Problem {
                 program: self.program.clone(),
-                rules: self.rules.weakened(&self.events.program, removal)?,
+                rules: self.rules.weakened(&events.program, removal)?,
                 events,
                 warnings: Vec::new(),
                 budget: self.budget,

@@ -35,6 +35,7 @@ pub fn value(value: &Value) -> Json {
             i64::try_from(number).map_or_else(|_| json!(number as u64), |number| json!(number))
         }
         Value::Address(ref name) => json!(name),
+        Value::Array(ref elements) => elements.iter().map(self::value).collect(),
     }
 }
 

@@ -8,6 +8,7 @@ pub const LOG_BYTES: u64 = 512 << 20;
 pub const NESTING: usize = 256;
 pub const THREADS: usize = 256;
 pub const EVENTS: usize = 2048;
+pub const ELEMENTS: usize = 65_536;
 pub const UNROLLED_STEPS: usize = 50_000;
 pub const STATES: usize = 100_000;
 /// States whose values feed themselves; past this many they are taken to be endless.

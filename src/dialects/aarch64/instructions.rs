@@ -300,6 +300,7 @@ fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     let value =
         if !loads && (mode.writes_back || !post_index.is_empty()) { b.save(value) } else { value };
     let access = Access::new(address(b, mode, post_index)?, ty.bits, marks(tags.iter().copied()));
+    let access = if tags.is_empty() { access.atomic(Atomicity::IfAligned) } else { access };
     if loads {
         let loaded = b.load(access, exclusive);
         write(b, data, if ty.signed { loaded.extend(ty) } else { loaded })?;

@@ -5,7 +5,7 @@ use super::registers::{WORD, read, write};
 use crate::dialects::litmus::assembly::Address;
 use crate::dialects::litmus::assembly::Operand::{self, Memory, Name, Shift};
 use crate::dialects::litmus::builder::Builder;
-use crate::program::{Access, BinaryOp, Expr, LinkKind, Op, Program, Type, marks};
+use crate::program::{Access, Atomicity, BinaryOp, Expr, LinkKind, Op, Program, Type, marks};
 use crate::support::error::Result;
 
 /// Longer stems come first. As in herd7, an acquire or a release is in `X` too.
@@ -76,6 +76,9 @@ pub fn lower(
         return Err(b.error("the base register is written back, so it cannot hold the data too"));
     }
     let mut access = Access::new(address(b, &mode, post_index)?, bits, marks(tags.iter().copied()));
+    if tags.is_empty() {
+        access.atomicity = Atomicity::IfAligned;
+    }
     access.links.extend(condition.map(|condition| (LinkKind::Control, condition)));
     if loads {
         let loaded = b.load(access, is_exclusive);

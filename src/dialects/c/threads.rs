@@ -8,7 +8,7 @@ use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame::{self, Names, c_type};
 use crate::dialects::litmus::structured::{Block, TypeName};
 use crate::dialects::litmus::{assembly, lexer};
-use crate::program::{Cell, ObjectId, Type};
+use crate::program::{ObjectId, Type};
 use crate::support::error::Result;
 use crate::support::parse::{self, Lexeme, Token};
 use crate::support::source::Span;
@@ -98,7 +98,8 @@ fn parameter(
             b.error(format!("`{name}` has two widths: mixed-size accesses are not supported"))
         );
     }
-    let Cell { initial, ty: declared, .. } = b.program.objects[location];
+    let (initial, declared) =
+        (b.program.objects[location].initial_of(0), b.program.objects[location].ty);
     // With no declared type, a negative value takes the pointer's width.
     let is_wider = match declared {
         Type::INT => [true, false]

@@ -65,7 +65,9 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     for section in sections {
         if let Section::Group(group) = &section {
             for declaration in group {
-                let Observable::Location(location) = names.place(declaration.place)? else {
+                let Observable::Memory(Element { object: location, .. }) =
+                    names.place(declaration.place)?
+                else {
                     return Err(names
                         .builder
                         .program

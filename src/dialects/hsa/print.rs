@@ -75,7 +75,7 @@ impl Printer<'_> {
             Observable::Register(thread, register) => {
                 format!("{}:{}", self.master(thread), self.numbered(self.numbers[thread][register]))
             }
-            Observable::Location(location) => self.program.objects[location].name.clone(),
+            Observable::Memory(_) => self.program.name_of(observable),
         }
     }
 
@@ -105,14 +105,14 @@ impl Printer<'_> {
         });
         // The native notation wants everything in a condition to be mentioned before.
         let needed = |&observable: &Observable| {
-            program.cell(observable).initial != 0
+            program.initial_of(observable) != 0
                 || (self.is_native() && asked.contains(&observable) && !self.is_written(observable))
         };
         let cells =
-            (0..program.objects.len()).map(Observable::Location).chain(registers.filter(needed));
+            (0..program.objects.len()).map(Observable::scalar).chain(registers.filter(needed));
         let initial = cells
             .map(|cell| {
-                format!("{} = {}", self.name(cell), self.constant(program.cell(cell).initial))
+                format!("{} = {}", self.name(cell), self.constant(program.initial_of(cell)))
             })
             .collect_vec();
         let mut text = format!("{} {}\n", self.dialect.keyword, program.name);

@@ -142,7 +142,9 @@ impl Builder {
         if self.program.objects.len() == limits::EVENTS {
             return Err(self.error(format!("past the limit of {} locations", limits::EVENTS)));
         }
-        self.program.objects.push(self.cell(name));
+        let Cell { name, ty, .. } = self.cell(name);
+        let initial = Default::default();
+        self.program.objects.push(Object { name, ty, is_typed: false, length: None, initial });
         Ok(self.program.objects.len() - 1)
     }
 

@@ -209,7 +209,7 @@ impl Names<'_> {
                 place.span,
                 format!("expected the register's thread, as in `0:{}`", place.name),
             ),
-            None => Ok(Observable::Location(self.location(place.name, place.span)?)),
+            None => Ok(Observable::scalar(self.location(place.name, place.span)?)),
         }
     }
 
@@ -240,17 +240,23 @@ impl Names<'_> {
             let value = value.map(|value| self.operand(value)).transpose()?;
             for target in targets {
                 let program = &mut self.builder.program;
-                let cell = match target {
+                let typed = Some(declared).filter(|_| !ty.is_empty());
+                let value =
+                    if let Some(Operand::Constant(value)) = value { Some(value) } else { None };
+                match target {
                     Observable::Register(thread, register) => {
-                        &mut program.threads[thread].registers[register]
+                        let cell = &mut program.threads[thread].registers[register];
+                        (cell.ty, cell.initial) =
+                            (typed.unwrap_or(cell.ty), value.unwrap_or(cell.initial));
                     }
-                    Observable::Location(location) => &mut program.objects[location],
-                };
-                if !ty.is_empty() {
-                    cell.ty = declared;
+                    Observable::Memory(Element { object, index, .. }) => {
+                        let object = &mut program.objects[object];
+                        object.ty = typed.unwrap_or(object.ty);
+                        object.is_typed |= typed.is_some();
+                        object.initial.extend(value.map(|value| (index, value)));
+                    }
                 }
-                let Some(Operand::Constant(value)) = value else { continue };
-                cell.initial = value;
+                let Some(value) = value else { continue };
                 if set.iter().any(|&(known, before)| known == target && before != value) {
                     return self
                         .fail(place.span, format!("`{}` is given two initial values", place.name));
@@ -265,7 +271,7 @@ impl Names<'_> {
         prop.try_map(&mut |&(op, left, right)| {
             let mut sides = [self.operand(left)?, self.operand(right)?];
             let ty = sides.iter().find_map(|side| match side {
-                Operand::Final(observable) => Some(self.builder.program.cell(*observable).ty),
+                Operand::Final(observable) => Some(self.builder.program.type_of(*observable)),
                 Operand::Constant(_) => None,
             });
             let ty = ty.unwrap_or(Type::LONG);
@@ -399,16 +405,21 @@ impl Mentioned {
             Operand::Final(_) => None,
         });
         let mut warnings = Vec::new();
-        for named in prop.observables().into_iter().chain(addresses.map(Observable::Location)) {
-            let (known, at) = match named {
+        for named in prop.observables().into_iter().chain(addresses.map(Observable::scalar)) {
+            let (known, at): (Vec<&String>, _) = match named {
                 Observable::Register(thread, at) => {
-                    (&program.threads[thread].registers[..self.registers[thread]], at)
+                    let known = &program.threads[thread].registers[..self.registers[thread]];
+                    (known.iter().map(|cell| &cell.name).collect(), at)
                 }
-                Observable::Location(at) => (&program.objects[..self.locations], at),
+                Observable::Memory(Element { object, .. }) if object < self.locations => continue,
+                Observable::Memory(Element { object, .. }) => {
+                    let known = &program.objects[..self.locations];
+                    (known.iter().map(|object| &object.name).collect(), object)
+                }
             };
             if at >= known.len() {
-                let names = known.iter().map(|cell| &cell.name).filter(|name| !name.is_empty());
-                let hint = suggestion(&program.cell(named).name, names);
+                let names = known.into_iter().filter(|name| !name.is_empty());
+                let hint = suggestion(program.bare_name(named), names);
                 warnings.push(format!(
                     "the test never mentions `{}`, so it stays 0{hint}",
                     program.name_of(named)

@@ -89,7 +89,8 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         b.assign(*updated, address.clone());
     }
     let reserved = matches!(form, "arx" | "cx.");
-    let access = Access::new(address.clone(), bits, marks(reserved.then_some("X")));
+    let access = Access::new(address.clone(), bits, marks(reserved.then_some("X")))
+        .atomic(if reserved { Atomicity::Aligned } else { Atomicity::IfAligned });
     if loads {
         let loaded = b.load(access, reserved);
         write(b, data, loaded.extend(Type { bits, signed: form.starts_with('a') && !reserved }))?;

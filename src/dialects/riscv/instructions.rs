@@ -61,7 +61,12 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     // The manual promises nothing of `lr.rl` and `sc.aq`.
     let order = order.filter(|&order| !matches!((stem, order), ("lr", "Rel") | ("sc", "Acq")));
     let tags = order.into_iter().chain((stem.len() > 1).then_some("X"));
-    let access = Access::new(read(b, address)?, bits, marks(tags));
+    let is_plain = stem.len() == 1 && order.is_none();
+    let access = Access::new(read(b, address)?, bits, marks(tags)).atomic(if is_plain {
+        Atomicity::IfAligned
+    } else {
+        Atomicity::Aligned
+    });
     match (stem, registers) {
         ("l" | "lr", &[Name(to)]) => {
             let loaded = b.load(access, stem == "lr");

@@ -109,8 +109,10 @@ fn address(b: &mut Builder, mode: &Address) -> Result<Place> {
 }
 
 impl Lowering<'_> {
+    /// Volume 3A, "Guaranteed Atomic Operations".
     fn access(&self, address: &Expr) -> Access {
         Access::new(address.clone(), self.bits, marks(self.locked.then_some("X")))
+            .atomic(if self.locked { Atomicity::Always } else { Atomicity::IfInLine })
     }
 
     fn read(&mut self, place: &Place) -> Expr {

@@ -3,13 +3,17 @@
 use super::path::{Path, Taint, Tainted};
 use super::skips::StandIn;
 use super::*;
-use crate::program::{Access, BinaryOp, Bracket, Mark, Op, Rmw, Type};
-use itertools::iproduct;
+use crate::program::{Access, BinaryOp, Bracket, Expr, Mark, Op, RegisterId, Rmw, Type};
+use itertools::{Itertools, iproduct};
+
+/// The events of one access.
+type Parts = Range<EventId>;
 
 /// One visit to an instruction.
 #[derive(Clone, Copy, Default)]
 pub struct Occurrence {
     pub span: Span,
+    pub instruction: usize,
     pub number: usize,
     /// How often the instruction has come before.
     pub turn: usize,
@@ -32,16 +36,19 @@ struct Operands {
     control_after: Taint,
 }
 
-pub fn blank(kind: Kind) -> Event {
+pub fn blank(kind: Kind, id: EventId) -> Event {
     Event {
         kind,
         thread: None,
         span: Span::default(),
+        instruction: 0,
         number: 0,
         turn: 0,
         guard: Term::TRUE,
+        whole: Whole { first: id, parts: 1, bytes: 0, atomicity: Atomicity::Always },
         address: Term::FALSE,
-        bits: 64,
+        offset: 0,
+        bytes: 0,
         loaded: Term::FALSE,
         stored: Term::FALSE,
         tags: Vec::new(),
@@ -63,17 +70,20 @@ impl<'a> Emitter<'a> {
             Some(value) => terms.constant(value),
             None => terms.unknown(),
         });
-        let stored = terms.extend(Type::unsigned(known.bits), stored);
+        let stored = terms.extend(Type::unsigned(8 * known.bytes), stored);
         let tag = |(tag, is_sure): &(Tag, bool)| {
             (*tag, if *is_sure { Term::TRUE } else { terms.choice() })
         };
         let tags = known.tags.iter().map(tag).collect();
-        all[store] = Event { address, bits: known.bits, stored, tags, ..all[store].clone() };
+        let StandIn { offset, bytes, .. } = *known;
+        let whole = Whole { first: store, parts: 1, ..known.whole };
+        all[store] = Event { whole, address, offset, bytes, stored, tags, ..all[store].clone() };
         store
     }
 
     fn link(&mut self, kind: LinkKind, taint: &Taint, to: EventId) {
-        for origin in taint.0.iter().filter(|origin| origin.event < to) {
+        let first = self.events[to].whole.first;
+        for origin in taint.0.iter().filter(|origin| origin.event < first) {
             let kind = if origin.picked { kind.picked() } else { kind };
             self.events.links.push(Link { kind, from: origin.event, to, when: origin.when });
         }
@@ -82,10 +92,11 @@ impl<'a> Emitter<'a> {
     fn event(&mut self, kind: Kind, path: &Path, when: Term, marks: &[Mark]) -> EventId {
         let id = self.events.count();
         let terms = &mut self.events.terms;
-        let Occurrence { span, number, turn } = self.at;
+        let Occurrence { span, instruction, number, turn } = self.at;
         let event = Event {
             thread: Some(self.thread),
             span,
+            instruction,
             number,
             turn,
             guard: terms.and(path.guard, when),
@@ -95,7 +106,7 @@ impl<'a> Emitter<'a> {
                 Term::FALSE
             },
             tags: marks.iter().map(|mark| (mark.tag, path.test(terms, &mark.when).value)).collect(),
-            ..blank(kind)
+            ..blank(kind, id)
         };
         self.events.all.push(event);
         self.link(LinkKind::Control, &path.control, id);
@@ -109,15 +120,24 @@ impl<'a> Emitter<'a> {
         when: Term,
         access: &Access,
         marks: &[Mark],
-    ) -> EventId {
+    ) -> Parts {
         let address = path.evaluate(&mut self.events.terms, &access.address);
-        let id = self.event(kind, path, when, marks);
-        (self.events.all[id].address, self.events.all[id].bits) = (address.value, access.bits);
-        self.link(LinkKind::Address, &address.taint, id);
-        id
+        let cut = access.cuts.parts(access.bytes());
+        let first = self.events.count();
+        let parts = cut.clone().count() as u8;
+        let whole = Whole { first, parts, bytes: access.bytes(), atomicity: access.atomicity };
+        for (offset, bytes) in cut {
+            let id = self.event(kind, path, when, marks);
+            let event = &mut self.events.all[id];
+            (event.whole, event.address) = (whole, address.value);
+            (event.offset, event.bytes) = (offset, bytes);
+            self.link(LinkKind::Address, &address.taint, id);
+            self.events.unsequenced.extend((first..id).map(|earlier| (earlier, id)));
+        }
+        first..self.events.count()
     }
 
-    /// The first event of `access`, which has the links that the dialect adds.
+    /// The first events of `access`, which have the links that the dialect adds.
     fn first(
         &mut self,
         kind: Kind,
@@ -125,29 +145,66 @@ impl<'a> Emitter<'a> {
         when: Term,
         access: &Access,
         marks: &[Mark],
-    ) -> EventId {
-        let id = self.access(kind, path, when, access, marks);
+    ) -> Parts {
+        let parts = self.access(kind, path, when, access, marks);
         for (kind, on) in &access.links {
             let on = path.evaluate(&mut self.events.terms, on);
-            self.link(*kind, &on.taint, id);
+            parts.clone().for_each(|part| self.link(*kind, &on.taint, part));
         }
-        id
+        parts
     }
 
-    fn loaded(&mut self, load: EventId) -> Tainted {
-        let Event { loaded, bits, .. } = self.events[load];
-        Tainted {
-            value: self.events.terms.extend(Type::unsigned(bits), loaded),
-            taint: Taint::of(load, Term::TRUE),
-        }
+    /// Which of the registers of `access` holds `part`, and from which bit on.
+    fn lane(&self, access: &Access, part: EventId) -> (usize, u8) {
+        let (offset, width) = (self.events[part].offset, access.register_bytes());
+        ((offset / width).into(), 8 * (offset % width))
     }
 
-    /// Makes `store`, which executes when `when` holds, write `value`.
-    fn store(&mut self, store: EventId, path: &mut Path, when: Term, value: &Tainted) {
-        let Events { terms, all, .. } = &mut *self.events;
-        all[store].stored = terms.extend(Type::unsigned(all[store].bits), value.value);
+    /// What `parts` load for the lower register, and for the upper one.
+    fn loaded(&mut self, access: &Access, parts: Parts) -> [Tainted; 2] {
+        let mut halves = [(); 2].map(|()| Tainted::pure(Term::FALSE));
+        for part in parts {
+            let (half, at) = self.lane(access, part);
+            let Event { loaded, bytes, .. } = self.events[part];
+            let terms = &mut self.events.terms;
+            let value = terms.extend(Type::unsigned(8 * bytes), loaded);
+            halves[half].value = terms.join(halves[half].value, value, at);
+            halves[half].taint.add(terms, &Taint::of([part], Term::TRUE), Term::TRUE);
+        }
+        halves
+    }
+
+    /// The values for the halves of `access`, of which `value` is the lower.
+    fn values_for(&mut self, access: &Access, value: &Expr, path: &Path) -> Vec<Tainted> {
+        let values = [value].into_iter().chain(access.second.as_ref().map(|second| &second.value));
+        values.map(|value| path.evaluate(&mut self.events.terms, value)).collect()
+    }
+
+    /// Makes `parts`, which execute when `when` holds, write `halves`.
+    fn store(
+        &mut self,
+        access: &Access,
+        parts: Parts,
+        path: &mut Path,
+        when: Term,
+        halves: &[Tainted],
+    ) {
+        for part in parts {
+            let (half, at) = self.lane(access, part);
+            let Events { terms, all, .. } = &mut *self.events;
+            all[part].stored = terms.field(halves[half].value, at, 8 * all[part].bytes);
+            self.link(LinkKind::Data, &halves[half].taint, part);
+        }
+        let terms = &mut self.events.terms;
         path.has_effect.iter_mut().for_each(|effect| *effect = terms.or(*effect, when));
-        self.link(LinkKind::Data, &value.taint, store);
+    }
+
+    /// What a monitor holds for `access`: its address, with its size in the top byte.
+    fn reservation(&mut self, access: &Access, path: &Path) -> Term {
+        let terms = &mut self.events.terms;
+        let address = path.evaluate(terms, &access.address).value;
+        let size = terms.constant(access.bytes().into());
+        terms.join(address, size, 56)
     }
 
     /// Requires `fact` of every execution that comes this way.
@@ -210,47 +267,65 @@ impl<'a> Emitter<'a> {
                 self.access(Kind::Own { has_address: true }, path, Term::TRUE, &access, marks);
             }
             Op::Load { to, access, monitor } => {
-                let load = self.first(Kind::Load, path, Term::TRUE, access, &access.marks);
-                path.registers[*to] = self.loaded(load);
+                let parts = self.first(Kind::Load, path, Term::TRUE, access, &access.marks);
                 if let Some(monitor) = monitor {
-                    path.registers[*monitor] = Tainted {
-                        value: self.events[load].address,
-                        taint: Taint::of(load, Term::TRUE),
-                    };
+                    let value = self.reservation(access, path);
+                    let taint = Taint::of(parts.clone(), Term::TRUE);
+                    path.registers[*monitor] = Tainted { value, taint };
                 }
+                let halves = self.loaded(access, parts);
+                assign(path, *to, access, halves);
             }
             Op::Store { access, value } => {
-                let value = path.evaluate(&mut self.events.terms, value);
-                let store = self.first(Kind::Store, path, Term::TRUE, access, &access.marks);
-                self.store(store, path, Term::TRUE, &value);
+                let halves = self.values_for(access, value, path);
+                let parts = self.first(Kind::Store, path, Term::TRUE, access, &access.marks);
+                self.store(access, parts, path, Term::TRUE, &halves);
             }
             Op::StoreConditional { access, value, stored, monitor, succeeds_elsewhere } => {
                 let reserved =
                     std::mem::replace(&mut path.registers[*monitor], Tainted::pure(Term::FALSE));
-                let terms = &mut self.events.terms;
-                let value = path.evaluate(terms, value);
-                let address = path.evaluate(terms, &access.address);
-                let is_held = terms.truth(reserved.value);
-                let is_here = terms.compare(BinaryOp::Equal, reserved.value, address.value);
-                let is_elsewhere = terms.not(is_here);
-                let strays = terms.and(is_held, is_elsewhere);
-                if terms.and(path.guard, strays) != Term::FALSE {
-                    self.events.stray_exclusive.get_or_insert(self.at.span);
-                }
-                let matches = if *succeeds_elsewhere { is_held } else { is_here };
-                let succeeds = if matches == Term::FALSE { Term::FALSE } else { terms.choice() };
-                let fails = terms.not(succeeds);
-                let result = terms.number(succeeds);
-                let possible = terms.or(fails, matches);
-                self.assume(path, possible);
-                let store = self.first(Kind::Store, path, succeeds, access, &access.marks);
-                self.store(store, path, succeeds, &value);
-                self.link(LinkKind::Exclusive, &reserved.taint, store);
-                let taint = Taint::of(store, succeeds);
-                path.registers[*stored] = Tainted { value: result, taint };
+                path.registers[*stored] =
+                    self.store_conditional(access, value, &reserved, *succeeds_elsewhere, path);
             }
             Op::Rmw(rmw) => self.read_modify_write(rmw, path),
         }
+    }
+
+    /// Gives 1 if it stores, else 0.
+    fn store_conditional(
+        &mut self,
+        access: &Access,
+        value: &Expr,
+        reserved: &Tainted,
+        succeeds_elsewhere: bool,
+        path: &mut Path,
+    ) -> Tainted {
+        let halves = self.values_for(access, value, path);
+        let needed = self.reservation(access, path);
+        let terms = &mut self.events.terms;
+        let is_held = terms.truth(reserved.value);
+        let is_here = terms.compare(BinaryOp::Equal, reserved.value, needed);
+        let is_elsewhere = terms.not(is_here);
+        let strays = terms.and(is_held, is_elsewhere);
+        if terms.and(path.guard, strays) != Term::FALSE {
+            self.events.stray_exclusive.get_or_insert(self.at.span);
+        }
+        let matches = if succeeds_elsewhere { is_held } else { is_here };
+        let succeeds = if matches == Term::FALSE { Term::FALSE } else { terms.choice() };
+        let fails = terms.not(succeeds);
+        let result = terms.number(succeeds);
+        let possible = terms.or(fails, matches);
+        self.assume(path, possible);
+        let parts = self.first(Kind::Store, path, succeeds, access, &access.marks);
+        self.store(access, parts.clone(), path, succeeds, &halves);
+        for part in parts.clone() {
+            // As in herd7, a part pairs with that of its own bytes, where there must be one.
+            let mut loads = reserved.taint.clone();
+            let offset = |event: EventId| self.events[event].offset;
+            loads.0.retain(|load| succeeds_elsewhere || offset(load.event) == offset(part));
+            self.link(LinkKind::Exclusive, &loads, part);
+        }
+        Tainted { value: result, taint: Taint::of(parts, succeeds) }
     }
 
     /// Whether a compare-and-swap stores is a choice, which its comparison must bear out. That
@@ -263,45 +338,51 @@ impl<'a> Emitter<'a> {
         }
         // The loaded value may go to a register that the address uses.
         let before = &path.clone();
-        let store = self.halves(rmw, path, before, stores);
-        let mut value = path.evaluate(&mut self.events.terms, &rmw.value);
+        let parts = self.load_and_store(rmw, path, before, stores);
+        let mut halves = self.values_for(&rmw.access, &rmw.value, path);
         if let Some((condition, stored)) = &rmw.condition {
             let terms = &mut self.events.terms;
             let test = path.test(terms, condition);
-            value.taint.add(terms, &test.taint, Term::TRUE);
+            halves.iter_mut().for_each(|half| half.taint.add(terms, &test.taint, Term::TRUE));
             let fails = terms.not(test.value);
             let borne_out = terms.either(stores, test.value, fails);
 
             path.registers[*stored].taint = test.taint;
             self.assume(path, borne_out);
         }
-        self.store(store, path, stores, &value);
+        self.store(&rmw.access, parts, path, stores, &halves);
     }
 
-    /// Makes the events of `rmw`, and gives the one that stores.
-    fn halves(&mut self, rmw: &Rmw, path: &mut Path, before: &Path, stores: Term) -> EventId {
+    /// Makes the events of `rmw`, and gives those that store.
+    fn load_and_store(&mut self, rmw: &Rmw, path: &mut Path, before: &Path, stores: Term) -> Parts {
         let access = &rmw.access;
         if rmw.one_event {
             let update = self.first(Kind::Update, before, stores, access, &rmw.store_marks);
-            let mut old = self.loaded(update);
+            let mut old = self.loaded(access, update.clone());
             if rmw.condition.is_some() {
                 let fails = self.events.terms.not(stores);
                 let load = self.access(Kind::Load, before, fails, access, &access.marks);
-                let failed = self.loaded(load);
-                old = Tainted::select(&mut self.events.terms, stores, &old, &failed);
+                for (old, failed) in old.iter_mut().zip(self.loaded(access, load)) {
+                    *old = Tainted::select(&mut self.events.terms, stores, old, &failed);
+                }
             }
-            path.registers[rmw.old] = old;
+            assign(path, rmw.old, access, old);
             return update;
         }
         let load = self.first(Kind::Load, before, Term::TRUE, access, &access.marks);
-        path.registers[rmw.old] = self.loaded(load);
+        let old = self.loaded(access, load.clone());
+        assign(path, rmw.old, access, old);
         let store = self.access(Kind::Store, before, stores, access, &rmw.store_marks);
-        self.events.links.push(Link {
-            kind: LinkKind::Amo,
-            from: load,
-            to: store,
-            when: Term::TRUE,
-        });
+        let link = |(from, to)| Link { kind: LinkKind::Amo, from, to, when: Term::TRUE };
+        self.events.links.extend(load.zip_eq(store.clone()).map(link));
         store
+    }
+}
+
+/// Puts what `access` loaded in `to`, and in its second register if it has one.
+fn assign(path: &mut Path, to: RegisterId, access: &Access, [lower, upper]: [Tainted; 2]) {
+    path.registers[to] = lower;
+    if let Some(second) = &access.second {
+        path.registers[second.to] = upper;
     }
 }

@@ -54,7 +54,7 @@ impl Events {
         let Some(filter) = &self.program.filter else { return Goal::TRUE };
         let is_final = |observable| match observable {
             Observable::Register(thread, _) => Goal::term(self.ends[thread]),
-            Observable::Location(_) => Goal::term(self.complete),
+            Observable::Memory(_) => Goal::term(self.complete),
         };
         Goal::All(filter.observables().into_iter().map(is_final).collect()).and(Goal::of(filter))
     }

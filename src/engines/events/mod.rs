@@ -1,10 +1,16 @@
 //! A program unrolled to events, each with a symbolic guard, address and value.
 
+mod addresses;
 mod cycle;
 mod emit;
 mod execution;
+mod fault;
 mod fields;
+mod group;
+mod layout;
+mod names;
 mod path;
+mod placing;
 mod skipping;
 mod skips;
 mod symmetry;
@@ -15,19 +21,23 @@ mod walk;
 
 pub use cycle::{Basis, Case, Edge, Literal, Premise};
 pub use execution::{Atom, Execution, Fact, Goal, Point};
+pub use fault::{Cause, Fault};
+pub use layout::Location;
 pub use skipping::Skipping;
 pub use term::{Node, Term, Terms};
 pub use values::Domain;
 pub use walk::Unrolling;
 
-use crate::program::{LinkKind, Observable, Program, Tag, ThreadId};
+use crate::program::{Atomicity, LinkKind, Observable, Program, Tag, ThreadId};
 use crate::support::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The initial stores come first, numbered as their locations; then each thread's events in an
 /// order that agrees with program order.
 pub type EventId = usize;
+/// An index into [`Events::locations`].
 pub type LocationId = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,19 +53,33 @@ pub enum Kind {
     },
 }
 
+/// The access that an event is a part of. Most have one part, and so has a fence.
+#[derive(Clone, Copy, Debug)]
+pub struct Whole {
+    pub first: EventId,
+    pub parts: u8,
+    pub bytes: u8,
+    pub atomicity: Atomicity,
+}
+
 #[derive(Clone, Debug)]
 pub struct Event {
     pub kind: Kind,
     /// None for an initial store.
     pub thread: Option<ThreadId>,
     pub span: Span,
+    /// Its place in its thread's code.
+    pub instruction: usize,
     /// The statement's number in its thread, and how often this instruction has come before.
     pub number: usize,
     pub turn: usize,
     /// When it executes.
     pub guard: Term,
+    pub whole: Whole,
+    /// That of the whole access. This part has so many `bytes`, from `offset` on.
     pub address: Term,
-    pub bits: u8,
+    pub offset: u8,
+    pub bytes: u8,
     /// What it loads and what it stores.
     pub loaded: Term,
     pub stored: Term,
@@ -134,6 +158,10 @@ pub struct Overrun {
 pub struct Events {
     pub program: Arc<Program>,
     pub terms: Terms,
+    /// In the order of their addresses.
+    pub locations: Vec<Location>,
+    /// How many bytes each object has.
+    pub sizes: Vec<u64>,
     pub all: Vec<Event>,
     pub links: Vec<Link>,
     /// The pairs of one thread, the lesser first, that program order leaves unordered.
@@ -143,11 +171,10 @@ pub struct Events {
     /// Loops cut off by the bound, where that may hide a final state.
     pub cuts: Vec<Stop>,
     pub overruns: Vec<Overrun>,
-    /// Accesses whose address is not a location.
-    pub faults: Vec<Stop>,
+    pub faults: Vec<Fault>,
     /// Divisions by zero.
     pub divisions: Vec<Stop>,
-    /// A store-conditional whose address may not be the one reserved.
+    /// A store-conditional whose address or size may not be the one reserved.
     pub stray_exclusive: Option<Span>,
     /// Every thread runs to its end, without a fault.
     pub complete: Term,
@@ -181,6 +208,17 @@ impl Events {
         self.all[event].thread.is_none()
     }
 
+    /// The parts of the access that `event` is one of.
+    pub fn parts(&self, event: EventId) -> Range<EventId> {
+        let Whole { first, parts, .. } = self.all[event].whole;
+        first..first + usize::from(parts)
+    }
+
+    /// The first part of each access, and every other event.
+    pub fn wholes(&self) -> impl Iterator<Item = EventId> + '_ {
+        self.ids().filter(|&event| self.all[event].whole.first == event)
+    }
+
     pub fn in_same_thread(&self, a: EventId, b: EventId) -> bool {
         !self.is_initial(a) && self.all[a].thread == self.all[b].thread
     }
@@ -192,28 +230,5 @@ impl Events {
     /// The stores that may be to `location`, the initial one first.
     pub fn stores_to(&self, location: LocationId) -> impl Iterator<Item = EventId> + '_ {
         self.ids().filter(move |&e| self.all[e].writes() && self.all[e].at(location) != Term::FALSE)
-    }
-
-    /// `P2.3`; `P2.3#2` for the second turn of a loop; `init x`. The halves of a read-modify-write
-    /// end in `r` and `w`, and other events of one statement in `a`, `b` and so on.
-    pub fn name(&self, event: EventId) -> String {
-        let Event { thread, number, turn, .. } = self.all[event];
-        let Some(owner) = thread else {
-            return format!("init {}", self.program.objects[event].name);
-        };
-        let alike = |&other: &EventId| {
-            (self[other].thread, self[other].number, self[other].turn) == (thread, number, turn)
-        };
-        let siblings: Vec<EventId> = self.ids().filter(alike).collect();
-        let nth = siblings.iter().position(|&sibling| sibling == event).unwrap_or(0);
-        let part = match siblings[..] {
-            [_] => String::new(),
-            [load, store] if self[load].kind == Kind::Load && self[store].kind == Kind::Store => {
-                ["r", "w"][nth].into()
-            }
-            _ => char::from(b'a' + (nth % 26) as u8).to_string().repeat(nth / 26 + 1),
-        };
-        let turn = if turn == 0 { String::new() } else { format!("#{}", turn + 1) };
-        format!("{}.{number}{part}{turn}", self.program.threads[owner].name)
     }
 }

@@ -16,8 +16,8 @@ pub struct Origin {
 pub struct Taint(pub Vec<Origin>);
 
 impl Taint {
-    pub fn of(event: EventId, when: Term) -> Taint {
-        Taint(vec![Origin { event, picked: false, when }])
+    pub fn of(events: impl IntoIterator<Item = EventId>, when: Term) -> Taint {
+        Taint(events.into_iter().map(|event| Origin { event, picked: false, when }).collect())
     }
 
     /// Adds `other`'s origins, for the case that `when` holds.

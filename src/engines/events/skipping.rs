@@ -8,7 +8,7 @@
 use super::skips::{LastTurn, Skips, StandIn};
 use super::unroll;
 use super::walk::Unrolling;
-use super::{Atom, EventId, Events, Fact, Goal, Term, values};
+use super::{Atom, Event, EventId, Events, Fact, Goal, Term};
 use crate::program::{Program, Tag};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
@@ -23,9 +23,11 @@ fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
         let guard = events[store].guard;
         guard != Term::FALSE && !turn.goes_back.iter().all(|&back| terms.excludes(guard, back))
     };
-    let by_instruction = turn.stores.iter().copied().filter(may_be_skipped).into_group_map();
+    let stores = turn.stores.iter().copied().filter(may_be_skipped);
+    let by_part = stores.map(|(at, store)| ((at, events[store].offset), store)).into_group_map();
     let mut stand_ins = Vec::new();
-    for (instruction, stores) in by_instruction.into_iter().sorted() {
+    for ((instruction, offset), stores) in by_part.into_iter().sorted() {
+        let Event { whole, bytes, .. } = events[stores[0]];
         let stores = || stores.iter().map(|&store| &events[store]);
         let constant =
             |each: Vec<Term>| terms.as_constant(each.into_iter().all_equal_value().ok()?);
@@ -34,15 +36,18 @@ fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
         let is_sure = |tag: &Tag| stores().all(|store| store.tags.contains(&(*tag, Term::TRUE)));
         let tags = stores().flat_map(|store| &store.tags).map(|(tag, _)| (*tag, is_sure(tag)));
         let tags = tags.unique().collect_vec();
-        let bits = stores().map(|store| store.bits).max().unwrap_or(0);
-        let may_read = |load: &super::Event| {
-            address.zip(terms.as_constant(load.address)).is_none_or(|(a, b)| a == b)
+        let may_read = |load: &Event| {
+            address.zip(terms.as_constant(load.address)).is_none_or(|(a, b)| {
+                a.wrapping_add(offset.into()) == b.wrapping_add(load.offset.into())
+            })
         };
         let readers = events.all.iter().filter(|event| event.reads()).positions(may_read);
         stand_ins.extend(readers.map(Some).chain([None]).map(|reader| StandIn {
             instruction,
+            whole,
             address,
-            bits,
+            offset,
+            bytes,
             stored,
             tags: tags.clone(),
             reader,
@@ -61,15 +66,17 @@ pub struct Skipping {
 impl Skipping {
     pub fn new(program: &Arc<Program>, options: Unrolling) -> Result<Skipping> {
         let mut skips = Skips::default();
-        let mut events = unroll::unroll(program, options, Some(&mut skips))?;
-        let planned = skips.last_turns.iter().map(|turn| stand_ins(&events, turn)).collect_vec();
-        skips = Skips { planned, ..Default::default() };
-        match skips.planned.iter().map(Vec::len).sum() {
-            0 => {}
-            1..=MOST_STAND_INS => events = unroll::unroll(program, options, Some(&mut skips))?,
-            _ => return Err(Error::new("the skipped turns store too much")),
-        }
-        values::analyse(&mut events, options.deadline)?;
+        let mut events = unroll::lay_out(program.clone(), options, |program, locations| {
+            skips = Skips::default();
+            let bare = unroll::unroll(program, locations, options, Some(&mut skips))?;
+            let planned = skips.last_turns.iter().map(|turn| stand_ins(&bare, turn)).collect_vec();
+            skips = Skips { planned, ..Default::default() };
+            match skips.planned.iter().map(Vec::len).sum() {
+                0 => Ok(bare),
+                1..=MOST_STAND_INS => unroll::unroll(program, locations, options, Some(&mut skips)),
+                _ => Err(Error::new("the skipped turns store too much")),
+            }
+        })?;
         let loads = events.ids().filter(|&event| events[event].reads()).collect_vec();
         let mut tidy = Vec::new();
         for (stand_in, &store) in skips.planned.iter().flatten().zip(&skips.made) {

@@ -1,6 +1,6 @@
 //! What an unrolling that skips turns of loops is told, and what it reports.
 
-use super::{EventId, Term};
+use super::{EventId, Term, Whole};
 use crate::program::Tag;
 
 /// The turn that a loop skips to. It starts from any values, so it shows what all turns can do.
@@ -12,12 +12,15 @@ pub struct LastTurn {
     pub goes_back: Vec<Term>,
 }
 
-/// What is known of every store that one instruction makes in skipped turns.
+/// What is known of one part of every store that one instruction makes in skipped turns.
 #[derive(Clone)]
 pub struct StandIn {
     pub instruction: usize,
+    /// As in an event: the access, its address, and which part of it this is.
+    pub whole: Whole,
     pub address: Option<u64>,
-    pub bits: u8,
+    pub offset: u8,
+    pub bytes: u8,
     pub stored: Option<u64>,
     /// Each with whether it is sure to be there.
     pub tags: Vec<(Tag, bool)>,

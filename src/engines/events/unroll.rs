@@ -1,32 +1,56 @@
-//! Unrolls a whole program: the initial stores, each thread, and the final values.
+//! Unrolls a whole program, again with its accesses cut finer until each part is at one location.
 
 use super::emit::blank;
+use super::layout::Layout;
 use super::skips::Skips;
 use super::walk::{self, Unrolling};
 use super::*;
-use crate::program::address_of;
 use crate::support::error::Result;
-use itertools::Itertools;
 
 impl Events {
     pub fn new(program: Arc<Program>, options: Unrolling) -> Result<Events> {
-        let mut events = unroll(&program, options, None)?;
-        values::analyse(&mut events, options.deadline)?;
-        Ok(events)
+        lay_out(program, options, |program, locations| unroll(program, locations, options, None))
+    }
+}
+
+/// `unroll` gives the events of a program, after places for so many initial stores. A test of
+/// scalars, each accessed in one way, needs one round.
+pub fn lay_out(
+    mut program: Arc<Program>,
+    options: Unrolling,
+    mut unroll: impl FnMut(&Arc<Program>, usize) -> Result<Events>,
+) -> Result<Events> {
+    let mut locations = program.objects.len();
+    loop {
+        let mut events = unroll(&program, locations)?;
+        // A pointer that could be anything may leave the array that its listed values are in.
+        let has_unknowns = events.terms.all().any(|(_, node)| matches!(node, Node::Unknown(_)));
+        let addresses = addresses::find(&mut events, !has_unknowns, options.deadline)?;
+        let layout = Layout::new(&events, &addresses, options.mixes_sizes);
+        match layout.cut(&program) {
+            Some(finer) => program = Arc::new(finer),
+            None if layout.locations.len() == locations => {
+                return placing::place(&mut events, layout, options).map(|()| events);
+            }
+            None => {}
+        }
+        locations = layout.locations.len();
     }
 }
 
 /// A loop that passes its bound is cut off or, with `skips`, skips to its last turn.
 pub fn unroll(
     program: &Arc<Program>,
+    locations: usize,
     options: Unrolling,
     mut skips: Option<&mut Skips>,
 ) -> Result<Events> {
-    let locations = 0..program.objects.len();
     let mut events = Events {
         program: program.clone(),
         terms: Terms::default(),
-        all: Vec::new(),
+        locations: Vec::new(),
+        sizes: Vec::new(),
+        all: (0..locations).map(|id| blank(Kind::Store, id)).collect(),
         links: Vec::new(),
         unsequenced: Default::default(),
         assumed: Term::TRUE,
@@ -38,24 +62,9 @@ pub fn unroll(
         complete: Term::TRUE,
         ends: Vec::new(),
         finals: FxHashMap::default(),
-        tracked: locations
-            .filter(|&l| options.track_all || program.asked().contains(&Observable::Location(l)))
-            .collect(),
+        tracked: Vec::new(),
         domains: Vec::new(),
     };
-    for (location, cell) in program.objects.iter().enumerate() {
-        let address = events.terms.constant(address_of(location));
-        let stored = events.terms.constant(cell.initial);
-        let tags = program.object_tags.iter().filter(|tagged| tagged.0 == location);
-        let tags = tags.map(|(_, tag)| (*tag, Term::TRUE)).collect();
-        events.all.push(Event { address, stored, tags, ..blank(Kind::Store) });
-        if events.tracked.contains(&location) {
-            let last = events.terms.intern(Node::Final(location));
-            events
-                .finals
-                .insert(Observable::Location(location), events.terms.extend(cell.ty, last));
-        }
-    }
     for (id, thread) in program.threads.iter().enumerate() {
         let end = walk::thread(&mut events, id, options, skips.as_deref_mut())?;
         events.ends.push(end.as_ref().map_or(Term::FALSE, |path| path.guard));

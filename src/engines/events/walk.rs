@@ -20,6 +20,8 @@ pub struct Unrolling {
     /// Flags are sought. An idle turn may raise one, and so may a thread that never ends, so a
     /// thread may then stop wherever a loop goes back.
     pub has_flags: bool,
+    /// The model has rules for the parts of an access.
+    pub mixes_sizes: bool,
     pub deadline: Deadline,
 }
 
@@ -121,7 +123,7 @@ impl Run<'_> {
     /// Counts a visit to an instruction, whose events come next.
     fn visit(&mut self, instruction: usize) {
         let Instruction { span, number, .. } = self.code[instruction];
-        self.emitter.at = Occurrence { span, number, turn: self.visits[instruction] };
+        self.emitter.at = Occurrence { span, instruction, number, turn: self.visits[instruction] };
         self.visits[instruction] += 1;
     }
 

@@ -37,7 +37,7 @@ impl<'d> Instance<'d> {
         match set {
             "TRN" => executed().map(|event| event as u64).collect(),
             "MASTER" => (0..program.threads.len() as u64).collect(),
-            "ADDR" => (0..program.objects.len() as u64).collect(),
+            "ADDR" => (0..events.locations.len() as u64).collect(),
             // Each load gets a register of its own.
             _ => executed()
                 .filter(|&event| events[event].reads())
@@ -183,7 +183,7 @@ impl<'d> Instance<'d> {
                 )
             };
             for (master, location) in
-                (0..events.program.threads.len()).cartesian_product(0..events.program.objects.len())
+                (0..events.program.threads.len()).cartesian_product(0..events.locations.len())
             {
                 assert_eq!(
                     variables[&("lov", vec![master as u64, location as u64])],

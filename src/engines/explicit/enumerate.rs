@@ -119,7 +119,7 @@ impl<'a> Enumeration<'a> {
         let paths = Execution {
             values: values.iter().map(|value| value.unwrap_or(0)).collect(),
             sources: vec![None; events.count()],
-            last: vec![None; events.program.objects.len()],
+            last: vec![None; events.locations.len()],
             ..Default::default()
         };
         let nothing = Relation::empty(events.count());

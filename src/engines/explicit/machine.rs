@@ -64,7 +64,7 @@ impl<'a> Machine<'a> {
     pub fn new(events: &'a Events, rules: RuleSet) -> Self {
         let count = events.count();
         let masters = events.program.threads.len();
-        let locations = events.program.objects.len();
+        let locations = events.locations.len();
         let start = |master| events.all.partition_point(|event| event.thread < Some(master));
         let stores =
             events.ids().filter(|&e| events[e].writes() && !events.is_initial(e)).collect_vec();

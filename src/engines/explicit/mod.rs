@@ -41,9 +41,10 @@ pub struct Exploration {
     pub states: BTreeMap<State, Execution>,
     /// An execution for each flag that is raised.
     pub flags: BTreeMap<Flag, Execution>,
-    /// A loop that was cut off, and an access that missed every location.
+    /// A loop that was cut off.
     pub cut: Option<Span>,
-    pub fault: Option<Span>,
+    /// One with a bad address. It has the fewest, since one can cause others.
+    pub fault: Option<Execution>,
     /// Machine states, or partial executions.
     pub visited: usize,
     reached: bool,
@@ -59,7 +60,12 @@ impl Exploration {
         (execution.meets(events, &events.counted())
             && !self.states.contains_key(&execution.state(events)))
             || (self.cut.is_none() && first_stop(&events.cuts, execution).is_some())
-            || (self.fault.is_none() && first_stop(&events.faults, execution).is_some())
+            || self.is_plainer_fault(events, execution)
+    }
+
+    fn is_plainer_fault(&self, events: &Events, execution: &Execution) -> bool {
+        let faults = |execution| events.faulting(execution).count();
+        (1..self.fault.as_ref().map_or(usize::MAX, faults)).contains(&faults(execution))
     }
 
     /// The flags not yet found that `execution` raises, given those of the model that it does.
@@ -86,7 +92,9 @@ impl Exploration {
         options: Options,
     ) -> Result<()> {
         self.cut = self.cut.or(first_stop(&events.cuts, &execution));
-        self.fault = self.fault.or(first_stop(&events.faults, &execution));
+        if self.is_plainer_fault(events, &execution) {
+            self.fault = Some(execution.clone());
+        }
         for flag in self.new_flags(events, &execution, flags, options) {
             self.flags.insert(flag, execution.clone());
         }

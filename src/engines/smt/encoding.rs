@@ -61,11 +61,10 @@ impl<'a> Encoding<'a> {
             });
         }
         for &location in &events.tracked {
-            let name = &events.program.objects[location].name;
             encoding.choose(
                 encoding.final_term(location),
                 events.stores_to(location).map(Some).collect(),
-                &|| format!("the last store to {name} is"),
+                &|| format!("the last store to {} is", events.location_name(location)),
             );
         }
         encoding.circuit().begin(|| "reads-from".into());
@@ -319,7 +318,7 @@ impl<'a> Encoding<'a> {
                 .iter()
                 .map(|event| event.reads().then(|| chosen(event.loaded))?)
                 .collect(),
-            last: (0..events.program.objects.len())
+            last: (0..events.locations.len())
                 .map(|location| chosen(self.final_term(location)))
                 .collect(),
             ..Default::default()

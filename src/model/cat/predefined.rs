@@ -129,8 +129,12 @@ impl Relations {
                 let both_initial = self.arena.add(Node::Product(initial, initial));
                 self.arena.add(Node::Difference(apart, both_initial))
             }
-            // With accesses of one size, each is single-copy atomic with itself alone.
-            "sm" | "si" => self.predefined_set(scope, "M", in_try)?,
+            "sm" | "si" => {
+                let accesses = self.predefined_set(scope, "M", in_try)?;
+                let forwards = self.linked(&[LinkKind::SameAccess]);
+                let backwards = self.arena.add(Node::Inverse(forwards));
+                self.arena.union([accesses, forwards, backwards])
+            }
             "addr" => self.linked(&[LinkKind::Address]),
             "data" => self.linked(&[LinkKind::Data]),
             "ctrl" => self.linked(&[LinkKind::Control]),

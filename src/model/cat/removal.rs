@@ -20,6 +20,8 @@ pub struct EventClass {
     /// Those that it may have.
     pub tags: Vec<Tag>,
     pub in_loop: bool,
+    /// One of several parts of an access.
+    pub is_part: bool,
 }
 
 /// Which events go. In each case a load that stays keeps the store that it reads.
@@ -122,11 +124,22 @@ impl<'g> Effect<'g> {
             Base::Linked(LinkKind::Amo) if self.removal == Removal::QuietTurns => {
                 reads.product(&writes).intersection(&self.both_stay)
             }
+            // The parts of an access stay or go together, unless one stays as a bare store.
+            Base::Linked(LinkKind::SameAccess) => {
+                let count = self.classes.len();
+                Relation::such_that(count, |a, b| {
+                    let class = &self.classes[a];
+                    let is_bare = self.removal == Removal::Turns && class.writes;
+                    class.is_part && *class == self.classes[b] && (a == b || is_bare)
+                })
+            }
             Base::ProgramOrder | Base::Linked(_) => self.onward(in_threads.product(&in_threads)),
         };
         let bare_stores = self.set(|class| class.in_loop && class.writes);
         let lost = match (base, self.removal) {
             (Base::Linked(LinkKind::Amo), _) | (_, Removal::Remainder) => self.none(),
+            (Base::Linked(LinkKind::SameAccess), Removal::Turns) => bare_stores.then(&may),
+            (Base::Linked(LinkKind::SameAccess), _) => self.none(),
             // A dependency or a reservation may have come through a turn that goes.
             (Base::Linked(_), _) => may.clone(),
             (Base::ProgramOrder | Base::Reads, Removal::Turns) => {

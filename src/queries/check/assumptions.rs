@@ -137,7 +137,7 @@ fn exclusive_warning(problem: &Problem, findings: &Findings, extent: Extent) -> 
     });
     let line = problem.program.source.position(span.start).0;
     (!is_the_same).then(|| format!(
-            "this answer assumes that the store-exclusive at line {line} fails at an address other than the one reserved, but hardware may let it succeed; try --variant lrscdiffok"
+            "this answer assumes that the store-exclusive at line {line} fails at an address or with a size other than the one reserved, but hardware may let it succeed; try --variant lrscdiffok"
         ))
 }
 

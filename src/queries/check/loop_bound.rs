@@ -33,8 +33,7 @@ fn overruns(unbounded: &Unbounded, idle_turns: Option<usize>) -> Goal {
 /// Goals that can all be met if an execution past the bound reaches `outcome` or a fault.
 fn goals(unbounded: &Unbounded, outcome: &Prop, drops_idle_turns: bool) -> Vec<Goal> {
     let events = &unbounded.problem.events;
-    let faults = events.faults.iter().map(|fault| Goal::term(fault.when));
-    let found = Goal::Any(faults.chain([events.reaches(outcome)]).collect());
+    let found = Goal::Any(vec![events.any_fault(), events.reaches(outcome)]);
     let without_idle_turns = overruns(unbounded, Some(0));
     let lengths = if drops_idle_turns {
         vec![without_idle_turns]

@@ -1,7 +1,10 @@
 //! `check` and `outcomes`: what a test can do under a model.
 
 pub mod assumptions;
+mod bad_address;
 pub mod loop_bound;
+
+pub use bad_address::require_sound;
 
 use super::problem::{Engine, Problem, stage};
 use crate::engines::events::{Execution, Goal, Stop, Term};
@@ -116,11 +119,6 @@ pub fn claim_holds(problem: &Problem, found: Verdict) -> Option<bool> {
         .map(|claim| claim == (found == Verdict::Allowed))
 }
 
-fn fault(problem: &Problem, span: Span) -> Error {
-    let message = "this access can have an address that is not a location; mixed-size accesses, arrays and null pointers are not supported";
-    problem.program.error(span, message)
-}
-
 fn reachable(problem: &Problem, solver: &mut Solver, stops: &[Stop]) -> Result<Option<Span>> {
     for stop in stops {
         if solver.find(&Goal::term(stop.when), problem.rules.active)?.is_some() {
@@ -128,12 +126,6 @@ fn reachable(problem: &Problem, solver: &mut Solver, stops: &[Stop]) -> Result<O
         }
     }
     Ok(None)
-}
-
-/// Refuses a test that can fault.
-pub fn require_sound(problem: &Problem, solver: &mut Solver) -> Result<()> {
-    reachable(problem, solver, &problem.events.faults)?
-        .map_or(Ok(()), |span| Err(fault(problem, span)))
 }
 
 /// A warning if no execution counts, since every outcome is then forbidden.
@@ -230,8 +222,8 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
 pub fn search(problem: &Problem, extent: Extent) -> Result<Findings> {
     let outcome = problem.program.condition.outcome();
     let found = problem.explore((extent == Extent::Outcome).then_some(&outcome))?;
-    if let Some(span) = found.fault {
-        return Err(fault(problem, span));
+    if let Some(execution) = &found.fault {
+        return Err(bad_address::refusal(problem, execution));
     }
     let states =
         found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();

@@ -294,7 +294,7 @@ impl Search<'_> {
                 .count()
         };
         let telling = |(shown, _): &(&Observable, &u64)| {
-            matches!(shown, Observable::Register(..)) || stores(&program.cell(**shown).name) > 1
+            matches!(shown, Observable::Register(..)) || stores(program.bare_name(**shown)) > 1
         };
         let facts = program.shown.iter().zip(state);
         for facts in [facts.clone().filter(telling).collect_vec(), facts.collect_vec()] {

@@ -98,7 +98,7 @@ pub fn points(problem: &Problem, model: &CoverageModel) -> Result<Vec<Point>> {
             .chain(domain.values.iter().copied().filter(|_| !domain.open))
             .chain(asked);
         all.unique()
-            .sorted_by_key(|&bits| program.value(program.cell(observable).ty, bits))
+            .sorted_by_key(|&bits| program.value(program.type_of(observable), bits))
             .collect_vec()
     };
     let values = observables.iter().enumerate().map(values).collect_vec();
@@ -117,7 +117,7 @@ pub fn points(problem: &Problem, model: &CoverageModel) -> Result<Vec<Point>> {
             .iter()
             .zip(values)
             .map(|(&o, &bits)| {
-                format!("{}={}", program.name_of(o), program.value(program.cell(o).ty, bits))
+                format!("{}={}", program.name_of(o), program.value(program.type_of(o), bits))
             })
             .join(" ")
     };

@@ -91,7 +91,7 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
     Some(match premise {
         Premise::Fact(Fact::Reads { store, load }) => {
             let store = if events.is_initial(store) {
-                format!("the initial {}", program.objects[store].name)
+                format!("the initial {}", events.location_name(store))
             } else {
                 name(store)
             };
@@ -101,7 +101,7 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
             "{} {} the last store to {}",
             name(store),
             either("is", "is not"),
-            program.objects[location].name
+            events.location_name(location)
         ),
         Premise::Fact(Fact::Holds(term)) => {
             let guarded = events
@@ -130,7 +130,7 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
                             "{} {} {}",
                             name(event),
                             either("accesses", "does not access"),
-                            program.objects[at].name
+                            events.location_name(at)
                         )
                     })
                 })

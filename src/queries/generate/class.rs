@@ -60,7 +60,8 @@ impl<'s> ProgramClass<'s> {
         let events = &original.events;
         let accessed = |&location: &usize| {
             events.all.iter().any(|event| {
-                event.thread.is_some() && event.locations.iter().any(|at| at.0 == location)
+                event.thread.is_some()
+                    && event.locations.iter().any(|at| events.locations[at.0].object == location)
             })
         };
         let locations = (0..program.objects.len())

@@ -29,7 +29,7 @@ impl Line {
         let place = execution
             .location(events, event)
             .filter(|_| known || this.locations.len() == 1)
-            .map(|at| &program.objects[at]);
+            .map(|at| &program.objects[events.locations[at].object]);
         let value =
             |term| program.value(place.map_or(Type::LONG, |cell| cell.ty), execution.value(term));
         let loaded = (this.reads() && known).then(|| value(this.loaded));

@@ -91,7 +91,7 @@ impl Witness {
             coherence: contested
                 .map(|(at, stores)| {
                     (
-                        program.objects[*at].name.clone(),
+                        events.location_name(*at),
                         stores.iter().map(|&store| events.name(store)).collect(),
                     )
                 })

@@ -1,0 +1,102 @@
+//! Memory as the test names it: objects, each a scalar or an array, and their addresses.
+
+use super::Type;
+use crate::support::limits;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+pub type ObjectId = usize;
+
+#[derive(Clone, Debug)]
+pub struct Object {
+    pub name: String,
+    /// That of the scalar, or of each element.
+    pub ty: Type,
+    /// The test gives the type.
+    pub is_typed: bool,
+    /// None for a scalar.
+    pub length: Option<usize>,
+    /// By element; the others start at 0. A scalar is element 0.
+    pub initial: BTreeMap<usize, u64>,
+}
+
+/// Objects lie far apart, at addresses that fit an `int` and that no test writes as numbers. The
+/// step is no power of two, so that a stray index is unlikely to land in another object.
+const FIRST_ADDRESS: u64 = 0x3490_1000;
+const ADDRESS_STEP: u64 = 0x9_3000;
+/// An address this far outside an object still counts as a pointer near it.
+const MARGIN: u64 = 0x1000;
+/// herd7's tests access a scalar with up to this many bytes, whatever its type.
+const SCALAR_ROOM: u64 = 8;
+
+const _: () = assert!(8 * limits::ELEMENTS as u64 + 2 * MARGIN <= ADDRESS_STEP);
+const _: () = assert!(address_of(limits::EVENTS) <= i32::MAX as u64);
+
+pub const fn address_of(object: ObjectId) -> u64 {
+    FIRST_ADDRESS + object as u64 * ADDRESS_STEP
+}
+
+/// The object that starts at `address`, among the first `count`.
+pub fn object_at(address: u64, count: usize) -> Option<ObjectId> {
+    let offset = address.checked_sub(FIRST_ADDRESS).filter(|offset| offset % ADDRESS_STEP == 0)?;
+    usize::try_from(offset / ADDRESS_STEP).ok().filter(|&object| object < count)
+}
+
+/// The object that `address` is in or near, and how far from its start.
+pub fn object_near(address: u64, objects: &[Object]) -> Option<(ObjectId, i64)> {
+    let shifted = address.checked_sub(FIRST_ADDRESS - MARGIN)?;
+    let id = usize::try_from(shifted / ADDRESS_STEP).ok()?;
+    let offset = shifted % ADDRESS_STEP;
+    (offset < objects.get(id)?.room() + 2 * MARGIN).then(|| (id, offset as i64 - MARGIN as i64))
+}
+
+impl Object {
+    /// The bytes of one element.
+    pub fn stride(&self) -> u64 {
+        (self.ty.bits / 8).into()
+    }
+
+    /// In bytes, by its type.
+    pub fn size(&self) -> u64 {
+        self.stride() * self.length.unwrap_or(1) as u64
+    }
+
+    /// The most bytes that accesses can give it.
+    pub fn room(&self) -> u64 {
+        if self.length.is_some() { self.size() } else { SCALAR_ROOM }
+    }
+
+    pub fn bytes_of(&self, element: usize) -> Range<u64> {
+        element as u64 * self.stride()..(element as u64 + 1) * self.stride()
+    }
+
+    /// The elements that have one of `bytes`.
+    pub fn elements_over(&self, bytes: &Range<u64>) -> Range<usize> {
+        match self.length {
+            None => 0..1,
+            Some(_) => {
+                (bytes.start / self.stride()) as usize..bytes.end.div_ceil(self.stride()) as usize
+            }
+        }
+    }
+
+    pub fn initial_of(&self, element: usize) -> u64 {
+        self.initial.get(&element).copied().unwrap_or(0)
+    }
+
+    /// The initial value of at most eight bytes. Memory is little-endian.
+    pub fn initial_bytes(&self, bytes: Range<u64>) -> u64 {
+        let stride = if self.length.is_some() { self.stride() } else { SCALAR_ROOM };
+        let byte = |at: u64| self.initial_of((at / stride) as usize) >> (8 * (at % stride)) & 0xff;
+        bytes.rev().fold(0, |value, at| value << 8 | byte(at))
+    }
+
+    /// `x`, `t[1]` or `t[0..3]`.
+    pub fn name_of(&self, elements: Range<usize>) -> String {
+        match self.length {
+            None => self.name.clone(),
+            Some(_) if elements.len() == 1 => format!("{}[{}]", self.name, elements.start),
+            Some(_) => format!("{}[{}..{}]", self.name, elements.start, elements.end - 1),
+        }
+    }
+}
