@@ -58,5 +58,5 @@ pub fn keywords() -> Vec<&'static str> {
 /// Any other variant means only what a cat model makes of it.
 pub fn variants() -> impl Iterator<Item = &'static str> {
     let own = ALL.iter().flat_map(|dialect| dialect.vocabulary().variants).copied();
-    [variant::LRSCDIFFOK].into_iter().chain(own)
+    [variant::LRSCDIFFOK, variant::MIXED].into_iter().chain(own)
 }

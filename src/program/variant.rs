@@ -7,3 +7,9 @@ pub type Variants = BTreeSet<String>;
 
 /// A store-exclusive may succeed at another address than the one reserved.
 pub const LRSCDIFFOK: &str = "lrscdiffok";
+
+/// herd7's switch for mixed sizes. They need none here, so it changes nothing by itself.
+pub const MIXED: &str = "mixed";
+
+/// On RISC-V, an aligned access is one memory operation, however other accesses overlap it.
+pub const SINGLE_COPY: &str = "single-copy";

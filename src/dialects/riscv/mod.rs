@@ -12,7 +12,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Dependencies, Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, Vocabulary};
+use crate::program::{Family, Notation, Vocabulary, variant};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -41,7 +41,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "",
     // Load-acquire and store-release are RCsc.
-    variants: &["zalasr"],
+    variants: &["zalasr", variant::SINGLE_COPY],
     orders: None,
 };
 

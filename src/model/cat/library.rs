@@ -29,6 +29,7 @@ pub fn file(name: &str) -> Option<Arc<Source>> {
             ("fences.cat", include_str!("../../../models/lib/fences.cat"))
         }
         DARTAGNAN => (DARTAGNAN, include_str!("../../../models/lib/dartagnan.cat")),
+        "tearing.cat" => ("tearing.cat", include_str!("../../../models/lib/tearing.cat")),
         "exclusives.cat" => ("exclusives.cat", include_str!("../../../models/lib/exclusives.cat")),
         _ => return None,
     };
