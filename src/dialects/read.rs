@@ -1,7 +1,7 @@
 //! Reads a test, and the conditions and names that users give beside it.
 
 use super::litmus::builder::Builder;
-use super::litmus::{frame, lexer};
+use super::litmus::{lexer, names};
 use super::{Dialect, NATIVE, header};
 use crate::program::{Observable, Program, Prop, Quantifier, Vocabulary};
 use crate::support::error::Result;
@@ -30,7 +30,7 @@ pub fn proposition(program: &mut Program, origin: &str, text: &str) -> Result<Pr
     let tokens = lexer::tokens(&mut Scanner::new(&text), NATIVE.syntax())?;
     let mut builder = Builder::resume(program.clone(), super::of(program).syntax());
     let prop =
-        frame::Names { builder: &mut builder, text: &text, strict: true }.outcome(&tokens)?;
+        names::Names { builder: &mut builder, text: &text, strict: true }.outcome(&tokens)?;
     *program = builder.program;
     program.show(prop.observables());
     Ok(prop)
@@ -49,7 +49,7 @@ pub fn observable(program: &Program, name: &str) -> Option<Observable> {
     let Some((thread, register)) = name.split_once(':') else {
         return program.objects.iter().position(|cell| cell.name == name).map(Observable::scalar);
     };
-    let owner = frame::thread_named(program, thread)?;
+    let owner = names::thread_named(program, thread)?;
     let register = (super::of(program).syntax().register_name)(register)?;
     program.threads[owner]
         .registers

@@ -1,8 +1,9 @@
 //! The native notation. `docs/notation.md` describes it.
 
 use crate::dialects::litmus::builder::Builder;
-use crate::dialects::litmus::frame::{self, Declaration, Names};
+use crate::dialects::litmus::frame::{self, Declaration};
 use crate::dialects::litmus::lexer;
+use crate::dialects::litmus::names::Names;
 use crate::dialects::litmus::structured::{self, Block, Expr as Syntax, Statement, Structured};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::*;

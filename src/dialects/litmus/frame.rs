@@ -1,9 +1,9 @@
-//! The frame that the dialects share: initial state, scope tree, `locations`, `filter`, condition.
+//! The syntax that the dialects share: initial state, scope tree, `locations`, `filter`, condition.
 
 use super::builder::Builder;
 use super::lexer;
 use crate::program::*;
-use crate::support::error::{Result, suggestion};
+use crate::support::error::Result;
 use crate::support::parse::{self, Lexeme, Token};
 use crate::support::source::{Source, Span};
 use itertools::Itertools;
@@ -101,7 +101,7 @@ pub fn c_type<'a>(words: impl IntoIterator<Item = &'a str>) -> Option<Type> {
 }
 
 /// Names the features that we leave out before a syntax error can hide them.
-pub fn refuse_foreign(builder: &Builder, tokens: &[Lexeme]) -> Result<()> {
+fn refuse_foreign(builder: &Builder, tokens: &[Lexeme]) -> Result<()> {
     for pair in tokens.windows(2) {
         let (start, Token::Word(word), end) = pair[0] else { continue };
         let feature = match (word, pair[1].1) {
@@ -133,301 +133,22 @@ pub fn refuse_foreign(builder: &Builder, tokens: &[Lexeme]) -> Result<()> {
     Ok(())
 }
 
-/// `P1` and `1` both name the thread `P1`.
-pub fn thread_named(program: &Program, name: &str) -> Option<ThreadId> {
-    let named = |name: &str| {
-        program.threads.iter().position(|thread| thread.name.eq_ignore_ascii_case(name))
-    };
-    named(name).or_else(|| named(&format!("P{name}")))
+/// Parses a proposition that stands alone.
+pub fn outcome<'s>(
+    text: &Arc<Source>,
+    tokens: &[Lexeme<'s>],
+    notation: Notation,
+) -> Result<Prop<Atom<'s>>> {
+    let parser = grammar::PropParser::new();
+    parse::run(text, &keyed(tokens, notation), "the outcome", |input| parser.parse(input))
 }
 
-/// Resolves the names of a frame. They come from `text`: the test, or `--outcome`.
-pub struct Names<'b> {
-    pub builder: &'b mut Builder,
-    pub text: &'b Arc<Source>,
-    /// Whether a name that the test has not mentioned is an error.
-    pub strict: bool,
-}
-
-impl Names<'_> {
-    fn fail<T>(&self, span: Span, message: String) -> Result<T> {
-        Err(crate::support::error::Error::at(self.text, span, message))
-    }
-
-    fn thread(&self, span: Span) -> Result<ThreadId> {
-        let program = &self.builder.program;
-        let name = self.text.slice(span);
-        let noun = if program.dialect.notation == Notation::Words { "master" } else { "thread" };
-        thread_named(program, name).map(Ok).unwrap_or_else(|| {
-            let known = program.threads.iter().take(12).map(|thread| &thread.name).join(", ");
-            self.fail(span, format!("there is no {noun} `{name}`; expected one of {known}"))
-        })
-    }
-
-    fn location(&mut self, name: &str, span: Span) -> Result<ObjectId> {
-        let program = &self.builder.program;
-        let mut known = program.objects.iter().map(|cell| &cell.name);
-        if program.dialect.is_annotated() && self.builder.register_name(name).is_some() {
-            return self.fail(
-                span,
-                format!("`{name}` is a register; expected its thread too, as in `P1:{name}`"),
-            );
-        }
-        if self.strict && !known.clone().any(|known| known == name) {
-            let hint = suggestion(name, &mut known);
-            return self.fail(span, format!("the test never mentions a location `{name}`{hint}"));
-        }
-        self.builder.span =
-            if Arc::ptr_eq(self.text, &program.source) { span } else { Span::default() };
-        self.builder.location(name)
-    }
-
-    fn register(&mut self, thread: ThreadId, place: Place) -> Result<Observable> {
-        let dialect = self.builder.program.dialect;
-        let Some(name) = self.builder.register_name(place.name) else {
-            return self.fail(
-                place.span,
-                format!("expected a register of {}, found `{}`", dialect.keyword, place.name),
-            );
-        };
-        let Thread { name: owner, registers, .. } = &self.builder.program.threads[thread];
-        if self.strict && !registers.iter().any(|cell| cell.name == name) {
-            let hint = suggestion(
-                &name,
-                registers.iter().map(|cell| &cell.name).filter(|name| !name.is_empty()),
-            );
-            return self
-                .fail(place.span, format!("{owner} never mentions a register `{name}`{hint}"));
-        }
-        Ok(Observable::Register(thread, self.builder.register_of(thread, &name)))
-    }
-
-    pub fn place(&mut self, place: Place) -> Result<Observable> {
-        match place.thread {
-            Some(thread) => self.register(self.thread(thread)?, place),
-            None if place.name.starts_with('%') => self.fail(
-                place.span,
-                format!("expected the register's thread, as in `0:{}`", place.name),
-            ),
-            None => Ok(Observable::scalar(self.location(place.name, place.span)?)),
-        }
-    }
-
-    fn operand(&mut self, item: Item) -> Result<Operand> {
-        Ok(match item {
-            Item::Number(number) => Operand::Constant(number),
-            Item::Address(name, span) => Operand::Constant(address_of(self.location(name, span)?)),
-            Item::Final(place) => Operand::Final(self.place(place)?),
-        })
-    }
-
-    pub fn declare(&mut self, declarations: &[Declaration]) -> Result<()> {
-        let mut set: Vec<(Observable, u64)> = Vec::new();
-        for &Declaration { ref ty, place, value } in declarations {
-            let Some(declared) = c_type(ty.iter().copied()) else {
-                return self.fail(
-                    place.span,
-                    format!("the type `{}` is not supported", ty.iter().rev().join(" ")),
-                );
-            };
-            let targets = if place.thread.is_none() && place.name.starts_with('%') {
-                (0..self.builder.program.threads.len())
-                    .map(|t| self.register(t, place))
-                    .try_collect()?
-            } else {
-                vec![self.place(place)?]
-            };
-            let value = value.map(|value| self.operand(value)).transpose()?;
-            for target in targets {
-                let program = &mut self.builder.program;
-                let typed = Some(declared).filter(|_| !ty.is_empty());
-                let value =
-                    if let Some(Operand::Constant(value)) = value { Some(value) } else { None };
-                match target {
-                    Observable::Register(thread, register) => {
-                        let cell = &mut program.threads[thread].registers[register];
-                        (cell.ty, cell.initial) =
-                            (typed.unwrap_or(cell.ty), value.unwrap_or(cell.initial));
-                    }
-                    Observable::Memory(Element { object, index, .. }) => {
-                        let object = &mut program.objects[object];
-                        object.ty = typed.unwrap_or(object.ty);
-                        object.is_typed |= typed.is_some();
-                        object.initial.extend(value.map(|value| (index, value)));
-                    }
-                }
-                let Some(value) = value else { continue };
-                if set.iter().any(|&(known, before)| known == target && before != value) {
-                    return self
-                        .fail(place.span, format!("`{}` is given two initial values", place.name));
-                }
-                set.push((target, value));
-            }
-        }
-        Ok(())
-    }
-
-    fn prop(&mut self, prop: &Prop<Atom>) -> Result<Prop> {
-        prop.try_map(&mut |&(op, left, right)| {
-            let mut sides = [self.operand(left)?, self.operand(right)?];
-            let ty = sides.iter().find_map(|side| match side {
-                Operand::Final(observable) => Some(self.builder.program.type_of(*observable)),
-                Operand::Constant(_) => None,
-            });
-            let ty = ty.unwrap_or(Type::LONG);
-            for side in &mut sides {
-                if let Operand::Constant(value) = side
-                    && ty.bits >= 32
-                {
-                    *value = ty.extend(*value);
-                }
-            }
-            let op = if op == BinaryOp::Less && !ty.signed { BinaryOp::LessUnsigned } else { op };
-            Ok(Prop::Atom(Comparison { op, left: sides[0], right: sides[1] }))
-        })
-    }
-
-    /// Parses a proposition that stands alone.
-    pub fn outcome(&mut self, tokens: &[Lexeme]) -> Result<Prop> {
-        let tokens = keyed(tokens, self.builder.program.dialect.notation);
-        let parser = grammar::PropParser::new();
-        self.prop(&parse::run(self.text, &tokens, "the outcome", |input| parser.parse(input))?)
-    }
-
-    /// Adds a branch of the scope tree and gives its threads.
-    pub fn scope(
-        &mut self,
-        item: &ScopeItem,
-        parent: Option<usize>,
-        seen: &mut Vec<ThreadId>,
-    ) -> Result<Vec<ThreadId>> {
-        match item {
-            ScopeItem::Thread(span) => {
-                let thread = self.thread(*span)?;
-                if seen.contains(&thread) {
-                    return self.fail(*span, "this thread is in the scope tree twice".into());
-                }
-                seen.push(thread);
-                Ok(vec![thread])
-            }
-            ScopeItem::Level(level, span, inside) => {
-                let scopes = &mut self.builder.program.scopes;
-                let at = scopes.len();
-                scopes.push(Scope {
-                    level: level.to_lowercase(),
-                    parent,
-                    threads: Vec::new(),
-                    span: *span,
-                });
-                let threads: Vec<_> = inside
-                    .iter()
-                    .map(|item| self.scope(item, Some(at), seen))
-                    .flatten_ok()
-                    .try_collect()?;
-                self.builder.program.scopes[at].threads = threads.clone();
-                Ok(threads)
-            }
-        }
-    }
-
-    /// Parses the clauses after the code.
-    pub fn question(&mut self, tokens: &[Lexeme]) -> Result<()> {
-        refuse_foreign(self.builder, tokens)?;
-        let tokens = keyed(tokens, self.builder.program.dialect.notation);
-        let parser = grammar::QuestionParser::new();
-        let mentioned = Mentioned::so_far(&self.builder.program);
-        for (span, clause) in
-            parse::run(self.text, &tokens, "the test", |input| parser.parse(input))?
-        {
-            let program = &mut self.builder.program;
-            let repeated = match clause {
-                Clause::Scopes(_) => !program.scopes.is_empty(),
-                Clause::Filter(_) => program.filter.is_some(),
-                Clause::Condition(..) => program.condition.quantifier != Quantifier::Absent,
-                Clause::Locations(_) => false,
-            };
-            if repeated {
-                return self.fail(
-                    span,
-                    "a test has at most one scope tree, one filter and one condition".into(),
-                );
-            }
-            if !matches!(clause, Clause::Scopes(_)) {
-                program.question = Span::new(program.question.start.min(span.start), span.end);
-            }
-            match clause {
-                Clause::Scopes(forest) => {
-                    let mut seen = Vec::new();
-                    forest
-                        .iter()
-                        .try_for_each(|tree| self.scope(tree, None, &mut seen).map(drop))?;
-                }
-                Clause::Locations(places) => {
-                    let shown: Vec<_> =
-                        places.into_iter().map(|place| self.place(place)).try_collect()?;
-                    self.builder.program.listed.extend(&shown);
-                    self.builder.program.show(shown);
-                }
-                Clause::Filter(prop) => {
-                    let prop = self.prop(&prop)?;
-                    mentioned.warn_of_others(self.builder, &prop, span);
-                    self.builder.program.filter = Some(prop);
-                }
-                Clause::Condition(quantifier, prop) => {
-                    let prop = self.prop(&prop)?;
-                    mentioned.warn_of_others(self.builder, &prop, span);
-                    self.builder.program.show(prop.observables());
-                    self.builder.program.condition = Condition { quantifier, prop, span };
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-/// How many locations, and registers of each thread, the initial state and the code name.
-struct Mentioned {
-    locations: usize,
-    registers: Vec<usize>,
-}
-
-impl Mentioned {
-    fn so_far(program: &Program) -> Mentioned {
-        let registers = program.threads.iter().map(|thread| thread.registers.len()).collect();
-        Mentioned { locations: program.objects.len(), registers }
-    }
-
-    /// As in herd7 any other name is 0, but it is most likely a slip.
-    fn warn_of_others(&self, builder: &mut Builder, prop: &Prop, span: Span) {
-        let program = &builder.program;
-        let addresses = prop.atoms().into_iter().filter_map(|atom| match atom.right {
-            Operand::Constant(value) => object_at(value, program.objects.len()),
-            Operand::Final(_) => None,
-        });
-        let mut warnings = Vec::new();
-        for named in prop.observables().into_iter().chain(addresses.map(Observable::scalar)) {
-            let (known, at): (Vec<&String>, _) = match named {
-                Observable::Register(thread, at) => {
-                    let known = &program.threads[thread].registers[..self.registers[thread]];
-                    (known.iter().map(|cell| &cell.name).collect(), at)
-                }
-                Observable::Memory(Element { object, .. }) if object < self.locations => continue,
-                Observable::Memory(Element { object, .. }) => {
-                    let known = &program.objects[..self.locations];
-                    (known.iter().map(|object| &object.name).collect(), object)
-                }
-            };
-            if at >= known.len() {
-                let names = known.into_iter().filter(|name| !name.is_empty());
-                let hint = suggestion(program.bare_name(named), names);
-                warnings.push(format!(
-                    "the test never mentions `{}`, so it stays 0{hint}",
-                    program.name_of(named)
-                ));
-            }
-        }
-        warnings.into_iter().for_each(|warning| builder.warn(span, warning));
-    }
+/// Parses the clauses after the code.
+pub fn clauses<'s>(builder: &Builder, tokens: &[Lexeme<'s>]) -> Result<Vec<(Span, Clause<'s>)>> {
+    refuse_foreign(builder, tokens)?;
+    let tokens = keyed(tokens, builder.program.dialect.notation);
+    let parser = grammar::QuestionParser::new();
+    parse::run(&builder.program.source, &tokens, "the test", |input| parser.parse(input))
 }
 
 /// `tokens` with the frame's keywords marked, and `~exists` made one key.

@@ -1,7 +1,8 @@
 //! herd7's table of instructions: a column a thread, `|` between cells and `;` after each row.
 
 use super::builder::Builder;
-use super::frame::{self, Names};
+use super::frame;
+use super::names::Names;
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
 use crate::support::source::Span;
