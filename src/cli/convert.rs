@@ -25,6 +25,9 @@ fn convert(problem: &Problem, target: Target) -> Result<String> {
         Target::Native => dialects::NATIVE.print(program).ok_or_else(refusal)?,
         Target::Lisa => dialects::GENERIC.print(program).ok_or_else(refusal)?,
         Target::C | Target::EventB if !program.dialect.is_annotated() => Err(refusal()),
+        Target::C | Target::EventB if program.has_arrays() => Err(Error::new(
+            "this conversion does not take arrays; those to native, lisa and smt2 do",
+        )),
         Target::C => {
             let mapped = c11_mapping::c11_program(problem)?;
             Ok(c::program(program, &mapped.program, &mapped.remark))

@@ -17,7 +17,7 @@ pub mod test_writer;
 mod x86;
 
 pub use dialect::Dialect;
-pub use read::{ask, identify, observable, parse, proposition};
+pub use read::{ask, identify, observables, parse, proposition};
 
 use crate::program::{Program, variant};
 

@@ -3,7 +3,7 @@
 use super::litmus::builder::Builder;
 use super::litmus::{lexer, names};
 use super::{Dialect, NATIVE, header};
-use crate::program::{Observable, Program, Prop, Quantifier, Vocabulary};
+use crate::program::{Element, Observable, Program, Prop, Quantifier, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Scanner;
 use crate::support::source::Source;
@@ -44,18 +44,20 @@ pub fn ask(program: &mut Program, outcome: &str) -> Result<()> {
     Ok(())
 }
 
-/// The register or location that another tool's log calls `name`, if the test has it.
-pub fn observable(program: &Program, name: &str) -> Option<Observable> {
+/// What another tool's log calls `name`, if the test has it: one place, or an array's elements.
+pub fn observables(program: &Program, name: &str) -> Option<Vec<Observable>> {
     let Some((thread, register)) = name.split_once(':') else {
-        return program.objects.iter().position(|cell| cell.name == name).map(Observable::scalar);
+        let (name, index) = name.split_once('[').map_or((name, None), |(a, b)| (a, Some(b)));
+        let object = program.objects.iter().position(|object| object.name == name)?;
+        let Some(index) = index else { return Some(program.whole(object)) };
+        let index = index.strip_suffix(']')?.parse().ok()?;
+        let element = Observable::Memory(Element { object, index, alone: true });
+        return (index < program.objects[object].length?).then(|| vec![element]);
     };
     let owner = names::thread_named(program, thread)?;
     let register = (super::of(program).syntax().register_name)(register)?;
-    program.threads[owner]
-        .registers
-        .iter()
-        .position(|cell| cell.name == register)
-        .map(|at| Observable::Register(owner, at))
+    let at = program.threads[owner].registers.iter().position(|cell| cell.name == register)?;
+    Some(vec![Observable::Register(owner, at)])
 }
 
 /// The dialect and name of a test, even if the rest of it is faulty.

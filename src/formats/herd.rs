@@ -3,7 +3,7 @@
 use crate::model::cat::UNDEFINED;
 use crate::model::{Flag, Rules};
 use crate::program::Notation;
-use crate::program::{Observable, Program, Quantifier, State};
+use crate::program::{Program, Quantifier, State};
 use itertools::Itertools;
 use std::time::Duration;
 
@@ -16,18 +16,14 @@ pub fn entry(
     took: Duration,
 ) -> String {
     let condition = &program.condition;
-    let label = |observable| match observable {
-        Observable::Memory(_) => format!("[{}]", program.name_of(observable)),
-        Observable::Register(..) => program.name_of(observable),
+    let is_scalar = |name: &str| {
+        program.objects.iter().any(|object| object.name == name && object.length.is_none())
     };
-    let labels = program.shown.iter().map(|&observable| label(observable)).collect_vec();
-    let rows = states.iter().map(|state| program.values(state)).sorted_unstable();
-    let rows: String = rows
-        .map(|row| {
-            labels.iter().zip(row).map(|(label, value)| format!("{label}={value};")).join(" ")
-                + "\n"
-        })
-        .collect();
+    let bracketed = |name: String| if is_scalar(&name) { format!("[{name}]") } else { name };
+    let label = |observable| bracketed(program.name_of(observable));
+    let entry = |(name, value)| format!("{}={value};", bracketed(name));
+    let rows = states.iter().map(|state| program.named(state)).sorted_unstable();
+    let rows: String = rows.map(|row| row.into_iter().map(entry).join(" ") + "\n").collect();
     let holding = states.iter().filter(|state| condition.prop.holds_in(program, state)).count();
     let failing = states.len() - holding;
     let (kind, keyword, ok, (positive, negative)) = match condition.quantifier {

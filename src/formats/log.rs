@@ -1,7 +1,7 @@
 //! The logs of herd7 and litmus7.
 
 use crate::dialects;
-use crate::program::{Program, State, address_of};
+use crate::program::{Program, State, Type, address_of};
 use crate::support::error::{Error, Result};
 use crate::support::source::{Source, Span};
 use std::collections::HashMap;
@@ -53,13 +53,25 @@ fn state(line: &str) -> Option<LoggedState> {
     pairs
         .map(|pair| {
             pair.split_once('=').map(|(name, value)| {
-                (
-                    name.replace(|c: char| c.is_whitespace() || "[]".contains(c), ""),
-                    value.trim().to_owned(),
-                )
+                let name = name.replace(char::is_whitespace, "");
+                let inside = name.strip_prefix('[').and_then(|name| name.strip_suffix(']'));
+                (inside.unwrap_or(&name).to_owned(), value.trim().to_owned())
             })
         })
         .collect()
+}
+
+/// A number, or an address such as `x` or `t+8`.
+fn value(program: &Program, ty: Type, text: &str) -> Option<u64> {
+    let number = |text: &str| {
+        let hex = text.strip_prefix("0x");
+        hex.map_or_else(|| text.parse(), |hex| i128::from_str_radix(hex, 16)).ok().map(|n| n as u64)
+    };
+    number(text).map(|number| ty.extend(number)).or_else(|| {
+        let (name, offset) = text.split_once('+').unwrap_or((text, "0"));
+        let object = program.objects.iter().position(|object| object.name == name)?;
+        Some(address_of(object).wrapping_add(number(offset)?))
+    })
 }
 
 impl Log {
@@ -150,22 +162,21 @@ impl Log {
         for (span, logged) in &entry.states {
             let fault = |message: String| Error::at(&self.source, *span, message);
             let mut values = HashMap::new();
-            for (name, value) in logged {
-                let observable = dialects::observable(program, name)
+            for (name, text) in logged {
+                let places = dialects::observables(program, name)
                     .ok_or_else(|| fault(format!("the test {} has no `{name}`", program.name)))?;
-                let pointer =
-                    program.objects.iter().position(|cell| cell.name == *value).map(address_of);
-                let number = value
-                    .strip_prefix("0x")
-                    .map_or_else(|| value.parse::<i128>(), |hex| i128::from_str_radix(hex, 16));
-                let number =
-                    number.ok().map(|number| program.type_of(observable).extend(number as u64));
-                values.insert(
-                    observable,
-                    number.or(pointer).ok_or_else(|| {
-                        fault(format!("expected a number or a location, found `{value}`"))
-                    })?,
-                );
+                let texts: Vec<_> =
+                    text.trim_matches(['{', '}']).split(',').map(str::trim).collect();
+                if texts.len() != places.len() {
+                    let (expected, found) = (places.len(), texts.len());
+                    return Err(fault(format!("`{name}` has {found} values; expected {expected}")));
+                }
+                for (place, text) in places.into_iter().zip(texts) {
+                    let value = value(program, program.type_of(place), text).ok_or_else(|| {
+                        fault(format!("expected a number or a location, found `{text}`"))
+                    })?;
+                    values.insert(place, value);
+                }
             }
             if states.is_empty() {
                 program.show(values.keys().copied());

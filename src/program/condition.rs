@@ -24,6 +24,14 @@ impl Observable {
     pub fn scalar(object: ObjectId) -> Observable {
         Observable::Memory(Element { object, index: 0, alone: false })
     }
+
+    /// The same place, not named by its index.
+    pub fn in_its_array(self) -> Observable {
+        match self {
+            Observable::Memory(element) => Observable::Memory(Element { alone: false, ..element }),
+            register => register,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

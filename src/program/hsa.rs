@@ -2,6 +2,9 @@
 
 use super::{Mark, Op, marks};
 
+/// The size of every access, and of an element of an array.
+pub const WORD_BYTES: u64 = 8;
+
 /// From narrow to wide.
 pub const SCOPES: [&str; 5] = ["wi", "wave", "wg", "agent", "system"];
 pub const WORK_GROUP: usize = 2;

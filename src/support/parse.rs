@@ -82,11 +82,12 @@ pub fn run<'a, 's, T>(
 fn one_of(expected: &[String]) -> String {
     let word =
         |terminal: &String| match terminal.strip_prefix('"').and_then(|t| t.strip_suffix('"')) {
+            Some("index") => "`[`".to_owned(),
             Some(key) => format!("`{}`", key.replace("\\\\", "\\")),
             None => format!("a {}", terminal.to_lowercase()),
         };
     let words: Vec<String> =
-        expected.iter().sorted_by_key(|t| t.starts_with('"')).map(word).collect();
+        expected.iter().sorted_by_key(|t| t.starts_with('"')).map(word).unique().collect();
     match words.split_last() {
         Some((last, rest)) if !rest.is_empty() => format!("{} or {last}", rest.join(", ")),
         _ => words.concat(),

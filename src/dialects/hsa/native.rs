@@ -1,9 +1,9 @@
 //! The native notation. `docs/notation.md` describes it.
 
 use crate::dialects::litmus::builder::Builder;
-use crate::dialects::litmus::frame::{self, Declaration};
+use crate::dialects::litmus::frame::{self, Declaration, Place};
 use crate::dialects::litmus::lexer;
-use crate::dialects::litmus::names::Names;
+use crate::dialects::litmus::names::{Names, not_an_array};
 use crate::dialects::litmus::structured::{self, Block, Expr as Syntax, Statement, Structured};
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::*;
@@ -49,11 +49,12 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let code = separate(&code);
     let parser = grammar::SectionsParser::new();
     let sections = parse::run(&source, &code, "the test", |input| parser.parse(input))?;
+    let mut uses = Vec::new();
     for section in &sections {
         if let Section::Master(name, span, body) = section {
             builder.add_thread(name.to_uppercase(), *span)?;
             builder.lower_thread(builder.program.threads.len() - 1, |b| {
-                Lowering { b, awaited: None }.block(body)
+                Lowering { b, awaited: None, uses: &mut uses }.block(body)
             })?;
         }
     }
@@ -66,15 +67,12 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     for section in sections {
         if let Section::Group(group) = &section {
             for declaration in group {
-                let Observable::Memory(Element { object: location, .. }) =
-                    names.place(declaration.place)?
-                else {
-                    return Err(names
-                        .builder
-                        .program
-                        .error(declaration.place.span, "expected a location"));
-                };
-                names.builder.program.group.push(location);
+                let Place { thread, name, span, .. } = declaration.place;
+                if thread.is_some() {
+                    return names.fail(span, "expected a location".into());
+                }
+                let object = names.location(name, span)?;
+                names.builder.program.group.push(object);
             }
         }
         if let Section::Init(more) | Section::Group(more) = section {
@@ -82,6 +80,7 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         }
     }
     names.declare(&declarations)?;
+    uses.iter().try_for_each(|each| each.check(&names.builder.program))?;
     names.strict = true;
     names.question(&question)?;
     if builder.program.condition.quantifier == Quantifier::Absent {
@@ -153,8 +152,30 @@ fn separate<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
     separated
 }
 
+/// A location where an instruction names it. Declarations may come later.
+struct Use {
+    object: ObjectId,
+    is_indexed: bool,
+    span: Span,
+}
+
+impl Use {
+    fn check(&self, program: &Program) -> Result<()> {
+        let Object { name, length, .. } = &program.objects[self.object];
+        let message = match (self.is_indexed, length) {
+            (true, None) => not_an_array(program, name),
+            (false, Some(_)) => {
+                format!("`{name}` is an array; expected an element, as in `{name}[0]`")
+            }
+            _ => return Ok(()),
+        };
+        Err(program.error(self.span, message))
+    }
+}
+
 struct Lowering<'b> {
     b: &'b mut Builder,
+    uses: &'b mut Vec<Use>,
     /// While an `await` is lowered: the register that stands for its location, and the
     /// addresses met so far.
     awaited: Option<(RegisterId, Vec<Expr>)>,
@@ -170,15 +191,30 @@ impl Lowering<'_> {
         Ok(self.b.register(&name))
     }
 
-    fn address(&mut self, operand: &Tree<Syntax>) -> Result<Expr> {
-        match &*operand.node {
-            Syntax::Unary("*", inside) => self.value(inside, true),
-            Syntax::Name(word) if self.b.register_name(word).is_none() => self.b.address(word),
+    fn object(&mut self, operand: &Tree<Syntax>) -> Result<ObjectId> {
+        match *operand.node {
+            Syntax::Name(word) if self.b.register_name(word).is_none() => self.b.location(word),
             _ => Err(self
                 .b
                 .program
                 .error(operand.span, "expected a location, or a computed address in `[ ]`")),
         }
+    }
+
+    fn address(&mut self, operand: &Tree<Syntax>) -> Result<Expr> {
+        let (name, index) = match &*operand.node {
+            Syntax::Unary("*", inside) => return self.value(inside, true),
+            Syntax::Binary("[]", array, index) => (array, Some(index)),
+            _ => (operand, None),
+        };
+        let object = self.object(name)?;
+        self.uses.push(Use { object, is_indexed: index.is_some(), span: operand.span });
+        let start = Expr::from(address_of(object));
+        let Some(index) = index else { return Ok(start) };
+        let awaited = self.awaited.take();
+        let index = self.value(index, false)?;
+        self.awaited = awaited;
+        Ok(start.op(BinaryOp::Add, index.op(BinaryOp::Mul, hsa::WORD_BYTES)))
     }
 
     /// Inside `[ ]`, a location's name is its address.
@@ -188,13 +224,16 @@ impl Lowering<'_> {
             Syntax::Name(word) if self.b.register_name(word).is_some() => {
                 Expr::Register(self.register(operand)?)
             }
-            Syntax::Name(_) if in_address => self.address(operand)?,
+            Syntax::Name(_) if in_address => address_of(self.object(operand)?).into(),
+            Syntax::Unary("&", name) if matches!(*name.node, Syntax::Name(_)) => {
+                address_of(self.object(name)?).into()
+            }
             Syntax::Unary("&", place) => self.address(place)?,
             Syntax::Unary("-", inner) => {
                 Expr::ZERO.op(BinaryOp::Sub, self.value(inner, in_address)?)
             }
             Syntax::Unary("!", inner) => self.value(inner, in_address)?.equals_zero(),
-            Syntax::Binary(op, a, b) => {
+            Syntax::Binary(op, a, b) if *op != "[]" => {
                 structured::binary(op, self.value(a, in_address)?, self.value(b, in_address)?, true)
             }
             _ => {

@@ -5,6 +5,7 @@ use crate::program::hsa::{self, Annotation, Class};
 use crate::program::*;
 use crate::support::error::Result;
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 struct Printer<'p> {
     program: &'p Program,
@@ -108,15 +109,24 @@ impl Printer<'_> {
             program.initial_of(observable) != 0
                 || (self.is_native() && asked.contains(&observable) && !self.is_written(observable))
         };
-        let cells =
-            (0..program.objects.len()).map(Observable::scalar).chain(registers.filter(needed));
+        let (arrays, scalars): (Vec<_>, Vec<_>) =
+            (0..program.objects.len()).partition(|&id| program.objects[id].length.is_some());
+        let elements = arrays.iter().flat_map(|&object| {
+            let indices = program.objects[object].initial.keys();
+            indices.map(move |&index| Observable::Memory(Element { object, index, alone: true }))
+        });
+        let cells = scalars.into_iter().map(Observable::scalar).chain(elements);
         let initial = cells
+            .chain(registers.filter(needed))
             .map(|cell| {
                 format!("{} = {}", self.name(cell), self.constant(program.initial_of(cell)))
             })
             .collect_vec();
+        let arrays = arrays.iter().map(|&id| &program.objects[id]);
+        let arrays = arrays.map(|array| format!("{}[{}]", array.name, array.length.unwrap_or(1)));
         let mut text = format!("{} {}\n", self.dialect.keyword, program.name);
         if self.is_native() {
+            text.extend(arrays.map(|array| format!("global {array}\n")));
             text += &if initial.is_empty() {
                 String::new()
             } else {
@@ -136,7 +146,8 @@ impl Printer<'_> {
             );
         } else {
             text += &format!(
-                "{{ {}}}\n{}",
+                "{{ {}{}}}\n{}",
+                arrays.map(|array| format!("int64_t {array}; ")).join(""),
                 initial.iter().map(|cell| format!("{cell}; ")).join(""),
                 text::table(&columns)
             );
@@ -145,12 +156,13 @@ impl Printer<'_> {
             text +=
                 &format!("scopes: {}\n", text::scope_tree(program, &|thread| self.master(thread)));
         }
-        let extra = program
-            .shown
-            .iter()
-            .filter(|shown| !program.condition.prop.observables().contains(shown))
-            .map(|&shown| self.name(shown))
-            .collect_vec();
+        let in_condition: FxHashSet<_> = program.condition.prop.observables().into_iter().collect();
+        let listed = |&shown: &Observable| match program.array_of(shown) {
+            Some(array) => program.objects[array].name.clone(),
+            None => self.name(shown),
+        };
+        let extra = program.shown.iter().filter(|shown| !in_condition.contains(shown));
+        let extra = extra.map(listed).dedup().collect_vec();
         text += &text::listing(self.dialect.notation, &extra);
         let spell = |prop: &Prop| {
             prop.spell(program, self.dialect.notation, &|observable| self.name(observable))
@@ -253,17 +265,32 @@ impl Printer<'_> {
         if inner { format!("({text})") } else { text }
     }
 
+    /// The operand for `address` in the native notation.
+    fn place(&self, address: &Expr) -> String {
+        let objects = &self.program.objects;
+        let named = |start: &Expr, is_array: bool| {
+            let Expr::Constant(start) = *start else { return None };
+            let object = &objects[object_at(start, objects.len())?];
+            (object.length.is_some() == is_array).then_some(&object.name)
+        };
+        if let Expr::Binary(BinaryOp::Add, start, offset) = address
+            && let Expr::Binary(BinaryOp::Mul, index, stride) = &**offset
+            && **stride == hsa::WORD_BYTES.into()
+            && let Some(array) = named(start, true)
+        {
+            return format!("{array}[{}]", self.infix(index, false));
+        }
+        named(address, false)
+            .cloned()
+            .unwrap_or_else(|| format!("[{}]", self.infix(address, false)))
+    }
+
     fn annotation(&self, op: &Op) -> Result<Annotation, String> {
         Annotation::of(op).unwrap_or(Ok(Annotation::Ordinary))
     }
 
     fn native(&mut self, op: &Op, copy: Option<RegisterId>) -> Result<(), String> {
-        let place = |access: &Access| match self.infix(&access.address, false) {
-            name if matches!(access.address, Expr::Constant(_)) && name.starts_with('&') => {
-                name[1..].to_owned()
-            }
-            computed => format!("[{computed}]"),
-        };
+        let place = |access: &Access| self.place(&access.address);
         let annotation = self.annotation(op)?;
         let value = |expr| self.infix(expr, false);
         let mnemonic = |rmw| annotation.native(Class::of(op).unwrap_or(Class::Fence), rmw);

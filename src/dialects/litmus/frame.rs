@@ -20,23 +20,44 @@ lalrpop_util::lalrpop_mod!(
 pub struct Place<'s> {
     pub thread: Option<Span>,
     pub name: &'s str,
-    pub bracketed: bool,
+    pub index: Index,
     pub span: Span,
+}
+
+/// What follows a location's name: nothing, `[]` or `[2]`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Index {
+    None,
+    Empty,
+    At(u64),
 }
 
 #[derive(Clone, Copy)]
 pub enum Item<'s> {
     Number(u64),
-    Address(&'s str, Span),
+    /// An address that is written with no `&`.
+    Bare(Place<'s>),
+    /// An address, and so many bytes more.
+    Address(Place<'s>, u64),
     Final(Place<'s>),
 }
 
-pub type Atom<'s> = (BinaryOp, Item<'s>, Item<'s>);
+pub enum Atom<'s> {
+    Compare(BinaryOp, Item<'s>, Item<'s>),
+    /// `t={0,1}`.
+    Array(Place<'s>, Vec<Item<'s>>),
+}
+
+pub enum Initial<'s> {
+    One(Item<'s>),
+    Each(Vec<Item<'s>>),
+}
 
 pub struct Declaration<'s> {
+    /// Its words, the last first.
     pub ty: Vec<&'s str>,
     pub place: Place<'s>,
-    pub value: Option<Item<'s>>,
+    pub value: Option<Initial<'s>>,
 }
 
 pub enum ScopeItem<'s> {
@@ -116,13 +137,6 @@ fn refuse_foreign(builder: &Builder, tokens: &[Lexeme]) -> Result<()> {
                 "code addresses are"
             }
             ("instr" | "label", Token::Key(":")) | ("ins_t" | "NOP", _) => "instruction fetch is",
-            (_, Token::Key("["))
-                if c_type([word]).is_none()
-                    && !word.eq_ignore_ascii_case("locations")
-                    && pair[1].0 == end =>
-            {
-                "arrays and vectors are"
-            }
             ("regions" | "levels", Token::Key(":")) => "`regions` and `levels` are",
             _ => continue,
         };
@@ -171,6 +185,7 @@ fn keyed<'s>(tokens: &[Lexeme<'s>], notation: Notation) -> Vec<Lexeme<'s>> {
             tokens.iter().position(|token| token.1 == Token::Word("with")).unwrap_or(tokens.len()),
         );
     }
+    mark_indices(&mut tokens);
     let plain = |(start, token, end): Lexeme<'s>| match token {
         Token::Key("&&") => (start, Token::Key("and"), end),
         Token::Key("||") => (start, Token::Key("or"), end),
@@ -184,12 +199,29 @@ fn keyed<'s>(tokens: &[Lexeme<'s>], notation: Notation) -> Vec<Lexeme<'s>> {
     merged.collect()
 }
 
+/// Tells the `[` of `t[1]` from that of `[x]`, which may follow a name too.
+fn mark_indices(tokens: &mut [Lexeme]) {
+    for at in 1..tokens.len() {
+        if let [(_, Token::Word(_), _), (_, open @ Token::Key("["), _), (_, inside, _), ..] =
+            &mut tokens[at - 1..]
+            && matches!(inside, Token::Number(_) | Token::Key("]" | "-"))
+        {
+            *open = Token::Key("index");
+        }
+    }
+}
+
 /// Splits off `{ initial state }` and parses it.
 pub fn initial_state<'a, 's>(
     builder: &Builder,
     tokens: &'a [Lexeme<'s>],
 ) -> Result<(Vec<Declaration<'s>>, &'a [Lexeme<'s>])> {
-    let Some(close) = tokens.iter().position(|token| token.1 == Token::Key("}")) else {
+    let mut depth = 0;
+    let closes = |token: &Lexeme| {
+        depth += i32::from(token.1 == Token::Key("{")) - i32::from(token.1 == Token::Key("}"));
+        token.1 == Token::Key("}") && depth <= 0
+    };
+    let Some(close) = tokens.iter().position(closes) else {
         let start = tokens.first().map_or(0, |token| token.0);
         return Err(builder
             .program
@@ -197,10 +229,12 @@ pub fn initial_state<'a, 's>(
     };
     refuse_foreign(builder, &tokens[..=close])?;
     let parser = grammar::InitParser::new();
-    let inside = &tokens[close.min(1)..close];
-    let declarations = parse::run(&builder.program.source, inside, "the initial state", |input| {
-        parser.parse(input)
-    })?;
+    let mut inside = tokens[close.min(1)..close].to_vec();
+    mark_indices(&mut inside);
+    let declarations =
+        parse::run(&builder.program.source, &inside, "the initial state", |input| {
+            parser.parse(input)
+        })?;
     let semicolons =
         tokens[close + 1..].iter().take_while(|token| token.1 == Token::Key(";")).count();
     Ok((declarations, &tokens[close + 1 + semicolons..]))

@@ -65,10 +65,10 @@ impl Syntax {
 pub fn tokens<'s>(scanner: &mut Scanner<'s>, syntax: &Syntax) -> Result<Vec<Lexeme<'s>>> {
     let mut tokens: Vec<Lexeme> = Vec::with_capacity(256);
     let mut braces = 0usize;
-    let mut blocks = 0;
+    let mut is_past_initial_state = false;
     loop {
         let end = scanner.at;
-        let in_code = braces > 0 && blocks > 1;
+        let in_code = braces > 0 && is_past_initial_state;
         scanner.skip_blanks(if in_code { syntax.comments_in_code } else { syntax.comments })?;
         let start = scanner.at;
         if syntax.has_line_breaks
@@ -101,8 +101,11 @@ pub fn tokens<'s>(scanner: &mut Scanner<'s>, syntax: &Syntax) -> Result<Vec<Lexe
             scanner.punctuation(KEYS, PASTED)?
         };
         match token {
-            Token::Key("{") => (braces, blocks) = (braces + 1, blocks + 1),
-            Token::Key("}") => braces = braces.saturating_sub(1),
+            Token::Key("{") => braces += 1,
+            Token::Key("}") => {
+                braces = braces.saturating_sub(1);
+                is_past_initial_state |= braces == 0;
+            }
             _ => {}
         }
         tokens.push((start, token, scanner.at));

@@ -1,7 +1,7 @@
 //! Resolves the names in a test's frame: threads, registers and locations.
 
 use super::builder::Builder;
-use super::frame::{Item, Place};
+use super::frame::{Index, Item, Place};
 use crate::program::*;
 use crate::support::error::{Result, suggestion};
 use crate::support::source::{Source, Span};
@@ -39,7 +39,7 @@ impl Names<'_> {
         })
     }
 
-    fn location(&mut self, name: &str, span: Span) -> Result<ObjectId> {
+    pub fn location(&mut self, name: &str, span: Span) -> Result<ObjectId> {
         let program = &self.builder.program;
         let mut known = program.objects.iter().map(|cell| &cell.name);
         if program.dialect.is_annotated() && self.builder.register_name(name).is_some() {
@@ -77,22 +77,89 @@ impl Names<'_> {
         Ok(Observable::Register(thread, self.builder.register_of(thread, &name)))
     }
 
-    pub fn place(&mut self, place: Place) -> Result<Observable> {
-        match place.thread {
-            Some(thread) => self.register(self.thread(thread)?, place),
-            None if place.name.starts_with('%') => self.fail(
-                place.span,
-                format!("expected the register's thread, as in `0:{}`", place.name),
-            ),
-            None => Ok(Observable::scalar(self.location(place.name, place.span)?)),
+    /// The array that `place` indexes, and the index, which may be one past its end.
+    fn indexed(&mut self, place: Place, is_address: bool) -> Result<(ObjectId, usize)> {
+        let (name, object) = (place.name, self.location(place.name, place.span)?);
+        let message = match (place.index, self.builder.program.objects[object].length) {
+            (Index::None, _) => return Ok((object, 0)),
+            (Index::Empty, _) => format!("expected an index, as in `{name}[0]`"),
+            (_, None) => not_an_array(&self.builder.program, name),
+            (Index::At(index), Some(length)) if index < length as u64 + u64::from(is_address) => {
+                return Ok((object, index as usize));
+            }
+            (_, Some(length)) => {
+                format!("this index is out of bounds: the last element is `{name}[{}]`", length - 1)
+            }
+        };
+        self.fail(place.span, message)
+    }
+
+    /// A register, a scalar, an element, or all the elements of an array.
+    pub fn places(&mut self, place: Place) -> Result<Vec<Observable>> {
+        if let Some(thread) = place.thread {
+            return Ok(vec![self.register(self.thread(thread)?, place)?]);
         }
+        if place.name.starts_with('%') {
+            let message = format!("expected the register's thread, as in `0:{}`", place.name);
+            return self.fail(place.span, message);
+        }
+        let (object, index) = self.indexed(place, false)?;
+        Ok(match place.index {
+            Index::None => self.builder.program.whole(object),
+            _ => vec![Observable::Memory(Element { object, index, alone: true })],
+        })
+    }
+
+    /// What holds one value.
+    pub fn place(&mut self, place: Place) -> Result<Observable> {
+        let first = self.places(place)?[0];
+        if self.builder.program.array_of(first).is_some() {
+            let name = place.name;
+            let message = format!(
+                "`{name}` is an array; expected an element, as in `{name}[0]`, or values in braces"
+            );
+            return self.fail(place.span, message);
+        }
+        Ok(first)
+    }
+
+    fn address(&mut self, place: Place) -> Result<u64> {
+        let (object, index) = self.indexed(place, true)?;
+        Ok(address_of(object) + self.builder.program.objects[object].bytes_of(index).start)
+    }
+
+    /// herd7 reads the value `t[4]` as an address four bytes into `t`.
+    fn bare_address(&mut self, place: Place) -> Result<u64> {
+        let (Index::At(bytes @ 1..), Notation::Herd) =
+            (place.index, self.builder.program.dialect.notation)
+        else {
+            return self.address(place);
+        };
+        let (name, object) = (place.name, self.location(place.name, place.span)?);
+        if self.builder.program.objects[object].stride() > 1 {
+            let message = format!(
+                "as in herd7, the value `{name}[{bytes}]` is the address `{name}+{bytes}`, counted in bytes; that of an element is `&{name}[{bytes}]`"
+            );
+            self.builder.warn(self.builder.span, message);
+        }
+        Ok(address_of(object).wrapping_add(bytes))
     }
 
     pub fn operand(&mut self, item: Item) -> Result<Operand> {
         Ok(match item {
             Item::Number(number) => Operand::Constant(number),
-            Item::Address(name, span) => Operand::Constant(address_of(self.location(name, span)?)),
+            Item::Bare(place) => Operand::Constant(self.bare_address(place)?),
+            Item::Address(place, by) => Operand::Constant(self.address(place)?.wrapping_add(by)),
             Item::Final(place) => Operand::Final(self.place(place)?),
         })
     }
+}
+
+pub fn not_an_array(program: &Program, name: &str) -> String {
+    let start = match program.dialect.notation {
+        Notation::Words => "global",
+        Notation::Herd if program.dialect.is_annotated() => "int64_t",
+        Notation::Herd => "int",
+    };
+    format!("`{name}` is no array; expected a declaration such as `{start} {name}[4]`")
 }

@@ -1,7 +1,7 @@
 //! What follows the code: the scope tree, the listed state, the filter and the condition.
 
 use super::builder::Builder;
-use super::frame::{self, Atom, Clause, ScopeItem};
+use super::frame::{self, Atom, Clause, Item, Place, ScopeItem};
 use super::names::Names;
 use crate::program::*;
 use crate::support::error::{Result, suggestion};
@@ -10,23 +10,48 @@ use crate::support::source::Span;
 use itertools::Itertools;
 
 impl Names<'_> {
-    fn prop(&mut self, prop: &Prop<Atom>) -> Result<Prop> {
-        prop.try_map(&mut |&(op, left, right)| {
-            let mut sides = [self.operand(left)?, self.operand(right)?];
-            let ty = sides.iter().find_map(|side| match side {
-                Operand::Final(observable) => Some(self.builder.program.type_of(*observable)),
-                Operand::Constant(_) => None,
-            });
-            let ty = ty.unwrap_or(Type::LONG);
-            for side in &mut sides {
-                if let Operand::Constant(value) = side
-                    && ty.bits >= 32
-                {
-                    *value = ty.extend(*value);
-                }
+    fn comparison(&self, op: BinaryOp, mut sides: [Operand; 2]) -> Prop {
+        let ty = sides.iter().find_map(|side| match side {
+            Operand::Final(observable) => Some(self.builder.program.type_of(*observable)),
+            Operand::Constant(_) => None,
+        });
+        let ty = ty.unwrap_or(Type::LONG);
+        for side in &mut sides {
+            let Operand::Constant(value) = side else { continue };
+            // A byte that is -1 is also 255, but never 511.
+            let fits = |signed| Type { signed, ..ty }.extend(*value) == *value;
+            if ty.bits >= 32 || (op == BinaryOp::Equal && (fits(true) || fits(false))) {
+                *value = ty.extend(*value);
             }
-            let op = if op == BinaryOp::Less && !ty.signed { BinaryOp::LessUnsigned } else { op };
-            Ok(Prop::Atom(Comparison { op, left: sides[0], right: sides[1] }))
+        }
+        let op = if op == BinaryOp::Less && !ty.signed { BinaryOp::LessUnsigned } else { op };
+        Prop::Atom(Comparison { op, left: sides[0], right: sides[1] })
+    }
+
+    fn array_equation(&mut self, place: Place, values: &[Item]) -> Result<Prop> {
+        let elements = self.places(place)?;
+        if self.builder.program.array_of(elements[0]).is_none() {
+            let name = self.text.slice(place.span);
+            return self.fail(place.span, format!("`{name}` is no array; expected one value"));
+        }
+        if elements.len() != values.len() {
+            let message = format!("expected {} values, found {}", elements.len(), values.len());
+            return self.fail(place.span, message);
+        }
+        let equation = |(element, &value)| {
+            let sides = [Operand::Final(element), self.operand(value)?];
+            Ok(self.comparison(BinaryOp::Equal, sides))
+        };
+        elements.into_iter().zip(values).map(equation).collect::<Result<_>>().map(Prop::All)
+    }
+
+    fn prop(&mut self, prop: &Prop<Atom>) -> Result<Prop> {
+        prop.try_map(&mut |atom| match *atom {
+            Atom::Compare(op, left, right) => {
+                let sides = [self.operand(left)?, self.operand(right)?];
+                Ok(self.comparison(op, sides))
+            }
+            Atom::Array(place, ref values) => self.array_equation(place, values),
         })
     }
 
@@ -99,8 +124,11 @@ impl Names<'_> {
                         .try_for_each(|tree| self.scope(tree, None, &mut seen).map(drop))?;
                 }
                 Clause::Locations(places) => {
-                    let shown: Vec<_> =
-                        places.into_iter().map(|place| self.place(place)).try_collect()?;
+                    let shown: Vec<_> = places
+                        .into_iter()
+                        .map(|place| self.places(place))
+                        .flatten_ok()
+                        .try_collect()?;
                     self.builder.program.listed.extend(&shown);
                     self.builder.program.show(shown);
                 }

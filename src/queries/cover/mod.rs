@@ -59,7 +59,8 @@ impl CoverageModel {
             }
             program.condition.prop = Prop::TRUE;
         }
-        Ok(CoverageModel::Combinations(program.shown.clone()))
+        let distinct = program.shown.iter().copied().unique_by(|shown| shown.in_its_array());
+        Ok(CoverageModel::Combinations(distinct.collect()))
     }
 }
 
@@ -81,7 +82,8 @@ pub fn points(problem: &Problem, model: &CoverageModel) -> Result<Vec<Point>> {
     let program = &*problem.program;
     let findings = check::find(problem, Extent::States)?;
     // A value counts if the test could produce it with no rule in force, or asks about it.
-    let values = |(at, &observable): (usize, &Observable)| {
+    let values = |&observable: &Observable| {
+        let at = program.shown.iter().position(|&shown| shown == observable);
         let domain = &problem.events.domains[problem.events.finals[&observable].index()];
         let asked = program.condition.prop.atoms().into_iter().filter_map(|atom| {
             match (atom.left, atom.right) {
@@ -94,14 +96,14 @@ pub fn points(problem: &Problem, model: &CoverageModel) -> Result<Vec<Point>> {
         let all = findings
             .states
             .keys()
-            .map(|state| state[at])
+            .filter_map(|state| Some(state[at?]))
             .chain(domain.values.iter().copied().filter(|_| !domain.open))
             .chain(asked);
         all.unique()
             .sorted_by_key(|&bits| program.value(program.type_of(observable), bits))
             .collect_vec()
     };
-    let values = observables.iter().enumerate().map(values).collect_vec();
+    let values = observables.iter().map(values).collect_vec();
     if values
         .iter()
         .try_fold(1usize, |count, values| count.checked_mul(values.len()))
