@@ -3,6 +3,7 @@
 use super::sequencing;
 use super::types::{CType, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
+use super::widths::{Usage, Widths};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::structured::{self, Block, Expr as Syntax, Statement, Structured};
 use crate::program::*;
@@ -21,13 +22,21 @@ pub const ORDERS: [(&str, &str); 6] = [
     ("seq_cst", "SC"),
 ];
 
-pub fn lower(b: &mut Builder, variables: Variables, body: &Block) -> Result<()> {
-    Lowering { b, variables }.block(body)
+pub fn lower(
+    b: &mut Builder,
+    variables: Variables,
+    widths: Widths,
+    usage: &mut Usage,
+    body: &Block,
+) -> Result<()> {
+    Lowering { b, variables, widths, usage }.block(body)
 }
 
 struct Lowering<'b> {
     b: &'b mut Builder,
     variables: Variables,
+    widths: Widths,
+    usage: &'b mut Usage,
 }
 
 /// Where an assignment goes.
@@ -36,13 +45,12 @@ enum Target {
     Memory(Typed),
 }
 
-/// herd7's tests mix `int`s and pointers in one location, so only narrower types have a width.
-fn access(address: Expr, ty: CType, order: Option<&'static str>) -> Access {
-    let bits = if ty.storage().bits < 32 { ty.storage().bits } else { 64 };
-    Access::new(address, bits, marks(order.into_iter().flat_map(|order| [order, "A"])))
-}
-
 impl Lowering<'_> {
+    fn access(&self, address: Expr, ty: CType, order: Option<&'static str>) -> Access {
+        let marks = marks(order.into_iter().flat_map(|order| [order, "A"]));
+        Access::new(address, self.widths.bits(ty), marks)
+    }
+
     fn parameter(&self, operand: &Tree<Syntax>) -> Option<Typed> {
         let Syntax::Name(name) = *operand.node else { return None };
         self.variables.parameter(name)
@@ -50,16 +58,20 @@ impl Lowering<'_> {
 
     /// An address, and the type that it points to.
     fn pointer(&mut self, operand: &Tree<Syntax>) -> Result<Typed> {
-        self.value(operand).map(|(address, ty)| (address, ty.pointee()))
+        let (address, ty) = self.value(operand)?;
+        Ok((address, self.pointee(ty)))
     }
 
-    fn convert(&self, (value, from): Typed, to: CType) -> Result<Expr> {
-        if from.mixes_sizes(to) {
-            return Err(self.b.error(
-                "this pointer changes the width that it points to: mixed-size accesses are not supported",
-            ));
+    fn pointee(&mut self, ty: CType) -> CType {
+        self.usage.puns |= ty.pointee().is_none_or(CType::is_void);
+        ty.pointee().unwrap_or(self.widths.unknown_pointee())
+    }
+
+    fn convert(&mut self, (value, from): Typed, to: CType) -> Expr {
+        if value != Expr::ZERO {
+            self.usage.note_same_value(from, to);
         }
-        Ok(to.convert(value))
+        to.convert(value)
     }
 
     fn target(&mut self, operand: &Tree<Syntax>) -> Result<Target> {
@@ -72,7 +84,10 @@ impl Lowering<'_> {
                 self.require_stores_done(address)?;
                 Ok(Target::Memory(self.pointer(address)?))
             }
-            _ => Err(self.b.program.error(operand.span, "expected a variable or `*pointer`")),
+            _ => Err(self
+                .b
+                .program
+                .error(operand.span, "expected a variable, `*pointer` or `array[index]`")),
         }
     }
 
@@ -142,7 +157,7 @@ impl Lowering<'_> {
             (None, Syntax::Unary("*", address)) => {
                 self.require_stores_done(address)?;
                 let (new, (address, ty)) = self.both(value, address, |this| this.value(address))?;
-                (Target::Memory((address, ty.pointee())), new)
+                (Target::Memory((address, self.pointee(ty))), new)
             }
             (None, _) => {
                 let new = self.value(value)?;
@@ -162,7 +177,7 @@ impl Lowering<'_> {
                 (place, arithmetic(op, old, by))
             }
         };
-        self.write(place, new, None)
+        Ok(self.write(place, new, None))
     }
 
     /// Division by zero is undefined (C11 6.5.5p5). It is flagged, and gives 0.
@@ -181,7 +196,7 @@ impl Lowering<'_> {
         let place = self.target(target)?;
         let (old, ty) = self.read(&place, None);
         let old = (self.b.save(old), ty);
-        let new = self.write(place, arithmetic(op, old.clone(), (Expr::TRUE, CType::INT)), None)?;
+        let new = self.write(place, arithmetic(op, old.clone(), (Expr::TRUE, CType::INT)), None);
         Ok([old, new])
     }
 
@@ -223,30 +238,28 @@ impl Lowering<'_> {
             }
             Target::Memory((address, ty)) => {
                 self.note_access(*ty, order);
-                (ty.convert(self.b.load(access(address.clone(), *ty, order), false)), *ty)
+                (ty.convert(self.b.load(self.access(address.clone(), *ty, order), false)), *ty)
             }
         }
     }
 
     /// Gives the value as it is stored.
-    fn write(
-        &mut self,
-        target: Target,
-        value: Typed,
-        order: Option<&'static str>,
-    ) -> Result<Typed> {
+    fn write(&mut self, target: Target, value: Typed, order: Option<&'static str>) -> Typed {
         match target {
             Target::Variable(to) => {
                 let ty = self.variables.type_of(self.b, to);
-                let value = self.convert(value, ty)?;
+                let value = self.convert(value, ty);
                 self.b.assign(to, value);
-                Ok((Expr::Register(to), ty))
+                (Expr::Register(to), ty)
             }
             Target::Memory((address, ty)) => {
-                let value = self.convert(value, ty)?;
+                let value = self.convert(value, ty);
                 self.note_access(ty, order);
-                self.b.emit(Op::Store { access: access(address, ty, order), value: value.clone() });
-                Ok((value, ty))
+                self.b.emit(Op::Store {
+                    access: self.access(address, ty, order),
+                    value: value.clone(),
+                });
+                (value, ty)
             }
         }
     }
@@ -281,7 +294,7 @@ impl Lowering<'_> {
                 }
                 Syntax::Unary("&", _) => {
                     return Err(this.b.error(
-                        "`&` is supported only for the expected value of a compare-exchange",
+                        "`&` is supported only for an element, and for the expected value of a compare-exchange",
                     ));
                 }
                 Syntax::Unary("!", inner) => (this.value(inner)?.0.equals_zero(), CType::INT),
@@ -329,12 +342,12 @@ impl Lowering<'_> {
                     this.b.assign(result, second);
                     this.b.land(over);
                     let ty = first_type.common(second_type);
-                    (this.convert((Expr::Register(result), second_type), ty)?, ty)
+                    (this.convert((Expr::Register(result), second_type), ty), ty)
                 }
                 Syntax::Cast(ty, inner) => {
                     let ty = CType::named(&this.b.program.source, ty);
                     let value = this.value(inner)?;
-                    (this.convert(value, ty)?, ty)
+                    (this.convert(value, ty), ty)
                 }
                 Syntax::Call(name, arguments) => this.call(name, arguments)?,
             })
@@ -398,15 +411,18 @@ impl Lowering<'_> {
         let value = self.value(&arguments[operands - 1])?;
         self.bracket(is_needed, Bracket::Close);
         if operation == "store" {
-            self.write(Target::Memory((address, ty)), value, Some(order))?;
+            self.write(Target::Memory((address, ty)), value, Some(order));
             return Ok((Expr::ZERO, CType::INT));
         }
-        let value = self.convert(value, ty)?;
         let operators = [("add", "+"), ("sub", "-"), ("or", "|"), ("and", "&"), ("xor", "^")];
         let operator =
             operators.iter().find(|(name, _)| operation.strip_prefix("fetch_") == Some(name));
+        let value = match operator {
+            Some(_) if ty.is_pointer() => arithmetic("+", (Expr::ZERO, ty), value).0,
+            _ => self.convert(value, ty),
+        };
         let (mut rmw, old) =
-            self.b.rmw(access(address.clone(), ty, Some(order)), |old| match operator {
+            self.b.rmw(self.access(address.clone(), ty, Some(order)), |old| match operator {
                 Some((_, op)) => ty.convert(structured::binary(op, old, value, true)),
                 None => value,
             });
@@ -423,11 +439,11 @@ impl Lowering<'_> {
             equal
         };
 
-        rmw.access = access(address, ty, Some(on_failure));
+        rmw.access = self.access(address, ty, Some(on_failure));
         let stored = self.b.compare_and_swap(&mut rmw, wanted, succeeds);
         self.b.emit_rmw(rmw);
         let skip = self.b.branch(stored.clone());
-        self.at(arguments[1].span, |this| this.write(expected, (ty.convert(old), ty), None))?;
+        self.at(arguments[1].span, |this| Ok(this.write(expected, (ty.convert(old), ty), None)))?;
         self.b.land(skip);
         Ok((stored, CType::INT))
     }
@@ -463,7 +479,7 @@ impl Structured for Lowering<'_> {
                     let register = self.variables.declare(self.b, name, ty)?;
                     if let Some(value) = value {
                         let value = self.value(value)?;
-                        self.write(Target::Variable(register), value, None)?;
+                        self.write(Target::Variable(register), value, None);
                     }
                 }
             }

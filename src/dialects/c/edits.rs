@@ -1,4 +1,4 @@
-//! C's fences, and the rewriting of an access between `*x` and each order of its atomic function.
+//! C's fences, and the rewriting of an access between `*x` or `t[i]` and each order of its atomic function.
 
 use super::{body, layout};
 use crate::dialects::litmus::edits::{
@@ -79,26 +79,47 @@ impl Written<'_> {
         (Span::new(start, self.tokens[run.end - 1].2), format!("{blank}{comments}{new}"))
     }
 
-    /// `*x` or `*x = v;` as a call with this order.
+    /// The places of the tokens that are `keys`, and lie within so many brackets.
+    fn keys_at(&self, level: i32, keys: &[&str]) -> Vec<usize> {
+        let mut depth = 0;
+        let is_wanted = |token: &Lexeme| {
+            let Token::Key(key) = token.1 else { return false };
+            depth += i32::from("([".contains(key)) - i32::from(")]".contains(key));
+            depth == level && keys.contains(&key)
+        };
+        self.tokens.iter().positions(is_wanted).collect()
+    }
+
+    /// `*x`, `t[i]` or an assignment to one, as a call with this order.
     fn as_atomic(&self, order: &str) -> Option<Vec<Patch>> {
         let tokens = self.tokens;
         let last = self.tokens.len() - 1;
-        let brackets = tokens.iter().take_while(|token| token.1 == Token::Key("(")).count();
-        let order = format!(", memory_order_{order})");
-        Some(match (self.class, tokens.get(brackets)?.1, tokens[last].1) {
-            (Class::Store, Token::Key("*"), Token::Key(";")) => {
-                let equals = tokens.iter().position(|token| token.1 == Token::Key("="))?;
-                vec![
-                    self.replace(0..brackets + 1, "atomic_store_explicit("),
-                    self.replace(equals - brackets..equals + 1, ","),
-                    self.replace(last..last + 1, &(order + ";")),
-                ]
+        let equals = self.keys_at(0, &["="]).first().copied();
+        let place = &tokens[..equals.unwrap_or(tokens.len())];
+        let is_element =
+            tokens[0].1 != Token::Key("*") && place.iter().any(|token| token.1 == Token::Key("["));
+        let brackets = match is_element {
+            true => 0,
+            false => tokens.iter().take_while(|token| token.1 == Token::Key("(")).count(),
+        };
+        let opening = |function: &str| match tokens.get(brackets)?.1 {
+            _ if is_element => {
+                let first = self.program.source.slice(Span::new(tokens[0].0, tokens[0].2));
+                Some(self.replace(0..1, &format!("{function}(&{first}")))
             }
+            Token::Key("*") => Some(self.replace(0..brackets + 1, &format!("{function}("))),
+            _ => None,
+        };
+        let order = format!(", memory_order_{order})");
+        Some(match (self.class, equals, tokens[last].1) {
+            (Class::Store, Some(equals), Token::Key(";")) => vec![
+                opening("atomic_store_explicit")?,
+                self.replace(equals - brackets..equals + 1, ","),
+                self.replace(last..last + 1, &(order + ";")),
+            ],
             // The load of `*x += 1` or `(*x)++` cannot change without its store.
-            (Class::Load, Token::Key("*"), _)
-                if self.plain_stores().all(|store| store.start != tokens[0].0) =>
-            {
-                vec![self.replace(0..1, "atomic_load_explicit("), (after(tokens[last]), order)]
+            (Class::Load, ..) if self.plain_stores().all(|store| store.start != tokens[0].0) => {
+                vec![opening("atomic_load_explicit")?, (after(tokens[last]), order)]
             }
             _ => return None,
         })
@@ -131,15 +152,16 @@ impl Written<'_> {
         if self.plain_stores().next().is_some() {
             return None;
         }
-        let mut depth = 0;
         let count = self.tokens.len();
-        let ends_argument = |token: &Lexeme| {
-            depth += i32::from(token.1 == Token::Key("(")) - i32::from(token.1 == Token::Key(")"));
-            matches!((token.1, depth), (Token::Key(","), 1) | (Token::Key(")"), 0))
+        let ends = [self.keys_at(1, &[","]), vec![count - 1]].concat();
+        let is_element = self.tokens[2].1 == Token::Key("&")
+            && self.tokens[4].1 == Token::Key("[")
+            && self.keys_at(1, &["]"]).first() == Some(&(ends[0] - 1));
+        let (opening, close) = match ends[0] {
+            _ if is_element => (self.replace(0..3, ""), ""),
+            3 => (self.replace(0..2, "*"), ""),
+            _ => (self.replace(0..2, "*("), ")"),
         };
-        let ends = self.tokens.iter().positions(ends_argument).collect_vec();
-        let (open, close) = if ends[0] == 3 { ("*", "") } else { ("*(", ")") };
-        let opening = self.replace(0..2, open);
         match self.class {
             Class::Load => Some(vec![opening, self.replace(ends[0]..count, close)]),
             Class::Store if is_statement => Some(vec![

@@ -3,10 +3,12 @@
 mod body;
 mod edits;
 mod layout;
+mod parameters;
 mod sequencing;
 mod threads;
 mod types;
 mod variables;
+mod widths;
 
 use super::Dialect;
 use super::litmus::builder::{Builder, CASDEP};

@@ -2,14 +2,14 @@
 //! `*x` is a plain access whatever the type of `x`.
 
 use super::body;
-use super::types::CType;
+use super::parameters::{self, Parameter};
 use super::variables::Variables;
+use super::widths::{Usage, Widths};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame::{self, c_type};
 use crate::dialects::litmus::names::Names;
 use crate::dialects::litmus::structured::{Block, TypeName};
 use crate::dialects::litmus::{assembly, lexer};
-use crate::program::{ObjectId, Type};
 use crate::support::error::Result;
 use crate::support::parse::{self, Lexeme, Token};
 use crate::support::source::Span;
@@ -30,8 +30,7 @@ pub struct Function<'s> {
 pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let source = builder.program.source.clone();
     let (declarations, rest) = frame::initial_state(builder, tokens)?;
-    let end =
-        rest.iter().rposition(|token| token.1 == Token::Key("}")).map_or(rest.len(), |at| at + 1);
+    let end = end_of_code(rest);
     let mut code = rest[..end].to_vec();
     lexer::mark_keywords(&mut code, &["if", "else", "while", "do"]);
     for (start, token, end) in &mut code {
@@ -61,17 +60,46 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         builder.add_thread(format!("P{thread}"), function.span)?;
     }
     Names { builder, text: &source, strict: false }.declare(&declarations)?;
-    let mut earlier = Vec::new();
-    for (thread, function) in functions.iter().enumerate() {
-        builder.lower_thread(thread, |b| {
-            let mut variables = Variables::default();
-            for written in &function.parameters {
-                variables.parameters.push(parameter(b, written, &mut earlier)?);
-            }
-            body::lower(b, variables, &function.body)
-        })?;
+    let mut signatures = Vec::new();
+    for function in &functions {
+        let written = function.parameters.iter();
+        signatures
+            .push(written.map(|each| Parameter::new(builder, each)).collect::<Result<Vec<_>>>()?);
+    }
+    let all: Vec<_> = signatures.iter().flatten().collect();
+    let mut usage = parameters::type_objects(&mut builder.program, &all, &declarations);
+    let lower_all = |builder: &mut Builder, widths, usage: &mut Usage| {
+        functions.iter().zip(&signatures).enumerate().try_for_each(|(thread, (function, own))| {
+            builder.lower_thread(thread, |b| {
+                body::lower(b, Variables::new(own.clone()), widths, usage, &function.body)
+            })
+        })
+    };
+    // Only the whole code tells which widths it needs.
+    let declared = builder.program.clone();
+    lower_all(builder, Widths::ByType, &mut usage)?;
+    if usage.widths(&builder.program) == Widths::IntsHoldPointers {
+        builder.program = declared;
+        lower_all(builder, Widths::IntsHoldPointers, &mut usage)?;
     }
     Names { builder, text: &source, strict: false }.question(&rest[end..])
+}
+
+/// The code ends with its last `}`, but the condition may have braces too, as in `t={0,1}`.
+fn end_of_code(tokens: &[Lexeme]) -> usize {
+    let mut before = tokens;
+    while let Some(close) = before.iter().rposition(|token| token.1 == Token::Key("}")) {
+        let open = before[..close]
+            .iter()
+            .rposition(|token| matches!(token.1, Token::Key("{" | "}" | ";")));
+        match &before[..open.map_or(0, |open| open + 1)] {
+            [rest @ .., (_, Token::Key("=" | "==" | "!="), _), (_, Token::Key("{"), _)] => {
+                before = rest
+            }
+            _ => return close + 1,
+        }
+    }
+    tokens.len()
 }
 
 fn is_kernel_name(word: &str) -> bool {
@@ -79,50 +107,4 @@ fn is_kernel_name(word: &str) -> bool {
     word.ends_with("_ONCE")
         || word == "atomic_t"
         || prefixes.iter().any(|p| word.starts_with(p) && word != "spin" && word != "spins")
-}
-
-/// Ties a parameter to its location. `earlier` has those of the threads before.
-fn parameter(
-    b: &mut Builder,
-    (written, name): &(TypeName, &str),
-    earlier: &mut Vec<(ObjectId, CType)>,
-) -> Result<(String, ObjectId, CType)> {
-    b.span = written.span;
-    let ty = CType::named(&b.program.source, written);
-    if !ty.is_pointer() {
-        return Err(b.error("expected a pointer, such as `atomic_int* x`"));
-    }
-    let location = b.location(name)?;
-    let pointee = ty.pointee().storage();
-    if earlier.iter().any(|&(known, other)| known == location && ty.mixes_sizes(other)) {
-        return Err(
-            b.error(format!("`{name}` has two widths: mixed-size accesses are not supported"))
-        );
-    }
-    let (initial, declared) =
-        (b.program.objects[location].initial_of(0), b.program.objects[location].ty);
-    // With no declared type, a negative value takes the pointer's width.
-    let is_wider = match declared {
-        Type::INT => [true, false]
-            .iter()
-            .all(|&signed| Type { signed, ..pointee }.extend(initial) != declared.extend(initial)),
-        _ => {
-            declared.bits > pointee.bits && Type::unsigned(pointee.bits).extend(initial) != initial
-        }
-    };
-    if is_wider && pointee.bits < 64 {
-        return Err(b.error(format!(
-            "the initial value of `{name}` is wider than this type: mixed-size accesses are not supported"
-        )));
-    }
-    if pointee != Type::INT {
-        b.program.objects[location].ty = pointee;
-    }
-    if !earlier.contains(&(location, ty)) {
-        earlier.push((location, ty));
-        if !ty.pointee().is_atomic() {
-            b.program.object_tags.push((location, "NAL".into()));
-        }
-    }
-    Ok((name.to_string(), location, ty))
 }

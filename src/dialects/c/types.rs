@@ -2,7 +2,7 @@
 
 use crate::dialects::litmus::frame::c_type;
 use crate::dialects::litmus::structured::{self, TypeName};
-use crate::program::{Expr, Type};
+use crate::program::{BinaryOp, Expr, Type};
 use crate::support::source::Source;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -24,7 +24,7 @@ pub type Typed = (Expr, CType);
 
 impl CType {
     pub const INT: CType = CType::integer(Type::INT);
-    const LONG: CType = CType::integer(Type::LONG);
+    pub const LONG: CType = CType::integer(Type::LONG);
 
     pub const fn integer(ty: Type) -> CType {
         CType { base: Base::Integer(ty), stars: 0, atomic: false }
@@ -72,16 +72,27 @@ impl CType {
         }
     }
 
-    /// herd7's tests also keep addresses in integers. What those point to is left as it is.
-    pub fn pointee(self) -> CType {
-        self.stars.checked_sub(1).map_or(CType::LONG, |stars| CType { stars, ..self })
+    pub fn stars(self) -> usize {
+        self.stars
+    }
+
+    /// None for an integer.
+    pub fn pointee(self) -> Option<CType> {
+        self.stars.checked_sub(1).map(|stars| CType { stars, ..self })
+    }
+
+    pub fn is_void(self) -> bool {
+        self.base == Base::Void && self.stars == 0
+    }
+
+    /// For a pointer: the bytes that adding 1 moves it by.
+    fn stride(self) -> Option<u64> {
+        self.pointee().map(|ty| if ty.is_void() { 1 } else { u64::from(ty.storage().bits / 8) })
     }
 
     /// Whether both point to integers, and these differ in width.
     pub fn mixes_sizes(self, other: CType) -> bool {
-        let width = |ty: CType| {
-            (ty.stars == 1 && ty.base != Base::Void).then(|| ty.pointee().storage().bits)
-        };
+        let width = |ty: CType| ty.stride().filter(|_| ty.stars == 1 && ty.base != Base::Void);
         matches!((width(self), width(other)), (Some(a), Some(b)) if a != b)
     }
 
@@ -103,6 +114,16 @@ impl CType {
 }
 
 pub fn arithmetic(op: &str, (a, a_type): Typed, (b, b_type): Typed) -> Typed {
+    let scaled = |index: Expr, stride: u64| index.op(BinaryOp::Mul, stride);
+    let (a, b) = match (op, a_type.stride(), b_type.stride()) {
+        ("-", Some(stride), Some(_)) => {
+            let bytes = a.op(BinaryOp::Sub, b);
+            return (bytes.op(BinaryOp::ShiftRightSigned, u64::from(stride.ilog2())), CType::LONG);
+        }
+        ("+" | "-", Some(stride), None) => (a, scaled(b, stride)),
+        ("+", None, Some(stride)) => (scaled(a, stride), b),
+        _ => (a, b),
+    };
     let shift = matches!(op, "<<" | ">>");
     let ty = a_type.common(if shift { a_type } else { b_type });
     let result = structured::binary(op, ty.convert(a), ty.convert(b), ty.storage().signed);

@@ -1,10 +1,11 @@
 //! The names of a C thread. As in herd7, a variable outlives its block, so that the condition can
 //! name it. A declaration that C and herd7 would then read differently is refused.
 
+use super::parameters::Parameter;
 use super::types::{CType, Typed};
 use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
-use crate::program::{ObjectId, RegisterId, address_of};
+use crate::program::{RegisterId, address_of};
 use crate::support::error::{Result, suggestion};
 
 /// C's names keep their case, but `R0` and `r0` are one register, as in the other dialects.
@@ -24,14 +25,17 @@ struct Declared {
     depth: Option<usize>,
 }
 
-#[derive(Default)]
 pub struct Variables {
-    pub parameters: Vec<(String, ObjectId, CType)>,
+    parameters: Vec<Parameter>,
     declared: Vec<Declared>,
     depth: usize,
 }
 
 impl Variables {
+    pub fn new(parameters: Vec<Parameter>) -> Variables {
+        Variables { parameters, declared: Vec::new(), depth: 0 }
+    }
+
     pub fn open_block(&mut self) {
         self.depth += 1;
     }
@@ -44,8 +48,8 @@ impl Variables {
     }
 
     pub fn parameter(&self, name: &str) -> Option<Typed> {
-        let (_, location, ty) = self.parameters.iter().find(|known| known.0 == name)?;
-        Some((address_of(*location).into(), *ty))
+        let known = self.parameters.iter().find(|known| known.name == name)?;
+        Some((address_of(known.object).into(), known.ty))
     }
 
     pub fn declare(&mut self, b: &mut Builder, name: &str, ty: CType) -> Result<RegisterId> {
@@ -78,7 +82,7 @@ impl Variables {
         let registers = &b.program.threads[b.thread].registers;
         let name = variable_name(name);
         registers.iter().position(|cell| cell.name == name).ok_or_else(|| {
-            let parameters = self.parameters.iter().map(|known| &known.0);
+            let parameters = self.parameters.iter().map(|known| &known.name);
             let known = registers.iter().map(|cell| &cell.name).chain(parameters);
             let hint = suggestion(&name, known.filter(|known| !known.is_empty()));
             b.error(format!("`{name}` is neither a variable nor a parameter{hint}"))
