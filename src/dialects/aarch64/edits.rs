@@ -1,6 +1,6 @@
 //! AArch64's barriers, and the acquiring and releasing forms of its accesses.
 
-use super::instructions::atomic_parts;
+use super::access::atomic_parts;
 use crate::dialects::litmus::dmb;
 use crate::dialects::litmus::edits::{
     ACQUIRE, ATOMIC, Editable, Form, Forms, Price, RELEASE, price,

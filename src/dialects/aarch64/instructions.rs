@@ -1,12 +1,14 @@
 //! AArch64, after the Arm Architecture Reference Manual (DDI 0487), part C.
 
-use crate::dialects::litmus::assembly::{self, Address, Operand, Statement, numbered, unsupported};
+use super::access::{atomic, transfer};
+use super::operands::{extension, flexible, is_zero_register, read, shift_op, width, write};
+use crate::dialects::litmus::assembly::{self, Operand, Statement, numbered, unsupported};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::flags::{self, Carry};
 use crate::program::*;
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
-use Operand::{Immediate, Memory, Name, Shift};
+use Operand::{Immediate, Name, Shift};
 
 pub const BARRIERS: &[&str] = &[
     "DMB.SY",
@@ -29,95 +31,6 @@ pub const BARRIERS: &[&str] = &[
     "DSB.OSHST",
     "ISB",
 ];
-
-pub fn register_name(word: &str) -> Option<String> {
-    let special = if is_zero_register(word) {
-        Some("XZR")
-    } else {
-        word.eq_ignore_ascii_case("SP").then_some("SP")
-    };
-    numbered(word, "X", 30)
-        .or_else(|| numbered(word, "W", 30))
-        .map(|number| format!("X{number}"))
-        .or(special.map(String::from))
-}
-
-fn is_zero_register(word: &str) -> bool {
-    word.eq_ignore_ascii_case("WZR") || word.eq_ignore_ascii_case("XZR")
-}
-
-fn width(register: &str) -> u8 {
-    if register.starts_with(['W', 'w']) { 32 } else { 64 }
-}
-
-fn read(b: &mut Builder, register: &str) -> Result<Expr> {
-    if is_zero_register(register) {
-        return Ok(Expr::ZERO);
-    }
-    assembly::read(b, register, width(register))
-}
-
-fn write(b: &mut Builder, register: &str, value: Expr) -> Result<()> {
-    if !is_zero_register(register) {
-        assembly::write(b, register, width(register), value)?;
-    }
-    Ok(())
-}
-
-fn extension(word: &str) -> Option<Type> {
-    let bits = ["xtb", "xth", "xtw", "xtx"].iter().position(|size| word.get(1..) == Some(size))?;
-    word.starts_with(['s', 'u']).then(|| Type { bits: 8 << bits, signed: word.starts_with('s') })
-}
-
-fn shift_op(word: &str) -> Option<BinaryOp> {
-    let at = ["lsl", "lsr", "asr"].iter().position(|&name| name == word)?;
-    Some([BinaryOp::ShiftLeft, BinaryOp::ShiftRight, BinaryOp::ShiftRightSigned][at])
-}
-
-fn shifted(b: &Builder, value: Expr, bits: u8, kind: &str, amount: u64) -> Result<Expr> {
-    let kind = kind.to_ascii_lowercase();
-    match (extension(&kind), shift_op(&kind)) {
-        (Some(ty), _) => Ok(value.extend(ty).op(BinaryOp::ShiftLeft, amount)),
-        (_, Some(op)) => Ok(assembly::shift(op, value, amount.into(), bits)),
-        _ => Err(b.error(format!("expected a shift or an extension, found `{kind}`"))),
-    }
-}
-
-/// The last operand of an arithmetic instruction, with its shift or extension.
-fn flexible(b: &mut Builder, operands: &[Operand], bits: u8) -> Result<Expr> {
-    let value = match operands.first() {
-        Some(Name(register)) => read(b, register)?,
-        Some(Immediate(value)) => Expr::Constant(*value),
-        _ => return Err(b.error("expected a register or an immediate")),
-    };
-    match operands[1..] {
-        [] => Ok(value),
-        [Name(kind)] => shifted(b, value, bits, kind, 0),
-        [Shift(kind, amount)] => shifted(b, value, bits, kind, amount),
-        _ => Err(b.error("expected at most a shift or an extension after the operands")),
-    }
-}
-
-/// Evaluates an addressing mode, and updates the base if the mode is pre- or post-indexed.
-fn address(b: &mut Builder, mode: &Address, post_index: &[Operand]) -> Result<Expr> {
-    let offset = match (mode.index, mode.shift) {
-        (None, _) => Expr::Constant(mode.offset),
-        (Some(index), None) => read(b, index)?,
-        (Some(index), Some((kind, amount))) => {
-            flexible(b, &[Name(index), Shift(kind, amount)], 64)?
-        }
-    };
-    let address = read(b, mode.base)?.op(BinaryOp::Add, offset);
-    let step = match *post_index {
-        [] if !mode.writes_back => return Ok(address),
-        [] => 0,
-        [Immediate(step)] => step,
-        _ => return Err(b.error("expected at most an immediate after the address")),
-    };
-    let address = b.save(address);
-    write(b, mode.base, address.clone().op(BinaryOp::Add, step))?;
-    Ok(address)
-}
 
 fn arithmetic(
     b: &mut Builder,
@@ -247,131 +160,6 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
         _ => return Ok(false),
     }
     Ok(true)
-}
-
-/// The access's size and signedness, from the letters that end its mnemonic.
-fn sized(suffix: &str, register: &str) -> Option<Type> {
-    Some(match suffix {
-        "" => Type::unsigned(width(register)),
-        "b" => Type::unsigned(8),
-        "h" => Type::unsigned(16),
-        "sb" => Type::signed(8),
-        "sh" => Type::signed(16),
-        "sw" => Type::signed(32),
-        _ => return None,
-    })
-}
-
-/// Lowers the loads, stores and exclusives.
-fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
-    const STEMS: [(&str, &[&str]); 13] = [
-        ("ldr", &[]),
-        ("ldur", &[]),
-        ("ldar", &["A"]),
-        ("ldapr", &["Q"]),
-        ("ldapur", &["Q"]),
-        ("ldxr", &["X"]),
-        ("ldaxr", &["X", "A"]),
-        ("str", &[]),
-        ("stur", &[]),
-        ("stlr", &["L"]),
-        ("stlur", &["L"]),
-        ("stxr", &["X"]),
-        ("stlxr", &["X", "L"]),
-    ];
-    let Some((suffix, tags)) =
-        STEMS.iter().find_map(|(stem, tags)| Some((name.strip_prefix(stem)?, *tags)))
-    else {
-        return Ok(false);
-    };
-    let loads = name.starts_with("ld");
-    let exclusive = tags.contains(&"X");
-    let (status, data, mode, post_index) = match operands {
-        [Name(status), Name(data), Memory(mode)] if exclusive && !loads => {
-            (Some(status), data, mode, &[][..])
-        }
-        [Name(data), Memory(mode), post_index @ ..] if loads || !exclusive => {
-            (None, data, mode, post_index)
-        }
-        _ => return Ok(false),
-    };
-    let Some(ty) = sized(suffix, data).filter(|ty| loads || !ty.signed) else { return Ok(false) };
-    let value = read(b, data)?;
-    let value =
-        if !loads && (mode.writes_back || !post_index.is_empty()) { b.save(value) } else { value };
-    let access = Access::new(address(b, mode, post_index)?, ty.bits, marks(tags.iter().copied()));
-    let access = if tags.is_empty() { access.atomic(Atomicity::IfAligned) } else { access };
-    if loads {
-        let loaded = b.load(access, exclusive);
-        write(b, data, if ty.signed { loaded.extend(ty) } else { loaded })?;
-    } else if let Some(status) = status {
-        let stored = b.store_conditional(access, value).detached();
-        write(b, status, stored.equals_zero())?;
-    } else {
-        b.emit(Op::Store { access, value });
-    }
-    Ok(true)
-}
-
-pub const ATOMICS: [&str; 10] =
-    ["cas", "swp", "add", "clr", "eor", "set", "smax", "smin", "umax", "umin"];
-
-/// Splits an atomic's mnemonic into its stem, its ordering letters and its size letter.
-pub fn atomic_parts(name: &str) -> Option<(&str, &str, &str)> {
-    let prefix = if name.starts_with("ld") || name.starts_with("st") { 2 } else { 0 };
-    let known = if prefix == 0 { &ATOMICS[..2] } else { &ATOMICS[2..] };
-    let operation = known.iter().find(|operation| name[prefix..].starts_with(**operation))?;
-    let (stem, rest) = name.split_at(prefix + operation.len());
-    let (order, size) = rest.split_at(rest.trim_end_matches(['b', 'h']).len());
-    ["", "a", "l", "al"].contains(&order).then_some((stem, order, size))
-}
-
-/// Lowers `CAS`, `SWP`, and `LDADD` and `STADD` with their kin.
-fn atomic(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
-    let Some((stem, order, size)) = atomic_parts(name) else { return Ok(false) };
-    let (first, second, mode) = match *operands {
-        [Name(first), Name(second), Memory(mode)] if !stem.starts_with("st") => {
-            (first, second, mode)
-        }
-        [Name(first), Memory(mode)] if stem.starts_with("st") && !order.contains('a') => {
-            (first, "XZR", mode)
-        }
-        _ => return Ok(false),
-    };
-    let Some(ty) = sized(size, first) else { return Ok(false) };
-    let (result, operand) =
-        if stem == "cas" { (first, read(b, second)?) } else { (second, read(b, first)?) };
-    let load_tag =
-        if is_zero_register(result) { Some("NoRet") } else { order.contains('a').then_some("A") };
-    let access = Access::new(address(b, &mode, &[])?, ty.bits, marks(load_tag));
-    let (mut rmw, mut old) = b.rmw(access, |old| match &stem[2..] {
-        "add" => old.op(BinaryOp::Add, operand),
-        "clr" => old.op(BinaryOp::And, operand.inverted()),
-        "eor" => old.op(BinaryOp::Xor, operand),
-        "set" => old.op(BinaryOp::Or, operand),
-        _ if stem.len() == 3 => operand,
-        extreme => old.extreme(
-            operand,
-            Type { signed: extreme.starts_with('s'), ..ty },
-            extreme.ends_with("max"),
-        ),
-    });
-    rmw.store_marks = marks(order.contains('l').then_some("L"));
-    if stem == "cas" {
-        let expected = read(b, first)?.extend(ty);
-        let equal = old.clone().equals(expected.clone()).picking();
-        // A failing CAS may write the old value back. One that succeeds may leave its register
-        // as it was, so that later instructions need not wait for the load.
-        rmw.value = equal.clone().select(rmw.value, old.clone());
-        b.compare_and_swap(
-            &mut rmw,
-            expected.clone(),
-            equal.clone().op(BinaryOp::Or, Expr::Arbitrary),
-        );
-        old = Expr::Arbitrary.select(equal.select(expected, old.clone()), old);
-    }
-    b.emit_rmw(rmw);
-    write(b, result, old).map(|()| true)
 }
 
 fn missing_feature(name: &str, tokens: &[Lexeme]) -> Option<&'static str> {

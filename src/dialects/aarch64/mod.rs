@@ -1,7 +1,9 @@
 //! AArch64.
 
+mod access;
 mod edits;
 mod instructions;
+mod operands;
 
 use super::Dialect;
 use super::litmus::assembly::{self};
@@ -33,7 +35,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
 };
 
 static SYNTAX: Syntax =
-    Syntax::table(|word| assembly::symbolic(word).or_else(|| instructions::register_name(word)));
+    Syntax::table(|word| assembly::symbolic(word).or_else(|| operands::register_name(word)));
 
 static SPELLING: Templates = Templates {
     register: |nth| format!("X{nth}"),
