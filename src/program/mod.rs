@@ -14,7 +14,7 @@ mod vocabulary;
 pub use atomicity::{Atomicity, Cuts};
 pub use condition::{Comparison, Condition, Element, Observable, Operand, Prop, Quantifier};
 pub use expr::{BinaryOp, Expr, Type};
-pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, marks};
+pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, marks};
 pub use link::{LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, address_of, object_at, object_near};
 pub use tag::Tag;

@@ -70,22 +70,35 @@ pub fn transfer(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<boo
     Ok(true)
 }
 
-pub const ATOMICS: [&str; 10] =
-    ["cas", "swp", "add", "clr", "eor", "set", "smax", "smin", "umax", "umin"];
+const ATOMICS: [&str; 11] =
+    ["casp", "cas", "swp", "add", "clr", "eor", "set", "smax", "smin", "umax", "umin"];
 
 /// Splits an atomic's mnemonic into its stem, its ordering letters and its size letter.
 pub fn atomic_parts(name: &str) -> Option<(&str, &str, &str)> {
     let prefix = if name.starts_with("ld") || name.starts_with("st") { 2 } else { 0 };
-    let known = if prefix == 0 { &ATOMICS[..2] } else { &ATOMICS[2..] };
+    let known = if prefix == 0 { &ATOMICS[..3] } else { &ATOMICS[3..] };
     let operation = known.iter().find(|operation| name[prefix..].starts_with(**operation))?;
     let (stem, rest) = name.split_at(prefix + operation.len());
     let (order, size) = rest.split_at(rest.trim_end_matches(['b', 'h']).len());
     ["", "a", "l", "al"].contains(&order).then_some((stem, order, size))
 }
 
+/// A swap that fails may write the old value back.
+pub fn compare_and_swap(b: &mut Builder, rmw: &mut Rmw, expected: Expr, equal: &Expr) {
+    b.compare_and_swap(rmw, expected, equal.clone().op(BinaryOp::Or, Expr::Arbitrary));
+}
+
+/// What the compared register holds. A swap that succeeds may leave it as it was, so that later
+/// instructions need not wait for the load.
+pub fn after_swap(leaves_it: Expr, equal: &Expr, expected: Expr, old: Expr) -> Expr {
+    leaves_it.select(equal.clone().select(expected, old.clone()), old)
+}
+
 /// Lowers `CAS`, `SWP`, and `LDADD` and `STADD` with their kin.
 pub fn atomic(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
-    let Some((stem, order, size)) = atomic_parts(name) else { return Ok(false) };
+    let Some((stem, order, size)) = atomic_parts(name).filter(|parts| parts.0 != "casp") else {
+        return Ok(false);
+    };
     let (first, second, mode) = match *operands {
         [Name(first), Name(second), Memory(mode)] if !stem.starts_with("st") => {
             (first, second, mode)
@@ -117,15 +130,9 @@ pub fn atomic(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool>
     if stem == "cas" {
         let expected = read(b, first)?.extend(ty);
         let equal = old.clone().equals(expected.clone()).picking();
-        // A failing CAS may write the old value back. One that succeeds may leave its register
-        // as it was, so that later instructions need not wait for the load.
         rmw.value = equal.clone().select(rmw.value, old.clone());
-        b.compare_and_swap(
-            &mut rmw,
-            expected.clone(),
-            equal.clone().op(BinaryOp::Or, Expr::Arbitrary),
-        );
-        old = Expr::Arbitrary.select(equal.select(expected, old.clone()), old);
+        compare_and_swap(b, &mut rmw, expected.clone(), &equal);
+        old = after_swap(Expr::Arbitrary, &equal, expected, old);
     }
     b.emit_rmw(rmw);
     write(b, result, old).map(|()| true)

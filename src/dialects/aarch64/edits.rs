@@ -34,8 +34,14 @@ fn atomic(instruction: &Editable, name: &str) -> Option<Forms> {
 }
 
 fn transfer(instruction: &Editable, name: &str) -> Option<Forms> {
-    const FAMILIES: [&[&str]; 4] =
-        [&["ldr", "ldapr", "ldar"], &["str", "stlr"], &["ldxr", "ldaxr"], &["stxr", "stlxr"]];
+    const FAMILIES: [&[&str]; 6] = [
+        &["ldr", "ldapr", "ldar"],
+        &["str", "stlr"],
+        &["ldxr", "ldaxr"],
+        &["stxr", "stlxr"],
+        &["ldxp", "ldaxp"],
+        &["stxp", "stlxp"],
+    ];
     let (family, own, size) = FAMILIES.iter().find_map(|family| {
         family
             .iter()
@@ -52,8 +58,8 @@ fn transfer(instruction: &Editable, name: &str) -> Option<Forms> {
         // The bit ATOMIC ranks LDAPR above LDR and below LDAR.
         match *stem {
             "ldapr" => Form { guarantees: ATOMIC, ..ordered(0).priced(LDAPR) },
-            "ldar" | "ldaxr" => Form { guarantees: ATOMIC | ACQUIRE, ..ordered(ACQUIRE) },
-            "stlr" | "stlxr" => ordered(RELEASE),
+            "ldar" | "ldaxr" | "ldaxp" => Form { guarantees: ATOMIC | ACQUIRE, ..ordered(ACQUIRE) },
+            "stlr" | "stlxr" | "stlxp" => ordered(RELEASE),
             _ => ordered(0),
         }
     };

@@ -2,6 +2,7 @@
 
 use super::access::{atomic, transfer};
 use super::operands::{extension, flexible, is_zero_register, read, shift_op, width, write};
+use super::pairs;
 use crate::dialects::litmus::assembly::{self, Operand, Statement, numbered, unsupported};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::flags::{self, Carry};
@@ -174,8 +175,6 @@ fn missing_feature(name: &str, tokens: &[Lexeme]) -> Option<&'static str> {
             Some("instruction fetch or code addresses")
         }
         "stg" | "ldg" | "stzg" | "irg" => Some("memory tagging"),
-        "ldp" | "stp" | "ldpsw" | "ldnp" | "stnp" | "ldxp" | "stxp" | "ldaxp" | "stlxp"
-        | "casp" => Some("mixed-size accesses (pairs)"),
         _ if !branches
             && tokens.iter().any(|t| matches!(t.1, Token::Word(word) if vector(word))) =>
         {
@@ -194,6 +193,7 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let Statement { operands, .. } = Statement::bracketed(b, tokens)?;
     let known = transfer(b, &name, &operands)?
         || atomic(b, &name, &operands)?
+        || pairs::lower(b, &name, &operands)?
         || compute(b, &name, &operands)?;
     if known { Ok(()) } else { Err(unsupported(b, written, None)) }
 }

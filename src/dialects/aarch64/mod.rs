@@ -4,6 +4,7 @@ mod access;
 mod edits;
 mod instructions;
 mod operands;
+mod pairs;
 
 use super::Dialect;
 use super::litmus::assembly::{self};

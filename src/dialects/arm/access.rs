@@ -1,7 +1,8 @@
 //! Loads, stores and exclusives.
 
 use super::arithmetic::flexible;
-use super::registers::{WORD, read, write};
+use super::multiple;
+use super::registers::{WORD, number, read, write};
 use crate::dialects::litmus::assembly::Address;
 use crate::dialects::litmus::assembly::Operand::{self, Memory, Name, Shift};
 use crate::dialects::litmus::builder::Builder;
@@ -39,6 +40,22 @@ fn address(b: &mut Builder, mode: &Address, post_index: &[Operand]) -> Result<Ex
     Ok(address)
 }
 
+/// The one register or the two that are transferred, and the operands after them. The older syntax
+/// leaves the second out, as it is the next.
+fn data_registers<'o, 's>(
+    operands: &'o [Operand<'s>],
+    is_pair: bool,
+) -> Option<(Vec<String>, &'o [Operand<'s>])> {
+    Some(match *operands {
+        [Name(only), ref rest @ ..] if !is_pair => (vec![only.into()], rest),
+        [Name(lower), Name(upper), ref rest @ ..] => (vec![lower.into(), upper.into()], rest),
+        [Name(lower), ref rest @ ..] => {
+            (vec![lower.into(), format!("R{}", number(lower)? + 1)], rest)
+        }
+        _ => return None,
+    })
+}
+
 /// Gives false if `operation` does not take these operands. A `condition` that let the access run
 /// controls it, and nothing later.
 pub fn lower(
@@ -56,36 +73,48 @@ pub fn lower(
     let bits = match size.chars().last() {
         Some('b') => 8,
         Some('h') => 16,
+        Some('d') => 64,
         _ => 32,
     };
     let (status, operands) = match *operands {
         [Name(status), ref rest @ ..] if is_exclusive && !loads => (Some(status), rest),
         _ => (None, operands),
     };
-    let (data, mode, post_index) = match *operands {
-        [Name(data), Memory(mode), ref post_index @ ..] => (data, mode, post_index),
+    let Some((data, operands)) = data_registers(operands, bits == 64) else { return Ok(false) };
+    let (mode, post_index) = match *operands {
+        [Memory(mode), ref post_index @ ..] => (mode, post_index),
         // herd7's older tests leave the brackets out.
-        [Name(data), Name(base)] => (data, Address::at(base, 0), &[][..]),
+        [Name(base)] => (Address::at(base, 0), &[][..]),
         _ => return Ok(false),
     };
     let writes_back = mode.writes_back || !post_index.is_empty();
     if !tags.is_empty() && (writes_back || mode.index.is_some()) {
         return Ok(false);
     }
-    if writes_back && b.register_name(data) == b.register_name(mode.base) {
+    if writes_back && data.iter().any(|data| b.register_name(data) == b.register_name(mode.base)) {
         return Err(b.error("the base register is written back, so it cannot hold the data too"));
     }
-    let mut access = Access::new(address(b, &mode, post_index)?, bits, marks(tags.iter().copied()));
+    let address = address(b, &mode, post_index)?;
+    if bits == 64 && !is_exclusive {
+        return multiple::words(b, loads, &data, address, condition).map(|()| true);
+    }
+    let mut access = Access::new(address, bits, marks(tags.iter().copied()));
     if tags.is_empty() {
         access.atomicity = Atomicity::IfAligned;
     }
     access.links.extend(condition.map(|condition| (LinkKind::Control, condition)));
     if loads {
         let loaded = b.load(access, is_exclusive);
-        write(b, data, loaded.extend(Type { bits, signed: size.starts_with('s') }))?;
+        if let [_, upper] = &data[..] {
+            write(b, upper, loaded.clone().op(BinaryOp::ShiftRight, 32))?;
+        }
+        write(b, &data[0], loaded.extend(Type { bits, signed: size.starts_with('s') }))?;
         return Ok(true);
     }
-    let value = read(b, data)?;
+    let mut value = read(b, &data[0])?;
+    if let [_, upper] = &data[..] {
+        value = value.op(BinaryOp::Or, read(b, upper)?.op(BinaryOp::ShiftLeft, 32));
+    }
     let Some(status) = status else {
         b.emit(Op::Store { access, value });
         return Ok(true);

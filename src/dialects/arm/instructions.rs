@@ -3,9 +3,9 @@
 
 use super::mnemonic::{Kind, Mnemonic};
 use super::registers::{read, write};
-use super::{access, arithmetic, barriers};
+use super::{access, arithmetic, barriers, multiple};
 use crate::dialects::litmus::assembly::Operand::{self, Memory, Name};
-use crate::dialects::litmus::assembly::{Statement, unsupported};
+use crate::dialects::litmus::assembly::{RegisterList, Statement, unsupported};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::flags;
 use crate::program::{Expr, Op, Thread};
@@ -13,11 +13,7 @@ use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
 
 /// Stems that are known and not read, with what each needs.
-const MISSING: [(&[&str], &str); 4] = [
-    (
-        &["ldrd", "strd", "ldrexd", "strexd", "ldaexd", "stlexd", "ldm", "stm", "push", "pop"],
-        "mixed-size accesses (several registers)",
-    ),
+const MISSING: [(&[&str], &str); 3] = [
     (&["bl", "bx", "adr"], "instruction fetch or code addresses"),
     (&["svc", "mcr", "mrc", "eret"], "virtual memory or exceptions"),
     (&["v"], "vectors"),
@@ -41,6 +37,10 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
                 value @ ..,
             ],
         ) => conditionally(b, condition, |b| load_literal(b, to, value))?,
+        (Some(Mnemonic { kind: Kind::Multiple, operation, condition }), _) => {
+            let list = RegisterList::parse(b, tokens)?;
+            conditional_access(b, condition, |b, test| multiple::lower(b, operation, &list, test))?
+        }
         (Some(mnemonic), _) => {
             let Statement { operands, .. } = Statement::bracketed(b, tokens)?;
             conditional(b, &mnemonic, &operands)?
@@ -102,13 +102,13 @@ fn conditionally(
 /// registers that the access would write.
 fn conditional_access(
     b: &mut Builder,
-    operation: &str,
-    operands: &[Operand],
-    code: &str,
+    condition: Option<&str>,
+    lower: impl FnOnce(&mut Builder, Option<Expr>) -> Result<bool>,
 ) -> Result<bool> {
+    let Some(code) = condition else { return lower(b, None) };
     let test = flags::nzcv_test(b, code)?;
     let skip = b.branch(test.clone().equals_zero().detached());
-    let is_known = access::lower(b, operation, operands, Some(test.clone()))?;
+    let is_known = lower(b, Some(test.clone()))?;
     b.land(skip);
     let Thread { code, registers, .. } = &b.program.threads[b.thread];
     let written = code[skip..].iter().flat_map(|each| each.op.results());
@@ -127,14 +127,15 @@ fn conditional(b: &mut Builder, mnemonic: &Mnemonic, operands: &[Operand]) -> Re
         (Kind::Compute { sets_flags }, ..) => {
             conditionally(b, condition, |b| arithmetic::lower(b, operation, sets_flags, operands))
         }
-        (Kind::Access, _, None) => access::lower(b, operation, operands, None),
-        (Kind::Access, _, Some(code)) => conditional_access(b, operation, operands, code),
+        (Kind::Access, ..) => {
+            conditional_access(b, condition, |b, test| access::lower(b, operation, operands, test))
+        }
         (Kind::Branch, [Name(label)], _) => {
             let test = flags::nzcv_test(b, condition.unwrap_or("al"))?;
             b.jump(test, label);
             Ok(true)
         }
-        (Kind::Branch, ..) => Ok(false),
+        (Kind::Branch | Kind::Multiple, ..) => Ok(false),
         (Kind::Hint, [Memory(mode)], _) if operation.starts_with("pld") => {
             read(b, mode.base).map(|_| !mode.writes_back)
         }

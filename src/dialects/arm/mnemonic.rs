@@ -12,15 +12,23 @@ const COMPUTING: &[&str] =
 const ACCESSES: &[&str] = &[
     "ldr", "ldrb", "ldrh", "ldrsb", "ldrsh", "lda", "ldab", "ldah", "ldrex", "ldrexb", "ldrexh",
     "ldaex", "ldaexb", "ldaexh", "str", "strb", "strh", "stl", "stlb", "stlh", "strex", "strexb",
-    "strexh", "stlex", "stlexb", "stlexh",
+    "strexh", "stlex", "stlexb", "stlexh", "ldrd", "strd", "ldrexd", "ldaexd", "strexd", "stlexd",
+];
+const MULTIPLE: &[&str] = &[
+    "ldm", "ldmia", "ldmib", "ldmda", "ldmdb", "ldmfd", "ldmed", "ldmfa", "ldmea", "pop", "stm",
+    "stmia", "stmib", "stmda", "stmdb", "stmfd", "stmed", "stmfa", "stmea", "push",
 ];
 /// They change no register and no memory. A `WFE` may end at any time.
 const HINTS: &[&str] = &["nop", "yield", "wfe", "sev", "pld", "pldw"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
-    Compute { sets_flags: bool },
+    Compute {
+        sets_flags: bool,
+    },
     Access,
+    /// It takes a list of registers.
+    Multiple,
     Branch,
     Hint,
 }
@@ -48,11 +56,12 @@ impl Mnemonic {
     }
 
     fn bare(name: &str) -> Option<Mnemonic> {
-        let classes: [(&[&str], Option<&str>, Kind); 6] = [
+        let classes: [(&[&str], Option<&str>, Kind); 7] = [
             (FLAG_SETTING, Some(name), Kind::Compute { sets_flags: false }),
             (FLAG_SETTING, name.strip_suffix('s'), Kind::Compute { sets_flags: true }),
             (COMPUTING, Some(name), Kind::Compute { sets_flags: false }),
             (ACCESSES, Some(name), Kind::Access),
+            (MULTIPLE, Some(name), Kind::Multiple),
             (&["b"], Some(name), Kind::Branch),
             (HINTS, Some(name), Kind::Hint),
         ];

@@ -5,6 +5,7 @@ mod arithmetic;
 mod barriers;
 mod instructions;
 mod mnemonic;
+mod multiple;
 mod registers;
 
 use super::Dialect;

@@ -62,6 +62,21 @@ impl<'s> Statement<'s> {
     }
 }
 
+/// The operands of an instruction that transfers several registers.
+pub struct RegisterList<'s> {
+    pub base: Option<&'s str>,
+    pub writes_back: bool,
+    /// Each is one register, or the first and the last of several.
+    pub runs: Vec<(&'s str, Option<&'s str>)>,
+}
+
+impl<'s> RegisterList<'s> {
+    pub fn parse(b: &Builder, tokens: &[Lexeme<'s>]) -> Result<Self> {
+        let parser = bracketed::RegisterListParser::new();
+        parse::run(&b.program.source, tokens, "the instruction", |input| parser.parse(input))
+    }
+}
+
 /// herd7's symbolic register, such as `%x0`, which stands for any that is free.
 pub fn symbolic(word: &str) -> Option<String> {
     word.starts_with('%').then(|| word.to_lowercase())

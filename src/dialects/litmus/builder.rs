@@ -236,6 +236,24 @@ impl Builder {
         Expr::Register(to)
     }
 
+    /// Runs `each` for every item, and leaves their events unordered.
+    pub fn unsequenced<T, R>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        mut each: impl FnMut(&mut Self, T) -> R,
+    ) -> Vec<R> {
+        let mut results = Vec::new();
+        self.emit(Op::Unsequenced(Bracket::Open));
+        for item in items {
+            if !results.is_empty() {
+                self.emit(Op::Unsequenced(Bracket::Next));
+            }
+            results.push(each(self, item));
+        }
+        self.emit(Op::Unsequenced(Bracket::Close));
+        results
+    }
+
     /// Gives the reservation up, so that the next store-conditional fails.
     pub fn clear_monitor(&mut self) {
         let monitor = self.role(MONITOR);

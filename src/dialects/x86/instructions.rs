@@ -62,9 +62,11 @@ pub fn register(mode: Mode, word: &str) -> Option<Register> {
 }
 
 /// An operand with its names resolved.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 enum Place {
     Register(RegisterId, u8),
+    /// Bits 8 to 15, as in `AH`.
+    HighByte(RegisterId),
     Constant(Expr),
     Memory(Expr, Option<u8>),
 }
@@ -77,6 +79,10 @@ struct Lowering<'b> {
 }
 
 fn named(b: &mut Builder, mode: Mode, word: &str) -> Result<Place> {
+    let name = word.trim_start_matches('%').to_ascii_lowercase();
+    if let "ah" | "bh" | "ch" | "dh" = name.as_str() {
+        return Ok(Place::HighByte(assembly::register(b, &name.replace('h', "x"))?));
+    }
     match register(mode, word) {
         Some(Register { name, bits }) => Ok(Place::Register(b.register(&name), bits)),
         None if word.to_ascii_lowercase().contains("mm") => {
@@ -120,6 +126,9 @@ impl Lowering<'_> {
             Place::Register(register, bits) => {
                 Expr::Register(*register).extend(Type::unsigned(*bits))
             }
+            Place::HighByte(register) => {
+                Expr::Register(*register).op(BinaryOp::ShiftRight, 8).extend(Type::unsigned(8))
+            }
             Place::Constant(value) => value.clone(),
             Place::Memory(address, _) => self.b.load(self.access(address), false),
         }
@@ -135,6 +144,11 @@ impl Lowering<'_> {
                     register,
                     if bits < 32 { kept().op(BinaryOp::Or, value) } else { value },
                 );
+            }
+            Place::HighByte(register) => {
+                let kept = Expr::Register(register).op(BinaryOp::And, !0xff00);
+                let byte = value.extend(Type::unsigned(8)).op(BinaryOp::ShiftLeft, 8);
+                self.b.assign(register, kept.op(BinaryOp::Or, byte));
             }
             Place::Memory(ref address, _) => {
                 self.b.emit(Op::Store { access: self.access(address), value })
@@ -168,6 +182,37 @@ impl Lowering<'_> {
         flags::set_flags(self.b, &result, self.bits, carry);
     }
 
+    /// Compares memory with `DX:AX` and, if they are equal, stores `CX:BX`. Else it stores what it
+    /// loaded, and puts that in `DX:AX`.
+    fn exchange_pair(&mut self, address: &Expr, is_wide: bool) -> Result<()> {
+        if !self.locked || (is_wide && matches!(self.mode, Mode::Bits32)) {
+            return Err(self.b.error("expected LOCK CMPXCHG8B or, on X86_64, LOCK CMPXCHG16B"));
+        }
+        self.bits = if is_wide { 64 } else { 32 };
+        let ty = Type::unsigned(self.bits);
+        let [ax, dx, bx, cx] =
+            ["ax", "dx", "bx", "cx"].map(|name| assembly::register(self.b, name));
+        let (compared, new) = ([ax?, dx?], [bx?, cx?]);
+        let (mut rmw, lower) = self.b.rmw(self.access(address), |old| old);
+        let to = self.b.scratch();
+        let old = [lower, Expr::Register(to)];
+        let [low, high] =
+            [0, 1].map(|half| Expr::Register(compared[half]).extend(ty).equals(old[half].clone()));
+        let equal = low.op(BinaryOp::And, high);
+        let [lower, value] =
+            [0, 1].map(|half| equal.clone().select(Expr::Register(new[half]), old[half].clone()));
+        let access = if is_wide { rmw.access.atomic(Atomicity::Aligned) } else { rmw.access };
+        (rmw.value, rmw.access) = (lower, access.paired(SecondHalf { to, value }));
+        self.b.emit_rmw(rmw);
+        let zero_flag = self.b.role("Z");
+        self.b.assign(zero_flag, equal);
+        for (register, old) in compared.into_iter().zip(old) {
+            self.b
+                .assign(register, Expr::Register(zero_flag).select(Expr::Register(register), old));
+        }
+        Ok(())
+    }
+
     /// `places` are in Intel's order: the destination first.
     fn lower(&mut self, name: &str, places: &[Place]) -> Result<bool> {
         let op = match name {
@@ -194,14 +239,12 @@ impl Lowering<'_> {
                 self.flags(op, x, y);
             }
             ("add" | "sub" | "and" | "or" | "xor", [to, by])
-            | ("xadd", [to, by @ Place::Register(..)]) => {
+            | ("xadd", [to, by @ (Place::Register(..) | Place::HighByte(_))]) => {
                 let operand = self.read(by);
                 let operand = self.b.save(operand);
                 let old = self.modify(to, |old| old.op(op, operand.clone()))?;
                 self.flags(op, old.clone(), operand);
-                if name == "xadd"
-                    && !matches!((to, by), (Place::Register(a, _), Place::Register(b, _)) if a == b)
-                {
+                if name == "xadd" && to != by {
                     self.write(by, old)?;
                 }
             }
@@ -219,14 +262,18 @@ impl Lowering<'_> {
             ("not", [to]) => drop(self.modify(to, Expr::inverted)?),
             (
                 "xchg",
-                [other, register @ Place::Register(..)] | [register @ Place::Register(..), other],
+                [other, register @ (Place::Register(..) | Place::HighByte(_))]
+                | [register @ (Place::Register(..) | Place::HighByte(_)), other],
             ) => {
                 self.locked = true;
                 let value = self.read(register);
                 let old = self.modify(other, |_| value)?;
                 self.write(register, old)?;
             }
-            ("cmpxchg", [to, from @ Place::Register(..)]) => {
+            ("cmpxchg8b" | "cmpxchg16b", [Place::Memory(address, _)]) => {
+                self.exchange_pair(address, name == "cmpxchg16b")?
+            }
+            ("cmpxchg", [to, from @ (Place::Register(..) | Place::HighByte(_))]) => {
                 let Place::Register(rax, _) = named(self.b, self.mode, "eax")? else {
                     return Ok(false);
                 };
@@ -262,8 +309,22 @@ impl Lowering<'_> {
     }
 }
 
-const LOCKABLE: [&str; 12] =
-    ["add", "sub", "and", "or", "xor", "inc", "dec", "neg", "not", "xadd", "xchg", "cmpxchg"];
+const LOCKABLE: [&str; 14] = [
+    "add",
+    "sub",
+    "and",
+    "or",
+    "xor",
+    "inc",
+    "dec",
+    "neg",
+    "not",
+    "xadd",
+    "xchg",
+    "cmpxchg",
+    "cmpxchg8b",
+    "cmpxchg16b",
+];
 
 /// Splits AT&T's size letter from a mnemonic. The size of an extending move is its source's.
 fn split_size(name: &str) -> (&str, Option<u8>) {
@@ -347,6 +408,7 @@ pub fn instruction(b: &mut Builder, mode: Mode, tokens: &[Lexeme]) -> Result<()>
     }
     let size = |place: &Place| match *place {
         Place::Register(_, bits) => Some(bits),
+        Place::HighByte(_) => Some(8),
         Place::Memory(_, bits) => bits,
         Place::Constant(_) => None,
     };
