@@ -56,7 +56,7 @@ pub fn graph(panels: &[Panel]) -> String {
             text += &format!("    {{ rank=same; {} [style=invis]; }}\n", heads.join(" -> "));
         }
         for arrow in &diagram.arrows {
-            let label = quoted(std::slice::from_ref(&arrow.label));
+            let label = quoted(&[arrow.text()]);
             let colour = super::svg::colour(arrow);
             text += &format!(
                 "    e{at}_{} -> e{at}_{} [xlabel={label}, color=\"{colour}\", fontcolor=\"{colour}\", constraint=false];\n",

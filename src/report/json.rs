@@ -7,8 +7,8 @@ use crate::queries::explain::cycle::Cycle;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
-use crate::queries::witness::Witness;
 use crate::queries::witness::line::Line;
+use crate::queries::witness::{Origin, Witness};
 use crate::support::source::is_unprintable;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
@@ -80,11 +80,14 @@ fn event(line: &Line) -> Json {
 }
 
 pub fn witness(witness: &Witness) -> Json {
-    let step = |(line, source): &(Line, Option<String>)| {
-        merge(
-            event(line),
-            source.as_ref().map_or(json!({}), |store| json!({ "reads_from": store })),
-        )
+    let step = |(line, origins): &(Line, Vec<Origin>)| {
+        let part = |origin: &Origin| json!({ "bytes": origin.bytes, "store": origin.store });
+        let read = match &origins[..] {
+            [] => json!({}),
+            [only] => json!({ "reads_from": only.store }),
+            several => json!({ "reads_from_parts": several.iter().map(part).collect_vec() }),
+        };
+        merge(event(line), read)
     };
     let mut object = json!({
         "order": (["thread", "observation", "interleaving"][witness.order as usize]),
@@ -100,7 +103,8 @@ pub fn witness(witness: &Witness) -> Json {
 
 fn cycle(cycle: &Cycle) -> Json {
     let edges = cycle.steps.iter().map(|step| {
-        json!({ "from": event(&step.from), "to": step.to, "label": step.label, "within": step.within, "relation": step.relation, "note": step.note })
+        let edge = json!({ "from": event(&step.from), "to": step.to, "label": step.label, "within": step.within, "relation": step.relation, "note": step.note });
+        merge(edge, step.bytes.as_ref().map_or(json!({}), |bytes| json!({ "bytes": bytes })))
     });
     json!({ "rule": cycle.rule, "case": cycle.case, "edges": edges.collect_vec() })
 }

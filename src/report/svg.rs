@@ -174,9 +174,9 @@ fn diagram(diagram: &Diagram) -> Drawing {
             polygon points=(head(*curve)) fill=(colour(arrow)) {}
         }
         @for (arrow, _, (x, y)) in &arrows {
-            @let width = (width_of(&arrow.label) + 6.0).round();
+            @let width = (width_of(&arrow.text()) + 6.0).round();
             rect x=((x - width / 2.0).round()) y=((y - 8.0).round()) width=(width) height="16" rx="3" fill="white" {}
-            text x=(x.round()) y=((y + 4.0).round()) text-anchor="middle" fill=(colour(arrow)) { (arrow.label) }
+            text x=(x.round()) y=((y + 4.0).round()) text-anchor="middle" fill=(colour(arrow)) { (arrow.text()) }
         }
     };
     let rows = diagram.columns.iter().map(|column| column.1.len()).max().unwrap_or(0);

@@ -10,9 +10,9 @@ use crate::queries::explain::cycle::Cycle;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
-use crate::queries::witness::Order;
 use crate::queries::witness::Witness;
 use crate::queries::witness::line::Line;
+use crate::queries::witness::{Order, Origin};
 use anstyle::{AnsiColor, Style};
 use itertools::Itertools;
 use std::time::Duration;
@@ -197,24 +197,24 @@ pub fn witness(witness: &Witness) -> String {
     );
     // One line serves for the masters that observe a store one after another.
     let runs = witness.lines.chunk_by(|a, b| a.0.event == b.0.event).collect_vec();
-    let observers = |run: &[(Line, Option<String>)]| {
+    let observers = |run: &[(Line, Vec<Origin>)]| {
         run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ")
     };
     let width = runs.iter().map(|run| observers(run).chars().count()).max().unwrap_or(0).min(16);
     for run in runs {
-        let (line, source) = &run[0];
+        let (line, origins) = &run[0];
         let by = match run.len() {
             _ if witness.order != Order::Observed => String::new(),
             1 => format!("{:width$} observes ", observers(run)),
             _ => format!("{:width$} observe  ", observers(run)),
         };
-        let source = source.as_ref().map_or(String::new(), |store| {
-            if store.starts_with("init ") {
-                ", the initial value".into()
-            } else {
-                format!(", from {store}")
-            }
-        });
+        let origin = |Origin { store, is_initial, bytes }: &Origin| match (bytes, is_initial) {
+            (None, true) => ", the initial value".to_owned(),
+            (None, false) => format!(", from {store}"),
+            (Some(bytes), true) => format!("; {bytes} initial"),
+            (Some(bytes), false) => format!("; {bytes} from {store}"),
+        };
+        let source = origins.iter().map(origin).join("");
         text += &format!("  {by}{}{source}\n", event(line));
     }
     for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread)

@@ -1,8 +1,10 @@
 //! A case of a refutation as a cycle that a person can follow.
 
 use super::wording::{assumption, wording};
-use crate::engines::events::{Case, Edge, Fact, Premise};
+use crate::engines::events::{Basis, Case, Edge, Fact, Premise};
+use crate::program::LinkKind;
 use crate::queries::problem::Problem;
+use crate::queries::witness::bytes;
 use crate::queries::witness::diagram::{Arrow, Diagram};
 use crate::queries::witness::line::Line;
 use itertools::Itertools;
@@ -17,6 +19,8 @@ pub struct CycleEdge {
     /// What the edge comes down to, such as `po` or `rf`.
     pub relation: &'static str,
     pub note: String,
+    /// The bytes that it is about, where its ends have others too.
+    pub bytes: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -34,13 +38,16 @@ impl Cycle {
     pub fn new(problem: &Problem, case: &Case) -> Cycle {
         let events = &problem.events;
         let observes = problem.rules.is_observation_order();
-        let known = |event| {
+        let is_read = |event| {
             case.premises.iter().any(|l| {
                 l.holds
                     && matches!(l.premise, Premise::Fact(Fact::Reads { load, .. }) if load == event)
             })
         };
+        let known = |event| events.parts(event).all(is_read);
         let mut edges = case.edges.clone();
+        // An access is shown once, so a step between its parts leads nowhere.
+        edges.retain(|edge| edge.basis != Basis::Link(LinkKind::SameAccess));
         let first = edges
             .iter()
             .position_min_by_key(|edge| (events.is_initial(edge.from), edge.from, edge.observer));
@@ -57,12 +64,16 @@ impl Cycle {
                 .observed_by(events, edge.observer);
             let note =
                 if observes || label == relation { note } else { format!("{relation}: {note}") };
-            CycleEdge { from, to: events.name(edge.to), label, within, relation, note }
+            let bytes = bytes::shared(events, &case.example, &[(edge.from, edge.to)])
+                .filter(|_| matches!(relation, "rf" | "fr" | "co" | "final"));
+            let note = bytes.iter().fold(note, |note, bytes| format!("{note}, at {bytes}"));
+            CycleEdge { from, to: events.name(edge.to), label, within, relation, note, bytes }
         };
         let steps = edges.iter().map(step).collect_vec();
         let arrows = edges.iter().zip(&steps).map(|(edge, step)| Arrow {
-            from: edge.from,
-            to: edge.to,
+            from: step.from.event,
+            to: events[edge.to].whole.first,
+            bytes: step.bytes.clone(),
             label: step.label.clone(),
             alarming: true,
         });

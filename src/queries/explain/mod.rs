@@ -197,7 +197,10 @@ fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Resu
                 op: BinaryOp::Equal,
                 left: Operand::Final(observable),
                 right: Operand::Constant(value),
-            }) => !events.domains[events.finals[&observable].index()].values.contains(&value),
+            }) => {
+                let domain = &events.domains[events.finals[&observable].index()];
+                !domain.open && !domain.values.contains(&value)
+            }
             _ => false,
         };
         let cause = if unwritten {

@@ -9,7 +9,7 @@ use crate::program::hsa;
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
 use crate::queries::witness::line::Line;
-use crate::queries::witness::{self, Witness};
+use crate::queries::witness::{self, Witness, bytes};
 use crate::support::error::{Error, Result};
 use crate::support::relation::Relation;
 use itertools::Itertools;
@@ -87,9 +87,10 @@ pub fn explain_flag(
     let label = if is_race { "race".to_owned() } else { problem.rules.flag_name(flag) };
     witness.diagram.arrows.extend(
         pair.filter(|(a, b)| a != b && !events.is_initial(*a.min(b))).map(|(from, to)| Arrow {
-            from,
-            to,
+            from: events[from].whole.first,
+            to: events[to].whole.first,
             label,
+            bytes: bytes::shared(events, &execution, &[(from, to)]),
             alarming: true,
         }),
     );

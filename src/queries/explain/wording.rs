@@ -1,9 +1,11 @@
 //! The words for a cycle's edges, and for what a case assumes.
 
-use crate::engines::events::{Basis, Edge, Events, Fact, Literal, Premise};
+use crate::engines::events::{Basis, Edge, EventId, Events, Fact, Literal, Premise, Term};
 use crate::model::ModelKind;
 use crate::program::LinkKind;
 use crate::queries::problem::Problem;
+use crate::queries::witness::bytes::is_split;
+use itertools::Itertools;
 
 /// An edge's relation, and the words for it. "It" is the event that the edge leaves.
 pub fn wording(events: &Events, edge: &Edge, observes: bool) -> (&'static str, String) {
@@ -83,6 +85,18 @@ pub fn wording(events: &Events, edge: &Edge, observes: bool) -> (&'static str, S
     }
 }
 
+/// Where two parts meet, if the names of their accesses do not say it.
+fn which_bytes(events: &Events, a: EventId, b: EventId) -> String {
+    if !(is_split(events, a) || is_split(events, b)) {
+        return String::new();
+    }
+    let shared = events[a].locations.iter().filter(|at| events[b].at(at.0) != Term::FALSE);
+    match shared.exactly_one() {
+        Ok(&(location, _)) => format!(" at {}", events.location_name(location)),
+        Err(_) => format!(" at offset {} of {}", events[a].offset, events.name(a)),
+    }
+}
+
 pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Option<String> {
     let events = &problem.events;
     let program = &problem.program;
@@ -90,12 +104,12 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
     let either = |yes: &'static str, no| if holds { yes } else { no };
     Some(match premise {
         Premise::Fact(Fact::Reads { store, load }) => {
-            let store = if events.is_initial(store) {
-                format!("the initial {}", events.location_name(store))
+            let (store, at) = if events.is_initial(store) {
+                (format!("the initial {}", events.location_name(store)), String::new())
             } else {
-                name(store)
+                (name(store), which_bytes(events, load, store))
             };
-            format!("{} {} {store}", name(load), either("reads", "does not read"))
+            format!("{} {} {store}{at}", name(load), either("reads", "does not read"))
         }
         Premise::Fact(Fact::Last { store, location }) => format!(
             "{} {} the last store to {}",
@@ -151,11 +165,12 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
                 ModelKind::ObservationOrder => None,
             };
             format!(
-                "{} comes {} {} in {}",
+                "{} comes {} {} in {}{}",
                 name(a),
                 either("before", "after"),
                 name(b),
-                order.as_deref().unwrap_or("the model's order")
+                order.as_deref().unwrap_or("the model's order"),
+                which_bytes(events, a, b)
             )
         }
         Premise::Chosen(..) => return None,

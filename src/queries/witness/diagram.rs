@@ -1,5 +1,6 @@
 //! Events in a column a thread, with arrows between them, ready to draw.
 
+use super::bytes;
 use super::line::Line;
 use crate::engines::events::{EventId, Events, Execution};
 use itertools::Itertools;
@@ -9,8 +10,38 @@ pub struct Arrow {
     pub from: EventId,
     pub to: EventId,
     pub label: String,
+    /// The bytes that it is about, where its ends have others too.
+    pub bytes: Option<String>,
     /// Part of a cycle or a race.
     pub alarming: bool,
+}
+
+impl Arrow {
+    /// One arrow for each two accesses whose parts `pairs` relate.
+    pub fn between(
+        events: &Events,
+        execution: &Execution,
+        label: &str,
+        pairs: impl IntoIterator<Item = (EventId, EventId)>,
+    ) -> Vec<Arrow> {
+        let wholes = |&(a, b): &(EventId, EventId)| (events[a].whole.first, events[b].whole.first);
+        let pairs = pairs.into_iter().collect_vec();
+        let parts = pairs.iter().copied().into_group_map_by(wholes);
+        let arrow = |(from, to)| Arrow {
+            from,
+            to,
+            label: label.into(),
+            bytes: bytes::shared(events, execution, &parts[&(from, to)]),
+            alarming: false,
+        };
+        pairs.iter().map(wholes).unique().map(arrow).collect()
+    }
+
+    pub fn text(&self) -> String {
+        self.bytes
+            .as_ref()
+            .map_or_else(|| self.label.clone(), |bytes| format!("{} ({bytes})", self.label))
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -39,7 +70,7 @@ impl Diagram {
             }
         };
         let lines = events
-            .ids()
+            .wholes()
             .filter(|&event| shown(event))
             .map(|event| Line::new(events, execution, event, known(event)));
         let title = |thread: Option<usize>| {

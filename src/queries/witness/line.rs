@@ -1,11 +1,13 @@
 //! One event as it happened, in the test's own terms.
 
+use super::bytes::{self, Extent};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::program::{LinkKind, Type, Value};
 
-/// An event as it happened.
+/// A whole access, or another event, as it happened.
 #[derive(Clone, Debug)]
 pub struct Line {
+    /// Its first part.
     pub event: EventId,
     pub thread: Option<usize>,
     /// Such as `P2.3`.
@@ -25,25 +27,33 @@ impl Line {
     /// Values that the case leaves open are not `known`, and not shown.
     pub fn new(events: &Events, execution: &Execution, event: EventId, known: bool) -> Line {
         let program = &events.program;
+        let event = events[event].whole.first;
         let this = &events[event];
-        let place = execution
-            .location(events, event)
-            .filter(|_| known || this.locations.len() == 1)
-            .map(|at| &program.objects[events.locations[at].object]);
-        let value =
-            |term| program.value(place.map_or(Type::LONG, |cell| cell.ty), execution.value(term));
-        let loaded = (this.reads() && known).then(|| value(this.loaded));
-        let stored = (this.writes() && (known || events.terms.as_constant(this.stored).is_some()))
-            .then(|| value(this.stored));
-        let location = place.map(|cell| cell.name.clone());
+        let extent = Extent::of(events, execution, event);
+        let faults = extent.is_none() && this.has_address() && execution.executes(events, event);
+        let place = extent.filter(|_| known || this.locations.len() == 1 || this.thread.is_none());
+        let value = |term| {
+            let bits = bytes::joined(events, execution, event, term);
+            match &place {
+                Some(place) if this.thread.is_none() => place.initial(events),
+                Some(place) => place.value(events, bits),
+                None => program.value(Type::LONG, bits as u64),
+            }
+        };
+        let is_constant = |part: EventId| events.terms.as_constant(events[part].stored).is_some();
+        let is_sure = known || (events.parts(event).all(is_constant) && this.whole.bytes <= 8);
+        let loaded = (this.reads() && known && !faults).then(|| value(|part| part.loaded));
+        let stored = (this.writes() && is_sure && !faults).then(|| value(|part| part.stored));
+        let location = place.as_ref().map(|place| place.name(events));
+        let in_hex = place.is_some_and(|place| place.is_in_pieces(events));
+        let equals = |value: &Option<Value>| match value {
+            Some(Value::Number(number @ 10..)) if in_hex => format!(" = {number:#x}"),
+            Some(value) => format!(" = {value}"),
+            None => String::new(),
+        };
         let instruction = program.text(this.span);
         let name = location.as_deref().unwrap_or("memory");
-        let effect = |verb: &str, value: &Option<Value>| {
-            format!(
-                "{verb} {name}{}",
-                value.as_ref().map_or(String::new(), |value| format!(" = {value}"))
-            )
-        };
+        let effect = |verb: &str, value| format!("{verb} {name}{}", equals(value));
         let is_half = events
             .links
             .iter()
@@ -52,9 +62,8 @@ impl Line {
             && !is_half
             && events.terms.as_constant(this.address).is_some();
         let text = match (this.kind, &loaded) {
-            _ if this.thread.is_none() => {
-                stored.as_ref().map_or(String::new(), |value| format!("= {value}"))
-            }
+            _ if this.thread.is_none() => equals(&stored).trim_start().to_owned(),
+            _ if faults => format!("{instruction}  (faults)"),
             (Kind::Fence | Kind::Own { .. }, _) => instruction.clone(),
             (Kind::Load, Some(value))
                 if plain

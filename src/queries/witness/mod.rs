@@ -1,5 +1,6 @@
 //! An execution that reaches an outcome, in the test's own terms.
 
+pub mod bytes;
 pub mod diagram;
 pub mod line;
 
@@ -22,11 +23,37 @@ pub enum Order {
     Interleaved,
 }
 
+/// A store that a load reads.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub store: String,
+    pub is_initial: bool,
+    /// Which bytes come from it, if the load reads other stores too.
+    pub bytes: Option<String>,
+}
+
+fn origins(events: &Events, execution: &Execution, load: EventId) -> Vec<Origin> {
+    let read = |part| {
+        Some((events[execution.sources[part]?].whole.first, execution.location(events, part)?))
+    };
+    let reads = events.parts(load).filter_map(read).collect_vec();
+    let stores = reads.iter().map(|read| read.0).unique().collect_vec();
+    let origin = |&store: &EventId| {
+        let locations = reads.iter().filter(|read| read.0 == store).map(|read| read.1);
+        Origin {
+            store: events.name(store),
+            is_initial: events.is_initial(store),
+            bytes: (stores.len() > 1).then(|| bytes::name(events, locations)),
+        }
+    };
+    stores.iter().map(origin).collect()
+}
+
 #[derive(Clone, Debug)]
 pub struct Witness {
     pub order: Order,
-    /// With the store that each load reads.
-    pub lines: Vec<(Line, Option<String>)>,
+    /// With the stores that each load reads.
+    pub lines: Vec<(Line, Vec<Origin>)>,
     /// Each location's stores, in order.
     pub coherence: Vec<(String, Vec<String>)>,
     /// The threads that are still in a loop. If there are any, the state is empty.
@@ -42,12 +69,12 @@ impl Witness {
         let line = |event, master| {
             (
                 Line::new(events, execution, event, true).observed_by(events, master),
-                execution.sources[event].map(|store| events.name(store)),
+                origins(events, execution, event),
             )
         };
         let is_ordered = problem.rules.is_observation_order();
         let executed = events
-            .ids()
+            .wholes()
             .filter(|&event| !events.is_initial(event) && execution.executes(events, event));
         let lines = match is_ordered {
             true => {
@@ -72,30 +99,25 @@ impl Witness {
             .into_iter()
             .sorted()
             .collect_vec();
-        let arrow = |label: &'static str| {
-            move |(from, to)| Arrow { from, to, label: label.into(), alarming: false }
-        };
-        let reads =
-            events.ids().filter_map(|load| Some((execution.sources[load]?, load))).map(arrow("rf"));
-        let overwrites = by_location
-            .iter()
-            .flat_map(|(_, stores)| stores.iter().copied().tuple_windows())
-            .map(arrow("co"));
+        let arrows = |label, pairs: Vec<_>| Arrow::between(events, execution, label, pairs);
+        let reads = events.ids().filter_map(|load| Some((execution.sources[load]?, load)));
+        let overwrites =
+            by_location.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows());
         let contested = by_location.iter().filter(|(_, stores)| stores.len() > 1);
+        let contested = contested.chunk_by(|(_, stores)| {
+            stores.iter().map(|&store| events[store].whole.first).collect_vec()
+        });
+        let coherence = contested.into_iter().map(|(stores, run)| {
+            let names = stores.into_iter().map(|store| events.name(store)).collect();
+            (bytes::name(events, run.map(|(location, _)| *location)), names)
+        });
         let unfinished =
             program.threads.iter().zip(&events.ends).filter(|(_, ends)| !execution.holds(**ends));
         let unfinished = unfinished.map(|(thread, _)| thread.name.clone()).collect_vec();
         Witness {
             order: if is_ordered { Order::Observed } else { Order::ByThread },
             lines,
-            coherence: contested
-                .map(|(at, stores)| {
-                    (
-                        events.location_name(*at),
-                        stores.iter().map(|&store| events.name(store)).collect(),
-                    )
-                })
-                .collect(),
+            coherence: coherence.collect(),
             state: if unfinished.is_empty() {
                 problem.program.named(&execution.state(events))
             } else {
@@ -105,7 +127,7 @@ impl Witness {
             diagram: Diagram::new(
                 events,
                 execution,
-                reads.chain(overwrites).collect(),
+                [arrows("rf", reads.collect()), arrows("co", overwrites.collect())].concat(),
                 true,
                 &|_| true,
             ),
@@ -134,11 +156,16 @@ impl Witness {
                 || overwrites(a, b)
                 || misses(a, b)
         };
-        let order = Relation::such_that(events.count(), |a, b| {
+        let before = Relation::such_that(events.count(), |a, b| {
             [a, b].iter().all(|&e| execution.executes(events, e)) && precedes(a, b)
-        })
-        .closure()
-        .linearise();
+        });
+        let wholes = before.pairs().map(|(a, b)| (events[a].whole.first, events[b].whole.first));
+        let before = Relation::of(events.count(), wholes.filter(|(a, b)| a != b)).closure();
+        // Another access came between the bytes of one that tears.
+        if events.ids().any(|event| before.contains(event, event)) {
+            return self;
+        }
+        let order = before.linearise();
         self.lines.sort_by_key(|(line, _)| order.iter().position(|&event| event == line.event));
         self.order = Order::Interleaved;
         self
