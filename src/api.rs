@@ -142,7 +142,7 @@ impl Test {
         options: Options,
     ) -> Result<Vec<BTreeMap<String, Value>>> {
         let problem = Problem::new(self.0.clone(), model, options.start())?;
-        let findings = check::all_states(&problem)?;
+        let findings = check::all_states(&problem).map_err(text::with_witness)?;
         Ok(findings
             .sorted_states(&problem)
             .into_iter()
@@ -152,7 +152,11 @@ impl Test {
 }
 
 fn or_unknown<T>(result: Result<T>, unknown: impl FnOnce(String) -> T) -> Result<T> {
-    result.or_else(
-        |error| if error.is_undecided() { Ok(unknown(error.to_string())) } else { Err(error) },
-    )
+    result.or_else(|error| {
+        if error.is_undecided() {
+            Ok(unknown(error.to_string()))
+        } else {
+            Err(text::with_witness(error))
+        }
+    })
 }

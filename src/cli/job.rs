@@ -8,6 +8,7 @@ use crate::program::Program;
 use crate::program::Vocabulary;
 use crate::queries::cover::CoverageModel;
 use crate::queries::problem::{Budget, Problem, stage};
+use crate::queries::witness::Witness;
 use crate::report::{Panel, dot, html, json, svg, text};
 use crate::support::error::{Error, Result};
 use crate::support::source::printable;
@@ -170,11 +171,15 @@ impl Job<'_> {
             ),
         };
         let line = line.replace('\n', " ");
+        let witness = error.evidence::<Witness>();
         let body = match self.common.format {
             Format::Text => Body::Text(line + "\n"),
             Format::Json => Body::Json(json::merge(
                 json!({ "verdict": word, if error.is_undecided() { "cause" } else { "error" }: error.to_string() }),
-                fields.clone(),
+                json::merge(
+                    fields.clone(),
+                    witness.map_or(json!({}), |found| json!({ "witness": json::witness(found) })),
+                ),
             )),
             Format::Herd => {
                 Body::Text(format!("Warning: File \"{file}\": {}\n\n", text::plain(&line)))
@@ -182,7 +187,10 @@ impl Job<'_> {
             Format::Html => {
                 Body::Section(html::section(&line, html::preformatted(&error.render())))
             }
-            format => Body::drawn(format, &[Panel::words(text::plain(&line))]),
+            format => {
+                let diagram = witness.map(|found| &found.diagram);
+                Body::drawn(format, &[Panel { caption: vec![text::plain(&line)], diagram }])
+            }
         };
         Record { body, status: Status::of(error), tallies: vec![word] }
     }
@@ -229,7 +237,7 @@ pub fn attempt<T>(
         None => std::panic::catch_unwind(AssertUnwindSafe(|| work(&mut job)))
             .unwrap_or_else(|_| Err(Error::internal("a panic"))),
     };
-    let (mut record, kept, diagnostic) = match result {
+    let (mut record, kept, diagnostic) = match result.map_err(text::with_witness) {
         Ok((record, kept)) => (record, Some(kept), String::new()),
         Err(error) => (
             job.failure(&error, fields),

@@ -95,6 +95,9 @@ pub fn witness(witness: &Witness) -> Json {
         "coherence": Json::Object(witness.coherence.iter().map(|(location, stores)| (location.clone(), json!(stores))).collect()),
         "state": state(&witness.state),
     });
+    if let Some(access) = &witness.fault {
+        object["fault"] = json!(access);
+    }
     if !witness.unfinished.is_empty() {
         object["unfinished"] = json!(witness.unfinished);
     }

@@ -13,6 +13,7 @@ use crate::queries::problem::Problem;
 use crate::queries::witness::Witness;
 use crate::queries::witness::line::Line;
 use crate::queries::witness::{Order, Origin};
+use crate::support::error::Error;
 use anstyle::{AnsiColor, Style};
 use itertools::Itertools;
 use std::time::Duration;
@@ -222,10 +223,19 @@ pub fn witness(witness: &Witness) -> String {
         text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
     }
     text + &match &witness.unfinished[..] {
-        [] => format!("final state: {}\n", state_text(&witness.state)),
+        [] => match &witness.fault {
+            Some(access) => format!("{access} faults, so there is no final state\n"),
+            None => format!("final state: {}\n", state_text(&witness.state)),
+        },
         [thread] => format!("{thread} is still in its loop\n"),
         threads => format!("{} are still in their loops\n", listing(threads)),
     }
+}
+
+/// `error`, which now renders with its witness if it has one.
+pub fn with_witness(error: Error) -> Error {
+    let sequel = error.evidence().map(|found| format!("\n{}", indent(&witness(found))));
+    error.followed_by(sequel)
 }
 
 pub fn race_title(race: &Race) -> String {

@@ -4,6 +4,8 @@ use super::source::{Source, Span, printable};
 use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::SimpleFile;
 use codespan_reporting::term;
+use std::any::Any;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 /// The result of anything that reads input or may run out of time.
@@ -16,14 +18,21 @@ pub struct Error {
     message: String,
     place: Option<(Arc<Source>, Span)>,
     undecided: bool,
+    evidence: Option<Arc<dyn Evidence>>,
+    /// The evidence in words, once a report has found them.
+    sequel: Option<Box<str>>,
 }
+
+/// What shows that the input is bad, such as an execution. Only later modules know its type.
+pub(crate) trait Evidence: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe {}
 
 /// A longer line would flood the terminal, so it is named and not shown.
 const LONGEST_SHOWN_LINE: usize = 400;
 
 impl Error {
     pub(crate) fn new(message: impl AsRef<str>) -> Self {
-        Error { message: printable(message.as_ref()), place: None, undecided: false }
+        let (place, evidence, sequel) = Default::default();
+        Error { message: printable(message.as_ref()), place, undecided: false, evidence, sequel }
     }
 
     pub(crate) fn at(source: &Arc<Source>, span: Span, message: impl AsRef<str>) -> Self {
@@ -52,6 +61,18 @@ impl Error {
         Error { place: Some((source.clone(), span)), ..self }
     }
 
+    pub(crate) fn shown_by(self, evidence: impl Evidence) -> Self {
+        Error { evidence: Some(Arc::new(evidence)), ..self }
+    }
+
+    pub(crate) fn evidence<T: Evidence>(&self) -> Option<&T> {
+        (self.evidence.as_deref()? as &dyn Any).downcast_ref()
+    }
+
+    pub(crate) fn followed_by(self, sequel: Option<String>) -> Self {
+        Error { sequel: sequel.map(String::into_boxed_str), ..self }
+    }
+
     /// True when the input was good, but a time-out or a bound left the question open.
     pub fn is_undecided(&self) -> bool {
         self.undecided
@@ -64,8 +85,12 @@ impl Error {
         })
     }
 
-    /// The message with the line it is about, for a person to read.
+    /// The message with the line it is about, for a person to read. A bad address has its witness.
     pub fn render(&self) -> String {
+        self.with_its_line() + self.sequel.as_deref().unwrap_or_default()
+    }
+
+    fn with_its_line(&self) -> String {
         let plain = format!("error: {self}\n");
         let Some((source, span)) = &self.place else { return plain };
         let line = source.line_around(span.start);

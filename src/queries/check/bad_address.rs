@@ -4,6 +4,7 @@ use crate::engines::events::{Cause, EventId, Events, Execution, Goal};
 use crate::engines::smt::Solver;
 use crate::program::ObjectId;
 use crate::queries::problem::Problem;
+use crate::queries::witness;
 use crate::support::error::{Error, Result};
 use std::ops::Range;
 
@@ -41,6 +42,9 @@ fn out_of_bounds(events: &Events, id: ObjectId, bytes: Range<i64>) -> String {
         }
         None if !object.is_typed => {
             format!("{reached}, which has {size}; declare it with a wider type, or as an array")
+        }
+        None if bytes.start >= size as i64 => {
+            format!("{reached}, which has {size}; declare it as an array in the initial state")
         }
         _ => format!("{reached}, which has {size}"),
     }
@@ -110,5 +114,9 @@ pub fn refusal(problem: &Problem, execution: &Execution) -> Error {
         Cause::Unplaced(object, bytes) => return unplaced(problem, access, object, bytes),
     };
     let message = format!("{} can {wrong}", events.name(access));
-    problem.program.error(events[access].span, message)
+    let error = problem.program.error(events[access].span, message);
+    match witness::checked(problem, execution) {
+        Ok(witness) => error.shown_by(witness.ending_at(events, execution, access)),
+        Err(failed) => failed,
+    }
 }

@@ -9,7 +9,7 @@ use crate::engines::explicit;
 use crate::model::ModelKind;
 use crate::program::Value;
 use crate::queries::problem::Problem;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Evidence, Result};
 use crate::support::relation::Relation;
 use diagram::{Arrow, Diagram};
 use itertools::Itertools;
@@ -58,9 +58,13 @@ pub struct Witness {
     pub coherence: Vec<(String, Vec<String>)>,
     /// The threads that are still in a loop. If there are any, the state is empty.
     pub unfinished: Vec<String>,
+    /// The access at a bad address, where the execution ends. The state is then empty too.
+    pub fault: Option<String>,
     pub state: Vec<(String, Value)>,
     pub diagram: Diagram,
 }
+
+impl Evidence for Witness {}
 
 impl Witness {
     pub fn new(problem: &Problem, execution: &Execution) -> Witness {
@@ -124,6 +128,7 @@ impl Witness {
                 Vec::new()
             },
             unfinished,
+            fault: None,
             diagram: Diagram::new(
                 events,
                 execution,
@@ -131,6 +136,30 @@ impl Witness {
                 true,
                 &|_| true,
             ),
+        }
+    }
+
+    /// Stops the thread of `access` there. A later store stays if some load has read it.
+    pub fn ending_at(mut self, events: &Events, execution: &Execution, access: EventId) -> Witness {
+        let is_read =
+            |store| events.parts(store).any(|part| execution.sources.contains(&Some(part)));
+        let stays = |event| !events.in_program_order(access, event) || is_read(event);
+        let gone = self.lines.iter().filter(|(line, _)| !stays(line.event));
+        let gone = gone.map(|(line, _)| line.id.clone()).collect_vec();
+        self.lines.retain(|(line, _)| stays(line.event));
+        self.coherence.retain_mut(|(_, stores)| {
+            stores.retain(|store| !gone.contains(store));
+            stores.len() > 1
+        });
+        for (_, lines) in &mut self.diagram.columns {
+            lines.retain(|line| stays(line.event));
+        }
+        self.diagram.arrows.retain(|arrow| stays(arrow.from) && stays(arrow.to));
+        Witness {
+            fault: Some(events.name(access)),
+            unfinished: Vec::new(),
+            state: Vec::new(),
+            ..self
         }
     }
 
