@@ -31,6 +31,13 @@ impl Events {
         self.faults.iter().filter(|fault| execution.holds(fault.when)).map(|fault| fault.access)
     }
 
+    /// Whether `access` can be at an address that is not a multiple of its size.
+    pub fn may_be_misaligned(&self, access: EventId) -> bool {
+        let event = &self[self[access].whole.first];
+        let mut addresses = event.locations.iter().map(|at| self.locations[at.0].address());
+        addresses.any(|address| !address.is_multiple_of(event.whole.bytes.into()))
+    }
+
     pub fn cause(&self, access: EventId, execution: &Execution) -> Cause {
         let whole = self[access].whole;
         let address = execution.value(self[access].address);

@@ -238,6 +238,13 @@ impl EditSites {
         Ok(())
     }
 
+    /// Takes away the other forms of the instruction at `span`.
+    pub fn freeze(&mut self, span: Span) {
+        for site in self.sites.iter_mut().filter(|site| !site.is_gap && site.span == span) {
+            site.options.end = site.options.start + 1;
+        }
+    }
+
     /// The accesses in source code that have no other form, such as `*x += 1`.
     pub fn fixed(&self) -> impl Iterator<Item = Span> {
         let accesses = self.program.instructions().filter(|each| each.op.access().is_some());

@@ -58,6 +58,11 @@ impl<'s> ProgramClass<'s> {
     pub fn new(original: &'s Problem) -> Result<Self> {
         let program = &*original.program;
         let events = &original.events;
+        if program.has_arrays() || events.all.iter().any(|event| event.whole.parts > 1) {
+            return Err(Error::new(
+                "a class cannot be made from a test with arrays or mixed sizes",
+            ));
+        }
         let accessed = |&location: &usize| {
             events.all.iter().any(|event| {
                 event.thread.is_some()

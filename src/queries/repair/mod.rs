@@ -148,12 +148,20 @@ pub fn repair(
         return Ok(Repair::Impossible(format!("there is nothing to weaken, since {defect}"), None));
     }
     let direction = if aim.weaken { Direction::Weaker } else { Direction::Stronger };
-    let sites = EditSites::new(
+    let mut sites = EditSites::new(
         (*problem.program).clone(),
         direction,
         problem.rules.annotations_offered(),
         aim.costs,
     )?;
+    // An acquire or a release must be aligned.
+    let events = &problem.events;
+    for access in events
+        .wholes()
+        .filter(|&event| !events.is_initial(event) && events.may_be_misaligned(event))
+    {
+        sites.freeze(events[access].span);
+    }
     let switches = Switches::of(&sites);
     let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
     let mut search =
@@ -259,7 +267,14 @@ impl<'a> Verifier<'a> {
         let outcome = (!aim.races_only)
             .then(|| (all.events.reaches(&all.program.condition.outcome()), all.rules.active));
         let races = race_goals(all).into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
-        Ok(Verifier { all, solver, defects: outcome.into_iter().chain(races).collect() })
+        // The test has no fault, but a weaker one may.
+        let faults = (aim.weaken && !all.events.faults.is_empty())
+            .then(|| (all.events.any_fault(), all.rules.active));
+        Ok(Verifier {
+            all,
+            solver,
+            defects: outcome.into_iter().chain(races).chain(faults).collect(),
+        })
     }
 
     /// If `selection` leaves a defect: the edits of which any repair must have one.
