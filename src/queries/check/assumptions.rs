@@ -124,17 +124,42 @@ fn iso_warning(problem: &Problem, findings: &Findings) -> Result<Option<String>>
     }))
 }
 
+fn is_the_same_under(problem: &Problem, findings: &Findings, rules: Rules, extent: Extent) -> bool {
+    findings_under(problem, rules, extent).is_ok_and(|(other, theirs)| {
+        findings.verdict(problem) == theirs.verdict(&other)
+            && findings.flag_names(problem) == theirs.flag_names(&other)
+            && (extent == Extent::Outcome || findings.states.keys().eq(theirs.states.keys()))
+    })
+}
+
+/// `rvwmo` follows herd7, which allows more than the manual where accesses have several parts.
+fn single_copy_warning(
+    problem: &Problem,
+    findings: &Findings,
+    extent: Extent,
+) -> Result<Option<String>> {
+    let Problem { rules, events, .. } = problem;
+    let mut variants = rules.variants.clone();
+    if !rules.is_built_in("rvwmo")
+        || events.all.iter().all(|event| event.whole.parts == 1)
+        || !variants.insert(variant::SINGLE_COPY.into())
+    {
+        return Ok(None);
+    }
+    let model = Model::built_in("rvwmo")?.with_variants(&Vec::from_iter(variants))?;
+    let stricter = model.without(&rules.off)?.rules(problem.program.dialect)?;
+    Ok((!is_the_same_under(problem, findings, stricter, extent)).then(|| {
+        "as in herd7, this answer lets the bytes of an aligned access take effect at different times, which the RISC-V manual rules out; try --variant single-copy".into()
+    }))
+}
+
 fn exclusive_warning(problem: &Problem, findings: &Findings, extent: Extent) -> Option<String> {
     let span = problem.events.stray_exclusive?;
     let mut rules = problem.rules.clone();
     if !rules.variants.insert(variant::LRSCDIFFOK.into()) {
         return None;
     }
-    let is_the_same = findings_under(problem, rules, extent).is_ok_and(|(other, theirs)| {
-        findings.verdict(problem) == theirs.verdict(&other)
-            && findings.flag_names(problem) == theirs.flag_names(&other)
-            && (extent == Extent::Outcome || findings.states.keys().eq(theirs.states.keys()))
-    });
+    let is_the_same = is_the_same_under(problem, findings, rules, extent);
     let line = problem.program.source.position(span.start).0;
     (!is_the_same).then(|| format!(
             "this answer assumes that the store-exclusive at line {line} fails at an address or with a size other than the one reserved, but hardware may let it succeed; try --variant lrscdiffok"
@@ -146,5 +171,6 @@ pub fn warnings(problem: &Problem, findings: &Findings, extent: Extent) -> Resul
     Ok(iso_warning(problem, findings)?
         .into_iter()
         .chain(exclusive_warning(problem, findings, extent))
+        .chain(single_copy_warning(problem, findings, extent)?)
         .collect())
 }
