@@ -7,6 +7,7 @@ use super::{Exploration, Options};
 use crate::engines::events::{EventId, Events, Execution, Node, Term};
 use crate::model::Rules;
 use crate::model::cat::Graph;
+use crate::program::BinaryOp;
 use crate::support::error::{Error, Result};
 use crate::support::limits::deep;
 use crate::support::relation::Relation;
@@ -77,6 +78,19 @@ impl<'a> Enumeration<'a> {
         }
     }
 
+    /// Whether `question` says that a term is one constant, where it is assumed to be another.
+    fn is_excluded(&self, question: Term) -> bool {
+        let terms = &self.events.terms;
+        let subject = |node| match node {
+            Node::Compare(BinaryOp::Equal, a, b) if terms.as_constant(b).is_some() => Some((a, b)),
+            Node::Compare(BinaryOp::Equal, a, b) => terms.as_constant(a).map(|_| (b, a)),
+            _ => None,
+        };
+        let Some((term, value)) = subject(terms.node(question)) else { return false };
+        let held = terms.all().filter(|(other, _)| self.assumed[other.index()] == Some(1));
+        held.filter_map(|(_, node)| subject(node)).any(|other| other.0 == term && other.1 != value)
+    }
+
     fn choose_paths(&mut self) -> Result<()> {
         let events = self.events;
         let values = events.terms.evaluate(|term, _| self.assumed[term.index()]);
@@ -109,7 +123,7 @@ impl<'a> Enumeration<'a> {
         let mut seen = vec![false; values.len()];
         if let Some(question) = needed.find_map(|term| self.open_question(term, &values, &mut seen))
         {
-            for answer in [0, 1] {
+            for answer in 0..=u64::from(!self.is_excluded(question)) {
                 self.assumed[question.index()] = Some(answer);
                 deep(|| self.choose_paths())?;
             }
