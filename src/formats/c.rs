@@ -1,6 +1,8 @@
 //! A test as a C11 program that runs it on real threads and prints a litmus7 log.
 
-use crate::program::{BinaryOp, Expr, Observable, Op, Operand, Program, Prop, Thread, address_of};
+use crate::program::{
+    BinaryOp, Expr, Observable, Op, Operand, Program, Prop, Thread, scalar_address,
+};
 use itertools::Itertools;
 
 const HARNESS: &str = include_str!("harness.c");
@@ -153,8 +155,8 @@ pub fn program(original: &Program, mapped: &Program, remark: &str) -> String {
         threads.iter().map(|thread| thread.registers.len() + 1).max().unwrap_or(1),
         objects.len(),
         shown.len(),
-        number(address_of(0)),
-        number(address_of(1) - address_of(0)),
+        number(scalar_address(0)),
+        number(scalar_address(1) - scalar_address(0)),
         literal(&original.name),
         literal(remark),
         strings(&mut objects.iter().map(|cell| cell.name.clone())),

@@ -1,7 +1,7 @@
 //! The logs of herd7 and litmus7.
 
 use crate::dialects;
-use crate::program::{Program, State, Type, address_of};
+use crate::program::{Program, State, Type};
 use crate::support::error::{Error, Result};
 use crate::support::source::{Source, Span};
 use std::collections::HashMap;
@@ -69,8 +69,8 @@ fn value(program: &Program, ty: Type, text: &str) -> Option<u64> {
     };
     number(text).map(|number| ty.extend(number)).or_else(|| {
         let (name, offset) = text.split_once('+').unwrap_or((text, "0"));
-        let object = program.objects.iter().position(|object| object.name == name)?;
-        Some(address_of(object).wrapping_add(number(offset)?))
+        let object = program.objects.iter().find(|object| object.name == name)?;
+        Some(object.address.wrapping_add(number(offset)?))
     })
 }
 

@@ -16,7 +16,7 @@ pub use condition::{Comparison, Condition, Element, Observable, Operand, Prop, Q
 pub use expr::{BinaryOp, Expr, Type};
 pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, marks};
 pub use link::{LinkKind, OwnRelation};
-pub use object::{Object, ObjectId, address_of, object_at, object_near};
+pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
 pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Vocabulary};
 

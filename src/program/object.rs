@@ -10,6 +10,7 @@ pub type ObjectId = usize;
 #[derive(Clone, Debug)]
 pub struct Object {
     pub name: String,
+    pub address: u64,
     /// That of the scalar, or of each element.
     pub ty: Type,
     /// The test gives the type.
@@ -20,37 +21,61 @@ pub struct Object {
     pub initial: BTreeMap<usize, u64>,
 }
 
-/// Objects lie far apart, at addresses that fit an `int` and that no test writes as numbers. The
-/// step is no power of two, so that a stray index is unlikely to land in another object.
-const FIRST_ADDRESS: u64 = 0x3490_1000;
-const ADDRESS_STEP: u64 = 0x9_3000;
+/// Objects of one kind lie far apart, by their numbers, at addresses that fit an `int`.
+struct Region {
+    first: u64,
+    step: u64,
+}
+
+/// `docs/notation.md` gives users these addresses.
+const SCALARS: Region = Region { first: 0x5a3c_1000, step: 0x1000 };
+/// The step is no power of two, so that a stray index is unlikely to land in another array.
+const ARRAYS: Region = Region { first: 0x1090_1000, step: 0x9_3000 };
 /// An address this far outside an object still counts as a pointer near it.
-const MARGIN: u64 = 0x1000;
+const MARGIN: u64 = 0x400;
 /// herd7's tests access a scalar with up to this many bytes, whatever its type.
 const SCALAR_ROOM: u64 = 8;
 
-const _: () = assert!(8 * limits::ELEMENTS as u64 + 2 * MARGIN <= ADDRESS_STEP);
-const _: () = assert!(address_of(limits::EVENTS) <= i32::MAX as u64);
+const _: () = assert!(8 * limits::ELEMENTS as u64 + 2 * MARGIN <= ARRAYS.step);
+const _: () = assert!(ARRAYS.address(limits::EVENTS) <= SCALARS.first);
 
-pub const fn address_of(object: ObjectId) -> u64 {
-    FIRST_ADDRESS + object as u64 * ADDRESS_STEP
+impl Region {
+    const fn address(&self, object: ObjectId) -> u64 {
+        self.first + object as u64 * self.step
+    }
 }
 
-/// The object that starts at `address`, among the first `count`.
-pub fn object_at(address: u64, count: usize) -> Option<ObjectId> {
-    let offset = address.checked_sub(FIRST_ADDRESS).filter(|offset| offset % ADDRESS_STEP == 0)?;
-    usize::try_from(offset / ADDRESS_STEP).ok().filter(|&object| object < count)
+pub const fn scalar_address(object: ObjectId) -> u64 {
+    SCALARS.address(object)
+}
+
+/// The object that starts at `address`.
+pub fn object_at(address: u64, objects: &[Object]) -> Option<ObjectId> {
+    object_near(address, objects).filter(|&(_, offset)| offset == 0).map(|(id, _)| id)
 }
 
 /// The object that `address` is in or near, and how far from its start.
 pub fn object_near(address: u64, objects: &[Object]) -> Option<(ObjectId, i64)> {
-    let shifted = address.checked_sub(FIRST_ADDRESS - MARGIN)?;
-    let id = usize::try_from(shifted / ADDRESS_STEP).ok()?;
-    let offset = shifted % ADDRESS_STEP;
-    (offset < objects.get(id)?.room() + 2 * MARGIN).then(|| (id, offset as i64 - MARGIN as i64))
+    let shifted = address.checked_add(MARGIN)?;
+    let region = if shifted < SCALARS.first { ARRAYS } else { SCALARS };
+    let id = usize::try_from(shifted.checked_sub(region.first)? / region.step).ok()?;
+    let object = objects.get(id)?;
+    let offset = shifted.checked_sub(object.address)?;
+    (offset < object.room() + 2 * MARGIN).then(|| (id, offset as i64 - MARGIN as i64))
 }
 
 impl Object {
+    pub fn scalar(id: ObjectId, name: String, ty: Type) -> Object {
+        let (address, initial) = (scalar_address(id), BTreeMap::new());
+        Object { name, address, ty, is_typed: false, length: None, initial }
+    }
+
+    /// This moves it, so nothing may have taken its address yet.
+    pub fn make_array(&mut self, id: ObjectId, ty: Type, length: usize) {
+        (self.address, self.length) = (ARRAYS.address(id), Some(length));
+        (self.ty, self.is_typed) = (ty, true);
+    }
+
     /// The bytes of one element.
     pub fn stride(&self) -> u64 {
         (self.ty.bits / 8).into()

@@ -3,10 +3,10 @@
 //! its operands, so on a little-endian machine the `int` fares as it would under a `u32` atomic.
 
 use crate::dialects::litmus::builder::Builder;
-use crate::program::{BinaryOp, Expr, ObjectId, Op, Thread, object_at};
+use crate::program::{BinaryOp, Expr, Object, ObjectId, Op, Thread, object_at};
 
 /// The location that `op` accesses through a register that never changes, and the width.
-fn fixed_target(thread: &Thread, op: &Op, locations: usize) -> Option<(ObjectId, u8)> {
+fn fixed_target(thread: &Thread, op: &Op, locations: &[Object]) -> Option<(ObjectId, u8)> {
     let access = op.access()?;
     let Expr::Binary(BinaryOp::Add, base, offset) = &access.address else { return None };
     let (&Expr::Register(base), &Expr::ZERO) = (&**base, &**offset) else { return None };
@@ -21,7 +21,7 @@ pub fn narrow_atomics(b: &mut Builder) {
     let mut wide = Vec::new();
     for (owner, thread) in b.program.threads.iter().enumerate() {
         for (at, op) in thread.code.iter().map(|each| &each.op).enumerate() {
-            match (fixed_target(thread, op, locations.len()), op) {
+            match (fixed_target(thread, op, locations), op) {
                 (Some((location, 32)), _) => is_word[location] = locations[location].ty.bits == 32,
                 (Some((location, 64)), Op::Rmw(rmw)) if rmw.one_event => {
                     wide.push((owner, at, location))

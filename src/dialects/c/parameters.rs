@@ -12,7 +12,8 @@ use itertools::Itertools;
 #[derive(Clone)]
 pub struct Parameter {
     pub name: String,
-    pub object: ObjectId,
+    object: ObjectId,
+    pub address: u64,
     pub ty: CType,
     pointee: CType,
 }
@@ -23,7 +24,9 @@ impl Parameter {
         let ty = CType::named(&b.program.source, written);
         let pointee =
             ty.pointee().ok_or_else(|| b.error("expected a pointer, such as `atomic_int* x`"))?;
-        Ok(Parameter { name: name.to_string(), object: b.location(name)?, ty, pointee })
+        let object = b.location(name)?;
+        let address = b.program.objects[object].address;
+        Ok(Parameter { name: name.to_string(), object, address, ty, pointee })
     }
 }
 
@@ -54,13 +57,12 @@ pub fn type_objects(
         for [&one, &other] in types.iter().array_combinations() {
             usage.note_same_value(one, other);
         }
-        let count = program.objects.len();
+        let target = object_at(program.objects[id].initial_of(0), &program.objects);
         let object = &mut program.objects[id];
         let pointees = || parameters.iter().map(|parameter| parameter.pointee);
         let is_pointer = declarations
             .iter()
             .any(|each| each.place.name == object.name && each.ty.contains(&"*"));
-        let target = object_at(object.initial_of(0), count);
         usage.puns |= (is_pointer || target.is_some()) && !pointees().all(CType::is_pointer);
         for pointed in target.and_then(|target| by_object.get(&target)).into_iter().flatten() {
             usage.note_same_value(parameters[0].pointee, pointed.ty);

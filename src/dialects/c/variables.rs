@@ -5,7 +5,7 @@ use super::parameters::Parameter;
 use super::types::{CType, Typed};
 use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
-use crate::program::{RegisterId, address_of};
+use crate::program::RegisterId;
 use crate::support::error::{Result, suggestion};
 
 /// C's names keep their case, but `R0` and `r0` are one register, as in the other dialects.
@@ -49,7 +49,7 @@ impl Variables {
 
     pub fn parameter(&self, name: &str) -> Option<Typed> {
         let known = self.parameters.iter().find(|known| known.name == name)?;
-        Some((address_of(known.object).into(), known.ty))
+        Some((known.address.into(), known.ty))
     }
 
     pub fn declare(&mut self, b: &mut Builder, name: &str, ty: CType) -> Result<RegisterId> {

@@ -49,12 +49,18 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let code = separate(&code);
     let parser = grammar::SectionsParser::new();
     let sections = parse::run(&source, &code, "the test", |input| parser.parse(input))?;
-    let mut uses = Vec::new();
+    let mut declarations = Vec::new();
+    for section in &sections {
+        if let Section::Init(more) | Section::Group(more) = section {
+            declarations.extend_from_slice(more);
+        }
+    }
+    Names { builder, text: &source, strict: false }.declare_arrays(&declarations)?;
     for section in &sections {
         if let Section::Master(name, span, body) = section {
             builder.add_thread(name.to_uppercase(), *span)?;
             builder.lower_thread(builder.program.threads.len() - 1, |b| {
-                Lowering { b, awaited: None, uses: &mut uses }.block(body)
+                Lowering { b, awaited: None }.block(body)
             })?;
         }
     }
@@ -63,7 +69,6 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         return Err(builder.program.error(end, "expected a master, such as `P1 { STORE x, 1 }`"));
     }
     let mut names = Names { builder, text: &source, strict: false };
-    let mut declarations = Vec::new();
     for section in sections {
         if let Section::Group(group) = &section {
             for declaration in group {
@@ -75,12 +80,8 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
                 names.builder.program.group.push(object);
             }
         }
-        if let Section::Init(more) | Section::Group(more) = section {
-            declarations.extend(more);
-        }
     }
-    names.declare(&declarations)?;
-    uses.iter().try_for_each(|each| each.check(&names.builder.program))?;
+    names.initialise(&declarations)?;
     names.strict = true;
     names.question(&question)?;
     if builder.program.condition.quantifier == Quantifier::Absent {
@@ -152,30 +153,8 @@ fn separate<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
     separated
 }
 
-/// A location where an instruction names it. Declarations may come later.
-struct Use {
-    object: ObjectId,
-    is_indexed: bool,
-    span: Span,
-}
-
-impl Use {
-    fn check(&self, program: &Program) -> Result<()> {
-        let Object { name, length, .. } = &program.objects[self.object];
-        let message = match (self.is_indexed, length) {
-            (true, None) => not_an_array(program, name),
-            (false, Some(_)) => {
-                format!("`{name}` is an array; expected an element, as in `{name}[0]`")
-            }
-            _ => return Ok(()),
-        };
-        Err(program.error(self.span, message))
-    }
-}
-
 struct Lowering<'b> {
     b: &'b mut Builder,
-    uses: &'b mut Vec<Use>,
     /// While an `await` is lowered: the register that stands for its location, and the
     /// addresses met so far.
     awaited: Option<(RegisterId, Vec<Expr>)>,
@@ -201,16 +180,31 @@ impl Lowering<'_> {
         }
     }
 
+    fn start_of(&mut self, name: &Tree<Syntax>) -> Result<Expr> {
+        let id = self.object(name)?;
+        Ok(self.b.program.objects[id].address.into())
+    }
+
     fn address(&mut self, operand: &Tree<Syntax>) -> Result<Expr> {
         let (name, index) = match &*operand.node {
             Syntax::Unary("*", inside) => return self.value(inside, true),
             Syntax::Binary("[]", array, index) => (array, Some(index)),
             _ => (operand, None),
         };
-        let object = self.object(name)?;
-        self.uses.push(Use { object, is_indexed: index.is_some(), span: operand.span });
-        let start = Expr::from(address_of(object));
-        let Some(index) = index else { return Ok(start) };
+        let id = self.object(name)?;
+        let program = &self.b.program;
+        let Object { name, length, address, .. } = &program.objects[id];
+        let start = Expr::from(*address);
+        let index = match (index, length) {
+            (Some(index), Some(_)) => index,
+            (None, None) => return Ok(start),
+            (Some(_), None) => return Err(program.error(operand.span, not_an_array(program, name))),
+            (None, Some(_)) => {
+                let message =
+                    format!("`{name}` is an array; expected an element, as in `{name}[0]`");
+                return Err(program.error(operand.span, message));
+            }
+        };
         let awaited = self.awaited.take();
         let index = self.value(index, false)?;
         self.awaited = awaited;
@@ -224,9 +218,9 @@ impl Lowering<'_> {
             Syntax::Name(word) if self.b.register_name(word).is_some() => {
                 Expr::Register(self.register(operand)?)
             }
-            Syntax::Name(_) if in_address => address_of(self.object(operand)?).into(),
+            Syntax::Name(_) if in_address => self.start_of(operand)?,
             Syntax::Unary("&", name) if matches!(*name.node, Syntax::Name(_)) => {
-                address_of(self.object(name)?).into()
+                self.start_of(name)?
             }
             Syntax::Unary("&", place) => self.address(place)?,
             Syntax::Unary("-", inner) => {

@@ -270,7 +270,7 @@ impl Printer<'_> {
         let objects = &self.program.objects;
         let named = |start: &Expr, is_array: bool| {
             let Expr::Constant(start) = *start else { return None };
-            let object = &objects[object_at(start, objects.len())?];
+            let object = &objects[object_at(start, objects)?];
             (object.length.is_some() == is_array).then_some(&object.name)
         };
         if let Expr::Binary(BinaryOp::Add, start, offset) = address
@@ -414,7 +414,7 @@ impl Printer<'_> {
         let mut place = String::new();
         if let Some(Access { address, .. }) = op.access() {
             let location = if let Expr::Constant(bits) = address {
-                object_at(*bits, self.program.objects.len())
+                object_at(*bits, &self.program.objects)
             } else {
                 None
             };

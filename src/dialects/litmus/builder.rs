@@ -143,13 +143,14 @@ impl Builder {
             return Err(self.error(format!("past the limit of {} locations", limits::EVENTS)));
         }
         let Cell { name, ty, .. } = self.cell(name);
-        let initial = Default::default();
-        self.program.objects.push(Object { name, ty, is_typed: false, length: None, initial });
-        Ok(self.program.objects.len() - 1)
+        let id = self.program.objects.len();
+        self.program.objects.push(Object::scalar(id, name, ty));
+        Ok(id)
     }
 
     pub fn address(&mut self, location: &str) -> Result<Expr> {
-        Ok(address_of(self.location(location)?).into())
+        let id = self.location(location)?;
+        Ok(self.program.objects[id].address.into())
     }
 
     /// The name that herd7 prints for a register, if `word` is one.

@@ -48,11 +48,13 @@ pub enum Atom<'s> {
     Array(Place<'s>, Vec<Item<'s>>),
 }
 
+#[derive(Clone)]
 pub enum Initial<'s> {
     One(Item<'s>),
     Each(Vec<Item<'s>>),
 }
 
+#[derive(Clone)]
 pub struct Declaration<'s> {
     /// Its words, the last first.
     pub ty: Vec<&'s str>,

@@ -19,8 +19,13 @@ fn length(Declaration { ty, place, value }: &Declaration) -> Option<u64> {
 }
 
 impl Names<'_> {
-    /// Arrays come first, since the address of an element depends on their types.
     pub fn declare(&mut self, declarations: &[Declaration]) -> Result<()> {
+        self.declare_arrays(declarations)?;
+        self.initialise(declarations)
+    }
+
+    /// This must come before any address is taken.
+    pub fn declare_arrays(&mut self, declarations: &[Declaration]) -> Result<()> {
         for declaration in declarations {
             if let Some(length) = length(declaration) {
                 self.declare_array(declaration, length)?;
@@ -33,6 +38,10 @@ impl Names<'_> {
                 self.declare_array(declaration, values.len() as u64)?;
             }
         }
+        Ok(())
+    }
+
+    pub fn initialise(&mut self, declarations: &[Declaration]) -> Result<()> {
         let mut given = FxHashMap::default();
         for declaration in declarations {
             let (ty, place) = (self.declared_type(declaration)?, declaration.place);
@@ -62,9 +71,9 @@ impl Names<'_> {
     fn declare_array(&mut self, declaration: &Declaration, length: u64) -> Result<()> {
         let Place { name, span, .. } = declaration.place;
         let ty = self.declared_type(declaration)?;
-        let object = self.location(name, span)?;
+        let id = self.location(name, span)?;
         let program = &mut self.builder.program;
-        let object = &mut program.objects[object];
+        let object = &mut program.objects[id];
         let message = match ty.unwrap_or(object.ty) {
             _ if length == 0 => "expected an array of at least one element".to_owned(),
             _ if length > limits::ELEMENTS as u64 => {
@@ -78,7 +87,7 @@ impl Names<'_> {
                 program.dialect.keyword
             ),
             ty => {
-                (object.ty, object.is_typed, object.length) = (ty, true, Some(length as usize));
+                object.make_array(id, ty, length as usize);
                 return Ok(());
             }
         };

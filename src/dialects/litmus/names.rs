@@ -125,7 +125,8 @@ impl Names<'_> {
 
     fn address(&mut self, place: Place) -> Result<u64> {
         let (object, index) = self.indexed(place, true)?;
-        Ok(address_of(object) + self.builder.program.objects[object].bytes_of(index).start)
+        let object = &self.builder.program.objects[object];
+        Ok(object.address + object.bytes_of(index).start)
     }
 
     /// herd7 reads the value `t[4]` as an address four bytes into `t`.
@@ -142,7 +143,7 @@ impl Names<'_> {
             );
             self.builder.warn(self.builder.span, message);
         }
-        Ok(address_of(object).wrapping_add(bytes))
+        Ok(self.builder.program.objects[object].address.wrapping_add(bytes))
     }
 
     pub fn operand(&mut self, item: Item) -> Result<Operand> {

@@ -165,7 +165,7 @@ impl Mentioned {
     fn warn_of_others(&self, builder: &mut Builder, prop: &Prop, span: Span) {
         let program = &builder.program;
         let addresses = prop.atoms().into_iter().filter_map(|atom| match atom.right {
-            Operand::Constant(value) => object_at(value, program.objects.len()),
+            Operand::Constant(value) => object_at(value, &program.objects),
             Operand::Final(_) => None,
         });
         let mut warnings = Vec::new();

@@ -3,7 +3,7 @@
 
 use super::values::{self, Domain, MOST_VALUES};
 use super::{Event, EventId, Events};
-use crate::program::{Object, ObjectId, address_of, object_near};
+use crate::program::{Object, ObjectId, object_near};
 use crate::support::error::Result;
 use crate::support::limits::Deadline;
 use itertools::Itertools;
@@ -117,13 +117,12 @@ fn initial_values(events: &Events, load: EventId, addresses: &Addresses) -> Vec<
         Some(objects[object].initial_bytes(start..start + u64::from(event.bytes)))
     };
     // The addresses at which it has a byte of an element that does not start at 0.
-    let anywhere =
-        objects.iter().enumerate().filter(|_| addresses.open).flat_map(|(id, object)| {
-            object.initial.keys().flat_map(move |&element| {
-                let start = address_of(id) + object.bytes_of(element).start;
-                start + 1 - u64::from(event.whole.bytes)..start + object.stride()
-            })
-        });
+    let anywhere = objects.iter().filter(|_| addresses.open).flat_map(|object| {
+        object.initial.keys().flat_map(move |&element| {
+            let start = object.address + object.bytes_of(element).start;
+            start + 1 - u64::from(event.whole.bytes)..start + object.stride()
+        })
+    });
     let is_sure = events.terms.as_constant(event.address).is_some() && !addresses.listed.is_empty();
     let values = addresses.listed.iter().copied().chain(anywhere).filter_map(value);
     (!is_sure).then_some(0).into_iter().chain(values).unique().take(MOST_VALUES + 1).collect()

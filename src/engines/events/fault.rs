@@ -34,7 +34,7 @@ impl Events {
     /// Whether `access` can be at an address that is not a multiple of its size.
     pub fn may_be_misaligned(&self, access: EventId) -> bool {
         let event = &self[self[access].whole.first];
-        let mut addresses = event.locations.iter().map(|at| self.locations[at.0].address());
+        let mut addresses = event.locations.iter().map(|at| self.locations[at.0].address);
         addresses.any(|address| !address.is_multiple_of(event.whole.bytes.into()))
     }
 

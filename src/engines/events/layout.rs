@@ -3,7 +3,7 @@
 
 use super::addresses::{Addresses, within};
 use super::{EventId, Events, Kind, Whole};
-use crate::program::{Cuts, Object, ObjectId, Program, ThreadId, address_of, object_near};
+use crate::program::{Cuts, Object, ObjectId, Program, ThreadId, object_near};
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -13,14 +13,11 @@ use std::ops::Range;
 pub struct Location {
     pub object: ObjectId,
     pub offset: u64,
+    pub address: u64,
     pub bytes: u8,
 }
 
 impl Location {
-    pub fn address(&self) -> u64 {
-        address_of(self.object) + self.offset
-    }
-
     /// Its bytes within its object.
     pub fn range(&self) -> Range<u64> {
         self.offset..self.offset + u64::from(self.bytes)
@@ -190,9 +187,9 @@ impl Layout {
             self.starts.insert(candidate.first, starts);
         }
         // A scalar that nothing accesses still has its initial store.
-        for (id, object) in objects.iter().enumerate().filter(|(_, each)| each.length.is_none()) {
-            if taken.range(address_of(id)..address_of(id + 1)).next().is_none() {
-                taken.insert(address_of(id), object.size() as u8);
+        for object in objects.iter().filter(|each| each.length.is_none()) {
+            if taken.range(object.address..object.address + object.room()).next().is_none() {
+                taken.insert(object.address, object.size() as u8);
             }
         }
         for candidate in candidates.iter().filter(|candidate| candidate.open) {
@@ -207,7 +204,7 @@ impl Layout {
         }
         let location = |(address, bytes)| {
             let (object, offset) = object_near(address, objects)?;
-            Some(Location { object, offset: offset as u64, bytes })
+            Some(Location { object, offset: offset as u64, address, bytes })
         };
         self.locations = taken.into_iter().filter_map(location).collect();
     }

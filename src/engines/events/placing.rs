@@ -6,7 +6,7 @@ use super::layout::Layout;
 use super::values::{self, Domain};
 use super::walk::Unrolling;
 use super::*;
-use crate::program::{BinaryOp, Element, address_of};
+use crate::program::{BinaryOp, Element};
 use crate::support::error::Result;
 use itertools::Itertools;
 use std::collections::BTreeMap;
@@ -47,7 +47,7 @@ fn initialise(events: &mut Events) {
             let initial = program.objects[location.object].initial_bytes(location.range());
             all[id] = Event {
                 whole,
-                address: terms.constant(run[0].address()),
+                address: terms.constant(run[0].address),
                 offset: (location.offset - run[0].offset) as u8,
                 bytes: location.bytes,
                 stored: terms.constant(initial),
@@ -70,10 +70,10 @@ fn add_finals(events: &mut Events, track_all: bool) {
         let mut untouched = object.initial_bytes(own.clone());
         let mut value = Term::FALSE;
         let first = locations.partition_point(|each| {
-            each.address() + u64::from(each.bytes) <= address_of(id) + own.start
+            each.address + u64::from(each.bytes) <= object.address + own.start
         });
         for (at, location) in locations.iter().enumerate().skip(first) {
-            if location.address() >= address_of(id) + own.end {
+            if location.address >= object.address + own.end {
                 break;
             }
             is_tracked[at] = true;
@@ -100,7 +100,9 @@ fn locate(events: &mut Events, first: EventId, starts: Vec<(u64, Term)>) {
     for part in events.parts(first) {
         let offset = u64::from(events[part].offset);
         let location = |&(start, when): &(u64, Term)| {
-            let found = events.locations.binary_search_by_key(&(start + offset), Location::address);
+            let found = events
+                .locations
+                .binary_search_by_key(&(start + offset), |location| location.address);
             Some((found.ok()?, when))
         };
         events.all[part].locations = starts.iter().filter_map(location).collect();
