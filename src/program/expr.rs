@@ -21,6 +21,11 @@ impl Type {
         Type { bits, signed: false }
     }
 
+    /// Whether `value` has no more bits than this, as a signed number or an unsigned one.
+    pub fn holds(self, value: u64) -> bool {
+        [true, false].into_iter().any(|signed| Type { signed, ..self }.extend(value) == value)
+    }
+
     /// The low bits of `value`, extended to 64.
     pub fn extend(self, value: u64) -> u64 {
         let unused = 64 - u32::from(self.bits);

@@ -63,8 +63,10 @@ impl Lowering<'_> {
     }
 
     fn pointee(&mut self, ty: CType) -> CType {
-        self.usage.puns |= ty.pointee().is_none_or(CType::is_void);
-        ty.pointee().unwrap_or(self.widths.unknown_pointee())
+        if ty.pointee().is_none_or(CType::is_void) {
+            self.usage.untyped_access.get_or_insert(self.b.span);
+        }
+        ty.pointee().unwrap_or(CType::LONG)
     }
 
     fn convert(&mut self, (value, from): Typed, to: CType) -> Expr {

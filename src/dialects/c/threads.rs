@@ -29,7 +29,7 @@ pub struct Function<'s> {
 
 pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let source = builder.program.source.clone();
-    let (declarations, rest) = frame::initial_state(builder, tokens)?;
+    let (mut declarations, rest) = frame::initial_state(builder, tokens)?;
     let end = end_of_code(rest);
     let mut code = rest[..end].to_vec();
     lexer::mark_keywords(&mut code, &["if", "else", "while", "do"]);
@@ -59,6 +59,8 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         }
         builder.add_thread(format!("P{thread}"), function.span)?;
     }
+    let written = functions.iter().flat_map(|function| &function.parameters);
+    parameters::type_arrays(&source, written, &mut declarations);
     Names { builder, text: &source, strict: false }.declare(&declarations)?;
     let mut signatures = Vec::new();
     for function in &functions {
@@ -67,7 +69,7 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
             .push(written.map(|each| Parameter::new(builder, each)).collect::<Result<Vec<_>>>()?);
     }
     let all: Vec<_> = signatures.iter().flatten().collect();
-    let mut usage = parameters::type_objects(&mut builder.program, &all, &declarations);
+    let mut usage = parameters::type_objects(builder, &all, &declarations);
     let lower_all = |builder: &mut Builder, widths, usage: &mut Usage| {
         functions.iter().zip(&signatures).enumerate().try_for_each(|(thread, (function, own))| {
             builder.lower_thread(thread, |b| {
@@ -78,7 +80,7 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     // Only the whole code tells which widths it needs.
     let declared = builder.program.clone();
     lower_all(builder, Widths::ByType, &mut usage)?;
-    if usage.widths(&builder.program) == Widths::IntsHoldPointers {
+    if usage.widths(&builder.program)? == Widths::IntsHoldPointers {
         builder.program = declared;
         lower_all(builder, Widths::IntsHoldPointers, &mut usage)?;
     }

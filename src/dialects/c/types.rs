@@ -72,10 +72,6 @@ impl CType {
         }
     }
 
-    pub fn stars(self) -> usize {
-        self.stars
-    }
-
     /// None for an integer.
     pub fn pointee(self) -> Option<CType> {
         self.stars.checked_sub(1).map(|stars| CType { stars, ..self })

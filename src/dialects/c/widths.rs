@@ -3,6 +3,8 @@
 
 use super::types::CType;
 use crate::program::Program;
+use crate::support::error::Result;
+use crate::support::source::Span;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Widths {
@@ -18,35 +20,36 @@ impl Widths {
             bits => bits,
         }
     }
-
-    /// What an integer points to, when it is taken for an address.
-    pub fn unknown_pointee(self) -> CType {
-        if self == Widths::ByType { CType::INT } else { CType::LONG }
-    }
 }
 
 /// What a test does with its types.
 #[derive(Default)]
 pub struct Usage {
-    /// It takes an integer for a pointer, or the other way round.
+    /// It takes an `int` for a pointer, or the other way round.
     pub puns: bool,
-    /// It points to one place as integers of two widths.
-    mixes_sizes: bool,
+    /// It needs the bytes of an integer: it points to one place with two widths.
+    pub mixes_sizes: bool,
+    /// An access through a value whose type does not say what it points to.
+    pub untyped_access: Option<Span>,
 }
 
 impl Usage {
     pub fn note_same_value(&mut self, one: CType, other: CType) {
-        self.puns |= one.stars() != other.stars();
         self.mixes_sizes |= one.mixes_sizes(other);
+        let pointees = |ty| std::iter::successors(Some(ty), |ty: &CType| ty.pointee());
+        let is_pun = |int: CType, pointer: CType| int.storage().bits == 32 && pointer.is_pointer();
+        self.puns |= pointees(one).zip(pointees(other)).any(|(a, b)| is_pun(a, b) || is_pun(b, a));
     }
 
-    /// Where the bytes of an `int` matter, it keeps its size.
-    pub fn widths(&self, program: &Program) -> Widths {
-        let mut arrays = program.objects.iter().filter(|object| object.length.is_some());
-        if self.puns && !self.mixes_sizes && arrays.all(|array| array.ty.bits != 32) {
-            Widths::IntsHoldPointers
-        } else {
-            Widths::ByType
+    /// Where bytes matter, an `int` keeps its size, and every access needs a type.
+    pub fn widths(&self, program: &Program) -> Result<Widths> {
+        match (self.mixes_sizes || program.has_arrays(), self.untyped_access) {
+            (true, Some(span)) => Err(program.error(
+                span,
+                "beside arrays or mixed sizes, an access needs a width; expected a pointer with a type, or a cast such as `(int*)`",
+            )),
+            (false, untyped) if self.puns || untyped.is_some() => Ok(Widths::IntsHoldPointers),
+            _ => Ok(Widths::ByType),
         }
     }
 }

@@ -109,7 +109,7 @@ pub fn write(b: &mut Builder, word: &str, bits: u8, value: Expr) -> Result<()> {
 
 /// Whether an immediate has 32 bits, as a signed number or an unsigned one.
 pub fn fits_in_word(value: u64) -> bool {
-    value <= u32::MAX.into() || Type::INT.extend(value) == value
+    Type::INT.holds(value)
 }
 
 pub fn unsupported(b: &Builder, mnemonic: &str, feature: Option<&str>) -> Error {

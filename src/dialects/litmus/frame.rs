@@ -62,6 +62,22 @@ pub struct Declaration<'s> {
     pub value: Option<Initial<'s>>,
 }
 
+impl Declaration<'_> {
+    /// The length that it gives an array. `t[1]=3` gives none: it sets an element.
+    pub fn length(&self) -> Option<u64> {
+        match (self.place.index, &self.value) {
+            (Index::At(_), Some(Initial::One(_))) if self.ty.is_empty() => None,
+            (Index::At(length), _) => Some(length),
+            (Index::Empty, Some(Initial::Each(values))) => Some(values.len() as u64),
+            _ => None,
+        }
+    }
+
+    pub fn is_of_array(&self) -> bool {
+        self.length().is_some() || matches!(self.value, Some(Initial::Each(_)))
+    }
+}
+
 pub enum ScopeItem<'s> {
     Thread(Span),
     Level(&'s str, Span, Vec<ScopeItem<'s>>),

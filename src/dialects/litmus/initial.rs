@@ -8,16 +8,6 @@ use crate::support::limits;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-/// The length that a declaration gives an array. `t[1]=3` gives none: it sets an element.
-fn length(Declaration { ty, place, value }: &Declaration) -> Option<u64> {
-    match (place.index, value) {
-        (Index::At(_), Some(Initial::One(_))) if ty.is_empty() => None,
-        (Index::At(length), _) => Some(length),
-        (Index::Empty, Some(Initial::Each(values))) => Some(values.len() as u64),
-        _ => None,
-    }
-}
-
 impl Names<'_> {
     pub fn declare(&mut self, declarations: &[Declaration]) -> Result<()> {
         self.declare_arrays(declarations)?;
@@ -27,7 +17,7 @@ impl Names<'_> {
     /// This must come before any address is taken.
     pub fn declare_arrays(&mut self, declarations: &[Declaration]) -> Result<()> {
         for declaration in declarations {
-            if let Some(length) = length(declaration) {
+            if let Some(length) = declaration.length() {
                 self.declare_array(declaration, length)?;
             }
         }
@@ -117,8 +107,8 @@ impl Names<'_> {
                 }
                 return Ok(elements.into_iter().zip(values.iter().copied().map(Some)).collect());
             }
-            None if length(declaration).is_some() => return Ok(Vec::new()),
-            Some(Initial::One(value)) if length(declaration).is_some() => (whole, Some(*value)),
+            None if declaration.length().is_some() => return Ok(Vec::new()),
+            Some(Initial::One(value)) if declaration.length().is_some() => (whole, Some(*value)),
             Some(Initial::One(value)) => (place, Some(*value)),
             None => (place, None),
         };
