@@ -138,6 +138,13 @@ impl Names<'_> {
                     let message = format!("`{}` is already declared with another type", place.name);
                     return self.fail(place.span, message);
                 }
+                if object.length.is_some() && value.is_some_and(|value| !object.ty.holds(value)) {
+                    let message = format!(
+                        "a value of `{}` has more than {} bits",
+                        place.name, object.ty.bits
+                    );
+                    return self.fail(place.span, message);
+                }
                 object.ty = ty.unwrap_or(object.ty);
                 object.is_typed |= ty.is_some();
                 object.initial.extend(value.map(|value| (index, value)));

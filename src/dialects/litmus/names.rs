@@ -29,6 +29,14 @@ impl Names<'_> {
         Err(crate::support::error::Error::at(self.text, span, message))
     }
 
+    pub fn warn(&mut self, span: Span, message: String) {
+        if Arc::ptr_eq(self.text, &self.builder.program.source) {
+            self.builder.warn(span, message);
+        } else {
+            self.builder.program.warnings.push(format!("{}: {message}", self.text.name()));
+        }
+    }
+
     pub fn thread(&self, span: Span) -> Result<ThreadId> {
         let program = &self.builder.program;
         let name = self.text.slice(span);
@@ -131,18 +139,15 @@ impl Names<'_> {
 
     /// herd7 reads the value `t[4]` as an address four bytes into `t`.
     fn bare_address(&mut self, place: Place) -> Result<u64> {
-        let (Index::At(bytes @ 1..), Notation::Herd) =
-            (place.index, self.builder.program.dialect.notation)
-        else {
-            return self.address(place);
-        };
+        let Index::At(bytes) = place.index else { return self.address(place) };
         let (name, object) = (place.name, self.location(place.name, place.span)?);
-        if self.builder.program.objects[object].stride() > 1 {
-            let message = format!(
-                "as in herd7, the value `{name}[{bytes}]` is the address `{name}+{bytes}`, counted in bytes; that of an element is `&{name}[{bytes}]`"
-            );
-            self.builder.warn(self.builder.span, message);
+        let advice = format!(
+            "write `&{name}[{bytes}]` for an element's address, or in a condition `[{name}[{bytes}]]` for its value"
+        );
+        if self.builder.program.dialect.notation == Notation::Words {
+            return self.fail(place.span, advice);
         }
+        self.warn(place.span, format!("as in herd7, this `{name}[{bytes}]` is the address `{name}+{bytes}`, in bytes; {advice}"));
         Ok(self.builder.program.objects[object].address.wrapping_add(bytes))
     }
 
@@ -162,5 +167,7 @@ pub fn not_an_array(program: &Program, name: &str) -> String {
         Notation::Herd if program.dialect.is_annotated() => "int64_t",
         Notation::Herd => "int",
     };
-    format!("`{name}` is no array; expected a declaration such as `{start} {name}[4]`")
+    format!(
+        "`{name}` is no array; expected a declaration such as `{start} {name}[4]`, with any values in braces"
+    )
 }

@@ -10,7 +10,7 @@ use crate::support::source::Span;
 use itertools::Itertools;
 
 impl Names<'_> {
-    fn comparison(&self, op: BinaryOp, mut sides: [Operand; 2]) -> Prop {
+    fn comparison(&mut self, op: BinaryOp, mut sides: [Operand; 2], span: Span) -> Prop {
         let ty = sides.iter().find_map(|side| match side {
             Operand::Final(observable) => Some(self.builder.program.type_of(*observable)),
             Operand::Constant(_) => None,
@@ -18,9 +18,14 @@ impl Names<'_> {
         let ty = ty.unwrap_or(Type::LONG);
         for side in &mut sides {
             let Operand::Constant(value) = side else { continue };
+            if ty.bits == 32 && !ty.holds(*value) {
+                let message = format!(
+                    "as in herd7, only the low 32 bits of {value:#x} are compared; declare its register or location `uint64_t`"
+                );
+                self.warn(span, message);
+            }
             // A byte that is -1 is also 255, but never 511.
-            let fits = |signed| Type { signed, ..ty }.extend(*value) == *value;
-            if ty.bits >= 32 || (op == BinaryOp::Equal && (fits(true) || fits(false))) {
+            if ty.bits >= 32 || (op == BinaryOp::Equal && ty.holds(*value)) {
                 *value = ty.extend(*value);
             }
         }
@@ -40,7 +45,7 @@ impl Names<'_> {
         }
         let equation = |(element, &value)| {
             let sides = [Operand::Final(element), self.operand(value)?];
-            Ok(self.comparison(BinaryOp::Equal, sides))
+            Ok(self.comparison(BinaryOp::Equal, sides, place.span))
         };
         elements.into_iter().zip(values).map(equation).collect::<Result<_>>().map(Prop::All)
     }
@@ -49,7 +54,10 @@ impl Names<'_> {
         prop.try_map(&mut |atom| match *atom {
             Atom::Compare(op, left, right) => {
                 let sides = [self.operand(left)?, self.operand(right)?];
-                Ok(self.comparison(op, sides))
+                let span = [left, right].into_iter().find_map(|item| {
+                    if let Item::Final(place) = item { Some(place.span) } else { None }
+                });
+                Ok(self.comparison(op, sides, span.unwrap_or_default()))
             }
             Atom::Array(place, ref values) => self.array_equation(place, values),
         })
