@@ -29,6 +29,23 @@ fn common_width(b: &Builder, registers: &[&str]) -> Result<u8> {
     if agree { Ok(bits) } else { Err(b.error("expected registers of one width: all W, or all X")) }
 }
 
+/// herd7's symbolic registers stand for any that suit.
+fn is_even_and_next(pair: Pair) -> bool {
+    let number = |word: &str| {
+        if is_zero_register(word) { Some(31) } else { word.get(1..)?.parse::<u8>().ok() }
+    };
+    number(pair[0])
+        .zip(number(pair[1]))
+        .is_none_or(|(even, next)| even % 2 == 0 && next == even + 1)
+}
+
+fn base(b: &mut Builder, mode: &Address) -> Result<Expr> {
+    if mode.offset != 0 || mode.index.is_some() || mode.writes_back {
+        return Err(b.error("expected a base register alone in the brackets"));
+    }
+    read(b, mode.base)
+}
+
 /// An access for each register. Only `LDIAPP` and `STILP` order the two.
 fn apart(
     b: &mut Builder,
@@ -42,6 +59,9 @@ fn apart(
         return Err(b.error("the base register is written back, so it cannot hold the data too"));
     }
     let bits = common_width(b, &pair)?;
+    if name == "ldpsw" && bits == 32 {
+        return Err(b.error("expected X registers, since LDPSW extends its words"));
+    }
     let ty = if name == "ldpsw" { Type::INT } else { Type::unsigned(bits) };
     let (order, atomicity) = match name {
         "ldiapp" => (Some("Q"), Atomicity::Aligned),
@@ -78,7 +98,7 @@ fn exclusive(b: &mut Builder, name: &str, pair: Pair, mode: &Address) -> Result<
         _ => None,
     };
     let marks = marks(["X"].into_iter().chain(order));
-    Ok(Access::new(address(b, mode, &[])?, common_width(b, &pair)?, marks))
+    Ok(Access::new(base(b, mode)?, common_width(b, &pair)?, marks))
 }
 
 /// Two doublewords are atomic together only by way of the store-exclusive that follows.
@@ -98,10 +118,14 @@ fn store_exclusive(b: &mut Builder, access: Access, status: &str, pair: Pair) ->
 
 fn swap(b: &mut Builder, order: &str, compared: Pair, new: Pair, mode: &Address) -> Result<()> {
     let bits = common_width(b, &[compared, new].concat())?;
+    if ![compared, new].into_iter().all(is_even_and_next) {
+        return Err(
+            b.error("expected each pair to be an even register and the next, as in `X2,X3`")
+        );
+    }
     let expected = read_pair(b, compared)?.map(|value| b.save(value));
     let new = read_pair(b, new)?;
-    let access =
-        Access::new(address(b, mode, &[])?, bits, marks(order.contains('a').then_some("A")));
+    let access = Access::new(base(b, mode)?, bits, marks(order.contains('a').then_some("A")));
     let (mut rmw, lower) = b.rmw(access, |old| old);
     let to = b.scratch();
     let old = [lower, Expr::Register(to)];
