@@ -36,10 +36,10 @@ pub const RULES: [(&str, &str); 10] = [
     ("rmw", "no store to the address comes between the halves of a read-modify-write"),
 ];
 
-/// Whether some rule is about what cat calls `base`. These rules know no scope, and no relation
-/// that a dialect adds.
+/// Whether some rule is about what cat calls `base`. These rules know no scope, no parts of an
+/// access, and no relation that a dialect adds.
 pub fn uses(base: &Base) -> bool {
-    !matches!(base, Base::SameScope(_) | Base::Linked(LinkKind::Own(_)))
+    !matches!(base, Base::SameScope(_) | Base::Linked(LinkKind::Own(_) | LinkKind::SameAccess))
 }
 
 impl Rule {
