@@ -120,8 +120,8 @@ fn values_have_32_bits_and_flags_follow_the_manual() {
 #[test]
 fn what_is_not_read_is_refused_by_name() {
     for (code, words) in [
-        ("LDRD R0,R1,[R8]", "`LDRD` is not supported: it needs mixed-size"),
-        ("PUSH {R4,LR}", "`PUSH` is not supported"),
+        ("LDM R8,{R2,R1}", "in ascending order"),
+        ("POP {R4,PC}", "found `PC`"),
         ("IT EQ; STR R7,[R8]", "`IT` is not supported; leave it out"),
         ("BX LR", "`BX` is not supported"),
         ("ADC R0,R0,#1", "`ADC` is not supported"),

@@ -111,7 +111,8 @@ fn a_race_under_one_c_model_alone_is_a_warning() {
 #[test]
 fn an_answer_that_needs_a_store_exclusive_to_fail_says_so() {
     for test in stray_exclusives() {
-        on(&test, "check").says("line 5 fails at an address other than the one reserved");
+        on(&test, "check")
+            .says("line 5 fails at an address or with a size other than the one reserved");
         assert_eq!(on(&test, "check --variant lrscdiffok").err, "");
         assert_eq!(on(test.replace("=y", "=x").replace("(y=", "(x="), "check").err, "");
         let indifferent = test.replace("y=1)", "y=0)");

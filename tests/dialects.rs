@@ -297,15 +297,11 @@ fn c11_orders_and_races() {
 #[test]
 fn what_lies_outside_is_refused_by_name() {
     let refused = [
-        (arm("STRB W7,[X8]", "LDR W0,[X8]", "x=1"), "mixed-size"),
-        (arm("STR W7,[X8,#4]", "", "x=1"), "mixed-size"),
-        (arm("LDP W0,W1,[X8]", "", "x=1"), "mixed-size"),
         (arm("LDR Q0,[X8]", "", "x=1"), "vectors"),
         (arm("TLBI VMALLE1", "", "x=1"), "virtual memory"),
         (arm("IC IVAU,X8", "", "x=1"), "instruction fetch"),
         (arm("FROB W0,W1", "", "x=1"), "`FROB` is not supported"),
         (table("AArch64", "[PTE(x)]=(valid:0)", &["NOP"], ""), "virtual memory"),
-        (table("RISCV", "int t[2]", &["nop"], ""), "arrays"),
         (arm("NOP", "", "x=1").replace("test\n", "test\nVariant=memtag\n"), "variant `memtag`"),
         (c("WRITE_ONCE(*x, 1);", ";", "x=1"), "Linux kernel"),
     ];
@@ -371,7 +367,6 @@ fn c_pointers_and_constants_have_their_types() {
         ("int r = 1; { int r = 2; }", "hides a variable"),
         ("{ char r = 1; } { int r = 2; }", "another type"),
         ("int r0 = 1; int R0 = 2;", "letter case"),
-        ("char* p = (char*)x; *p = 1;", "mixed-size"),
         ("char* p = (char*)(void*)x; *p = 1; int r = *x;", "mixed-size"),
     ] {
         on(test("", "int* x", body), "check").exits(2).says(words);
@@ -444,7 +439,7 @@ fn a_narrow_store_never_wipes_a_wider_initial_value() {
         c_test("int* x", &["*x = 1;"], "exists (x=1)").replace("{}", "{ int64_t x=-1; }"),
     ];
     for test in wiping {
-        on(&test, "check").exits(2).says("mixed-size accesses are not supported");
+        assert_verdict(&test, "forbidden");
     }
     let fitting = [
         store("AArch64", "int x=255; 0:X1=x; 0:X0=1;", "STRB W0,[X1]"),

@@ -113,7 +113,7 @@ fn bad_input_shows_its_line_and_what_was_expected() {
         (native("LOAD.screl R1, x", "exists x = 1"), "a load cannot be `screl`"),
         (native("LOAD.wg R1, x", "exists x = 1"), "an ordinary access takes no scope"),
         (native("goto out", "exists true"), "unknown label"),
-        (native("LOAD R1, x; LOAD R2, [R1]", "exists x = 1"), "not a location"),
+        (native("LOAD R1, x; LOAD R2, [R1]", "exists x = 1"), "through a null pointer"),
         (native("STORE x, 99999999999999999999", "exists x = 1"), "at most 64 bits"),
         (native("STORE x, 1 §", "exists x = 1"), "U+00A7"),
         (lisa("b[] r0 Nowhere", ""), "expected `Nowhere:`"),
