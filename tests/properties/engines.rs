@@ -12,7 +12,7 @@ use crate::queries::witness;
 use crate::support::limits::{Deadline, WORKING_BYTES};
 use proptest::prelude::*;
 
-fn assert_agreement(text: &str, model: &Model) {
+pub fn assert_agreement(text: &str, model: &Model) {
     let problem = problem(text, model);
     let agreement = crosscheck::engines(&problem, &problem).unwrap();
     let summaries: Vec<_> = agreement
