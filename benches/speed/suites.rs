@@ -12,6 +12,8 @@ pub struct Suite {
     name: String,
     model: String,
     tests: Vec<PathBuf>,
+    /// herd7 needs to be told of mixed sizes.
+    is_mixed: bool,
 }
 
 impl FromStr for Suite {
@@ -42,7 +44,13 @@ impl Suite {
             tests.retain(|(_, name, _)| logged.iter().any(|entry| entry.test == *name));
         }
         let name = folder.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Suite { name, model, tests: tests.into_iter().map(|(path, ..)| path).collect() })
+        let is_mixed = name.starts_with("mixed");
+        Ok(Suite {
+            is_mixed,
+            name,
+            model,
+            tests: tests.into_iter().map(|(path, ..)| path).collect(),
+        })
     }
 
     fn command(&self, words: &str) -> std::process::Command {
@@ -71,6 +79,9 @@ pub fn outcomes(suites: &[Suite], herd: &Herd, scratch: &Path) -> Result<Vec<Str
             println!("| {} | {ours} | | | |", suite.label());
             continue;
         };
+        if suite.is_mixed {
+            command.args(["-variant", "mixed"]);
+        }
         let theirs = median(command.args(&suite.tests))?;
         let (our_log, their_log) = (herd::entries(&ours.out), herd::entries(&theirs.out));
         let before = differing.len();
