@@ -6,6 +6,8 @@ mod common;
 use common::*;
 use serde_json::json;
 
+const HALVES: &str = include_str!("../docs/halves.litmus");
+
 /// `X0` points to `x`, `X9` to `y`, and `X7` has a 1 in every byte.
 fn aarch64(x: &str, threads: &[&str], question: &str) -> String {
     let registers = |at| {
@@ -141,7 +143,7 @@ fn a_store_exclusive_of_another_size_fails_with_a_warning() {
 
 #[test]
 fn a_model_without_rules_for_mixed_sizes_refuses_only_an_overlap() {
-    let test = litmus("aarch64/halves");
+    let test = HALVES.to_owned();
     for model in ["hsa", "hsa-obs", "gm3", "rc11", "c20", "power", "arm", "bpf"] {
         on(&test, &format!("check -m {model}"))
             .exits(2)
@@ -153,7 +155,7 @@ fn a_model_without_rules_for_mixed_sizes_refuses_only_an_overlap() {
 
 #[test]
 fn an_explanation_shows_an_access_once_and_names_the_bytes() {
-    let test = litmus("aarch64/halves");
+    let test = HALVES.to_owned();
     let edges = on(&test, "explain --format json").json()["cycles"][0]["edges"].clone();
     let steps =
         edges.as_array().unwrap().iter().map(|edge| json!([edge["from"]["event"], edge["bytes"]]));
@@ -169,7 +171,7 @@ fn an_explanation_shows_an_access_once_and_names_the_bytes() {
 
 #[test]
 fn repair_orders_parts_and_never_misaligns_an_acquire() {
-    let weak = litmus("aarch64/halves").replace("DMB ST", "NOP");
+    let weak = HALVES.replace("DMB ST", "NOP");
     on(&weak, "repair").exits(0).says("DMB ST");
     let threads =
         ["STR W7,[X9]; DMB SY; STRB W7,[X0,#1]", "ADD X1,X0,#1; LDRH W2,[X1]; LDR W3,[X9]"];
