@@ -1,11 +1,11 @@
 //! Finds the loops of each thread, and the registers that matter at each loop's head.
 
 use super::Needs;
-use crate::program::{Expr, Instruction, Loop, Op, Program, RegisterId};
+use crate::program::{Expr, Instruction, LinkKind, Loop, Op, Program, RegisterId, Thread};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-pub fn run(program: &mut Program, _: &Needs) {
+pub fn run(program: &mut Program, needs: &Needs) {
     for thread in 0..program.threads.len() {
         let code = &program.threads[thread].code;
         let extents = extents(code);
@@ -13,10 +13,12 @@ pub fn run(program: &mut Program, _: &Needs) {
             continue;
         }
         let live = liveness(code, program.asked_registers(thread).into_iter().collect());
+        let linked = linked(&program.threads[thread], needs);
         let new = |extent: RangeInclusive<usize>| Loop {
             head: *extent.start(),
             end: *extent.end(),
             live: live[*extent.start()].clone(),
+            linked: &live[*extent.start()] & &linked,
             written: code[extent].iter().flat_map(|each| each.op.results()).collect(),
         };
         program.threads[thread].loops = extents.into_iter().map(new).collect();
@@ -46,7 +48,19 @@ fn extents(code: &[Instruction]) -> Vec<RangeInclusive<usize>> {
     extents
 }
 
-/// The registers that are live before each instruction. `asked` ones are read at the end.
+/// The registers through which two events can be linked. A monitor always links its pair.
+fn linked(thread: &Thread, needs: &Needs) -> BTreeSet<RegisterId> {
+    let ops = || thread.code.iter().map(|each| &each.op);
+    let common = [LinkKind::Address, LinkKind::Data, LinkKind::Control];
+    let own = ops().filter_map(Op::access).flat_map(|access| &access.links).map(|link| link.0);
+    if common.into_iter().chain(own).any(|kind| (needs.uses)(kind) || (needs.uses)(kind.picked())) {
+        return (0..thread.registers.len()).collect();
+    }
+    ops().filter_map(|op| if let Op::Load { monitor, .. } = op { *monitor } else { None }).collect()
+}
+
+/// The registers that are live before each instruction. `asked` ones are read at the end. One that
+/// only feeds dead ones is dead too, like a count of tries that nothing looks at.
 fn liveness(code: &[Instruction], asked: BTreeSet<RegisterId>) -> Vec<BTreeSet<RegisterId>> {
     let mut live = vec![BTreeSet::new(); code.len()];
     live.push(asked);
@@ -58,8 +72,10 @@ fn liveness(code: &[Instruction], asked: BTreeSet<RegisterId>) -> Vec<BTreeSet<R
                 Op::Branch { target, .. } => &live[at + 1] | &live[*target],
                 _ => live[at + 1].clone(),
             };
-            before.retain(|register| !op.results().contains(register));
-            before.extend(op.sources());
+            if !matches!(op, Op::Assign { to, .. } if !before.contains(to)) {
+                before.retain(|register| !op.results().contains(register));
+                before.extend(op.sources());
+            }
             changed |= before != live[at];
             live[at] = before;
         }

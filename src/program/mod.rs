@@ -56,8 +56,10 @@ pub struct Loop {
     pub head: usize,
     /// The last instruction. Loops nest: none overlaps another in part.
     pub end: usize,
-    /// The registers that may be read before they are written, from the head on.
+    /// The registers whose values at the head may bear on an event, a branch or the final state.
     pub live: BTreeSet<RegisterId>,
+    /// Those of them whose dependencies the model can see.
+    pub linked: BTreeSet<RegisterId>,
     pub written: BTreeSet<RegisterId>,
 }
 

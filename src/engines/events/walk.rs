@@ -203,7 +203,8 @@ impl Run<'_> {
         for &register in &self.loops[index].live {
             let before = &self.turn_starts[index][register];
             let after = &path.registers[register];
-            let kept = before.taint.0.iter().all(|origin| after.taint.0.contains(origin));
+            let kept = !self.loops[index].linked.contains(&register)
+                || before.taint.0.iter().all(|origin| after.taint.0.contains(origin));
             let same = if kept {
                 terms.compare(BinaryOp::Equal, before.value, after.value)
             } else {
