@@ -48,7 +48,7 @@ fn classes(program: &Program) -> Vec<EventClass> {
 pub enum Sparing {
     /// No execution of this test raises it.
     Needless,
-    /// At most this many idle turns must stay.
+    /// At most this many turns of each loop must stay.
     Turns(usize),
     /// Any number may be needed.
     All,
@@ -71,8 +71,27 @@ impl Rules {
         rules.iter().find(needs).map(|rule| format!("the rule {}", self.name(rule)))
     }
 
+    /// What `flag` needs under these rules, of turns that store nothing.
     pub fn sparing(&self, program: &Program, flag: Flag) -> Sparing {
-        match self.model_flag(flag).zip(self.effect(program, Removal::QuietTurns)) {
+        self.sparing_by(self.effect(program, Removal::QuietTurns), flag)
+    }
+
+    /// What `flag` needs of the turns that go, under the rules that [`Self::weakened`] gives.
+    pub fn sparing_once_weakened(
+        &self,
+        program: &Program,
+        flag: Flag,
+        removal: Removal,
+    ) -> Sparing {
+        let effect = match &self.kind {
+            ModelKind::Cat(graph) => Some(Effect::once_weakened(graph, &classes(program), removal)),
+            ModelKind::ObservationOrder => None,
+        };
+        self.sparing_by(effect, flag)
+    }
+
+    fn sparing_by(&self, effect: Option<Effect>, flag: Flag) -> Sparing {
+        match self.model_flag(flag).zip(effect) {
             Some((flag, effect)) if effect.never_holds(flag.check) => Sparing::Needless,
             Some((flag, effect)) => {
                 effect.events_to_spare(flag.check).map_or(Sparing::All, Sparing::Turns)

@@ -29,6 +29,8 @@ use std::sync::Arc;
 pub type ThreadId = usize;
 /// A register, numbered within its thread.
 pub type RegisterId = usize;
+/// A thread, and an index into its [`Thread::loops`].
+pub type LoopId = (ThreadId, usize);
 /// A Boolean that a query sets, such as "this fence is inserted".
 pub type SwitchId = usize;
 

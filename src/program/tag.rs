@@ -7,6 +7,14 @@ use internment::Intern;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Tag(Intern<str>);
 
+/// Our own tags. No model can spell them.
+impl Tag {
+    /// A store that stands for those of skipped turns.
+    pub fn stand_in() -> Tag {
+        "(stand-in)".into()
+    }
+}
+
 impl From<&str> for Tag {
     fn from(name: &str) -> Tag {
         Tag(name.into())

@@ -1,7 +1,7 @@
 //! A test made ready for a model.
 
 use crate::dialects;
-use crate::engines::events::{Events, Goal, Skipping, Term, Unrolling};
+use crate::engines::events::{Events, Goal, Skipping, Term, Turns, Unrolling};
 use crate::engines::explicit::{self, MachineEvent};
 use crate::engines::smt::Solver;
 use crate::model::cat::Base;
@@ -12,7 +12,7 @@ use crate::program::{Op, Program, Prop, variant};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// What decides a test.
@@ -65,8 +65,10 @@ pub struct Problem {
     /// What the model ignores in this test.
     pub warnings: Vec<String>,
     pub budget: Budget,
-    /// The same test with loops of any length, made when first needed. None if it cannot be.
-    unbounded: OnceLock<Option<Box<Unbounded>>>,
+    made: Instant,
+    patience: OnceLock<Duration>,
+    /// The same test with loops of any length, each made when first needed. None if it cannot be.
+    unbounded: Mutex<Vec<(Turns, Option<Arc<Unbounded>>)>>,
 }
 
 /// A test whose loops skip to their last turn, under rules weak enough for that.
@@ -74,6 +76,8 @@ pub struct Unbounded {
     pub problem: Problem,
     /// No stand-in executes unless it serves its purpose.
     pub tidy: Goal,
+    /// What the rules were weakened for.
+    pub removal: Removal,
 }
 
 /// Runs `work` and logs how long it took.
@@ -100,6 +104,7 @@ fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
         has_flags: rules.flags().next().is_some()
             || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
         mixes_sizes: rules.mixes_sizes(),
+        turns: Turns::default(),
         deadline: budget.deadline,
     }
 }
@@ -128,7 +133,21 @@ impl Problem {
         let events = stage(&program.name, "unrolling", || {
             Events::new(prepared(&program, &rules), unrolling)
         })?;
-        Ok(Problem { program, rules, events, warnings, budget, unbounded: OnceLock::new() })
+        Ok(Problem { warnings, ..Problem::of(program, rules, events, budget) })
+    }
+
+    fn of(program: Arc<Program>, rules: Rules, events: Events, budget: Budget) -> Problem {
+        let (warnings, patience, unbounded) = Default::default();
+        Problem {
+            program,
+            rules,
+            events,
+            warnings,
+            budget,
+            made: Instant::now(),
+            patience,
+            unbounded,
+        }
     }
 
     pub fn solver(&self) -> Result<Solver<'_>> {
@@ -171,7 +190,11 @@ impl Problem {
 
     /// A flag counts where a thread has not ended, too, if going on could not lower it.
     pub fn flag_goal(&self, flag: Flag) -> Goal {
-        let events = &self.events;
+        self.flag_goal_in(&self.events, flag)
+    }
+
+    /// The same, in another unrolling of this test.
+    pub fn flag_goal_in(&self, events: &Events, flag: Flag) -> Goal {
         let may_stop = events.ends.iter().any(|&ends| ends != Term::TRUE);
         let counted = if may_stop && self.rules.stays_raised(&self.events.program, flag) {
             events.counted_or_stopped()
@@ -195,24 +218,35 @@ impl Problem {
         }
     }
 
-    pub fn unbounded(&self) -> Result<Option<&Unbounded>> {
-        let make = || {
-            let unrolling = unrolling(&self.program, &self.rules, self.budget);
-            // Values that are anything at all can pass a limit.
-            let Skipping { events, has_stand_ins, tidy } =
-                Skipping::new(&self.events.program, unrolling).ok()?;
-            let removal = if has_stand_ins { Removal::Turns } else { Removal::QuietTurns };
-            let problem = Problem {
-                program: self.program.clone(),
-                rules: self.rules.weakened(&events.program, removal)?,
-                events,
-                warnings: Vec::new(),
-                budget: self.budget,
-                unbounded: OnceLock::new(),
-            };
-            Some(Box::new(Unbounded { problem, tidy }))
-        };
-        let unbounded = self.unbounded.get_or_init(make).as_deref();
-        self.budget.deadline.check().map(|()| unbounded)
+    /// When to give up a search that only an answer about loops hangs on. It may take a few times
+    /// as long as the work within the bound did.
+    pub fn patience(&self) -> Deadline {
+        let patience =
+            self.patience.get_or_init(|| limits::LOOP_SEARCH.max(4 * self.made.elapsed()));
+        self.budget.deadline.within(*patience)
+    }
+
+    pub fn unbounded(&self, turns: Turns) -> Result<Option<Arc<Unbounded>>> {
+        let mut known = self.unbounded.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, unbounded)) = known.iter().find(|(own, _)| *own == turns) {
+            return Ok(unbounded.clone());
+        }
+        let unbounded = self.skipping(turns).map(Arc::new);
+        self.budget.deadline.check()?;
+        known.push((turns, unbounded.clone()));
+        Ok(unbounded)
+    }
+
+    fn skipping(&self, turns: Turns) -> Option<Unbounded> {
+        let usual = unrolling(&self.program, &self.rules, self.budget);
+        let unrolling = Unrolling { turns, deadline: self.patience(), ..usual };
+        // Values that are anything at all can pass a limit.
+        let Skipping { events, has_stand_ins, tidy } =
+            Skipping::new(&self.events.program, unrolling).ok()?;
+        let removal =
+            if has_stand_ins { Removal::Turns { stand_ins: true } } else { Removal::QuietTurns };
+        let rules = self.rules.weakened(&events.program, removal)?;
+        let problem = Problem::of(self.program.clone(), rules, events, self.budget);
+        Some(Unbounded { problem, tidy, removal })
     }
 }

@@ -21,6 +21,8 @@ pub const INCLUDES: usize = 64;
 pub const WORKING_BYTES: usize = 768 << 20;
 pub const COVERAGE_POINTS: usize = 4096;
 pub const BATCH: usize = 1_000_000;
+/// The least time that one search among executions of any length is given.
+pub const LOOP_SEARCH: Duration = Duration::from_secs(2);
 
 /// The moment at which work on one test must stop.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,6 +31,23 @@ pub struct Deadline(Option<(Instant, Duration)>);
 impl Deadline {
     pub fn after(timeout: Option<Duration>) -> Self {
         Deadline(timeout.and_then(|span| Some((Instant::now().checked_add(span)?, span))))
+    }
+
+    /// This, or else `span` from now if that is sooner.
+    pub fn within(self, span: Duration) -> Self {
+        if self.remaining().is_some_and(|left| left <= span) {
+            self
+        } else {
+            Self::after(Some(span))
+        }
+    }
+
+    /// None for work that was left undecided while this deadline has not passed.
+    pub fn tolerate<T>(self, work: Result<T>) -> Result<Option<T>> {
+        match work {
+            Err(error) if error.is_undecided() => self.check().map(|()| None),
+            done => done.map(Some),
+        }
     }
 
     pub fn remaining(self) -> Option<Duration> {

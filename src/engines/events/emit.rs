@@ -74,7 +74,7 @@ impl<'a> Emitter<'a> {
         let tag = |(tag, is_sure): &(Tag, bool)| {
             (*tag, if *is_sure { Term::TRUE } else { terms.choice() })
         };
-        let tags = known.tags.iter().map(tag).collect();
+        let tags = known.tags.iter().map(tag).chain([(Tag::stand_in(), Term::TRUE)]).collect();
         let StandIn { offset, bytes, .. } = *known;
         let whole = Whole { first: store, parts: 1, ..known.whole };
         all[store] = Event { whole, address, offset, bytes, stored, tags, ..all[store].clone() };
@@ -322,7 +322,9 @@ impl<'a> Emitter<'a> {
             // As in herd7, a part pairs with that of its own bytes, where there must be one.
             let mut loads = reserved.taint.clone();
             let offset = |event: EventId| self.events[event].offset;
-            loads.0.retain(|load| succeeds_elsewhere || offset(load.event) == offset(part));
+            loads.0.retain(|load| {
+                load.event < part && (succeeds_elsewhere || offset(load.event) == offset(part))
+            });
             self.link(LinkKind::Exclusive, &loads, part);
         }
         Tainted { value: result, taint: Taint::of(parts, succeeds) }

@@ -15,6 +15,7 @@ mod skipping;
 mod skips;
 mod symmetry;
 mod term;
+mod turns;
 mod unroll;
 mod values;
 mod walk;
@@ -25,6 +26,7 @@ pub use fault::{Cause, Fault};
 pub use layout::Location;
 pub use skipping::Skipping;
 pub use term::{Node, Term, Terms};
+pub use turns::{MOST_SPARED, Overrun, PastBound, Turns};
 pub use values::Domain;
 pub use walk::Unrolling;
 
@@ -142,18 +144,6 @@ pub struct Stop {
     pub span: Span,
 }
 
-/// The most idle turns that a flag can need: one for each end of a pair.
-pub const MOST_SPARED: usize = 2;
-
-/// A place where a loop goes back to its head once more than the bound allows.
-#[derive(Clone, Copy, Debug)]
-pub struct Overrun {
-    pub reached: Term,
-    /// It is reached, and its thread has had at most this many idle turns.
-    pub with_idle: [Term; MOST_SPARED + 1],
-    pub span: Span,
-}
-
 #[derive(Clone, Debug)]
 pub struct Events {
     pub program: Arc<Program>,
@@ -168,8 +158,6 @@ pub struct Events {
     pub unsequenced: FxHashSet<(EventId, EventId)>,
     /// Holds in every execution: it ties choices to the values that decide them.
     pub assumed: Term,
-    /// Loops cut off by the bound, where that may hide a final state.
-    pub cuts: Vec<Stop>,
     pub overruns: Vec<Overrun>,
     pub faults: Vec<Fault>,
     /// Divisions by zero.

@@ -80,8 +80,8 @@ pub struct Path {
     pub control: Taint,
     /// For each loop: its current turn has stored, or did not start at the head.
     pub has_effect: Vec<Term>,
-    /// More than 0, 1 and so on turns of loops changed nothing.
-    pub idled: [Term; MOST_SPARED + 1],
+    /// For each loop: more than 0, 1 and so on of its turns were idle.
+    pub idled: Vec<[Term; MOST_SPARED + 1]>,
 }
 
 impl Path {
@@ -94,10 +94,10 @@ impl Path {
             }
         }
         self.control = Taint::select(terms, test, &other.control, &self.control);
-        for (own, &theirs) in self.has_effect.iter_mut().zip(&other.has_effect) {
+        let own = self.has_effect.iter_mut().chain(self.idled.as_flattened_mut());
+        for (own, &theirs) in own.zip(other.has_effect.iter().chain(other.idled.as_flattened())) {
             *own = terms.either(test, theirs, *own);
         }
-        self.idled = std::array::from_fn(|at| terms.either(test, other.idled[at], self.idled[at]));
         self.guard = terms.or(self.guard, test);
     }
 

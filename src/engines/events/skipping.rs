@@ -3,7 +3,8 @@
 //! A loop that passes its bound skips to its last turn, with any value in each register that it
 //! writes, and its thread goes on. Of the skipped turns only those stores remain that some load
 //! reads or that come last. Each such load, and the end, gets a *stand-in* for each store
-//! instruction. So every execution, less its skipped events, is an execution of these.
+//! instruction. So every execution, less its skipped events, is an execution of these. To show a
+//! flag, a loop can keep a few more turns, with a skip before each.
 
 use super::skips::{LastTurn, Skips, StandIn};
 use super::unroll;

@@ -54,7 +54,6 @@ pub fn unroll(
         links: Vec::new(),
         unsequenced: Default::default(),
         assumed: Term::TRUE,
-        cuts: Vec::new(),
         overruns: Vec::new(),
         faults: Vec::new(),
         divisions: Vec::new(),

@@ -13,14 +13,13 @@ mod trace;
 pub use evaluate::confirm;
 pub use trace::{MachineEvent, TraceStep, replay, run_trace};
 
-use super::events::{Events, Execution, Goal, Stop};
+use super::events::{Events, Execution, Goal};
 use crate::model::ModelKind;
 use crate::model::observation::Rule;
 use crate::model::{Flag, Rules};
 use crate::program::{Prop, State};
 use crate::support::error::{Error, Result};
 use crate::support::limits::{self, Deadline};
-use crate::support::source::Span;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy)]
@@ -41,8 +40,6 @@ pub struct Exploration {
     pub states: BTreeMap<State, Execution>,
     /// An execution for each flag that is raised.
     pub flags: BTreeMap<Flag, Execution>,
-    /// A loop that was cut off.
-    pub cut: Option<Span>,
     /// One with a bad address. It has the fewest, since one can cause others.
     pub fault: Option<Execution>,
     /// Machine states, or partial executions.
@@ -50,16 +47,11 @@ pub struct Exploration {
     reached: bool,
 }
 
-fn first_stop(stops: &[Stop], execution: &Execution) -> Option<Span> {
-    stops.iter().find(|stop| execution.holds(stop.when)).map(|stop| stop.span)
-}
-
 impl Exploration {
     /// Whether `execution`, were it consistent, would tell us something other than a flag.
     fn is_news(&self, events: &Events, execution: &Execution) -> bool {
         (execution.meets(events, &events.counted())
             && !self.states.contains_key(&execution.state(events)))
-            || (self.cut.is_none() && first_stop(&events.cuts, execution).is_some())
             || self.is_plainer_fault(events, execution)
     }
 
@@ -91,7 +83,6 @@ impl Exploration {
         flags: &[usize],
         options: Options,
     ) -> Result<()> {
-        self.cut = self.cut.or(first_stop(&events.cuts, &execution));
         if self.is_plainer_fault(events, &execution) {
             self.fault = Some(execution.clone());
         }

@@ -29,6 +29,20 @@ impl Default for Arena {
 }
 
 impl Arena {
+    /// Takes the nodes of a finished graph back, to be changed in place and with [`Self::push`].
+    pub fn reopen(graph: &mut Graph) -> Arena {
+        graph.strata.clear();
+        let names = graph.names.drain(..).enumerate().filter_map(|(id, name)| Some((id, name?)));
+        let (known, refusals) = Default::default();
+        Arena { nodes: std::mem::take(&mut graph.nodes), names: names.collect(), known, refusals }
+    }
+
+    /// Adds a node that is shared with no other.
+    pub fn push(&mut self, node: Node) -> NodeId {
+        self.nodes.push(node);
+        self.nodes.len() - 1
+    }
+
     fn intern(&mut self, node: Node) -> NodeId {
         *self.known.entry(node).or_insert_with_key(|node| {
             self.nodes.push(node.clone());

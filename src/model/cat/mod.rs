@@ -15,6 +15,7 @@ mod relations;
 pub mod removal;
 mod sort;
 mod value;
+mod weakening;
 
 pub use compile::compile;
 pub use graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId, UNDEFINED};

@@ -29,8 +29,9 @@ pub struct EventClass {
 pub enum Removal {
     /// Turns of loops that store nothing.
     QuietTurns,
-    /// Any turns. Their stores that are read, or that come last, stay as bare stores in no order.
-    Turns,
+    /// Any turns. With `stand_ins`, their stores that are read or that come last stay, as bare
+    /// stores in no order.
+    Turns { stand_ins: bool },
     /// All that follows the places where threads were stopped. It comes last in every order.
     Remainder,
 }
@@ -45,39 +46,61 @@ struct Change {
 pub struct Effect<'g> {
     graph: &'g Graph,
     removal: Removal,
-    /// The classes that stay come first.
+    /// Those that stay whole, then those that stay as bare stores, then those that go.
     classes: Vec<EventClass>,
+    whole: usize,
     staying: usize,
     /// All pairs of those.
     both_stay: Relation,
     changes: Vec<Change>,
-    /// If differences that could gain a pair are taken as empty: which those are.
-    emptied: Option<Vec<bool>>,
+    /// By node: if it is a difference that could gain a pair, it is taken as empty.
+    may_empty: Vec<bool>,
+    emptied: Vec<NodeId>,
 }
 
 impl<'g> Effect<'g> {
     pub fn new(graph: &'g Graph, classes: &[EventClass], removal: Removal) -> Self {
-        Effect::of(graph, classes, removal, None)
+        Effect::of(graph, classes, removal, vec![false; graph.nodes.len()])
+    }
+
+    /// The effect on the model that [`Graph::weakened`] gives.
+    pub fn once_weakened(graph: &'g Graph, classes: &[EventClass], removal: Removal) -> Self {
+        Effect::of(graph, classes, removal, graph.bearing_on_rules())
     }
 
     fn of(
         graph: &'g Graph,
         classes: &[EventClass],
         removal: Removal,
-        emptied: Option<Vec<bool>>,
+        may_empty: Vec<bool>,
     ) -> Self {
         let goes = |class: &&EventClass| match removal {
             Removal::QuietTurns => class.in_loop && !class.writes,
-            Removal::Turns => class.in_loop,
+            Removal::Turns { .. } => class.in_loop,
             Removal::Remainder => !class.is_initial,
         };
-        let staying = classes.len();
-        let classes: Vec<_> = classes.iter().chain(classes.iter().filter(goes)).cloned().collect();
+        let has_bare = matches!(removal, Removal::Turns { stand_ins: true, .. });
+        let bare = classes.iter().filter(|class| has_bare && class.in_loop && class.writes);
+        let whole = classes.len();
+        let staying = whole + bare.clone().count();
+        let classes: Vec<_> =
+            classes.iter().chain(bare).chain(classes.iter().filter(goes)).cloned().collect();
         let both_stay = Relation::such_that(classes.len(), |a, b| a < staying && b < staying);
         let none = Relation::empty(classes.len());
         let changes =
             vec![Change { may: none.clone(), lost: none.clone(), gained: none }; graph.nodes.len()];
-        let mut effect = Effect { graph, removal, classes, staying, both_stay, changes, emptied };
+        let emptied = Vec::new();
+        let mut effect = Effect {
+            graph,
+            removal,
+            classes,
+            whole,
+            staying,
+            both_stay,
+            changes,
+            may_empty,
+            emptied,
+        };
         for stratum in &graph.strata {
             let mut again = true;
             while std::mem::take(&mut again) {
@@ -129,22 +152,23 @@ impl<'g> Effect<'g> {
                 let count = self.classes.len();
                 Relation::such_that(count, |a, b| {
                     let class = &self.classes[a];
-                    let is_bare = self.removal == Removal::Turns && class.writes;
-                    class.is_part && *class == self.classes[b] && (a == b || is_bare)
+                    let may_part =
+                        self.whole < self.staying && class.writes && a.min(b) >= self.whole;
+                    class.is_part && *class == self.classes[b] && (a == b || may_part)
                 })
             }
             Base::ProgramOrder | Base::Linked(_) => self.onward(in_threads.product(&in_threads)),
         };
-        let bare_stores = self.set(|class| class.in_loop && class.writes);
-        let lost = match (base, self.removal) {
-            (Base::Linked(LinkKind::Amo), _) | (_, Removal::Remainder) => self.none(),
-            (Base::Linked(LinkKind::SameAccess), Removal::Turns) => bare_stores.then(&may),
-            (Base::Linked(LinkKind::SameAccess), _) => self.none(),
+        let bare =
+            Relation::set(self.classes.len(), |class| (self.whole..self.staying).contains(&class));
+        let lost = match base {
+            _ if self.removal == Removal::Remainder => self.none(),
+            Base::Linked(LinkKind::Amo) => self.none(),
+            Base::Linked(LinkKind::SameAccess) => bare.then(&may),
             // A dependency or a reservation may have come through a turn that goes.
-            (Base::Linked(_), _) => may.clone(),
-            (Base::ProgramOrder | Base::Reads, Removal::Turns) => {
-                may.intersection(&bare_stores.product(&bare_stores))
-            }
+            Base::Linked(_) => may.clone(),
+            Base::ProgramOrder | Base::Reads => may.intersection(&bare.product(&bare)),
+            Base::ReadsFrom => may.then(&bare),
             _ => self.none(),
         };
         let ends_early = *base == Base::FinalWrites && self.removal == Removal::Remainder;
@@ -175,8 +199,8 @@ impl<'g> Effect<'g> {
         };
         let (a, b) = (self.changes[a].clone(), &self.changes[b]);
         let let_in = a.may.intersection(&b.lost).intersection(&self.both_stay);
-        if let Some(emptied) = self.emptied.as_mut().filter(|_| !let_in.is_empty()) {
-            emptied[node] = true;
+        if self.may_empty[node] && !let_in.is_empty() {
+            self.emptied.push(node);
             return Change { lost: a.may.clone(), ..a };
         }
         Change {
@@ -250,31 +274,20 @@ impl<'g> Effect<'g> {
         if check.demand != Demand::NonEmpty {
             return self.keeps(check).then_some(0);
         }
-        let going = |(a, b)| usize::from(a >= self.staying) + usize::from(b >= self.staying);
-        (!self.loses_between_staying(check.node))
-            .then(|| self.changes[check.node].may.pairs().map(going).max().unwrap_or(0))
+        let Change { may, lost, .. } = &self.changes[check.node];
+        let spared = |(a, b)| usize::from(a >= self.whole) + usize::from(b >= self.whole);
+        lost.pairs()
+            .all(|pair| spared(pair) > 0)
+            .then(|| may.pairs().map(spared).max().unwrap_or(0))
+    }
+
+    /// The differences that are taken as empty.
+    pub fn emptied(&self) -> &[NodeId] {
+        &self.emptied
     }
 
     /// Whether `check` fails in every execution of these classes.
     pub fn never_holds(&self, check: Check) -> bool {
         check.demand == Demand::NonEmpty && self.changes[check.node].may.is_empty()
-    }
-}
-
-impl Graph {
-    /// A model that allows what `removal` leaves of every execution that this one allows. It lacks
-    /// the differences that could gain a pair, and the demands for a pair that could be lost.
-    pub fn weakened(&self, classes: &[EventClass], removal: Removal) -> Option<Graph> {
-        let effect = Effect::of(self, classes, removal, Some(vec![false; self.nodes.len()]));
-        let mut weaker = self.clone();
-        for (node, &is_emptied) in weaker.nodes.iter_mut().zip(effect.emptied.iter().flatten()) {
-            if is_emptied {
-                *node = Node::Union(Vec::new());
-            }
-        }
-        for (_, checks) in &mut weaker.rules {
-            checks.retain(|&check| effect.keeps(check));
-        }
-        effect.keeps_orders().then_some(weaker)
     }
 }

@@ -1,143 +1,135 @@
-//! Whether the loop bound hides a state or a flag.
-//!
-//! Take an execution that passes the bound. If the rules survive the loss of an idle turn, take
-//! the shortest, which has none. Skipping its later turns leaves an execution of `Skipping`'s
-//! events, which the weakened rules allow. So where the solver finds none of those, there is none.
+//! Whether the loop bound hides a state or a flag, and what to tell the user if it may.
 
+use super::past_bound::{Prepared, Search};
 use crate::engines::events::{Goal, Overrun, Term};
 use crate::model::premises::Sparing;
 use crate::model::{Flag, RuleSet};
-use crate::program::Prop;
-use crate::queries::problem::{Problem, Unbounded};
+use crate::program::{LoopId, Prop};
+use crate::queries::problem::Problem;
 use crate::support::error::Result;
-use crate::support::source::Span;
+use itertools::Itertools;
 
-pub struct RefutedGoal<'p> {
-    /// The test with loops of any length.
-    pub problem: &'p Problem,
-    pub goal: Goal,
-    pub drops_idle_turns: bool,
+/// Why the bound may hide something.
+#[derive(Clone, Debug)]
+pub struct Doubt {
+    /// Those that may pass their bounds. There is at least one.
+    pub loops: Vec<LoopId>,
+    /// What keeps their idle turns from being dropped.
+    pub need: Option<String>,
 }
 
-/// When `overrun` counts, if at most so many idle turns need come before it, or any number.
-fn counts(overrun: &Overrun, idle_turns: Option<usize>) -> Term {
-    idle_turns.map_or(overrun.reached, |most| overrun.with_idle[most])
+impl Doubt {
+    pub fn words(&self, problem: &Problem) -> String {
+        let overrun = problem.events.overruns.iter().find(|overrun| overrun.of == self.loops[0]);
+        let line =
+            overrun.map_or(0, |overrun| problem.program.source.position(overrun.span.start).0);
+        let bound = problem.budget.options.unroll;
+        let more = match &self.need {
+            Some(need) => format!(", since {need} may need even the turns that change nothing"),
+            None => "; raise --unroll".into(),
+        };
+        format!(
+            "the loop at line {line} can run past the loop bound of {bound}, which may hide more{more}"
+        )
+    }
 }
 
-/// Holds when some loop of `unbounded` passes its bound.
-fn overruns(unbounded: &Unbounded, idle_turns: Option<usize>) -> Goal {
-    let each = unbounded.problem.events.overruns.iter();
-    Goal::Any(each.map(|overrun| Goal::term(counts(overrun, idle_turns))).collect())
+/// The loops that, by their code alone, may pass their bounds after at most so many idle turns.
+fn suspects(problem: &Problem, most_idle: Option<usize>) -> Vec<LoopId> {
+    let may_count = |overrun: &&Overrun| overrun.after(most_idle) != Term::FALSE;
+    problem.events.overruns.iter().filter(may_count).map(|overrun| overrun.of).unique().collect()
 }
 
-/// Goals that can all be met if an execution past the bound reaches `outcome` or a fault.
-fn goals(unbounded: &Unbounded, outcome: &Prop, drops_idle_turns: bool) -> Vec<Goal> {
-    let events = &unbounded.problem.events;
-    let found = Goal::Any(vec![events.any_fault(), events.reaches(outcome)]);
-    let without_idle_turns = overruns(unbounded, Some(0));
-    let lengths = if drops_idle_turns {
-        vec![without_idle_turns]
-    } else {
-        // The weakened rules can do without idle turns, but what is left may be within the bound.
-        let any = overruns(unbounded, None);
-        vec![Goal::Any(vec![without_idle_turns, any.clone().negated()]), any]
-    };
-    lengths
-        .into_iter()
-        .map(|length| Goal::All(vec![unbounded.tidy.clone(), found.clone(), length]))
-        .collect()
+/// The doubt that is left to the searches, if the code alone does not clear it.
+fn first_doubt(problem: &Problem, rules: RuleSet) -> Option<Doubt> {
+    problem.events.overruns.first()?;
+    let need = problem.rules.needing_idle_turns(&problem.events.program, rules);
+    let loops = suspects(problem, need.is_none().then_some(0));
+    (!loops.is_empty()).then_some(Doubt { loops, need })
 }
 
-/// One of `goals` that `rules` forbid.
-fn forbidden(unbounded: &Unbounded, goals: Vec<Goal>, rules: RuleSet) -> Result<Option<Goal>> {
-    let mut solver = unbounded.problem.solver()?;
-    for goal in goals {
-        if solver.find(&goal, rules)?.is_none() {
-            return Ok(Some(goal));
+/// The first of `searches` that rules its goals out.
+fn successful(
+    problem: &Problem,
+    searches: &[Search],
+    goals: impl Fn(&Prepared) -> Vec<(Goal, RuleSet)>,
+) -> Result<Option<Prepared>> {
+    for search in searches {
+        if let Some(prepared) = search.prepare(problem)?
+            && prepared.rules_out(problem, &goals(&prepared))?
+        {
+            return Ok(Some(prepared));
         }
     }
     Ok(None)
 }
 
-/// `need` is what keeps the loop's idle turns from being dropped.
-pub fn past_bound(problem: &Problem, span: Span, need: Option<String>) -> String {
-    let line = problem.program.source.position(span.start).0;
-    let bound = problem.budget.options.unroll;
-    let more = match need {
-        Some(need) => format!(", since {need} may need even the turns that change nothing"),
-        None => "; raise --unroll".into(),
-    };
-    format!(
-        "the loop at line {line} can run past the loop bound of {bound}, which may hide more{more}"
-    )
-}
-
-fn first_overrun(problem: &Problem, idle_turns: Option<usize>) -> Option<Span> {
-    let mut overruns = problem.events.overruns.iter();
-    overruns.find(|overrun| counts(overrun, idle_turns) != Term::FALSE).map(|overrun| overrun.span)
-}
-
-/// The first loop whose bound needs a closer look under `rules`, and what needs idle turns.
-fn suspect(problem: &Problem, rules: RuleSet) -> Option<(Span, Option<String>)> {
-    first_overrun(problem, None)?;
-    let need = problem.rules.needing_idle_turns(&problem.events.program, rules);
-    Some((first_overrun(problem, need.is_none().then_some(0))?, need))
-}
-
-/// Why `rules` may allow `outcome` past the loop bound, if they may.
-pub fn hidden_outcome(problem: &Problem, outcome: &Prop, rules: RuleSet) -> Result<Option<String>> {
-    let Some((span, need)) = suspect(problem, rules) else { return Ok(None) };
-    let is_ruled_out = match problem.unbounded()? {
-        Some(unbounded) => {
-            forbidden(unbounded, goals(unbounded, outcome, need.is_none()), rules)?.is_some()
+/// Keeps `doubt` to the loops that do pass their bounds, in the first search that has any.
+fn narrowed(problem: &Problem, doubt: Doubt, searches: &[Search], rules: RuleSet) -> Result<Doubt> {
+    for search in searches {
+        let Some(prepared) = search.prepare(problem)? else { continue };
+        let Some(mut loops) = prepared.overrunning(problem, rules)? else { break };
+        loops.retain(|each| doubt.loops.contains(each));
+        if !loops.is_empty() {
+            return Ok(Doubt { loops, ..doubt });
         }
-        None => false,
-    };
-    Ok((!is_ruled_out).then(|| past_bound(problem, span, need)))
+    }
+    Ok(doubt)
+}
+
+/// Whether `rules` may allow `outcome` past the loop bound.
+pub fn may_hide(problem: &Problem, outcome: &Prop, rules: RuleSet) -> Result<bool> {
+    Ok(first_doubt(problem, rules).is_some()
+        && refuted_past_bound(problem, outcome, rules)?.is_none())
+}
+
+/// Why the model may allow `outcome` past the loop bound, if it may.
+pub fn hidden_outcome(problem: &Problem, outcome: &Prop) -> Result<Option<Doubt>> {
+    let rules = problem.rules.active;
+    match first_doubt(problem, rules) {
+        Some(doubt) if may_hide(problem, outcome, rules)? => {
+            let searches = Search::for_states(doubt.need.is_some());
+            narrowed(problem, doubt, &searches, rules).map(Some)
+        }
+        _ => Ok(None),
+    }
 }
 
 /// Why `flag` may be raised past the loop bound, if it may.
-pub fn hidden_flag(problem: &Problem, flag: Flag) -> Result<Option<String>> {
+pub fn hidden_flag(problem: &Problem, flag: Flag) -> Result<Option<Doubt>> {
     if problem.events.overruns.is_empty() {
         return Ok(None);
     }
-    let need = problem.rules.needing_idle_turns(&problem.events.program, problem.rules.active);
-    let (idle_turns, need) = match problem.rules.sparing(&problem.events.program, flag) {
+    let rules = &problem.rules;
+    let need = rules.needing_idle_turns(&problem.events.program, rules.active);
+    let (most_idle, need) = match rules.sparing(&problem.events.program, flag) {
         Sparing::Needless => return Ok(None),
         Sparing::Turns(most) if need.is_none() => (Some(most), None),
-        _ => (None, need.or_else(|| Some(format!("the flag {}", problem.rules.flag_name(flag))))),
+        _ => (None, need.or_else(|| Some(format!("the flag {}", rules.flag_name(flag))))),
     };
-    let Some(span) = first_overrun(problem, idle_turns) else { return Ok(None) };
-    let is_ruled_out = match problem.unbounded()? {
-        Some(unbounded) => {
-            let goal = unbounded.tidy.clone().and(overruns(unbounded, idle_turns));
-            forbidden(unbounded, vec![goal], problem.rules.active)?.is_some()
-        }
-        None => false,
-    };
-    Ok((!is_ruled_out).then(|| past_bound(problem, span, need)))
+    let loops = suspects(problem, most_idle);
+    if loops.is_empty() {
+        return Ok(None);
+    }
+    let searches = Search::for_flag(problem, flag, most_idle);
+    if successful(problem, &searches, |prepared| prepared.raising(problem, flag))?.is_some() {
+        return Ok(None);
+    }
+    narrowed(problem, Doubt { loops, need }, &searches, rules.active).map(Some)
 }
 
-/// A goal that `rules` forbid, and without which no execution past the bound reaches `outcome`.
-pub fn refuted_past_bound<'p>(
-    problem: &'p Problem,
+/// The search in which `rules` forbid `outcome` past the bound, if one is needed and there is one.
+pub fn refuted_past_bound(
+    problem: &Problem,
     outcome: &Prop,
     rules: RuleSet,
-) -> Result<Option<RefutedGoal<'p>>> {
-    let Some((_, need)) = suspect(problem, rules) else { return Ok(None) };
-    let Some(unbounded) = problem.unbounded()? else { return Ok(None) };
-    let drops_idle_turns = need.is_none();
-    let goal = forbidden(unbounded, goals(unbounded, outcome, drops_idle_turns), rules)?;
-    Ok(goal.map(|goal| RefutedGoal { problem: &unbounded.problem, goal, drops_idle_turns }))
+) -> Result<Option<Prepared>> {
+    let Some(doubt) = first_doubt(problem, rules) else { return Ok(None) };
+    let searches = Search::for_states(doubt.need.is_some());
+    successful(problem, &searches, |prepared| vec![(prepared.reaching(outcome), rules)])
 }
 
-/// A test and a goal in it that can be met if the bound may hide `outcome`.
-pub fn query_past_bound<'p>(
-    problem: &'p Problem,
-    outcome: &Prop,
-) -> Result<Option<(&'p Problem, Goal)>> {
-    let Some((_, need)) = suspect(problem, problem.rules.active) else { return Ok(None) };
-    Ok(problem.unbounded()?.and_then(|unbounded| {
-        Some((&unbounded.problem, goals(unbounded, outcome, need.is_none()).pop()?))
-    }))
+/// A search that takes in every execution, those within the bound too.
+pub fn widest_search(problem: &Problem) -> Result<Option<Prepared>> {
+    Search { is_exact: false, ..Search::for_states(false)[0] }.prepare(problem)
 }

@@ -3,16 +3,16 @@
 pub mod assumptions;
 mod bad_address;
 pub mod loop_bound;
+pub mod past_bound;
 
 pub use bad_address::require_sound;
 
 use super::problem::{Engine, Problem, stage};
-use crate::engines::events::{Execution, Goal, Stop, Term};
+use crate::engines::events::{Execution, Term};
 use crate::engines::smt::Solver;
 use crate::model::Flag;
 use crate::program::{Prop, State};
 use crate::support::error::{Error, Result};
-use crate::support::source::Span;
 use itertools::Itertools;
 use std::collections::BTreeMap;
 
@@ -119,15 +119,6 @@ pub fn claim_holds(problem: &Problem, found: Verdict) -> Option<bool> {
         .map(|claim| claim == (found == Verdict::Allowed))
 }
 
-fn reachable(problem: &Problem, solver: &mut Solver, stops: &[Stop]) -> Result<Option<Span>> {
-    for stop in stops {
-        if solver.find(&Goal::term(stop.when), problem.rules.active)?.is_some() {
-            return Ok(Some(stop.span));
-        }
-    }
-    Ok(None)
-}
-
 /// A warning if no execution counts, since every outcome is then forbidden.
 pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
     let filtered = problem.program.filter.is_some();
@@ -137,34 +128,30 @@ pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
                 problem.solver()?.find(&problem.events.counted(), problem.rules.active)?.is_none()
             }
             Engine::Explicit => problem.explore(Some(&Prop::TRUE))?.states.is_empty(),
-        };
+        }
+        && !loop_bound::may_hide(problem, &Prop::TRUE, problem.rules.active)?;
     let fails = if filtered { "ends and passes the filter" } else { "ends" };
     Ok(vacuous.then(|| format!("no execution of this test {fails}, so every outcome is forbidden")))
 }
 
-/// Names a loop that some execution takes to its bound, by turns that matter.
-pub fn cut_loop(problem: &Problem, solver: &mut Solver) -> Result<Option<String>> {
-    Ok(reachable(problem, solver, &problem.events.cuts)?
-        .map(|span| loop_bound::past_bound(problem, span, None)))
-}
-
-/// That no execution is cut is not enough: one past the bound may need its later events.
+/// Adds the doubts that the loop bound leaves.
 fn look_past_bound(problem: &Problem, mut findings: Findings, extent: Extent) -> Result<Findings> {
     if problem.events.overruns.is_empty() {
         return Ok(findings);
     }
-    let is_settled = extent == Extent::Outcome && findings.reaching(problem).is_some();
-    if findings.doubt.is_none() && !is_settled {
+    if extent != Extent::Outcome || findings.reaching(problem).is_none() {
         let known = findings.states.keys().map(|state| Prop::state(&problem.program.shown, state));
         let sought = match extent {
             Extent::Outcome => problem.program.condition.outcome(),
             _ => Prop::Any(known.collect()).negated(),
         };
-        findings.doubt = loop_bound::hidden_outcome(problem, &sought, problem.rules.active)?;
+        let doubt = loop_bound::hidden_outcome(problem, &sought)?;
+        findings.doubt = doubt.map(|doubt| doubt.words(problem));
     }
     for (flag, _) in problem.flag_goals() {
         if findings.any_doubt().is_none() && !findings.flags.contains_key(&flag) {
-            findings.flag_doubt = loop_bound::hidden_flag(problem, flag)?;
+            let doubt = loop_bound::hidden_flag(problem, flag)?;
+            findings.flag_doubt = doubt.map(|doubt| doubt.words(problem));
         }
     }
     Ok(findings)
@@ -204,16 +191,9 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
             };
             solver.states(&events.counted(), active, keep)?;
         }
-        let flags = problem.flag_goals();
-        for (flag, goal) in &flags {
+        for (flag, goal) in &problem.flag_goals() {
             let raising = solver.find(goal, problem.rules.raising(*flag))?;
             findings.flags.extend(raising.map(|execution| (*flag, execution)));
-        }
-        if extent != Extent::Outcome
-            || findings.states.is_empty()
-            || findings.flags.len() < flags.len()
-        {
-            findings.doubt = cut_loop(problem, solver)?;
         }
         look_past_bound(problem, findings, extent)
     })
@@ -227,10 +207,5 @@ pub fn search(problem: &Problem, extent: Extent) -> Result<Findings> {
     }
     let states =
         found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();
-    let doubt = found.cut.map(|span| loop_bound::past_bound(problem, span, None));
-    look_past_bound(
-        problem,
-        Findings { states, flags: found.flags, doubt, flag_doubt: None },
-        extent,
-    )
+    look_past_bound(problem, Findings { states, flags: found.flags, ..Default::default() }, extent)
 }

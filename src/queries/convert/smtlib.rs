@@ -9,32 +9,27 @@ use crate::support::error::{Error, Result};
 
 /// SMT-LIB that is unsatisfiable exactly when the verdict is `forbidden`.
 pub fn outcome_query(problem: &Problem) -> Result<String> {
-    let events = &problem.events;
     let outcome = problem.program.condition.outcome();
     check::require_sound(problem, &mut problem.solver()?)?;
-    // A loop that is cut off may hide the outcome, so that must be satisfiable too.
-    let cuts = events.cuts.iter().map(|cut| Goal::term(cut.when));
-    let within_bound = Goal::Any(cuts.chain([events.reaches(&outcome)]).collect());
-    let (problem, goal) = match loop_bound::hidden_outcome(problem, &outcome, problem.rules.active)?
-    {
-        Some(cause) if problem.solver()?.find(&within_bound, problem.rules.active)?.is_none() => {
-            loop_bound::query_past_bound(problem, &outcome)?
-                .ok_or_else(|| Error::undecided(cause))?
-        }
-        _ => (problem, within_bound),
+    let export = |problem: &Problem, goal: Goal| {
+        Solver::transcribing(&problem.events, &problem.rules, problem.budget.deadline)?
+            .smtlib(&goal, problem.rules.active)
     };
-    Solver::transcribing(&problem.events, &problem.rules, problem.budget.deadline)?
-        .smtlib(&goal, problem.rules.active)
+    let Some(cause) = doubt_of_sat(problem)? else {
+        return export(problem, problem.events.reaches(&outcome));
+    };
+    // What the bound may hide must be satisfiable too.
+    let widest = loop_bound::widest_search(problem)?.ok_or_else(|| Error::undecided(cause))?;
+    export(&widest.unbounded.problem, widest.unbounded.tidy.clone().and(widest.reaching(&outcome)))
 }
 
 /// Why [`outcome_query`] may be satisfiable though the outcome is not allowed.
 pub fn doubt_of_sat(problem: &Problem) -> Result<Option<String>> {
-    match check::cut_loop(problem, &mut problem.solver()?)? {
-        Some(cause) => Ok(Some(cause)),
-        None => loop_bound::hidden_outcome(
-            problem,
-            &problem.program.condition.outcome(),
-            problem.rules.active,
-        ),
+    let outcome = problem.program.condition.outcome();
+    if problem.events.overruns.is_empty()
+        || problem.solver()?.find(&problem.goal(&outcome), problem.rules.active)?.is_some()
+    {
+        return Ok(None);
     }
+    Ok(loop_bound::hidden_outcome(problem, &outcome)?.map(|doubt| doubt.words(problem)))
 }

@@ -141,10 +141,9 @@ pub fn cover(
     let mut solver = problem.solver()?;
     let count = points.len();
     check::require_sound(problem, &mut solver)?;
-    let cut = check::cut_loop(problem, &mut solver)?;
     let decide = |(at, point): (usize, Point)| {
         progress(format!("{}: point {} of {count}", problem.program.name, at + 1));
-        let reason = explain::reason_for(problem, &mut solver, &point.outcome, cut.as_deref())?;
+        let reason = explain::reason_for(problem, &mut solver, &point.outcome)?;
         Ok((point, reason))
     };
     points.into_iter().enumerate().map(decide).collect()

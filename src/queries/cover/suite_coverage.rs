@@ -116,9 +116,6 @@ pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
     let active = problem.rules.active;
     let mut solver = problem.solver()?;
     check::require_sound(problem, &mut solver)?;
-    if let Some(cause) = check::cut_loop(problem, &mut solver)? {
-        return Err(Error::undecided(cause));
-    }
     let mut items = BTreeSet::new();
     for &event in problem.machine_events() {
         if let Some(execution) =
@@ -144,8 +141,8 @@ pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
     solver.states(&events.counted(), active, |state, _| states.push(state))?;
     let known = states.iter().map(|state| Prop::state(&problem.program.shown, state)).collect_vec();
     known.iter().for_each(|state| solver.exclude(&Goal::of(state)));
-    if let Some(cause) = loop_bound::hidden_outcome(problem, &Prop::Any(known).negated(), active)? {
-        return Err(Error::undecided(cause));
+    if let Some(doubt) = loop_bound::hidden_outcome(problem, &Prop::Any(known).negated())? {
+        return Err(Error::undecided(doubt.words(problem)));
     }
     for rule in active.iter() {
         items.extend(

@@ -170,7 +170,6 @@ pub fn log(test: &Problem, log: &Log) -> Result<Agreement> {
                 &problem,
                 &mut problem.solver()?,
                 &Prop::state(&problem.program.shown, state),
-                None,
             )?;
             agreement.differences.push(Difference {
                 holder,

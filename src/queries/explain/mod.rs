@@ -5,7 +5,7 @@ pub mod race;
 mod wording;
 
 use super::check::{Extent, Findings, RaisedFlag, Verdict};
-use super::problem::{Engine, Problem, stage};
+use super::problem::{Engine, Problem, Unbounded, stage};
 use crate::engines::events::{Goal, Term};
 use crate::engines::smt::Solver;
 use crate::model::RuleSet;
@@ -89,21 +89,13 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
     })
 }
 
-/// Decides and explains any outcome. The caller has seen to faults, and gives any [`check::cut_loop`].
-pub fn reason_for(
-    problem: &Problem,
-    solver: &mut Solver,
-    outcome: &Prop,
-    cut: Option<&str>,
-) -> Result<Reason> {
+/// Decides and explains any outcome. The caller has seen to faults.
+pub fn reason_for(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Result<Reason> {
     if let Some(execution) = solver.find(&problem.goal(outcome), problem.rules.active)? {
         return Ok(Reason::Allowed(witness::checked(problem, &execution)?));
     }
-    if let Some(cause) = cut {
-        return Ok(Reason::Unknown(cause.to_owned()));
-    }
-    Ok(match loop_bound::hidden_outcome(problem, outcome, problem.rules.active)? {
-        Some(cause) => Reason::Unknown(cause),
+    Ok(match loop_bound::hidden_outcome(problem, outcome)? {
+        Some(doubt) => Reason::Unknown(doubt.words(problem)),
         None => Reason::Forbidden(refute(problem, solver, outcome)?),
     })
 }
@@ -118,14 +110,12 @@ pub fn minimal_rules(
 ) -> Result<Option<(RuleSet, bool)>> {
     let mut rules = problem.rules.active;
     let Some(within_bound) = solver.minimal_rules(goal, rules)? else { return Ok(None) };
-    if loop_bound::hidden_outcome(problem, outcome, within_bound)?.is_none() {
+    if !loop_bound::may_hide(problem, outcome, within_bound)? {
         return Ok(Some((within_bound, false)));
     }
     for rule in rules.iter().rev() {
         let fewer = rules.without(rule);
-        if solver.find(goal, fewer)?.is_none()
-            && loop_bound::hidden_outcome(problem, outcome, fewer)?.is_none()
-        {
+        if solver.find(goal, fewer)?.is_none() && !loop_bound::may_hide(problem, outcome, fewer)? {
             rules = fewer;
         }
     }
@@ -167,9 +157,10 @@ fn cycles_past_bound(problem: &Problem, outcome: &Prop, rules: RuleSet) -> Resul
     let Some(refuted) = loop_bound::refuted_past_bound(problem, outcome, rules)? else {
         return Ok(Vec::new());
     };
-    let cases = refuted.problem.solver()?.cases(&refuted.goal, rules)?;
-    let mut cycles = cases.iter().map(|case| Cycle::new(refuted.problem, case)).collect_vec();
-    for cycle in cycles.iter_mut().filter(|_| refuted.drops_idle_turns) {
+    let Unbounded { problem: skipping, tidy, .. } = &*refuted.unbounded;
+    let cases = skipping.solver()?.cases(&tidy.clone().and(refuted.reaching(outcome)), rules)?;
+    let mut cycles = cases.iter().map(|case| Cycle::new(skipping, case)).collect_vec();
+    for cycle in cycles.iter_mut().filter(|_| refuted.search.is_exact) {
         cycle.case.insert(0, "a loop runs past its bound".into());
     }
     Ok(cycles)
@@ -178,9 +169,14 @@ fn cycles_past_bound(problem: &Problem, outcome: &Prop, rules: RuleSet) -> Resul
 fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Result<String> {
     let events = &problem.events;
     let program = &*problem.program;
-    let mut impossible =
-        |goal: Goal| solver.find(&goal, RuleSet::default()).map(|found| found.is_none());
-    if impossible(events.counted())? {
+    // What holds within the bound need not hold past it.
+    let mut impossible = |goal: Goal, part: &Prop| {
+        let none = RuleSet::default();
+        Ok::<_, Error>(
+            solver.find(&goal, none)?.is_none() && !loop_bound::may_hide(problem, part, none)?,
+        )
+    };
+    if impossible(events.counted(), &Prop::TRUE)? {
         return Ok(if program.filter.is_some() {
             "no execution passes the filter"
         } else {
@@ -189,7 +185,7 @@ fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Resu
         .into());
     }
     for part in outcome.conjuncts() {
-        if !impossible(events.reaches(part))? {
+        if !impossible(events.reaches(part), part)? {
             continue;
         }
         let unwritten = match *part {
@@ -199,14 +195,15 @@ fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Resu
                 right: Operand::Constant(value),
             }) => {
                 let domain = &events.domains[events.finals[&observable].index()];
-                !domain.open && !domain.values.contains(&value)
+                let is_cut = events.overruns.iter().any(|each| each.with_idle[0] != Term::FALSE);
+                !is_cut && !domain.open && !domain.values.contains(&value)
             }
             _ => false,
         };
         let cause = if unwritten {
             "no store writes that value where it could be read, and nothing computes it"
         } else if program.filter.is_some()
-            && !impossible(Goal::of(part).and(Goal::term(events.complete)))?
+            && !impossible(Goal::of(part).and(Goal::term(events.complete)), part)?
         {
             "the filter drops every execution in which it holds"
         } else if events.complete != Term::TRUE {

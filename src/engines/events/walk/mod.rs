@@ -1,14 +1,15 @@
 //! Follows a thread's branches and loops. Paths merge where they meet, so a branch costs a guard
 //! and not a copy of what follows.
 
+mod turn;
+
 use super::emit::{Emitter, Occurrence};
 use super::path::{Path, Taint, Tainted};
 use super::skips::{LastTurn, Skips};
 use super::*;
-use crate::program::{BinaryOp, Instruction, Loop, Op, Thread};
+use crate::program::{Instruction, Loop, Op, Thread};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
-use itertools::Itertools;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +23,7 @@ pub struct Unrolling {
     pub has_flags: bool,
     /// The model has rules for the parts of an access.
     pub mixes_sizes: bool,
+    pub turns: Turns,
     pub deadline: Deadline,
 }
 
@@ -42,10 +44,11 @@ pub fn thread(
             .collect(),
         control: Taint::default(),
         has_effect: vec![Term::TRUE; loops.len()],
-        idled: [Term::FALSE; MOST_SPARED + 1],
+        idled: vec![[Term::FALSE; MOST_SPARED + 1]; loops.len()],
     };
     let mut run = Run {
         emitter: Emitter::new(events, id),
+        thread: id,
         options,
         code,
         loops,
@@ -66,6 +69,7 @@ type Position = Vec<(usize, usize)>;
 
 struct Run<'a> {
     emitter: Emitter<'a>,
+    thread: ThreadId,
     options: Unrolling,
     code: &'a [Instruction],
     loops: &'a [Loop],
@@ -97,12 +101,7 @@ impl Run<'_> {
             self.check_limits(steps, *span)?;
             self.in_last_turns.retain(|(turn, _)| position.starts_with(turn));
             if let Some(entered) = self.loops.iter().position(|l| l.head == self.at) {
-                let turn = &position[..position.len() - 1];
-                if turn.last().is_some_and(|&(_, turn)| turn > self.options.bound) {
-                    self.skip(entered, turn, &mut path);
-                }
-                path.has_effect[entered] = Term::FALSE;
-                self.turn_starts[entered] = path.registers.clone();
+                self.start_turn(entered, &position[..position.len() - 1], &mut path);
             }
             if let Op::Branch { condition, target } = op {
                 let terms = &mut self.emitter.events.terms;
@@ -151,7 +150,7 @@ impl Run<'_> {
         Err(events.program.error(span, format!("past the limit of {most} {what} after unrolling")))
     }
 
-    /// Queues `path` to go on at `target`, or cuts it off at the loop bound.
+    /// Queues `path` to go on at `target`, unless it stops at the end of a turn.
     fn go(&mut self, from: &Position, target: usize, mut path: Path) {
         if path.guard == Term::FALSE {
             return;
@@ -165,26 +164,11 @@ impl Run<'_> {
             }
             let mut turn = from.iter().find(|around| around.0 == head).map_or(0, |around| around.1);
             if head == target && target <= self.at && !from.is_empty() {
-                let idle = self.turn_was_idle(index, &path);
-                let terms = &mut self.emitter.events.terms;
-                let mut fewer = Term::TRUE;
-                for idled in &mut path.idled {
-                    let one_more = terms.and(std::mem::replace(&mut fewer, *idled), idle);
-                    *idled = terms.or(*idled, one_more);
+                self.end_turn(index, turn, &mut path);
+                if path.guard == Term::FALSE {
+                    return;
                 }
                 turn += 1;
-                let past_bound = turn.saturating_sub(self.options.bound);
-                if past_bound == 1 {
-                    self.overrun(&path);
-                }
-                if past_bound > usize::from(self.skips.is_some()) {
-                    self.note_in_last_turns(|turn| turn.goes_back.push(path.guard));
-                    return self.stop(&mut path, Term::TRUE);
-                }
-                if self.options.has_flags {
-                    let stops = self.emitter.events.terms.choice();
-                    self.stop(&mut path, stops);
-                }
             }
             position.push((head, turn));
         }
@@ -195,71 +179,17 @@ impl Run<'_> {
         }
     }
 
-    /// When the turn that ends here could be left out: it stored nothing, and left each live
-    /// register with its value and with no fewer dependencies.
-    fn turn_was_idle(&mut self, index: usize, path: &Path) -> Term {
-        let terms = &mut self.emitter.events.terms;
-        let mut idle = terms.not(path.has_effect[index]);
-        for &register in &self.loops[index].live {
-            let before = &self.turn_starts[index][register];
-            let after = &path.registers[register];
-            let kept = !self.loops[index].linked.contains(&register)
-                || before.taint.0.iter().all(|origin| after.taint.0.contains(origin));
-            let same = if kept {
-                terms.compare(BinaryOp::Equal, before.value, after.value)
-            } else {
-                Term::FALSE
-            };
-            idle = terms.and(idle, same);
-        }
-        idle
-    }
-
-    /// The shortest execution that reaches a state has no idle turn, so a cut after one hides nothing.
-    /// The shortest with a race has at most one, since one side of a race is a store.
-    fn overrun(&mut self, path: &Path) {
-        let Events { terms, cuts, overruns, .. } = &mut *self.emitter.events;
-        let with_idle = path.idled.map(|more| {
-            let at_most = terms.not(more);
-            terms.and(path.guard, at_most)
-        });
-        let span = self.code[self.at].span;
-        overruns.push(Overrun { reached: path.guard, with_idle, span });
-        let when = with_idle[usize::from(self.options.has_flags)];
-        if when != Term::FALSE {
-            cuts.push(Stop { when, span });
-        }
-    }
-
     fn note_in_last_turns(&mut self, note: impl Fn(&mut LastTurn)) {
         if let Some(skips) = &mut self.skips {
             self.in_last_turns.iter().for_each(|(_, number)| note(&mut skips.last_turns[*number]));
         }
     }
 
-    /// Takes `path` over any number of turns of a loop, to the start of its last.
-    fn skip(&mut self, index: usize, turn: &[(usize, usize)], path: &mut Path) {
-        let Some(skips) = self.skips.take() else { return };
-        let number = skips.last_turns.len();
-        let first = self.emitter.events.count();
-        for stand_in in skips.planned.get(number).into_iter().flatten() {
-            self.visit(stand_in.instruction);
-            skips.made.push(self.emitter.stand_in(stand_in, path));
-        }
-        self.emitter
-            .events
-            .unsequenced
-            .extend((first..self.emitter.events.count()).array_combinations().map(|[a, b]| (a, b)));
-        for &register in &self.loops[index].written {
-            path.registers[register] = Tainted::pure(self.emitter.events.terms.unknown());
-        }
-        skips.last_turns.push(LastTurn::default());
-        self.in_last_turns.push((turn.to_vec(), number));
-        self.skips = Some(skips);
-    }
-
     /// Ends `path` here, short of its thread's end, when `stops` holds.
     fn stop(&mut self, path: &mut Path, stops: Term) {
+        if stops == Term::FALSE {
+            return;
+        }
         let Events { terms, complete, .. } = &mut *self.emitter.events;
         let stopped = terms.and(path.guard, stops);
         let (avoided, goes_on) = (terms.not(stopped), terms.not(stops));

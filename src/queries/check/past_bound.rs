@@ -1,0 +1,136 @@
+//! The searches by which the loop bound is shown to hide no state and no flag.
+//!
+//! Take any execution, and drop its idle turns. If the rules survive that and what is left is
+//! within the bound, it has been seen. If not, skipping its later turns leaves an execution of
+//! `Skipping`'s events, which the weakened rules allow. So where the solver finds none of those,
+//! there is none.
+
+use crate::engines::events::{Execution, Goal, PastBound, Turns};
+use crate::engines::smt::Solver;
+use crate::model::cat::removal::Removal;
+use crate::model::premises::Sparing;
+use crate::model::{Flag, RuleSet};
+use crate::program::{LoopId, Prop};
+use crate::queries::problem::{Problem, Unbounded};
+use crate::support::error::Result;
+use std::sync::Arc;
+
+/// One way to show that nothing is hidden.
+#[derive(Clone, Copy)]
+pub struct Search {
+    pub turns: Turns,
+    /// An execution within the bound, less the turns that are dropped, is one that has been seen.
+    pub is_exact: bool,
+}
+
+/// A search made ready for a test.
+pub struct Prepared {
+    pub unbounded: Arc<Unbounded>,
+    pub search: Search,
+}
+
+impl Search {
+    fn keeping(kept: usize, most_idle: Option<usize>, is_exact: bool) -> Search {
+        Search { turns: Turns { past_bound: PastBound::Keep(kept), most_idle }, is_exact }
+    }
+
+    /// Those for a state, the most telling first. The weakened rules can always do without idle
+    /// turns, but then what is left within the bound is new.
+    pub fn for_states(needs_idle_turns: bool) -> Vec<Search> {
+        let with_idle_turns = needs_idle_turns.then(|| Search::keeping(1, None, true));
+        [Search::keeping(1, Some(0), !needs_idle_turns)]
+            .into_iter()
+            .chain(with_idle_turns)
+            .collect()
+    }
+
+    /// Those for `flag`. Under the test's own rules it needs `most_idle` idle turns, or any number.
+    pub fn for_flag(problem: &Problem, flag: Flag, most_idle: Option<usize>) -> Vec<Search> {
+        let removal = Removal::Turns { stand_ins: true };
+        let sparing = problem.rules.sparing_once_weakened(&problem.events.program, flag, removal);
+        let whole_turns = match sparing {
+            Sparing::Turns(most) => Some(Search::keeping(most + 1, Some(most), false)),
+            _ => None,
+        };
+        [Search::keeping(1, most_idle, true)].into_iter().chain(whole_turns).collect()
+    }
+
+    pub fn prepare(self, problem: &Problem) -> Result<Option<Prepared>> {
+        Ok(problem.unbounded(self.turns)?.map(|unbounded| Prepared { unbounded, search: self }))
+    }
+}
+
+impl Prepared {
+    /// Holds when one of the loops that `counts` passes its bound.
+    fn overrun(&self, counts: impl Fn(LoopId) -> bool) -> Goal {
+        let overruns = self.unbounded.problem.events.overruns.iter();
+        let reached = overruns.filter(|overrun| counts(overrun.of)).map(|overrun| overrun.reached);
+        Goal::Any(reached.map(Goal::term).collect())
+    }
+
+    /// Can be met if an execution that has not been seen reaches `outcome` or a fault.
+    pub fn reaching(&self, outcome: &Prop) -> Goal {
+        let events = &self.unbounded.problem.events;
+        let found = Goal::Any(vec![events.any_fault(), events.reaches(outcome)]);
+        if self.search.is_exact { found.and(self.overrun(|_| true)) } else { found }
+    }
+
+    /// If an execution that has not been seen raises `flag`, one of these can be met under its rules.
+    pub fn raising(&self, problem: &Problem, flag: Flag) -> Vec<(Goal, RuleSet)> {
+        let Unbounded { problem: Problem { events, .. }, removal, .. } = &*self.unbounded;
+        let (rules, overrun) = (&problem.rules, (self.overrun(|_| true), problem.rules.active));
+        if self.search.is_exact {
+            return vec![overrun];
+        }
+        let Turns { past_bound, most_idle, .. } = self.search.turns;
+        let spared = match rules.sparing_once_weakened(&events.program, flag, *removal) {
+            Sparing::Turns(spared) if most_idle.is_none_or(|most| spared <= most) => spared,
+            _ => return vec![(Goal::TRUE, rules.active)],
+        };
+        let keeps_enough = matches!(past_bound, PastBound::Keep(kept) if kept > spared);
+        let raised = (problem.flag_goal_in(events, flag), rules.raising(flag));
+        let faults = (events.any_fault(), rules.active);
+        (!keeps_enough).then_some(overrun).into_iter().chain([faults, raised]).collect()
+    }
+
+    /// Gives what `work` does with a solver, or None if that takes too long.
+    pub fn solving<T>(
+        &self,
+        problem: &Problem,
+        work: impl FnOnce(&mut dyn FnMut(&Goal, RuleSet) -> Result<Option<Execution>>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let Unbounded { problem: Problem { events, rules, .. }, tidy, .. } = &*self.unbounded;
+        let done = Solver::new(events, rules, problem.patience()).and_then(|mut solver| {
+            work(&mut |goal, rules| solver.find(&tidy.clone().and(goal.clone()), rules))
+        });
+        problem.budget.deadline.tolerate(done)
+    }
+
+    /// Whether each of `goals` is shown to be forbidden by its rules.
+    pub fn rules_out(&self, problem: &Problem, goals: &[(Goal, RuleSet)]) -> Result<bool> {
+        let all = self.solving(problem, |find| {
+            for (goal, rules) in goals {
+                if find(goal, *rules)?.is_some() {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        });
+        Ok(all? == Some(true))
+    }
+
+    /// The loops that can pass their bounds here, or None if that takes too long to find.
+    pub fn overrunning(&self, problem: &Problem, rules: RuleSet) -> Result<Option<Vec<LoopId>>> {
+        let overruns = &self.unbounded.problem.events.overruns;
+        self.solving(problem, |find| {
+            let mut loops = Vec::new();
+            while let Some(execution) = find(&self.overrun(|each| !loops.contains(&each)), rules)? {
+                let reached = overruns.iter().filter(|overrun| execution.holds(overrun.reached));
+                loops.extend(reached.map(|overrun| overrun.of));
+            }
+            loops.sort_unstable();
+            loops.dedup();
+            Ok(loops)
+        })
+    }
+}
