@@ -1,11 +1,13 @@
 //! The premises of the shortcuts for loops, checked for one model and one test that has been
 //! through the passes.
 //!
-//! The observation-order model meets them all: each of its rules only orders events that are there.
+//! The observation-order model meets those for dropping events: each of its rules only orders events
+//! that are there.
 
 use super::cat::removal::{Effect, EventClass, Removal};
+use super::observation::Rule;
 use super::{Flag, ModelKind, RuleSet, Rules};
-use crate::program::{Mark, Op, Program, hsa};
+use crate::program::{Instruction, LinkKind, Mark, Op, Program, hsa};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -43,6 +45,20 @@ fn classes(program: &Program) -> Vec<EventClass> {
     classes.into_iter().unique().collect()
 }
 
+/// What joins the halves of each kind of update that is in a loop. None is for a single event.
+fn updates_in_loops(program: &Program) -> Vec<Option<LinkKind>> {
+    let link = |instruction: &Instruction| match &instruction.op {
+        Op::Rmw(rmw) => Some((!rmw.one_event).then_some(LinkKind::Amo)),
+        Op::StoreConditional { .. } => Some(Some(LinkKind::Exclusive)),
+        _ => None,
+    };
+    let bodies = program
+        .threads
+        .iter()
+        .flat_map(|thread| thread.loops.iter().flat_map(|each| &thread.code[each.head..=each.end]));
+    bodies.filter_map(link).unique().collect()
+}
+
 /// What it takes to find a flag in an execution that has lost its idle turns.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sparing {
@@ -69,6 +85,18 @@ impl Rules {
         }
         let needs = |&rule: &usize| graph.rules[rule].1.iter().any(|&check| !effect.keeps(check));
         rules.iter().find(needs).map(|rule| format!("the rule {}", self.name(rule)))
+    }
+
+    /// Whether a loop has an update, and `rules` let one that stores what it loaded be dropped.
+    pub fn can_drop_silent_stores(&self, program: &Program, rules: RuleSet) -> bool {
+        let links = updates_in_loops(program);
+        !links.is_empty()
+            && match &self.kind {
+                ModelKind::Cat(graph) => graph.keeps_updates_adjacent(&links, rules),
+                ModelKind::ObservationOrder => {
+                    [Rule::Co, Rule::PoLoc, Rule::Rmw].iter().all(|rule| rule.is_in(rules))
+                }
+            }
     }
 
     /// What `flag` needs under these rules, of turns that store nothing.

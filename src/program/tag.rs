@@ -13,6 +13,11 @@ impl Tag {
     pub fn stand_in() -> Tag {
         "(stand-in)".into()
     }
+
+    /// A load of a value that no dropped update could have stored.
+    pub fn fresh() -> Tag {
+        "(fresh)".into()
+    }
 }
 
 impl From<&str> for Tag {

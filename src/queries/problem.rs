@@ -243,8 +243,10 @@ impl Problem {
         // Values that are anything at all can pass a limit.
         let Skipping { events, has_stand_ins, tidy } =
             Skipping::new(&self.events.program, unrolling).ok()?;
-        let removal =
-            if has_stand_ins { Removal::Turns { stand_ins: true } } else { Removal::QuietTurns };
+        let removal = match (has_stand_ins, turns.silent_is_idle) {
+            (false, false) => Removal::QuietTurns,
+            (stand_ins, silent) => Removal::Turns { stand_ins, silent },
+        };
         let rules = self.rules.weakened(&events.program, removal)?;
         let problem = Problem::of(self.program.clone(), rules, events, self.budget);
         Some(Unbounded { problem, tidy, removal })

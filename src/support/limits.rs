@@ -21,8 +21,10 @@ pub const INCLUDES: usize = 64;
 pub const WORKING_BYTES: usize = 768 << 20;
 pub const COVERAGE_POINTS: usize = 4096;
 pub const BATCH: usize = 1_000_000;
+/// A debug build gets more time, to give the same answers.
+const SLOWNESS: u64 = if cfg!(debug_assertions) { 3 } else { 1 };
 /// The least time that one search among executions of any length is given.
-pub const LOOP_SEARCH: Duration = Duration::from_secs(2);
+pub const LOOP_SEARCH: Duration = Duration::from_secs(2 * SLOWNESS);
 
 /// The moment at which work on one test must stop.
 #[derive(Clone, Copy, Debug, Default)]

@@ -23,6 +23,7 @@ pub struct Emitter<'a> {
     pub events: &'a mut Events,
     pub at: Occurrence,
     thread: ThreadId,
+    turns: Turns,
     /// The open brackets, outermost first.
     operands: Vec<Operands>,
 }
@@ -58,8 +59,8 @@ pub fn blank(kind: Kind, id: EventId) -> Event {
 }
 
 impl<'a> Emitter<'a> {
-    pub fn new(events: &'a mut Events, thread: ThreadId) -> Self {
-        Emitter { events, at: Occurrence::default(), thread, operands: Vec::new() }
+    pub fn new(events: &'a mut Events, thread: ThreadId, turns: Turns) -> Self {
+        Emitter { events, at: Occurrence::default(), thread, turns, operands: Vec::new() }
     }
 
     pub fn stand_in(&mut self, known: &StandIn, path: &Path) -> EventId {
@@ -180,23 +181,28 @@ impl<'a> Emitter<'a> {
         values.map(|value| path.evaluate(&mut self.events.terms, value)).collect()
     }
 
-    /// Makes `parts`, which execute when `when` holds, write `halves`.
-    fn store(
-        &mut self,
-        access: &Access,
-        parts: Parts,
-        path: &mut Path,
-        when: Term,
-        halves: &[Tainted],
-    ) {
+    /// Makes `parts` write `halves`.
+    fn store(&mut self, access: &Access, parts: Parts, halves: &[Tainted]) {
         for part in parts {
             let (half, at) = self.lane(access, part);
             let Events { terms, all, .. } = &mut *self.events;
             all[part].stored = terms.field(halves[half].value, at, 8 * all[part].bytes);
             self.link(LinkKind::Data, &halves[half].taint, part);
         }
+    }
+
+    /// Notes that the turns around `parts` have an effect when `stores` holds, unless each part
+    /// stores what a load of its bytes among `loads` gave.
+    fn note_effect(&mut self, parts: Parts, loads: &Taint, stores: Term, path: &mut Path) {
+        // Another operand's store could come between the halves.
+        let is_silent = match self.turns.silent_is_idle && self.operands.is_empty() {
+            true => silent::note(self.events, parts, loads),
+            false => Term::FALSE,
+        };
         let terms = &mut self.events.terms;
-        path.has_effect.iter_mut().for_each(|effect| *effect = terms.or(*effect, when));
+        let is_heard = terms.not(is_silent);
+        let counts = terms.and(stores, is_heard);
+        path.has_effect.iter_mut().for_each(|effect| *effect = terms.or(*effect, counts));
     }
 
     /// What a monitor holds for `access`: its address, with its size in the top byte.
@@ -279,7 +285,8 @@ impl<'a> Emitter<'a> {
             Op::Store { access, value } => {
                 let halves = self.values_for(access, value, path);
                 let parts = self.first(Kind::Store, path, Term::TRUE, access, &access.marks);
-                self.store(access, parts, path, Term::TRUE, &halves);
+                self.store(access, parts, &halves);
+                path.has_effect.fill(Term::TRUE);
             }
             Op::StoreConditional { access, value, stored, monitor, succeeds_elsewhere } => {
                 let reserved =
@@ -317,7 +324,10 @@ impl<'a> Emitter<'a> {
         let possible = terms.or(fails, matches);
         self.assume(path, possible);
         let parts = self.first(Kind::Store, path, succeeds, access, &access.marks);
-        self.store(access, parts.clone(), path, succeeds, &halves);
+        self.store(access, parts.clone(), &halves);
+        let mut paired = Taint::default();
+        paired.add(&mut self.events.terms, &reserved.taint, is_here);
+        self.note_effect(parts.clone(), &paired, succeeds, path);
         for part in parts.clone() {
             // As in herd7, a part pairs with that of its own bytes, where there must be one.
             let mut loads = reserved.taint.clone();
@@ -340,7 +350,7 @@ impl<'a> Emitter<'a> {
         }
         // The loaded value may go to a register that the address uses.
         let before = &path.clone();
-        let parts = self.load_and_store(rmw, path, before, stores);
+        let (loads, parts) = self.load_and_store(rmw, path, before, stores);
         let mut halves = self.values_for(&rmw.access, &rmw.value, path);
         if let Some((condition, stored)) = &rmw.condition {
             let terms = &mut self.events.terms;
@@ -352,11 +362,18 @@ impl<'a> Emitter<'a> {
             path.registers[*stored].taint = test.taint;
             self.assume(path, borne_out);
         }
-        self.store(&rmw.access, parts, path, stores, &halves);
+        self.store(&rmw.access, parts.clone(), &halves);
+        self.note_effect(parts, &Taint::of(loads, Term::TRUE), stores, path);
     }
 
-    /// Makes the events of `rmw`, and gives those that store.
-    fn load_and_store(&mut self, rmw: &Rmw, path: &mut Path, before: &Path, stores: Term) -> Parts {
+    /// Makes the events of `rmw`, and gives those that load and store when it stores.
+    fn load_and_store(
+        &mut self,
+        rmw: &Rmw,
+        path: &mut Path,
+        before: &Path,
+        stores: Term,
+    ) -> (Parts, Parts) {
         let access = &rmw.access;
         if rmw.one_event {
             let update = self.first(Kind::Update, before, stores, access, &rmw.store_marks);
@@ -369,15 +386,15 @@ impl<'a> Emitter<'a> {
                 }
             }
             assign(path, rmw.old, access, old);
-            return update;
+            return (update.clone(), update);
         }
         let load = self.first(Kind::Load, before, Term::TRUE, access, &access.marks);
         let old = self.loaded(access, load.clone());
         assign(path, rmw.old, access, old);
         let store = self.access(Kind::Store, before, stores, access, &rmw.store_marks);
         let link = |(from, to)| Link { kind: LinkKind::Amo, from, to, when: Term::TRUE };
-        self.events.links.extend(load.zip_eq(store.clone()).map(link));
-        store
+        self.events.links.extend(load.clone().zip_eq(store.clone()).map(link));
+        (load, store)
     }
 }
 

@@ -11,6 +11,7 @@ mod layout;
 mod names;
 mod path;
 mod placing;
+mod silent;
 mod skipping;
 mod skips;
 mod symmetry;
@@ -26,7 +27,7 @@ pub use fault::{Cause, Fault};
 pub use layout::Location;
 pub use skipping::Skipping;
 pub use term::{Node, Term, Terms};
-pub use turns::{MOST_SPARED, Overrun, PastBound, Turns};
+pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, Turns};
 pub use values::Domain;
 pub use walk::Unrolling;
 
@@ -101,6 +102,10 @@ impl Event {
         matches!(self.kind, Kind::Store | Kind::Update)
     }
 
+    pub fn is_stand_in(&self) -> bool {
+        self.having(Tag::stand_in()).next().is_some()
+    }
+
     pub fn has_address(&self) -> bool {
         !matches!(self.kind, Kind::Fence | Kind::Own { has_address: false })
     }
@@ -159,6 +164,9 @@ pub struct Events {
     /// Holds in every execution: it ties choices to the values that decide them.
     pub assumed: Term,
     pub overruns: Vec<Overrun>,
+    /// These two are noted only where [`Turns`] asks for them.
+    pub laps: Vec<Lap>,
+    pub silent: Vec<SilentStore>,
     pub faults: Vec<Fault>,
     /// Divisions by zero.
     pub divisions: Vec<Stop>,

@@ -78,7 +78,7 @@ pub struct Path {
     pub registers: Vec<Tainted>,
     /// What the branches so far depend on.
     pub control: Taint,
-    /// For each loop: its current turn has stored, or did not start at the head.
+    /// For each loop: its current turn has made a store that counts, or did not start at the head.
     pub has_effect: Vec<Term>,
     /// For each loop: more than 0, 1 and so on of its turns were idle.
     pub idled: Vec<[Term; MOST_SPARED + 1]>,

@@ -7,10 +7,10 @@
 //! flag, a loop can keep a few more turns, with a skip before each.
 
 use super::skips::{LastTurn, Skips, StandIn};
-use super::unroll;
 use super::walk::Unrolling;
 use super::{Atom, Event, EventId, Events, Fact, Goal, Term};
-use crate::program::{Program, Tag};
+use super::{silent, unroll};
+use crate::program::{Program, Tag, ThreadId};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use std::sync::Arc;
@@ -18,7 +18,10 @@ use std::sync::Arc;
 /// With more than this, the search would take too long to be worth its answer.
 const MOST_STAND_INS: usize = 256;
 
-fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
+/// Says of a thread and a stand-in whether to make it.
+type Wanted<'w> = &'w dyn Fn(ThreadId, &StandIn) -> bool;
+
+fn stand_ins(events: &Events, turn: &LastTurn, is_wanted: Wanted) -> Vec<StandIn> {
     let terms = &events.terms;
     let may_be_skipped = |&(_, store): &(usize, EventId)| {
         let guard = events[store].guard;
@@ -28,7 +31,7 @@ fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
     let by_part = stores.map(|(at, store)| ((at, events[store].offset), store)).into_group_map();
     let mut stand_ins = Vec::new();
     for ((instruction, offset), stores) in by_part.into_iter().sorted() {
-        let Event { whole, bytes, .. } = events[stores[0]];
+        let Event { whole, bytes, thread, .. } = events[stores[0]];
         let stores = || stores.iter().map(|&store| &events[store]);
         let constant =
             |each: Vec<Term>| terms.as_constant(each.into_iter().all_equal_value().ok()?);
@@ -43,7 +46,7 @@ fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
             })
         };
         let readers = events.all.iter().filter(|event| event.reads()).positions(may_read);
-        stand_ins.extend(readers.map(Some).chain([None]).map(|reader| StandIn {
+        let each = readers.map(Some).chain([None]).map(|reader| StandIn {
             instruction,
             whole,
             address,
@@ -52,7 +55,8 @@ fn stand_ins(events: &Events, turn: &LastTurn) -> Vec<StandIn> {
             stored,
             tags: tags.clone(),
             reader,
-        }));
+        });
+        stand_ins.extend(each.filter(|each| thread.is_some_and(|thread| is_wanted(thread, each))));
     }
     stand_ins
 }
@@ -64,20 +68,46 @@ pub struct Skipping {
     pub tidy: Goal,
 }
 
+fn unrolled(
+    program: &Arc<Program>,
+    options: Unrolling,
+    is_wanted: Wanted,
+) -> Result<(Events, Skips)> {
+    let mut skips = Skips::default();
+    let events = unroll::lay_out(program.clone(), options, |program, locations| {
+        skips = Skips::default();
+        let bare = unroll::unroll(program, locations, options, Some(&mut skips))?;
+        let planned =
+            skips.last_turns.iter().map(|turn| stand_ins(&bare, turn, is_wanted)).collect();
+        skips = Skips { planned, ..Default::default() };
+        match skips.planned.iter().map(Vec::len).sum() {
+            0 => Ok(bare),
+            1..=MOST_STAND_INS => unroll::unroll(program, locations, options, Some(&mut skips)),
+            _ => Err(Error::new("the skipped turns store too much")),
+        }
+    })?;
+    Ok((events, skips))
+}
+
+fn without_silent_stores(program: &Arc<Program>, options: Unrolling) -> Result<(Events, Skips)> {
+    // One stand-in for each store is enough to find the values that loads can give.
+    let (sketch, _) = unrolled(program, options, &|_, stand_in| stand_in.reader.is_none())?;
+    if !silent::are_repeated(&sketch) {
+        return Err(Error::new("no loop has a silent store"));
+    }
+    let silent = silent::instructions(&sketch);
+    let is_heard = |thread, stand_in: &StandIn| !silent.contains(&(thread, stand_in.instruction));
+    let (mut events, skips) = unrolled(program, options, &is_heard)?;
+    silent::tag_fresh_loads(&mut events);
+    Ok((events, skips))
+}
+
 impl Skipping {
     pub fn new(program: &Arc<Program>, options: Unrolling) -> Result<Skipping> {
-        let mut skips = Skips::default();
-        let mut events = unroll::lay_out(program.clone(), options, |program, locations| {
-            skips = Skips::default();
-            let bare = unroll::unroll(program, locations, options, Some(&mut skips))?;
-            let planned = skips.last_turns.iter().map(|turn| stand_ins(&bare, turn)).collect_vec();
-            skips = Skips { planned, ..Default::default() };
-            match skips.planned.iter().map(Vec::len).sum() {
-                0 => Ok(bare),
-                1..=MOST_STAND_INS => unroll::unroll(program, locations, options, Some(&mut skips)),
-                _ => Err(Error::new("the skipped turns store too much")),
-            }
-        })?;
+        let (mut events, skips) = match options.turns.silent_is_idle {
+            true => without_silent_stores(program, options),
+            false => unrolled(program, options, &|_, _| true),
+        }?;
         let loads = events.ids().filter(|&event| events[event].reads()).collect_vec();
         let mut tidy = Vec::new();
         for (stand_in, &store) in skips.planned.iter().flatten().zip(&skips.made) {

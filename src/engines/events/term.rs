@@ -276,6 +276,10 @@ impl Terms {
         parts.into_iter().fold(Term::FALSE, |any, part| self.or(any, part))
     }
 
+    pub fn all_of(&mut self, parts: impl IntoIterator<Item = Term>) -> Term {
+        parts.into_iter().fold(Term::TRUE, |all, part| self.and(all, part))
+    }
+
     /// Selects between two conditions.
     pub fn either(&mut self, test: Term, a: Term, b: Term) -> Term {
         if a == b {

@@ -1,8 +1,9 @@
 //! How an unrolling treats the turns of loops, and what it notes of them.
 
-use super::Term;
+use super::{EventId, Term};
 use crate::program::LoopId;
 use crate::support::source::Span;
+use std::ops::Range;
 
 /// The most idle turns of a loop that a flag can need: one for each end of a pair.
 pub const MOST_SPARED: usize = 2;
@@ -23,6 +24,31 @@ pub struct Turns {
     pub past_bound: PastBound,
     /// A thread goes on only after so many idle turns of a loop, or fewer.
     pub most_idle: Option<usize>,
+    /// A [`SilentStore`] leaves its turn idle.
+    pub silent_is_idle: bool,
+}
+
+impl Turns {
+    /// If not, a thread may stop at the end of any turn, and each [`Lap`] is noted.
+    pub fn are_plain(self) -> bool {
+        self == Turns::default()
+    }
+}
+
+/// One part of an update, which stores the value that it loaded when `when` holds.
+#[derive(Clone, Copy, Debug)]
+pub struct SilentStore {
+    pub load: EventId,
+    pub store: EventId,
+    pub when: Term,
+}
+
+/// A turn that ends by going back to its loop's head.
+#[derive(Clone, Debug)]
+pub struct Lap {
+    /// With those of the branches that it does not take.
+    pub events: Range<EventId>,
+    pub goes_back: Term,
 }
 
 /// A place where a loop goes back to its head once more than its bound allows.

@@ -55,6 +55,8 @@ pub fn unroll(
         unsequenced: Default::default(),
         assumed: Term::TRUE,
         overruns: Vec::new(),
+        laps: Vec::new(),
+        silent: Vec::new(),
         faults: Vec::new(),
         divisions: Vec::new(),
         stray_exclusive: None,

@@ -25,6 +25,13 @@ pub enum Base {
     Linked(LinkKind),
 }
 
+impl Base {
+    pub fn is_set(&self) -> bool {
+        use Base::*;
+        matches!(self, All | Reads | Writes | Fences | InitialWrites | FinalWrites | Tagged(_))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
     Base(Base),
@@ -146,6 +153,16 @@ pub const UNDEFINED: &str = "*undef*";
 impl Graph {
     pub fn uses(&self, base: &Base) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Base(used) if used == base))
+    }
+
+    /// Runs `update` on each node after its operands, and on a recursion until it says that no node
+    /// has changed.
+    pub fn until_stable(&self, mut update: impl FnMut(NodeId) -> bool) {
+        for stratum in &self.strata {
+            while stratum.nodes.clone().filter(|&node| update(node)).count() > 0
+                && stratum.recursive
+            {}
+        }
     }
 
     pub fn tags(&self) -> impl Iterator<Item = &str> {

@@ -24,16 +24,23 @@ pub struct EventClass {
     pub is_part: bool,
 }
 
-/// Which events go. In each case a load that stays keeps the store that it reads.
+/// Which events go. A load that stays keeps the store that it reads, unless that is silent.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Removal {
     /// Turns of loops that store nothing.
     QuietTurns,
     /// Any turns. With `stand_ins`, their stores that are read or that come last stay, as bare
-    /// stores in no order.
-    Turns { stand_ins: bool },
+    /// stores in no order. With `silent`, an update that stores what it loaded goes even so, and
+    /// those who read it read its source. The model then sees only part of `rf`.
+    Turns { stand_ins: bool, silent: bool },
     /// All that follows the places where threads were stopped. It comes last in every order.
     Remainder,
+}
+
+impl Removal {
+    pub fn drops_silent_stores(self) -> bool {
+        matches!(self, Removal::Turns { silent: true, .. })
+    }
 }
 
 #[derive(Clone, PartialEq)]
@@ -101,16 +108,10 @@ impl<'g> Effect<'g> {
             may_empty,
             emptied,
         };
-        for stratum in &graph.strata {
-            let mut again = true;
-            while std::mem::take(&mut again) {
-                for node in stratum.nodes.clone() {
-                    let change = effect.change(node);
-                    again |= stratum.recursive && change != effect.changes[node];
-                    effect.changes[node] = change;
-                }
-            }
-        }
+        graph.until_stable(|node| {
+            let change = effect.change(node);
+            std::mem::replace(&mut effect.changes[node], change) != effect.changes[node]
+        });
         effect
     }
 
@@ -168,6 +169,7 @@ impl<'g> Effect<'g> {
             // A dependency or a reservation may have come through a turn that goes.
             Base::Linked(_) => may.clone(),
             Base::ProgramOrder | Base::Reads => may.intersection(&bare.product(&bare)),
+            Base::ReadsFrom if self.removal.drops_silent_stores() => may.clone(),
             Base::ReadsFrom => may.then(&bare),
             _ => self.none(),
         };

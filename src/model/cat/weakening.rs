@@ -34,6 +34,9 @@ impl Graph {
         for (_, checks) in &mut weaker.rules {
             checks.retain(|&check| effect.keeps(check));
         }
+        if removal.drops_silent_stores() {
+            self.hide_moved_loads(&mut arena, &mut weaker);
+        }
         let all = arena.push(Node::Base(Base::All));
         let stand_ins = arena.push(Node::Base(Base::Tagged(Tag::stand_in())));
         let others = arena.push(Node::Difference(all, stand_ins));

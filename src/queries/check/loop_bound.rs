@@ -1,7 +1,7 @@
 //! Whether the loop bound hides a state or a flag, and what to tell the user if it may.
 
 use super::past_bound::{Prepared, Search};
-use crate::engines::events::{Goal, Overrun, Term};
+use crate::engines::events::{Goal, Overrun, PastBound, Term};
 use crate::model::premises::Sparing;
 use crate::model::{Flag, RuleSet};
 use crate::program::{LoopId, Prop};
@@ -88,7 +88,7 @@ pub fn hidden_outcome(problem: &Problem, outcome: &Prop) -> Result<Option<Doubt>
     let rules = problem.rules.active;
     match first_doubt(problem, rules) {
         Some(doubt) if may_hide(problem, outcome, rules)? => {
-            let searches = Search::for_states(doubt.need.is_some());
+            let searches = Search::for_states(problem, rules, doubt.need.is_some());
             narrowed(problem, doubt, &searches, rules).map(Some)
         }
         _ => Ok(None),
@@ -125,11 +125,11 @@ pub fn refuted_past_bound(
     rules: RuleSet,
 ) -> Result<Option<Prepared>> {
     let Some(doubt) = first_doubt(problem, rules) else { return Ok(None) };
-    let searches = Search::for_states(doubt.need.is_some());
+    let searches = Search::for_states(problem, rules, doubt.need.is_some());
     successful(problem, &searches, |prepared| vec![(prepared.reaching(outcome), rules)])
 }
 
 /// A search that takes in every execution, those within the bound too.
 pub fn widest_search(problem: &Problem) -> Result<Option<Prepared>> {
-    Search { is_exact: false, ..Search::for_states(false)[0] }.prepare(problem)
+    Search::inexact(PastBound::Keep(1), 0, false).prepare(problem)
 }

@@ -30,29 +30,50 @@ pub struct Prepared {
 }
 
 impl Search {
-    fn keeping(kept: usize, most_idle: Option<usize>, is_exact: bool) -> Search {
-        Search { turns: Turns { past_bound: PastBound::Keep(kept), most_idle }, is_exact }
+    /// The weakened rules can always do without idle turns, but then what is left within the bound
+    /// is new.
+    pub fn inexact(past_bound: PastBound, most_idle: usize, silent_is_idle: bool) -> Search {
+        Search {
+            turns: Turns { past_bound, most_idle: Some(most_idle), silent_is_idle },
+            is_exact: false,
+        }
     }
 
-    /// Those for a state, the most telling first. The weakened rules can always do without idle
-    /// turns, but then what is left within the bound is new.
-    pub fn for_states(needs_idle_turns: bool) -> Vec<Search> {
-        let with_idle_turns = needs_idle_turns.then(|| Search::keeping(1, None, true));
-        [Search::keeping(1, Some(0), !needs_idle_turns)]
-            .into_iter()
-            .chain(with_idle_turns)
-            .collect()
+    /// The test's own rules can do with `most_idle` idle turns, or need any number.
+    fn exact(most_idle: Option<usize>) -> Search {
+        let turns = Turns { past_bound: PastBound::Keep(1), most_idle, silent_is_idle: false };
+        Search { turns, is_exact: true }
+    }
+
+    /// Whether silent stores count as idle, in each way that `rules` allow. That is quicker, and
+    /// tells more, so it comes first.
+    pub fn silences(problem: &Problem, rules: RuleSet) -> &'static [bool] {
+        match problem.rules.can_drop_silent_stores(&problem.events.program, rules) {
+            true => &[true, false],
+            false => &[false],
+        }
+    }
+
+    /// Those for a state, the most telling first.
+    pub fn for_states(problem: &Problem, rules: RuleSet, needs_idle_turns: bool) -> Vec<Search> {
+        let silences = Search::silences(problem, rules).iter();
+        let inexact = silences.filter(|&&silent| silent || needs_idle_turns);
+        let inexact = inexact.map(|&silent| Search::inexact(PastBound::Keep(1), 0, silent));
+        inexact.chain([Search::exact((!needs_idle_turns).then_some(0))]).collect()
     }
 
     /// Those for `flag`. Under the test's own rules it needs `most_idle` idle turns, or any number.
     pub fn for_flag(problem: &Problem, flag: Flag, most_idle: Option<usize>) -> Vec<Search> {
-        let removal = Removal::Turns { stand_ins: true };
-        let sparing = problem.rules.sparing_once_weakened(&problem.events.program, flag, removal);
-        let whole_turns = match sparing {
-            Sparing::Turns(most) => Some(Search::keeping(most + 1, Some(most), false)),
-            _ => None,
-        };
-        [Search::keeping(1, most_idle, true)].into_iter().chain(whole_turns).collect()
+        let (mut short, mut long) = (Vec::new(), Vec::new());
+        for &silent in Search::silences(problem, problem.rules.active) {
+            let removal = Removal::Turns { stand_ins: true, silent };
+            let sparing =
+                problem.rules.sparing_once_weakened(&problem.events.program, flag, removal);
+            let Sparing::Turns(most) = sparing else { continue };
+            short.extend(silent.then(|| Search::inexact(PastBound::Keep(1), most, silent)));
+            long.push(Search::inexact(PastBound::Keep(most + 1), most, silent));
+        }
+        [short, vec![Search::exact(most_idle)], long].concat()
     }
 
     pub fn prepare(self, problem: &Problem) -> Result<Option<Prepared>> {

@@ -47,12 +47,12 @@ pub fn thread(
         idled: vec![[Term::FALSE; MOST_SPARED + 1]; loops.len()],
     };
     let mut run = Run {
-        emitter: Emitter::new(events, id),
+        emitter: Emitter::new(events, id, options.turns),
         thread: id,
         options,
         code,
         loops,
-        turn_starts: vec![start.registers.clone(); loops.len()],
+        turn_starts: vec![(0, start.registers.clone()); loops.len()],
         pending: BTreeMap::new(),
         visits: vec![0; code.len()],
         at: 0,
@@ -73,8 +73,8 @@ struct Run<'a> {
     options: Unrolling,
     code: &'a [Instruction],
     loops: &'a [Loop],
-    /// The registers as each loop's current turn began.
-    turn_starts: Vec<Vec<Tainted>>,
+    /// The next event and the registers, as each loop's current turn began.
+    turn_starts: Vec<(EventId, Vec<Tainted>)>,
     pending: BTreeMap<Position, Path>,
     visits: Vec<usize>,
     at: usize,

@@ -3,7 +3,7 @@
 use super::Run;
 use crate::engines::events::path::{Path, Taint, Tainted};
 use crate::engines::events::skips::LastTurn;
-use crate::engines::events::{EventId, Events, Overrun, PastBound, Term};
+use crate::engines::events::{EventId, Events, Lap, Overrun, PastBound, Term};
 use crate::program::BinaryOp;
 use itertools::Itertools;
 
@@ -24,7 +24,7 @@ impl Run<'_> {
             self.skip(index, position, path);
         }
         path.has_effect[index] = Term::FALSE;
-        self.turn_starts[index] = path.registers.clone();
+        self.turn_starts[index] = (self.emitter.events.count(), path.registers.clone());
     }
 
     /// Takes `path` back to the loop's head, as far as it does not stop here.
@@ -42,7 +42,7 @@ impl Run<'_> {
             PastBound::Keep(kept) => past == kept,
         };
         let terms = &mut self.emitter.events.terms;
-        let by_choice = match self.options.has_flags || turns.past_bound != PastBound::Cut {
+        let by_choice = match self.options.has_flags || !turns.are_plain() {
             _ if is_last => Term::TRUE,
             true => terms.choice(),
             false => Term::FALSE,
@@ -51,6 +51,10 @@ impl Run<'_> {
         let stops = terms.or(by_choice, too_idle);
         let arrived = path.guard;
         self.stop(path, stops);
+        if !turns.are_plain() {
+            let events = self.turn_starts[index].0..self.emitter.events.count();
+            self.emitter.events.laps.push(Lap { events, goes_back: arrived });
+        }
         if overruns {
             self.note_overrun(index, if is_last { arrived } else { path.guard }, path);
         }
@@ -66,13 +70,13 @@ impl Run<'_> {
         }
     }
 
-    /// When the turn that ends here could be left out: it stored nothing, and left each live
+    /// When the turn that ends here could be left out: it had no effect, and left each live
     /// register with its value and with no fewer dependencies.
     fn turn_was_idle(&mut self, index: usize, path: &Path) -> Term {
         let terms = &mut self.emitter.events.terms;
         let mut idle = terms.not(path.has_effect[index]);
         for &register in &self.loops[index].live {
-            let before = &self.turn_starts[index][register];
+            let before = &self.turn_starts[index].1[register];
             let after = &path.registers[register];
             let kept = !self.loops[index].linked.contains(&register)
                 || before.taint.0.iter().all(|origin| after.taint.0.contains(origin));

@@ -1,0 +1,104 @@
+//! What a model must say of updates, for one that stores what it loaded to be dropped.
+//!
+//! If the update's source comes just before it in coherence order, a load that is moved from the
+//! update to that source misses the same stores as before. Its new `rf` pair was a path of `co` and
+//! `rf`. All other uses of `rf` could tell the difference, so they see only loads that did not move.
+
+use super::arena::Arena;
+use super::graph::{Base, Check, Demand, Graph, Node, NodeId};
+use super::pattern::{Known, Pattern, Place};
+use crate::model::RuleSet;
+use crate::program::{LinkKind, Tag};
+use itertools::iproduct;
+
+/// The halves of an update are at 1 and 2. It has no store of its own thread between them.
+const RIVALS: [Place; 4] = [Place::Initial, Place::Own(0), Place::Own(3), Place::OtherThread];
+
+/// The ways in which an update can fail to read the store just before its own. `link` joins its
+/// halves, unless it is one event.
+fn broken_updates(link: Option<LinkKind>) -> Vec<Pattern> {
+    let halves = match link {
+        Some(_) => vec![
+            Known { writes: Some(false), ..Known::load(Place::Own(1)) },
+            Known { reads: Some(false), ..Known::store(Place::Own(2)) },
+        ],
+        None => vec![Known { writes: Some(true), ..Known::load(Place::Own(1)) }],
+    };
+    let own = halves.len() - 1;
+    let (source, intruder) = (own + 1, own + 2);
+    let pattern = |rivals: &[Place], source, coherence| Pattern {
+        events: halves.iter().copied().chain(rivals.iter().copied().map(Known::store)).collect(),
+        reads_from: Some((source, 0)),
+        link: link.map(|kind| (kind, 0, own)),
+        coherence,
+    };
+    let reads_later = RIVALS.map(|place| pattern(&[place], source, vec![own, source]));
+    let reads_stale =
+        iproduct!(RIVALS, RIVALS).filter(|&places| places != (Place::Initial, Place::Initial));
+    let reads_stale =
+        reads_stale.map(|(a, b)| pattern(&[a, b], source, vec![source, intruder, own]));
+    [pattern(&[], own, Vec::new())].into_iter().chain(reads_later).chain(reads_stale).collect()
+}
+
+impl Graph {
+    /// Whether the first order is coherence: it orders the stores to a location, the last one last.
+    fn has_coherence(&self) -> bool {
+        let store = |is_last| Known { is_last, ..Known::store(Place::Anywhere) };
+        let in_order = |events| Pattern { events, coherence: vec![0, 1], ..Default::default() };
+        let is_total =
+            |&co: &NodeId| in_order(vec![store(None); 2]).under(self).must(co).contains(0, 1);
+        let last_is_first = in_order(vec![store(Some(true)), store(Some(false))]);
+        self.orders.first().is_some_and(is_total)
+            && last_is_first.under(self).is_forbidden(RuleSet::default())
+    }
+
+    /// Whether `rules` make each update read the store just before its own. `links` has what joins
+    /// the halves of each kind of update.
+    pub fn keeps_updates_adjacent(&self, links: &[Option<LinkKind>], rules: RuleSet) -> bool {
+        let mut broken = links.iter().flat_map(|&link| broken_updates(link));
+        !self.needs_final_writes
+            && self.has_coherence()
+            && broken.all(|pattern| pattern.under(self).is_forbidden(rules))
+    }
+
+    /// By node: it has every pair of `co` and of `rf`.
+    fn having_co_and_rf(&self) -> Vec<bool> {
+        let store = Known::store(Place::Anywhere);
+        let events = vec![store, store, Known::load(Place::Anywhere)];
+        let pattern =
+            Pattern { events, reads_from: Some((1, 2)), link: None, coherence: vec![0, 1] };
+        let found = pattern.under(self);
+        let has_both = |node| found.must(node).contains(0, 1) && found.must(node).contains(1, 2);
+        (0..self.nodes.len()).map(has_both).collect()
+    }
+
+    /// Hides the `rf` of loads that may have moved, in `weaker`, a reopened copy of this graph.
+    /// From-reads and the paths of `co` and `rf` still have it.
+    pub(super) fn hide_moved_loads(&self, arena: &mut Arena, weaker: &mut Graph) {
+        let is_rf = |node: NodeId| self.nodes[node] == Node::Base(Base::ReadsFrom);
+        let is_back = |node: NodeId| matches!(self.nodes[node], Node::Inverse(a) if is_rf(a));
+        let has_paths = self.having_co_and_rf();
+        let rf = arena.push(Node::Base(Base::ReadsFrom));
+        let back = arena.push(Node::Inverse(rf));
+        let fresh = arena.push(Node::Base(Base::Tagged(Tag::fresh())));
+        for stratum in &self.strata {
+            for node in stratum.nodes.clone() {
+                arena.nodes[node] = match self.nodes[node] {
+                    Node::Base(Base::ReadsFrom) => Node::Sequence(rf, fresh),
+                    Node::Sequence(a, co) if is_back(a) && self.orders.first() == Some(&co) => {
+                        Node::Sequence(back, co)
+                    }
+                    Node::Closure(a) if has_paths[a] && !stratum.recursive => {
+                        Node::Closure(arena.push(Node::Union(vec![a, rf])))
+                    }
+                    _ => continue,
+                };
+            }
+        }
+        for Check { demand, node } in weaker.rules.iter_mut().flat_map(|(_, checks)| checks) {
+            if *demand == Demand::Acyclic && has_paths[*node] {
+                *node = arena.push(Node::Union(vec![*node, rf]));
+            }
+        }
+    }
+}
