@@ -78,6 +78,8 @@ pub struct Rmw {
     /// For a compare-and-swap: when it stores, and a register that learns whether it did. The marks
     /// may read that register.
     pub condition: Option<(Expr, RegisterId)>,
+    /// It may fail though its condition holds.
+    pub is_weak: bool,
     /// Models see one event that both reads and writes.
     pub one_event: bool,
 }

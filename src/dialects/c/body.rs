@@ -435,14 +435,9 @@ impl Lowering<'_> {
         };
         let wanted = self.at(arguments[1].span, |this| Ok(this.read(&expected, None).0))?;
         let equal = ty.convert(old.clone()).equals(wanted.clone());
-        let succeeds = if operation.ends_with("weak") {
-            equal.op(BinaryOp::And, Expr::Arbitrary)
-        } else {
-            equal
-        };
-
+        rmw.is_weak = operation.ends_with("weak");
         rmw.access = self.access(address, ty, Some(on_failure));
-        let stored = self.b.compare_and_swap(&mut rmw, wanted, succeeds);
+        let stored = self.b.compare_and_swap(&mut rmw, wanted, equal);
         self.b.emit_rmw(rmw);
         let skip = self.b.branch(stored.clone());
         self.at(arguments[1].span, |this| Ok(this.write(expected, (ty.convert(old), ty), None)))?;

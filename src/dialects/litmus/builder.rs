@@ -281,7 +281,15 @@ impl Builder {
         let store_marks = access.marks.clone();
         let value = modify(Expr::Register(old));
         (
-            Rmw { access, store_marks, old, value, condition: None, one_event: false },
+            Rmw {
+                access,
+                store_marks,
+                old,
+                value,
+                condition: None,
+                is_weak: false,
+                one_event: false,
+            },
             Expr::Register(old),
         )
     }

@@ -356,9 +356,8 @@ impl<'a> Emitter<'a> {
             let terms = &mut self.events.terms;
             let test = path.test(terms, condition);
             halves.iter_mut().for_each(|half| half.taint.add(terms, &test.taint, Term::TRUE));
-            let fails = terms.not(test.value);
-            let borne_out = terms.either(stores, test.value, fails);
-
+            let may_fail = if rmw.is_weak { Term::TRUE } else { terms.not(test.value) };
+            let borne_out = terms.either(stores, test.value, may_fail);
             path.registers[*stored].taint = test.taint;
             self.assume(path, borne_out);
         }
