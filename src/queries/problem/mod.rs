@@ -1,18 +1,21 @@
 //! A test made ready for a model.
 
+mod unrollings;
+
+pub use unrollings::Unbounded;
+
 use crate::dialects;
-use crate::engines::events::{Events, Goal, Skipping, Term, Turns, Unrolling};
+use crate::engines::events::{Events, Goal, Term, Turns, Unrolling};
 use crate::engines::explicit::{self, MachineEvent};
 use crate::engines::smt::Solver;
 use crate::model::cat::Base;
-use crate::model::cat::removal::Removal;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
 use crate::program::{Op, Program, Prop, variant};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 /// What decides a test.
@@ -69,15 +72,6 @@ pub struct Problem {
     patience: OnceLock<Duration>,
     /// The same test with loops of any length, each made when first needed. None if it cannot be.
     unbounded: Mutex<Vec<(Turns, Option<Arc<Unbounded>>)>>,
-}
-
-/// A test whose loops skip to their last turn, under rules weak enough for that.
-pub struct Unbounded {
-    pub problem: Problem,
-    /// No stand-in executes unless it serves its purpose.
-    pub tidy: Goal,
-    /// What the rules were weakened for.
-    pub removal: Removal,
 }
 
 /// Runs `work` and logs how long it took.
@@ -216,39 +210,5 @@ impl Problem {
         } else {
             &[]
         }
-    }
-
-    /// When to give up a search that only an answer about loops hangs on. It may take a few times
-    /// as long as the work within the bound did.
-    pub fn patience(&self) -> Deadline {
-        let patience =
-            self.patience.get_or_init(|| limits::LOOP_SEARCH.max(4 * self.made.elapsed()));
-        self.budget.deadline.within(*patience)
-    }
-
-    pub fn unbounded(&self, turns: Turns) -> Result<Option<Arc<Unbounded>>> {
-        let mut known = self.unbounded.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, unbounded)) = known.iter().find(|(own, _)| *own == turns) {
-            return Ok(unbounded.clone());
-        }
-        let unbounded = self.skipping(turns).map(Arc::new);
-        self.budget.deadline.check()?;
-        known.push((turns, unbounded.clone()));
-        Ok(unbounded)
-    }
-
-    fn skipping(&self, turns: Turns) -> Option<Unbounded> {
-        let usual = unrolling(&self.program, &self.rules, self.budget);
-        let unrolling = Unrolling { turns, deadline: self.patience(), ..usual };
-        // Values that are anything at all can pass a limit.
-        let Skipping { events, has_stand_ins, tidy } =
-            Skipping::new(&self.events.program, unrolling).ok()?;
-        let removal = match (has_stand_ins, turns.silent_is_idle) {
-            (false, false) => Removal::QuietTurns,
-            (stand_ins, silent) => Removal::Turns { stand_ins, silent },
-        };
-        let rules = self.rules.weakened(&events.program, removal)?;
-        let problem = Problem::of(self.program.clone(), rules, events, self.budget);
-        Some(Unbounded { problem, tidy, removal })
     }
 }
