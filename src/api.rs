@@ -7,6 +7,7 @@ use crate::queries::check::assumptions;
 use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain::{self, Reason};
 use crate::queries::problem::{Options, Problem};
+use crate::queries::termination;
 use crate::report::{self, svg, text};
 use crate::support::error::Result;
 use crate::support::source::Source;
@@ -28,7 +29,9 @@ pub struct Answer {
     pub flags: Vec<String>,
     /// Why the verdict is unknown, or why flags may be missing.
     pub doubt: Option<String>,
-    /// What the model ignores in this test, and assumptions that the answer rests on.
+    /// Whether every run ends, under fair scheduling and fair memory. None where that is open.
+    pub terminates: Option<bool>,
+    /// What the model ignores in this test, assumptions that the answer rests on, and a hang.
     pub warnings: Vec<String>,
 }
 
@@ -82,21 +85,22 @@ impl Test {
     pub fn check(&self, model: &Model, options: Options) -> Result<Answer> {
         let answer = Problem::new(self.0.clone(), model, options.start()).and_then(|problem| {
             let findings = check::find(&problem, Extent::Outcome)?;
+            let assumed = assumptions::warnings(&problem, &findings, Extent::Outcome)?;
+            let termination = termination::decide(&problem)?;
+            let warnings = problem.warnings.iter().cloned().chain(assumed);
             Ok(Answer {
                 verdict: findings.verdict(&problem),
                 flags: findings.flag_names(&problem),
                 doubt: findings.any_doubt().cloned(),
-                warnings: [
-                    problem.warnings.clone(),
-                    assumptions::warnings(&problem, &findings, Extent::Outcome)?,
-                ]
-                .concat(),
+                terminates: termination.answer(),
+                warnings: warnings.chain(termination.warning()).collect(),
             })
         });
         or_unknown(answer, |cause| Answer {
             verdict: Verdict::Unknown,
             flags: Vec::new(),
             doubt: Some(cause),
+            terminates: None,
             warnings: Vec::new(),
         })
     }

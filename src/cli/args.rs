@@ -106,6 +106,8 @@ pub enum EngineName {
 pub enum Denied {
     /// A raised flag, such as a data race
     Flags,
+    /// A run that never ends; where that is open, the exit code is 3
+    Hangs,
     Warnings,
 }
 

@@ -61,12 +61,12 @@ impl<'a> Batch<'a> {
         fields: Json,
     ) -> Result<Self> {
         require_format(title, common.format, formats)?;
-        if common.deny.contains(&Denied::Flags)
-            && !["check", "explain", "outcomes"].contains(&title)
-        {
-            return Err(Error::new(format!(
-                "`{title}` does not take --deny flags; `check`, `explain` and `outcomes` do"
-            )));
+        for (denied, name) in [(Denied::Flags, "flags"), (Denied::Hangs, "hangs")] {
+            if common.deny.contains(&denied) && !["check", "explain", "outcomes"].contains(&title) {
+                return Err(Error::new(format!(
+                    "`{title}` does not take --deny {name}; `check`, `explain` and `outcomes` do"
+                )));
+            }
         }
         let (status, tallies, warned, drawings, sections) = Default::default();
         Ok(Batch {

@@ -11,6 +11,7 @@ use crate::queries::check::assumptions;
 use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain;
 use crate::queries::problem::Problem;
+use crate::queries::termination::{self, Termination};
 use crate::report::{self, html, json, text};
 use crate::support::error::{Error, Result};
 use serde_json::json;
@@ -56,6 +57,20 @@ fn record(job: &Job, problem: &Problem, found: Verdict, flags: Flags, body: Body
     }
 }
 
+/// Adds what `termination` means for the warnings, the exit code and the summary.
+fn with_termination(mut record: Record, job: &mut Job, termination: &Termination) -> Record {
+    job.warnings.extend(termination.warning());
+    record.tallies.extend(termination.hang().map(|_| "with a hang"));
+    if job.common.deny.contains(&Denied::Hangs) {
+        record.status = record.status.max(match termination {
+            Termination::Ends => Status::Fine,
+            Termination::Hangs(_) => Status::Failed,
+            Termination::Open(_) => Status::Undecided,
+        });
+    }
+    record
+}
+
 fn warn_if_vacuous(job: &mut Job, problem: &Problem, found: Verdict) -> Result<()> {
     if found == Verdict::Forbidden {
         job.warnings.extend(check::vacuity(problem)?);
@@ -91,6 +106,13 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
         record.status = record.status.max(Status::Undecided);
         record.tallies.push("incomplete");
     }
+    if job.common.deny.contains(&Denied::Hangs) {
+        let termination = termination::decide(&problem)?;
+        if let Termination::Open(cause) = &termination {
+            job.warnings.push(format!("whether every run ends is open: {cause}"));
+        }
+        record = with_termination(record, job, &termination);
+    }
     Ok(record)
 }
 
@@ -119,7 +141,8 @@ fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
         format => Body::drawn(format, &panels()),
     };
     let flags = Flags::new(explained.flags.len(), explained.doubt.as_ref());
-    Ok(record(job, &problem, explained.reason.verdict(), flags, body))
+    let record = record(job, &problem, explained.reason.verdict(), flags, body);
+    Ok(with_termination(record, job, &explained.termination))
 }
 
 fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
@@ -134,12 +157,14 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     warn_if_vacuous(job, &problem, found)?;
     warn_of_flags(job, found, findings.any_doubt());
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::Outcome)?);
+    let termination = termination::decide(&problem)?;
     let body = if job.common.format == Format::Json {
-        Body::Json(json::check(&problem, &findings))
+        Body::Json(json::merge(json::check(&problem, &findings), json::termination(&termination)))
     } else {
-        Body::Text(text::check(&problem, &findings))
+        Body::Text(text::check(&problem, &findings, Some(&termination)))
     };
-    Ok(record(job, &problem, found, Flags::new(findings.flags.len(), findings.any_doubt()), body))
+    let flags = Flags::new(findings.flags.len(), findings.any_doubt());
+    Ok(with_termination(record(job, &problem, found, flags, body), job, &termination))
 }
 
 fn run(
@@ -162,7 +187,7 @@ pub fn check(args: &Tests) -> Result<Status> {
         "check",
         args,
         <Format as clap::ValueEnum>::value_variants(),
-        json!({ "flags": [] }),
+        json!({ "flags": [], "terminates": null }),
         check_one,
     )
 }
@@ -182,7 +207,7 @@ pub fn explain(args: &Tests) -> Result<Status> {
         "explain",
         args,
         &[Format::Text, Format::Json, Format::Dot, Format::Svg, Format::Html],
-        json!({ "flags": [] }),
+        json!({ "flags": [], "terminates": null }),
         explain_one,
     )
 }

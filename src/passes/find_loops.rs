@@ -12,13 +12,15 @@ pub fn run(program: &mut Program, needs: &Needs) {
         if extents.is_empty() {
             continue;
         }
-        let live = liveness(code, program.asked_registers(thread).into_iter().collect());
+        let asked = program.asked_registers(thread).into_iter().collect();
+        let live = liveness(code, 0..=code.len() - 1, asked);
         let linked = linked(&program.threads[thread], needs);
         let new = |extent: RangeInclusive<usize>| Loop {
             head: *extent.start(),
             end: *extent.end(),
             live: live[*extent.start()].clone(),
             linked: &live[*extent.start()] & &linked,
+            steering: liveness(code, extent.clone(), BTreeSet::new()).swap_remove(*extent.start()),
             written: code[extent].iter().flat_map(|each| each.op.results()).collect(),
         };
         program.threads[thread].loops = extents.into_iter().map(new).collect();
@@ -59,14 +61,19 @@ fn linked(thread: &Thread, needs: &Needs) -> BTreeSet<RegisterId> {
     ops().filter_map(|op| if let Op::Load { monitor, .. } = op { *monitor } else { None }).collect()
 }
 
-/// The registers that are live before each instruction. `asked` ones are read at the end. One that
-/// only feeds dead ones is dead too, like a count of tries that nothing looks at.
-fn liveness(code: &[Instruction], asked: BTreeSet<RegisterId>) -> Vec<BTreeSet<RegisterId>> {
+/// The registers that are live before each instruction of `part`. `asked` ones are read at the
+/// thread's end. One that only feeds dead ones is dead too, like a count of tries that nothing uses.
+fn liveness(
+    code: &[Instruction],
+    part: RangeInclusive<usize>,
+    asked: BTreeSet<RegisterId>,
+) -> Vec<BTreeSet<RegisterId>> {
     let mut live = vec![BTreeSet::new(); code.len()];
     live.push(asked);
     let mut changed = true;
     while std::mem::take(&mut changed) {
-        for (at, Instruction { op, .. }) in code.iter().enumerate().rev() {
+        for at in part.clone().rev() {
+            let op = &code[at].op;
             let mut before = match op {
                 Op::Branch { condition: Expr::Constant(1), target } => live[*target].clone(),
                 Op::Branch { target, .. } => &live[at + 1] | &live[*target],

@@ -62,6 +62,8 @@ pub struct Loop {
     pub live: BTreeSet<RegisterId>,
     /// Those of them whose dependencies the model can see.
     pub linked: BTreeSet<RegisterId>,
+    /// Those of them that bear on what the loop does for as long as it goes round.
+    pub steering: BTreeSet<RegisterId>,
     pub written: BTreeSet<RegisterId>,
 }
 
@@ -109,6 +111,8 @@ pub struct Program {
     pub question: Span,
     /// The accesses to objects of an atomic type.
     pub to_atomic_types: Vec<Span>,
+    /// Where a thread sleeps until an event that only a reservation is sure to bring.
+    pub sleeps: Vec<(ThreadId, Span)>,
     /// What the reader took in a way that the author may not have meant.
     pub warnings: Vec<String>,
 }
@@ -141,6 +145,10 @@ pub type State = Vec<u64>;
 impl Program {
     pub fn error(&self, span: Span, message: impl AsRef<str>) -> Error {
         Error::at(&self.source, span, message)
+    }
+
+    pub fn line(&self, span: Span) -> usize {
+        self.source.position(span.start).0
     }
 
     pub fn type_of(&self, observable: Observable) -> Type {

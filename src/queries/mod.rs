@@ -10,4 +10,5 @@ pub mod explain;
 pub mod generate;
 pub mod problem;
 pub mod repair;
+pub mod termination;
 pub mod witness;

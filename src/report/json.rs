@@ -7,6 +7,8 @@ use crate::queries::explain::cycle::Cycle;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
+use crate::queries::termination::Termination;
+use crate::queries::termination::hang::{Hang, Wait};
 use crate::queries::witness::line::Line;
 use crate::queries::witness::{Origin, Witness};
 use crate::support::source::is_unprintable;
@@ -50,6 +52,19 @@ fn verdict(problem: &Problem, found: Verdict, flags: &[String], cause: Option<&S
 
 pub fn check(problem: &Problem, findings: &Findings) -> Json {
     verdict(problem, findings.verdict(problem), &findings.flag_names(problem), findings.any_doubt())
+}
+
+pub fn termination(termination: &Termination) -> Json {
+    let mut object = json!({ "terminates": termination.answer() });
+    if let Termination::Open(cause) = termination {
+        object["termination_cause"] = json!(cause);
+    }
+    object
+}
+
+fn hang(hang: &Hang) -> Json {
+    let wait = |wait: &Wait| json!({ "thread": wait.thread, "line": wait.line, "summary": wait.summary, "why": wait.why });
+    json!({ "livelock": hang.is_livelock, "waits": hang.waits.iter().map(wait).collect_vec(), "witness": witness(&hang.witness) })
 }
 
 pub fn outcomes(problem: &Problem, findings: &Findings) -> Json {
@@ -133,7 +148,12 @@ pub fn explain(problem: &Problem, explained: &Explained) -> Json {
         verdict(problem, explained.reason.verdict(), &flags, explained.doubt.as_ref()),
         reason(&explained.reason),
     );
-    merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }))
+    let object = merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }));
+    let mut object = merge(object, termination(&explained.termination));
+    if let Some(found) = explained.termination.hang() {
+        object["hang"] = hang(found);
+    }
+    object
 }
 
 pub fn crosscheck(agreement: &Agreement) -> Json {

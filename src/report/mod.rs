@@ -89,5 +89,9 @@ pub fn panels<'a>(headline: String, explained: &'a Explained) -> Vec<Panel<'a>> 
         caption: [text::race_title(race)].into_iter().chain(race.why.iter().cloned()).collect(),
         diagram: Some(&race.witness.diagram),
     });
-    reason_panels(headline, &explained.reason).into_iter().chain(races).collect()
+    let hang = explained.termination.hang().map(|hang| Panel {
+        caption: hang.waits.iter().map(|wait| wait.summary.clone()).collect(),
+        diagram: Some(&hang.witness.diagram),
+    });
+    reason_panels(headline, &explained.reason).into_iter().chain(races).chain(hang).collect()
 }

@@ -10,6 +10,8 @@ use crate::queries::explain::cycle::Cycle;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
+use crate::queries::termination::Termination;
+use crate::queries::termination::hang::Hang;
 use crate::queries::witness::Witness;
 use crate::queries::witness::line::Line;
 use crate::queries::witness::{Order, Origin};
@@ -70,14 +72,26 @@ pub fn headline(problem: &Problem, found: Verdict, detail: &str, flags: &[Raised
     line
 }
 
-pub fn check(problem: &Problem, findings: &Findings) -> String {
+/// What ends the first line. A test without a loop that could go on says nothing of it.
+fn ending(problem: &Problem, termination: &Termination, found: Verdict) -> String {
+    match termination {
+        Termination::Ends if problem.events.overruns.is_empty() => String::new(),
+        Termination::Ends => "; every run ends".into(),
+        Termination::Hangs(_) => format!("; {}", paint(UNSURE, "a run can hang")),
+        Termination::Open(_) if found == Verdict::Unknown => String::new(),
+        Termination::Open(cause) => format!("; whether every run ends is open: {cause}"),
+    }
+}
+
+pub fn check(problem: &Problem, findings: &Findings, termination: Option<&Termination>) -> String {
     let found = findings.verdict(problem);
     let cause = findings
         .doubt
         .as_ref()
         .filter(|_| found == Verdict::Unknown)
         .map_or(String::new(), |cause| format!(": {cause}"));
-    headline(problem, found, &cause, &findings.raised_flags(problem)) + "\n"
+    let ending = termination.map_or(String::new(), |each| ending(problem, each, found));
+    headline(problem, found, &cause, &findings.raised_flags(problem)) + &ending + "\n"
 }
 
 /// The entry of herd7's log. `findings` must have every state.
@@ -90,7 +104,7 @@ pub fn log_entry(problem: &Problem, findings: &Findings, took: Duration) -> Stri
 pub fn outcomes(problem: &Problem, findings: &Findings) -> String {
     let program = &problem.program;
     let outcome = problem.program.condition.outcome();
-    let mut text = check(problem, findings);
+    let mut text = check(problem, findings, None);
     text += &match &findings.doubt {
         None => format!("  {}:\n", count(findings.states.len(), "final state")),
         Some(cause) => {
@@ -117,7 +131,9 @@ pub fn detail(reason: &Reason) -> String {
 }
 
 pub fn explained_headline(problem: &Problem, explained: &Explained) -> String {
-    headline(problem, explained.reason.verdict(), &detail(&explained.reason), &explained.flags)
+    let found = explained.reason.verdict();
+    headline(problem, found, &detail(&explained.reason), &explained.flags)
+        + &ending(problem, &explained.termination, found)
 }
 
 pub fn explain(problem: &Problem, explained: &Explained) -> String {
@@ -126,6 +142,7 @@ pub fn explain(problem: &Problem, explained: &Explained) -> String {
     let parts = [shown.clone()]
         .into_iter()
         .chain(explained.races.iter().map(|each| race(each, &shown)))
+        .chain(explained.termination.hang().map(|found| hang(found, explained.hang_is_weak)))
         .filter(|part| !part.is_empty());
     parts.fold(explained_headline(problem, explained) + "\n", |text, part| {
         text + "\n" + &indent(&part)
@@ -257,6 +274,19 @@ fn race(race: &Race, shown: &str) -> String {
         indent(&lines),
         indent(execution.as_deref().unwrap_or("the witness above shows it"))
     )
+}
+
+fn hang(hang: &Hang, is_weak: bool) -> String {
+    let title = match hang.is_livelock {
+        true => "a livelock: after each round of these accesses, memory is as it was",
+        false => "a hang:",
+    };
+    let waits =
+        hang.waits.iter().map(|wait| format!("{}\n{}", wait.summary, indent(&wait.why.join("\n"))));
+    let remedy = is_weak.then(|| {
+        "no interleaving was found to hang here, so `repair` may remove this\n".to_owned()
+    });
+    format!("{title}\n{}", indent(&waits.chain(remedy).chain([witness(&hang.witness)]).join("")))
 }
 
 pub fn crosscheck(test: &str, model: &str, against: &str, agreement: &Agreement) -> String {

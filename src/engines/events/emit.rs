@@ -205,6 +205,23 @@ impl<'a> Emitter<'a> {
         path.has_effect.iter_mut().for_each(|effect| *effect = terms.or(*effect, counts));
     }
 
+    /// Notes that `store` does not happen unless it `stores`, though it `could`.
+    fn may_fail(
+        &mut self,
+        store: EventId,
+        stores: Term,
+        could: Term,
+        is_exclusive: bool,
+        path: &Path,
+    ) {
+        if !self.turns.are_plain() {
+            let terms = &mut self.events.terms;
+            let fails = terms.not(stores);
+            let when = terms.all_of([path.guard, could, fails]);
+            self.events.spurious.push(SpuriousFailure { store, when, is_exclusive });
+        }
+    }
+
     /// What a monitor holds for `access`: its address, with its size in the top byte.
     fn reservation(&mut self, access: &Access, path: &Path) -> Term {
         let terms = &mut self.events.terms;
@@ -325,6 +342,7 @@ impl<'a> Emitter<'a> {
         self.assume(path, possible);
         let parts = self.first(Kind::Store, path, succeeds, access, &access.marks);
         self.store(access, parts.clone(), &halves);
+        self.may_fail(parts.start, succeeds, matches, true, path);
         let mut paired = Taint::default();
         paired.add(&mut self.events.terms, &reserved.taint, is_here);
         self.note_effect(parts.clone(), &paired, succeeds, path);
@@ -360,6 +378,9 @@ impl<'a> Emitter<'a> {
             let borne_out = terms.either(stores, test.value, may_fail);
             path.registers[*stored].taint = test.taint;
             self.assume(path, borne_out);
+            if rmw.is_weak {
+                self.may_fail(parts.start, stores, test.value, false, path);
+            }
         }
         self.store(&rmw.access, parts.clone(), &halves);
         self.note_effect(parts, &Taint::of(loads, Term::TRUE), stores, path);

@@ -52,11 +52,16 @@ impl Events {
     /// execution must have the final values that it names.
     pub fn counted_or_stopped(&self) -> Goal {
         let Some(filter) = &self.program.filter else { return Goal::TRUE };
+        self.has_final_values(filter).and(Goal::of(filter))
+    }
+
+    /// Holds when nothing that `prop` names can change any more.
+    pub fn has_final_values(&self, prop: &Prop) -> Goal {
         let is_final = |observable| match observable {
             Observable::Register(thread, _) => Goal::term(self.ends[thread]),
             Observable::Memory(_) => Goal::term(self.complete),
         };
-        Goal::All(filter.observables().into_iter().map(is_final).collect()).and(Goal::of(filter))
+        Goal::All(prop.observables().into_iter().map(is_final).collect())
     }
 
     pub fn reaches(&self, outcome: &Prop) -> Goal {

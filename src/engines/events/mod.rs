@@ -14,6 +14,7 @@ mod placing;
 mod silent;
 mod skipping;
 mod skips;
+mod stuck;
 mod symmetry;
 mod term;
 mod turns;
@@ -26,8 +27,9 @@ pub use execution::{Atom, Execution, Fact, Goal, Point};
 pub use fault::{Cause, Fault};
 pub use layout::Location;
 pub use skipping::Skipping;
+pub use stuck::Stuck;
 pub use term::{Node, Term, Terms};
-pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, Turns};
+pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, SpuriousFailure, Turns};
 pub use values::Domain;
 pub use walk::Unrolling;
 
@@ -164,9 +166,10 @@ pub struct Events {
     /// Holds in every execution: it ties choices to the values that decide them.
     pub assumed: Term,
     pub overruns: Vec<Overrun>,
-    /// These two are noted only where [`Turns`] asks for them.
+    /// These three are noted only where [`Turns`] asks for them.
     pub laps: Vec<Lap>,
     pub silent: Vec<SilentStore>,
+    pub spurious: Vec<SpuriousFailure>,
     pub faults: Vec<Fault>,
     /// Divisions by zero.
     pub divisions: Vec<Stop>,

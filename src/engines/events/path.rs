@@ -101,6 +101,15 @@ impl Path {
         self.guard = terms.or(self.guard, test);
     }
 
+    /// Counts a turn of the loop `index`, when it `is_idle`.
+    pub fn count_turn(&mut self, terms: &mut Terms, index: usize, is_idle: Term) {
+        let mut fewer = Term::TRUE;
+        for idled in &mut self.idled[index] {
+            let one_more = terms.and(std::mem::replace(&mut fewer, *idled), is_idle);
+            *idled = terms.or(*idled, one_more);
+        }
+    }
+
     pub fn evaluate(&self, terms: &mut Terms, expr: &Expr) -> Tainted {
         match expr {
             Expr::Constant(value) => Tainted::pure(terms.constant(*value)),

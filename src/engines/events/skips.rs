@@ -4,7 +4,7 @@ use super::{EventId, Term, Whole};
 use crate::program::Tag;
 
 /// The turn that a loop skips to. It starts from any values, so it shows what all turns can do.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct LastTurn {
     /// Each with its instruction.
     pub stores: Vec<(usize, EventId)>,

@@ -16,6 +16,9 @@ pub enum PastBound {
     Cut,
     /// It keeps up to so many more turns, and skips any number before each.
     Keep(usize),
+    /// The same with one turn, which may also be the first of two in a row from a loop that never
+    /// ends. Stand-ins for all the turns after those two then end the thread.
+    Endless,
 }
 
 /// The default takes every turn as it is, up to the bound.
@@ -46,9 +49,30 @@ pub struct SilentStore {
 /// A turn that ends by going back to its loop's head.
 #[derive(Clone, Debug)]
 pub struct Lap {
+    pub of: LoopId,
+    pub span: Span,
     /// With those of the branches that it does not take.
     pub events: Range<EventId>,
     pub goes_back: Term,
+    /// Its thread takes no further turn.
+    pub stops: Term,
+    /// It has no store that counts.
+    pub is_quiet: Term,
+    pub is_idle: Term,
+    /// For this turn and a few before it, latest first: the turn's first event, and when the
+    /// loop is steered now as it was then. None for a turn past the bound.
+    pub repeats: Vec<(EventId, Term)>,
+    /// For the second turn of [`PastBound::Endless`]: the first stand-in before the two.
+    pub late_from: Option<EventId>,
+}
+
+/// A conditional store that may fail although it could succeed.
+#[derive(Clone, Copy, Debug)]
+pub struct SpuriousFailure {
+    pub store: EventId,
+    pub when: Term,
+    /// Any store to its location by another thread is cause enough.
+    pub is_exclusive: bool,
 }
 
 /// A place where a loop goes back to its head once more than its bound allows.

@@ -57,6 +57,7 @@ pub fn unroll(
         overruns: Vec::new(),
         laps: Vec::new(),
         silent: Vec::new(),
+        spurious: Vec::new(),
         faults: Vec::new(),
         divisions: Vec::new(),
         stray_exclusive: None,

@@ -12,6 +12,7 @@ use crate::model::RuleSet;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
 use crate::queries::check::assumptions;
 use crate::queries::check::{self, loop_bound};
+use crate::queries::termination::{self, Termination};
 use crate::queries::witness::{self, Witness};
 use crate::support::error::{Error, Result};
 use cycle::Cycle;
@@ -44,6 +45,9 @@ pub struct Explained {
     /// Why flags may be missing.
     pub doubt: Option<String>,
     pub assumptions: Vec<String>,
+    pub termination: Termination,
+    /// No interleaving of the threads was found to hang as the model lets them.
+    pub hang_is_weak: bool,
 }
 
 impl Reason {
@@ -79,14 +83,24 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
             .iter()
             .map(|(&flag, execution)| race::explain_flag(problem, &mut solver, flag, execution))
             .try_collect()?;
+        let assumptions = assumptions::warnings(problem, &findings, Extent::Outcome)?;
+        let termination = termination::decide(problem)?;
         Ok(Explained {
             reason,
             flags: findings.raised_flags(problem),
             races,
             doubt: findings.any_doubt().cloned(),
-            assumptions: assumptions::warnings(problem, &findings, Extent::Outcome)?,
+            assumptions,
+            hang_is_weak: is_weak_hang(problem, &termination),
+            termination,
         })
     })
+}
+
+fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
+    let Some(hang) = termination.hang() else { return false };
+    let is_new = |known: Vec<_>| hang.waits.iter().all(|wait| !known.contains(&wait.of));
+    !hang.is_livelock && termination::loops_waiting_under_sc(problem).is_ok_and(is_new)
 }
 
 /// Decides and explains any outcome. The caller has seen to faults.

@@ -2,7 +2,7 @@
 
 mod unrollings;
 
-pub use unrollings::Unbounded;
+pub use unrollings::{Lapped, Unbounded};
 
 use crate::dialects;
 use crate::engines::events::{Events, Goal, Term, Turns, Unrolling};
@@ -72,6 +72,7 @@ pub struct Problem {
     patience: OnceLock<Duration>,
     /// The same test with loops of any length, each made when first needed. None if it cannot be.
     unbounded: Mutex<Vec<(Turns, Option<Arc<Unbounded>>)>>,
+    lapped: OnceLock<Option<Box<Lapped>>>,
 }
 
 /// Runs `work` and logs how long it took.
@@ -130,8 +131,13 @@ impl Problem {
         Ok(Problem { warnings, ..Problem::of(program, rules, events, budget) })
     }
 
+    /// The same test under other rules.
+    pub fn under(&self, rules: Rules) -> Result<Problem> {
+        Problem::with_rules((*self.program).clone(), rules, Vec::new(), self.budget)
+    }
+
     fn of(program: Arc<Program>, rules: Rules, events: Events, budget: Budget) -> Problem {
-        let (warnings, patience, unbounded) = Default::default();
+        let (warnings, patience, unbounded, lapped) = Default::default();
         Problem {
             program,
             rules,
@@ -141,6 +147,7 @@ impl Problem {
             made: Instant::now(),
             patience,
             unbounded,
+            lapped,
         }
     }
 

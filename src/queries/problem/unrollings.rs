@@ -1,7 +1,7 @@
 //! The other unrollings of a test, which the questions about its loops need.
 
 use super::{Problem, unrolling};
-use crate::engines::events::{Goal, Skipping, Turns, Unrolling};
+use crate::engines::events::{Events, Goal, PastBound, Skipping, Stuck, Turns, Unrolling};
 use crate::model::cat::removal::Removal;
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
@@ -14,6 +14,15 @@ pub struct Unbounded {
     pub tidy: Goal,
     /// What the rules were weakened for.
     pub removal: Removal,
+    /// Under [`PastBound::Endless`], each way for a thread never to end.
+    pub stuck: Vec<Stuck>,
+}
+
+/// A test within its bound and under its own rules, in which a thread may stop after any turn.
+pub struct Lapped {
+    pub problem: Problem,
+    pub waits: Vec<Stuck>,
+    pub rounds: Vec<Stuck>,
 }
 
 impl Problem {
@@ -38,16 +47,35 @@ impl Problem {
 
     fn skipping(&self, turns: Turns) -> Option<Unbounded> {
         let usual = unrolling(&self.program, &self.rules, self.budget);
-        let unrolling = Unrolling { turns, deadline: self.patience(), ..usual };
+        let is_endless = turns.past_bound == PastBound::Endless;
+        let track_all = usual.track_all || is_endless;
+        let unrolling = Unrolling { turns, track_all, deadline: self.patience(), ..usual };
         // Values that are anything at all can pass a limit.
-        let Skipping { events, has_stand_ins, tidy } =
+        let Skipping { mut events, has_stand_ins, tidy } =
             Skipping::new(&self.events.program, unrolling).ok()?;
         let removal = match (has_stand_ins, turns.silent_is_idle) {
             (false, false) => Removal::QuietTurns,
             (stand_ins, silent) => Removal::Turns { stand_ins, silent },
         };
         let rules = self.rules.weakened(&events.program, removal)?;
+        let stuck = if is_endless { events.ways_to_be_stuck() } else { Vec::new() };
         let problem = Problem::of(self.program.clone(), rules, events, self.budget);
-        Some(Unbounded { problem, tidy, removal })
+        Some(Unbounded { problem, tidy, removal, stuck })
+    }
+
+    /// None if it would pass a limit.
+    pub fn lapped(&self) -> Result<Option<&Lapped>> {
+        let lapped = self.lapped.get_or_init(|| self.lapping().map(Box::new));
+        self.budget.deadline.check().map(|()| lapped.as_deref())
+    }
+
+    pub fn lapping(&self) -> Option<Lapped> {
+        let turns = Turns { silent_is_idle: true, ..Turns::default() };
+        let usual = unrolling(&self.program, &self.rules, self.budget);
+        let unrolling = Unrolling { turns, track_all: true, ..usual };
+        let mut events = Events::new(self.events.program.clone(), unrolling).ok()?;
+        let (waits, rounds) = (events.waits(), events.rounds());
+        let problem = Problem::of(self.program.clone(), self.rules.clone(), events, self.budget);
+        Some(Lapped { problem, waits, rounds })
     }
 }

@@ -11,6 +11,7 @@ use crate::program::{Instruction, Loop, Op, Thread};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
 use std::collections::BTreeMap;
+use turn::Entry;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Unrolling {
@@ -52,7 +53,7 @@ pub fn thread(
         options,
         code,
         loops,
-        turn_starts: vec![(0, start.registers.clone()); loops.len()],
+        entries: loops.iter().map(|_| Entry::default()).collect(),
         pending: BTreeMap::new(),
         visits: vec![0; code.len()],
         at: 0,
@@ -73,8 +74,8 @@ struct Run<'a> {
     options: Unrolling,
     code: &'a [Instruction],
     loops: &'a [Loop],
-    /// The next event and the registers, as each loop's current turn began.
-    turn_starts: Vec<(EventId, Vec<Tainted>)>,
+    /// By loop.
+    entries: Vec<Entry>,
     pending: BTreeMap<Position, Path>,
     visits: Vec<usize>,
     at: usize,
@@ -102,6 +103,9 @@ impl Run<'_> {
             self.in_last_turns.retain(|(turn, _)| position.starts_with(turn));
             if let Some(entered) = self.loops.iter().position(|l| l.head == self.at) {
                 self.start_turn(entered, &position[..position.len() - 1], &mut path);
+                if path.guard == Term::FALSE {
+                    continue;
+                }
             }
             if let Op::Branch { condition, target } = op {
                 let terms = &mut self.emitter.events.terms;
@@ -164,7 +168,7 @@ impl Run<'_> {
             }
             let mut turn = from.iter().find(|around| around.0 == head).map_or(0, |around| around.1);
             if head == target && target <= self.at && !from.is_empty() {
-                self.end_turn(index, turn, &mut path);
+                self.end_turn(index, &position, turn, &mut path);
                 if path.guard == Term::FALSE {
                     return;
                 }

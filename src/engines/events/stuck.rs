@@ -1,0 +1,222 @@
+//! When a thread is in a loop for ever, told from a few of its turns.
+//!
+//! Memory is fair (Lahav, Namakonov, Oberhauser, Podkopaev and Vafeiadis, OOPSLA 2021), so in a late
+//! turn each load has the final value of its location, unless some loop keeps changing that. And
+//! some late turn has no conditional store that fails without cause. The events must track the last
+//! store to every location.
+
+use super::{Event, EventId, Events, Goal, Lap, LocationId, Node, Term};
+use crate::program::{BinaryOp, LoopId, ThreadId};
+use crate::support::source::Span;
+use itertools::Itertools;
+use std::ops::Range;
+
+/// One way for a thread to be stuck: it goes through these events again and again.
+#[derive(Clone, Debug)]
+pub struct Stuck {
+    pub of: LoopId,
+    pub span: Span,
+    pub events: Range<EventId>,
+    pub goes_back: Term,
+    pub when: Term,
+}
+
+impl Lap {
+    fn stuck(&self, first: EventId, when: Term) -> Stuck {
+        let Lap { of, span, goes_back, .. } = *self;
+        Stuck { of, span, events: first..self.events.end, goes_back, when }
+    }
+}
+
+/// A store in a turn that its thread may be stuck in.
+struct Recurring {
+    store: EventId,
+    location: LocationId,
+    when: Term,
+}
+
+impl Events {
+    fn final_value(&mut self, location: LocationId) -> Term {
+        self.terms.intern(Node::Final(location))
+    }
+
+    /// The events of `range` that `is_wanted`, each with a location and when it accesses that.
+    fn accesses(
+        &mut self,
+        range: Range<EventId>,
+        is_wanted: fn(&Event) -> bool,
+    ) -> Vec<(EventId, LocationId, Term)> {
+        let Events { all, terms, .. } = self;
+        let mut found = Vec::new();
+        for event in range.filter(|&event| is_wanted(&all[event])) {
+            let guard = all[event].guard;
+            found.extend(
+                all[event].locations.iter().map(|&(at, when)| (event, at, terms.and(guard, when))),
+            );
+        }
+        found
+    }
+
+    /// When each load of `range` has its location's final value, or what `otherwise` allows.
+    fn reads_final(
+        &mut self,
+        range: Range<EventId>,
+        otherwise: impl Fn(&mut Events, EventId, LocationId) -> Term,
+    ) -> Term {
+        let mut all = Term::TRUE;
+        for (load, location, when) in self.accesses(range, Event::reads) {
+            let (loaded, last) = (self[load].loaded, self.final_value(location));
+            let ways = [
+                self.terms.not(when),
+                self.terms.compare(BinaryOp::Equal, loaded, last),
+                otherwise(self, load, location),
+            ];
+            let is_met = self.terms.any(ways);
+            all = self.terms.and(all, is_met);
+        }
+        all
+    }
+
+    /// When no store of `range` fails without cause. `disturbed` says when an exclusive has one.
+    fn fails_with_cause(
+        &mut self,
+        range: Range<EventId>,
+        disturbed: impl Fn(&mut Events, EventId) -> Term,
+    ) -> Term {
+        let failures = self.spurious.iter().filter(|failure| range.contains(&failure.store));
+        let mut all = Term::TRUE;
+        for failure in failures.copied().collect_vec() {
+            let has_cause =
+                if failure.is_exclusive { disturbed(self, failure.store) } else { Term::FALSE };
+            let succeeds = self.terms.not(failure.when);
+            let is_met = self.terms.or(succeeds, has_cause);
+            all = self.terms.and(all, is_met);
+        }
+        all
+    }
+
+    /// When a thread other than that of `exclusive` is stuck, and may keep storing to its location.
+    fn is_disturbed(&mut self, exclusive: EventId) -> Term {
+        let is_rival = |store: EventId| {
+            self[store].writes()
+                && !self.in_same_thread(store, exclusive)
+                && self.parts(exclusive).any(|part| self[part].may_alias(&self[store]))
+                && !self.going_back_after(store).is_empty()
+        };
+        let threads = self.ids().filter(|&e| is_rival(e)).filter_map(|store| self[store].thread);
+        let ends = threads.dedup().map(|thread| self.ends[thread]).collect_vec();
+        let all_end = self.terms.all_of(ends);
+        self.terms.not(all_end)
+    }
+
+    /// For [`super::PastBound::Endless`]: a thread that never ends is stuck in one of these ways.
+    /// Either its turns are idle from some point on, or two late ones stand for them.
+    pub fn ways_to_be_stuck(&mut self) -> Vec<Stuck> {
+        let laps = self.laps.clone();
+        let mut changes = vec![Term::FALSE; self.locations.len()];
+        for lap in &laps {
+            let Some(first) = lap.late_from else { continue };
+            for (_, location, _) in self.accesses(first..lap.events.end, Event::is_stand_in) {
+                changes[location] = self.terms.or(changes[location], lap.stops);
+            }
+        }
+        let stuck = |lap: &Lap| {
+            let (first, repeats) = match lap.late_from {
+                Some(first) => (first, Term::TRUE),
+                None => lap
+                    .repeats
+                    .first()
+                    .map(|&(first, same)| (first, self.terms.and(same, lap.is_quiet)))?,
+            };
+            let is_late =
+                self.reads_final(first..lap.events.end, |_, _, location| changes[location]);
+            let is_fair = self.fails_with_cause(lap.events.clone(), Events::is_disturbed);
+            Some(lap.stuck(first, self.terms.all_of([lap.stops, repeats, is_late, is_fair])))
+        };
+        laps.iter().filter_map(stuck).collect()
+    }
+
+    /// Turns that change nothing and read only final values. Each can be taken for ever.
+    pub fn waits(&mut self) -> Vec<Stuck> {
+        let laps = self.laps.clone();
+        let stuck = |lap: &Lap| {
+            let &(first, repeats) = lap.repeats.first()?;
+            let is_late = self.reads_final(lap.events.clone(), |_, _, _| Term::FALSE);
+            let is_fair = self.fails_with_cause(lap.events.clone(), |_, _| Term::FALSE);
+            let when = self.terms.all_of([lap.stops, lap.is_quiet, repeats, is_late, is_fair]);
+            Some(lap.stuck(first, when))
+        };
+        laps.iter().filter_map(stuck).collect()
+    }
+
+    /// When one of the `recurring` stores puts `value` in `location`.
+    fn recurs(&mut self, recurring: &[Recurring], location: LocationId, value: Term) -> Term {
+        let mut any = Term::FALSE;
+        for each in recurring.iter().filter(|each| each.location == location) {
+            let stored = self[each.store].stored;
+            let same = self.terms.compare(BinaryOp::Equal, stored, value);
+            let does = self.terms.and(each.when, same);
+            any = self.terms.or(any, does);
+        }
+        any
+    }
+
+    /// Runs of turns that may be a thread's part in a livelock: each value that they load, and each
+    /// final value where they store, is one that comes again. Whether they fit together is not asked.
+    pub fn rounds(&mut self) -> Vec<Stuck> {
+        let mut rounds = Vec::new();
+        let mut recurring = Vec::new();
+        for lap in self.laps.clone() {
+            for &(first, repeats) in &lap.repeats {
+                let is_chosen = self.terms.choice();
+                let round = lap.stuck(first, self.terms.all_of([lap.stops, repeats, is_chosen]));
+                for (store, location, when) in self.accesses(round.events.clone(), Event::writes) {
+                    recurring.push(Recurring {
+                        store,
+                        location,
+                        when: self.terms.and(round.when, when),
+                    });
+                }
+                rounds.push(round);
+            }
+        }
+        for round in &mut rounds {
+            let mut needs = vec![
+                round.when,
+                self.fails_with_cause(round.events.clone(), |_, _| Term::FALSE),
+                self.reads_final(round.events.clone(), |events, load, location| {
+                    events.recurs(&recurring, location, events[load].loaded)
+                }),
+            ];
+            for (_, location, when) in self.accesses(round.events.clone(), Event::writes) {
+                let last = self.final_value(location);
+                let ways = [self.terms.not(when), self.recurs(&recurring, location, last)];
+                needs.push(self.terms.any(ways));
+            }
+            round.when = self.terms.all_of(needs);
+        }
+        rounds
+    }
+
+    /// Each thread ends or is stuck in one of these `ways`, and some loop that `counts` is stuck.
+    /// The filter drops such a run only if all that it names is final.
+    pub fn hangs(&self, ways: &[Stuck], counts: impl Fn(LoopId) -> bool) -> Goal {
+        let any_way = |is_meant: &dyn Fn(LoopId) -> bool| {
+            Goal::Any(
+                ways.iter()
+                    .filter(|way| is_meant(way.of))
+                    .map(|way| Goal::term(way.when))
+                    .collect(),
+            )
+        };
+        let is_accounted_for = |thread: ThreadId| {
+            Goal::Any(vec![Goal::term(self.ends[thread]), any_way(&|of| of.0 == thread)])
+        };
+        let dropped =
+            self.program.filter.iter().map(|filter| {
+                self.has_final_values(filter).and(Goal::of(filter).negated()).negated()
+            });
+        let threads = (0..self.ends.len()).map(is_accounted_for);
+        Goal::All(threads.chain(dropped).chain([any_way(&counts)]).collect())
+    }
+}

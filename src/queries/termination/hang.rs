@@ -1,0 +1,181 @@
+//! A run that never ends, in the test's own terms: who waits where, for what, and why in vain.
+
+use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck};
+use crate::program::LoopId;
+use crate::queries::problem::Problem;
+use crate::queries::witness::line::Line;
+use crate::queries::witness::{self, Witness};
+use crate::support::error::Result;
+use itertools::Itertools;
+
+/// More values than this are not tried in a load's place.
+const MOST_TRIED: usize = 64;
+
+#[derive(Clone, Debug)]
+pub struct Wait {
+    pub of: LoopId,
+    pub thread: String,
+    pub line: usize,
+    /// Such as "P0 waits for ever at line 5, for owner to be 1".
+    pub summary: String,
+    /// Why what it waits for never comes.
+    pub why: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Hang {
+    pub waits: Vec<Wait>,
+    /// The stuck threads keep changing memory.
+    pub is_livelock: bool,
+    /// It ends with one round of each stuck thread.
+    pub witness: Witness,
+}
+
+struct Run<'r> {
+    events: &'r Events,
+    execution: &'r Execution,
+    stuck: &'r [&'r Stuck],
+}
+
+impl Run<'_> {
+    fn executed(&self, way: &Stuck) -> Vec<EventId> {
+        way.events.clone().filter(|&e| self.execution.location(self.events, e).is_some()).collect()
+    }
+
+    fn line(&self, event: EventId) -> Line {
+        Line::new(self.events, self.execution, event, true)
+    }
+
+    /// Such as "P1.4 at line 13".
+    fn cite(&self, event: EventId) -> String {
+        format!(
+            "{} at line {}",
+            self.events.name(event),
+            self.events.program.line(self.events[event].span)
+        )
+    }
+
+    /// Whether a stuck thread leaves its location with another value than the final one.
+    fn changes_memory(&self, store: EventId) -> bool {
+        let Run { events, execution, .. } = self;
+        let last = execution.location(events, store).and_then(|location| execution.last[location]);
+        let stored = |store: EventId| execution.value(events[store].stored);
+        events[store].writes() && last.is_some_and(|last| stored(last) != stored(store))
+    }
+
+    /// What `load` would have to give for the turn to go otherwise, if any value would do that.
+    fn wanted(&self, way: &Stuck, load: EventId) -> Option<String> {
+        let Run { events, execution, .. } = self;
+        let held = execution.value(events[load].loaded);
+        let bits = 8 * u32::from(events[load].bytes);
+        let tried =
+            [0, 1, held.wrapping_add(1), !held].into_iter().chain(execution.values.iter().copied());
+        let tried =
+            tried.map(|value| value & u64::MAX >> (64 - bits)).filter(|&value| value != held);
+        let frees = |&value: &u64| {
+            let values = events.terms.evaluate(|term, node| match node {
+                Node::Loaded(own) if own == load => Some(value),
+                Node::Compare(..) => None,
+                _ => Some(execution.value(term)),
+            });
+            [way.goes_back, events.assumed].iter().any(|term| values[term.index()] == Some(0))
+        };
+        let freeing = tried.unique().take(MOST_TRIED).filter(frees).collect_vec();
+        let mut with_it = (*execution).clone();
+        with_it.values[events[load].loaded.index()] = *freeing.first()?;
+        let line = Line::new(events, &with_it, load, true);
+        Some(match (line.location?, line.loaded) {
+            (name, Some(value)) if freeing.len() == 1 => format!("{name} to be {value}"),
+            (name, _) => format!("{name} to change"),
+        })
+    }
+
+    /// The stores to `location` that do not happen, each with the reason.
+    fn missing_stores(&self, location: LocationId) -> Vec<String> {
+        let Run { events, execution, stuck } = self;
+        let site = |store: EventId| (events[store].thread, events[store].span);
+        let (made, missing): (Vec<_>, Vec<_>) =
+            events.stores_to(location).partition(|&store| execution.executes(events, store));
+        let missing = missing
+            .into_iter()
+            .filter(|&store| made.iter().all(|&other| site(other) != site(store)));
+        let words = |store: EventId| {
+            let thread = events[store].thread?;
+            let name = &events.program.threads[thread].name;
+            let reason = match stuck.iter().find(|way| way.of.0 == thread) {
+                Some(way) if way.events.start <= store => format!("{name} never gets that far"),
+                _ => format!("{name} has passed it by"),
+            };
+            Some(format!("{} could store to it, but {reason}", self.cite(store)))
+        };
+        missing.dedup_by(|&a, &b| site(a) == site(b)).filter_map(words).collect()
+    }
+
+    fn why_it_stays(&self, load: EventId) -> Vec<String> {
+        let Run { events, execution, stuck } = self;
+        let Line { location: Some(name), loaded: Some(value), .. } = self.line(load) else {
+            return Vec::new();
+        };
+        let Some(location) = execution.location(events, load) else { return Vec::new() };
+        // A stuck thread's update only stores what it found.
+        let is_echo = |store: &EventId| stuck.iter().any(|way| way.events.contains(store));
+        let source_of = |&store: &EventId| {
+            let half = events.links.iter().find(|link| link.kind.is_rmw() && link.to == store);
+            execution.sources[half.map_or(store, |link| link.from)]
+        };
+        let mut sources =
+            std::iter::successors(execution.last[location], source_of).take(events.count());
+        let stays = match sources
+            .find(|store| !is_echo(store))
+            .filter(|&store| !events.is_initial(store))
+        {
+            Some(store) => format!("{name} stays {value}, from {}", self.cite(store)),
+            None => format!("{name} stays {value}, its initial value"),
+        };
+        let missing = self.missing_stores(location);
+        let rest =
+            if missing.is_empty() { vec!["no store to it is left to run".into()] } else { missing };
+        [vec![stays], rest].concat()
+    }
+
+    fn wait(&self, way: &Stuck, is_livelock: bool) -> Wait {
+        let events = self.events;
+        let thread = events.program.threads[way.of.0].name.clone();
+        let line = events.program.line(way.span);
+        let executed = self.executed(way);
+        let (summary, why) = if is_livelock {
+            let round = executed.iter().filter(|&&event| events[event].whole.first == event);
+            let round = round
+                .map(|&event| self.line(event))
+                .map(|line| format!("{}  {}", line.id, line.text));
+            (format!("{thread} goes round the loop at line {line} for ever"), round.collect())
+        } else {
+            let loads = executed.iter().copied().filter(|&event| events[event].reads());
+            let (loads, wanted): (Vec<_>, Vec<_>) = loads
+                .filter_map(|load| Some((load, self.wanted(way, load)?)))
+                .unique_by(|&(load, _)| self.line(load).location)
+                .unzip();
+            let wanted = if wanted.is_empty() {
+                String::new()
+            } else {
+                format!(", for {}", wanted.join(" or "))
+            };
+            let mut why = loads.iter().flat_map(|&load| self.why_it_stays(load)).collect_vec();
+            why.extend(
+                loads.is_empty().then(|| "no one value that it loads can end the loop".to_owned()),
+            );
+            (format!("{thread} waits for ever at line {line}{wanted}"), why)
+        };
+        Wait { of: way.of, thread, line, summary, why }
+    }
+}
+
+impl Hang {
+    pub fn new(problem: &Problem, execution: &Execution, stuck: &[&Stuck]) -> Result<Hang> {
+        let run = Run { events: &problem.events, execution, stuck };
+        let is_livelock =
+            stuck.iter().flat_map(|way| run.executed(way)).any(|event| run.changes_memory(event));
+        let waits = stuck.iter().map(|way| run.wait(way, is_livelock)).collect();
+        Ok(Hang { waits, is_livelock, witness: witness::checked(problem, execution)? })
+    }
+}

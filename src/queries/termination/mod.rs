@@ -1,0 +1,157 @@
+//! Whether every run ends, under fair scheduling and fair memory.
+//!
+//! The proof searches events that stand for every endless run, under weakened rules. A hang is
+//! sought within the loop bound, under the model's own rules. Between the two, the answer is open.
+
+pub mod hang;
+mod livelock;
+
+use super::check::past_bound::Search;
+use super::problem::{Lapped, Problem, stage};
+use crate::engines::events::{Execution, Goal, PastBound, Stuck};
+use crate::engines::smt::Solver;
+use crate::model::Model;
+use crate::program::{LoopId, Op};
+use crate::support::error::Result;
+use hang::Hang;
+use itertools::Itertools;
+
+#[derive(Clone, Debug)]
+pub enum Termination {
+    Ends,
+    Hangs(Box<Hang>),
+    /// With the reason.
+    Open(String),
+}
+
+impl Termination {
+    pub fn answer(&self) -> Option<bool> {
+        match self {
+            Termination::Ends => Some(true),
+            Termination::Hangs(_) => Some(false),
+            Termination::Open(_) => None,
+        }
+    }
+
+    pub fn hang(&self) -> Option<&Hang> {
+        if let Termination::Hangs(hang) = self { Some(hang) } else { None }
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        Some(format!(
+            "a run can hang: {}",
+            self.hang()?.waits.iter().map(|wait| &wait.summary).join("; ")
+        ))
+    }
+}
+
+impl Lapped {
+    /// Holds in a run that hangs in one of these `ways`, with a loop that `counts`.
+    pub fn hangs(&self, ways: &[Stuck], counts: impl Fn(LoopId) -> bool) -> Goal {
+        let events = &self.problem.events;
+        events.hangs(ways, counts).and(events.any_fault().negated())
+    }
+}
+
+fn taken<'w>(ways: &'w [Stuck], execution: &Execution) -> Vec<&'w Stuck> {
+    ways.iter().filter(|way| execution.holds(way.when)).collect()
+}
+
+/// Ok if every run ends. If that is not shown, the loops that a higher bound might help with.
+fn prove(problem: &Problem) -> Result<std::result::Result<(), Vec<LoopId>>> {
+    let rules = problem.rules.active;
+    let mut first = None;
+    for &silent in Search::silences(problem, rules) {
+        let Some(prepared) = Search::inexact(PastBound::Endless, 0, silent).prepare(problem)?
+        else {
+            continue;
+        };
+        let events = &prepared.unbounded.problem.events;
+        let hangs = events.hangs(&prepared.unbounded.stuck, |_| true);
+        if prepared.rules_out(problem, &[(Goal::Any(vec![hangs, events.any_fault()]), rules)])? {
+            return Ok(Ok(()));
+        }
+        first.get_or_insert(prepared);
+    }
+    let overrunning = first.map(|first| first.overrunning(problem, rules)).transpose()?.flatten();
+    Ok(Err(overrunning
+        .unwrap_or_else(|| problem.events.overruns.iter().map(|each| each.of).unique().collect())))
+}
+
+fn seek(problem: &Problem) -> Result<Option<Hang>> {
+    let Some(lapped) = problem.lapped()? else { return Ok(None) };
+    let Problem { events, rules, .. } = &lapped.problem;
+    let search = || {
+        let mut solver = Solver::new(events, rules, problem.patience())?;
+        if let Some(execution) =
+            solver.find(&lapped.hangs(&lapped.waits, |_| true), rules.active)?
+        {
+            return Hang::new(&lapped.problem, &execution, &taken(&lapped.waits, &execution))
+                .map(Some);
+        }
+        let found = livelock::find(lapped, &mut solver)?;
+        found.map(|(execution, rounds)| Hang::new(&lapped.problem, &execution, &rounds)).transpose()
+    };
+    Ok(problem.budget.deadline.tolerate(search())?.flatten())
+}
+
+/// The loops in which a thread is found to wait for ever.
+pub fn waiting_loops(problem: &Problem) -> Result<Vec<LoopId>> {
+    let mut loops = Vec::new();
+    let Some(lapped) = problem.lapped()? else { return Ok(loops) };
+    let mut solver = lapped.problem.solver()?;
+    let others = |known: &[LoopId]| lapped.hangs(&lapped.waits, |each| !known.contains(&each));
+    while let Some(execution) = solver.find(&others(&loops), problem.rules.active)? {
+        loops.extend(taken(&lapped.waits, &execution).iter().map(|way| way.of));
+    }
+    Ok(loops)
+}
+
+/// Those in which that happens in an interleaving of the threads too.
+pub fn loops_waiting_under_sc(problem: &Problem) -> Result<Vec<LoopId>> {
+    waiting_loops(&problem.under(Model::built_in("sc")?.rules(problem.program.dialect)?)?)
+}
+
+/// The line of an instruction that may sleep for ever, as its thread reserves nothing.
+fn unwoken_sleep(problem: &Problem) -> Option<usize> {
+    let program = &problem.program;
+    let reserves = |thread: usize| {
+        program.threads[thread]
+            .code
+            .iter()
+            .any(|each| matches!(each.op, Op::Load { monitor: Some(_), .. }))
+    };
+    let (_, span) = program.sleeps.iter().find(|(thread, _)| !reserves(*thread))?;
+    Some(program.line(*span))
+}
+
+/// The answer at this bound and, if it is open, the loops that can pass the bound.
+fn within_bound(problem: &Problem) -> Result<(Termination, Vec<LoopId>)> {
+    if problem.events.overruns.is_empty() {
+        return Ok((Termination::Ends, Vec::new()));
+    }
+    let Err(loops) = prove(problem)? else { return Ok((Termination::Ends, Vec::new())) };
+    if let Some(hang) = seek(problem)? {
+        return Ok((Termination::Hangs(Box::new(hang)), Vec::new()));
+    }
+    let overruns = &problem.events.overruns;
+    let named = overruns.iter().find(|each| loops.contains(&each.of));
+    let cause = match named.map(|overrun| problem.program.line(overrun.span)) {
+        Some(line) => format!("the loop at line {line} may go on changing memory or its registers"),
+        None => "the model may let a wait go on, though no such run was found".into(),
+    };
+    Ok((Termination::Open(cause), loops))
+}
+
+/// A time-out leaves the answer open.
+pub fn decide(problem: &Problem) -> Result<Termination> {
+    match stage(&problem.program.name, "seeking hangs", || within_bound(problem).map(|found| found.0)) {
+        Ok(Termination::Ends) => Ok(unwoken_sleep(problem).map_or(Termination::Ends, |line| {
+            Termination::Open(format!(
+                "the wait for an event at line {line} has no load-exclusive to wake it, and events are not modelled"
+            ))
+        })),
+        Err(error) if error.is_undecided() => Ok(Termination::Open(error.to_string())),
+        decided => decided,
+    }
+}
