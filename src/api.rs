@@ -9,7 +9,7 @@ use crate::queries::explain::{self, Reason};
 use crate::queries::problem::{Options, Problem};
 use crate::queries::termination;
 use crate::report::{self, svg, text};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::source::Source;
 use crate::support::{limits, parse};
 use std::collections::BTreeMap;
@@ -84,7 +84,7 @@ impl Test {
     /// Decides whether the outcome can happen. A time-out gives [`Verdict::Unknown`], not an error.
     pub fn check(&self, model: &Model, options: Options) -> Result<Answer> {
         let answer = Problem::new(self.0.clone(), model, options.start()).and_then(|problem| {
-            let findings = check::find(&problem, Extent::Outcome)?;
+            let (problem, findings) = check::settle(problem, Extent::Outcome)?;
             let assumed = assumptions::warnings(&problem, &findings, Extent::Outcome)?;
             let termination = termination::decide(&problem)?;
             let warnings = problem.warnings.iter().cloned().chain(assumed);
@@ -112,6 +112,7 @@ impl Test {
         };
         let explanation =
             Problem::new(self.0.clone(), model, options.start()).and_then(|problem| {
+                let problem = check::settled(problem, Extent::Outcome)?;
                 let explained = explain::explain(&problem)?;
                 Ok(Explanation {
                     verdict: explained.reason.verdict(),
@@ -139,14 +140,18 @@ impl Test {
     }
 
     /// Every reachable final state, from register or location to value. If there may be more than
-    /// could be found, the error [is undecided](crate::Error::is_undecided).
+    /// could be found, the error [is undecided](Error::is_undecided).
     pub fn outcomes(
         &self,
         model: &Model,
         options: Options,
     ) -> Result<Vec<BTreeMap<String, Value>>> {
         let problem = Problem::new(self.0.clone(), model, options.start())?;
-        let findings = check::all_states(&problem).map_err(text::with_witness)?;
+        let (problem, findings) =
+            check::settle(problem, Extent::States).map_err(text::with_witness)?;
+        if let Some(cause) = findings.doubt {
+            return Err(Error::undecided(cause));
+        }
         Ok(findings
             .sorted_states(&problem)
             .into_iter()

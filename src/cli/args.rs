@@ -144,9 +144,9 @@ pub struct Common {
     /// Give up on a test after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// How often a loop may go back to its head
-    #[arg(long, value_name = "N", default_value_t = 2)]
-    pub unroll: usize,
+    /// How often a loop may go back to its head [default: 2, raised where that settles a loop]
+    #[arg(long, value_name = "N")]
+    pub unroll: Option<usize>,
     /// How many tests to run at once [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub jobs: Option<u16>,
@@ -159,7 +159,8 @@ impl Common {
     pub fn options(&self) -> Options {
         Options {
             engine: if self.engine == EngineName::Smt { Engine::Smt } else { Engine::Explicit },
-            unroll: self.unroll,
+            unroll: self.unroll.unwrap_or(Options::default().unroll),
+            raise_unroll: self.unroll.is_none(),
             timeout: self.timeout,
         }
     }

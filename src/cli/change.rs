@@ -6,7 +6,7 @@ use super::job::{Body, Models, Record, Status};
 use super::{inputs, output};
 use crate::dialects;
 use crate::model::Model;
-use crate::queries::check;
+use crate::queries::check::{self, Extent};
 use crate::queries::compare::{self, smallest_test};
 use crate::queries::edits::costs::Costs;
 use crate::queries::repair::{self, Aim, Repair};
@@ -42,7 +42,7 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
         costs: &costs,
     };
     batch.run(&args.run.tests, |job| {
-        let problem = job.problem(&models)?;
+        let problem = job.settled(&models)?;
         let repair =
             repair::repair(&problem, models.of(problem.program.dialect)?, aim, job.progress)?;
         if let Repair::Found(repaired) = &repair {
@@ -162,8 +162,9 @@ pub fn compare(args: &Compare) -> Result<Status> {
     }
     batch.run(&args.tests, |job| {
         let program = job.program()?;
-        let problems =
-            [job.problem_of(program.clone(), &models[0])?, job.problem_of(program, &models[1])?];
+        let mut under =
+            |model| check::settled(job.problem_of(program.clone(), model)?, Extent::States);
+        let problems = [under(&models[0])?, under(&models[1])?];
         let sides = compare::compare([&problems[0], &problems[1]])?;
         let differs = sides.each_ref().map(|side| !side.only.is_empty());
         let tallies = TALLIES

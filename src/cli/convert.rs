@@ -6,6 +6,7 @@ use super::inputs;
 use super::job::{Body, Models, Record, Status};
 use crate::dialects;
 use crate::formats::{c, event_b};
+use crate::queries::check::{self, Extent};
 use crate::queries::convert::c11_mapping;
 use crate::queries::convert::smtlib;
 use crate::queries::problem::Problem;
@@ -46,7 +47,11 @@ pub fn run(args: &Convert) -> Result<Status> {
     let models = Models::new(&args.common)?;
     batch.keep_failures_off_stdout();
     batch.run(inputs::single(&args.test)?, |job| {
-        let problem = job.problem(&models)?;
+        let problem = match args.to {
+            Target::Smt2 => check::settled(job.problem(&models)?, Extent::Outcome)?,
+            Target::C => job.settled(&models)?,
+            _ => job.problem(&models)?,
+        };
         let text = printable(&convert(&problem, args.to)?);
         if args.to == Target::Smt2 {
             let doubt = smtlib::doubt_of_sat(&problem)?;

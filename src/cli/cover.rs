@@ -49,7 +49,7 @@ fn table(job: &mut Job, models: &Models, args: &Cover) -> Result<Record> {
 }
 
 fn measure(job: &mut Job, models: &Models, args: &Cover) -> Result<(Record, TestCoverage)> {
-    let problem = job.problem(models)?;
+    let problem = job.settled(models)?;
     suite_coverage::events_named(&problem, &args.points.events)?;
     let covered = suite_coverage::test_coverage(&problem)?;
     if let Some(unknown) = args.rules.iter().find(|rule| !covered.rules.contains(rule)) {

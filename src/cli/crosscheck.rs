@@ -6,7 +6,9 @@ use super::job::{Body, Job, Models, Record, Status};
 use super::output;
 use crate::formats::log::Log;
 use crate::formats::trace;
+use crate::queries::check::{self, Extent};
 use crate::queries::crosscheck::{self, Agreement};
+use crate::queries::problem::Problem;
 use crate::report::{json, text};
 use crate::support::error::Result;
 use crate::support::{limits, parse};
@@ -20,16 +22,29 @@ fn compare(
     log: Option<&Log>,
     traces: bool,
 ) -> Result<(String, &'static str, Agreement)> {
-    let problem = job.problem(models)?;
-    let (against, agreement) = match log {
-        Some(log) => ("the log", crosscheck::log(&problem, log)?),
-        None if traces => {
-            problem.rules.require_machine("traces")?;
-            let stored = parse::read(&job.path.with_extension("trace.json"), limits::LOG_BYTES)?;
-            let steps = trace::parse(&problem.events, &problem.rules, &stored)?;
-            ("its trace", crosscheck::trace(&problem, &steps)?)
+    let (problem, against, agreement) = if traces && log.is_none() {
+        let problem = job.problem(models)?;
+        problem.rules.require_machine("traces")?;
+        let stored = parse::read(&job.path.with_extension("trace.json"), limits::LOG_BYTES)?;
+        let replay = |problem: &Problem| {
+            crosscheck::trace(problem, &trace::parse(&problem.events, &problem.rules, &stored)?)
+        };
+        // A trace names turns as its own unrolling did, which may not have raised any bound.
+        match replay(&problem) {
+            Ok(agreement) if agreement.agree() == Some(true) => (problem, "its trace", agreement),
+            _ => {
+                let problem = check::settled(problem, Extent::States)?;
+                let agreement = replay(&problem)?;
+                (problem, "its trace", agreement)
+            }
         }
-        None => ("the explicit engine", crosscheck::engines(&problem, &problem)?),
+    } else {
+        let problem = job.settled(models)?;
+        let (against, agreement) = match log {
+            Some(log) => ("the log", crosscheck::log(&problem, log)?),
+            None => ("the explicit engine", crosscheck::engines(&problem, &problem)?),
+        };
+        (problem, against, agreement)
     };
     Ok((problem.rules.title(), against, agreement))
 }

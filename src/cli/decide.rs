@@ -84,8 +84,7 @@ fn warn_of_flags(job: &mut Job, found: Verdict, doubt: Option<&String>) {
 }
 
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
-    let problem = job.problem(models)?;
-    let findings = check::find(&problem, Extent::States)?;
+    let (problem, findings) = check::settle(job.problem(models)?, Extent::States)?;
     if findings.states.is_empty() {
         warn_if_vacuous(job, &problem, findings.verdict(&problem))?;
     }
@@ -117,7 +116,7 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
 }
 
 fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
-    let problem = job.problem(models)?;
+    let problem = check::settled(job.problem(models)?, Extent::Outcome)?;
     let explained = explain::explain(&problem)?;
     warn_if_vacuous(job, &problem, explained.reason.verdict())?;
     warn_of_flags(job, explained.reason.verdict(), explained.doubt.as_ref());
@@ -151,8 +150,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
         Format::Herd => return list_states(job, models),
         _ => return explain_one(job, models),
     }
-    let problem = job.problem(models)?;
-    let findings = check::find(&problem, Extent::Outcome)?;
+    let (problem, findings) = check::settle(job.problem(models)?, Extent::Outcome)?;
     let found = findings.verdict(&problem);
     warn_if_vacuous(job, &problem, found)?;
     warn_of_flags(job, found, findings.any_doubt());

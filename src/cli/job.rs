@@ -6,6 +6,7 @@ use crate::dialects;
 use crate::model::Model;
 use crate::program::Program;
 use crate::program::Vocabulary;
+use crate::queries::check::{self, Extent};
 use crate::queries::cover::CoverageModel;
 use crate::queries::problem::{Budget, Problem, stage};
 use crate::queries::witness::Witness;
@@ -136,7 +137,12 @@ impl Job<'_> {
         self.problem_of(program, model)
     }
 
-    /// As [`Self::problem`], showing what the user wants covered.
+    /// As [`Self::problem`], with the loop bounds that settle its states.
+    pub fn settled(&mut self, models: &Models) -> Result<Problem> {
+        check::settled(self.problem(models)?, Extent::States)
+    }
+
+    /// As [`Self::settled`], showing what the user wants covered.
     pub fn covering(
         &mut self,
         models: &Models,
@@ -145,7 +151,7 @@ impl Job<'_> {
         let mut program = self.program()?;
         let model = models.of(program.dialect)?;
         let coverage = CoverageModel::new(&mut program, &points.observe, &points.point)?;
-        Ok((self.problem_of(program, model)?, coverage))
+        Ok((check::settled(self.problem_of(program, model)?, Extent::States)?, coverage))
     }
 
     /// The record of a test that got no answer. `fields` are the command's own JSON fields.

@@ -23,7 +23,7 @@ pub use vocabulary::{Family, Notation, Orders, Vocabulary};
 use crate::support::error::Error;
 use crate::support::source::{Source, Span};
 use itertools::Itertools;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub type ThreadId = usize;
@@ -111,6 +111,8 @@ pub struct Program {
     pub question: Span,
     /// The accesses to objects of an atomic type.
     pub to_atomic_types: Vec<Span>,
+    /// The loops whose bound has been raised above the usual one.
+    pub bounds: BTreeMap<LoopId, usize>,
     /// Where a thread sleeps until an event that only a reservation is sure to bring.
     pub sleeps: Vec<(ThreadId, Span)>,
     /// What the reader took in a way that the author may not have meant.

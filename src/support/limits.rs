@@ -25,6 +25,9 @@ pub const BATCH: usize = 1_000_000;
 const SLOWNESS: u64 = if cfg!(debug_assertions) { 3 } else { 1 };
 /// The least time that one search among executions of any length is given.
 pub const LOOP_SEARCH: Duration = Duration::from_secs(2 * SLOWNESS);
+/// The time for raising the bounds of a test's loops, for its verdict and for its termination.
+pub const RAISING: Duration = Duration::from_secs(5 * SLOWNESS);
+pub const RAISING_TO_END: Duration = Duration::from_secs(2 * SLOWNESS);
 
 /// The moment at which work on one test must stop.
 #[derive(Clone, Copy, Debug, Default)]

@@ -57,6 +57,7 @@ impl Builder {
             condition: Condition { quantifier: Quantifier::Absent, prop: Prop::TRUE, span: end },
             question: end,
             to_atomic_types: Vec::new(),
+            bounds: Default::default(),
             sleeps: Vec::new(),
             warnings: Vec::new(),
         };

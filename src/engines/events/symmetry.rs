@@ -14,7 +14,7 @@ impl Events {
         self.all.iter().position(|event| event.thread == Some(thread) && event.writes())
     }
 
-    /// Groups of threads that neither their code, their scopes, `outcome` nor the filter tells
+    /// Groups of threads that neither their code and bounds, their scopes, `outcome` nor the filter tells
     /// apart. The first `pinned` threads are in none.
     pub fn alike_threads(&self, outcome: &Prop, pinned: usize) -> Vec<Vec<ThreadId>> {
         let program = &self.program;
@@ -27,7 +27,9 @@ impl Events {
         };
         let alike = |a: ThreadId, b: ThreadId| {
             let (x, y) = (&program.threads[a], &program.threads[b]);
+            let bound = |thread, index| program.bounds.get(&(thread, index));
             x.code.iter().map(|i| &i.op).eq(y.code.iter().map(|i| &i.op))
+                && (0..x.loops.len()).all(|index| bound(a, index) == bound(b, index))
                 && x.registers
                     .iter()
                     .map(|cell| cell.initial)

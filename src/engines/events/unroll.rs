@@ -5,11 +5,47 @@ use super::layout::Layout;
 use super::skips::Skips;
 use super::walk::{self, Unrolling};
 use super::*;
+use crate::program::LoopId;
 use crate::support::error::Result;
 
 impl Events {
     pub fn new(program: Arc<Program>, options: Unrolling) -> Result<Events> {
         lay_out(program, options, |program, locations| unroll(program, locations, options, None))
+    }
+
+    /// With places for so many initial stores.
+    fn blank(program: &Arc<Program>, locations: usize) -> Events {
+        Events {
+            program: program.clone(),
+            terms: Terms::default(),
+            locations: Vec::new(),
+            sizes: Vec::new(),
+            all: (0..locations).map(|id| blank(Kind::Store, id)).collect(),
+            links: Vec::new(),
+            unsequenced: Default::default(),
+            assumed: Term::TRUE,
+            overruns: Vec::new(),
+            laps: Vec::new(),
+            silent: Vec::new(),
+            spurious: Vec::new(),
+            faults: Vec::new(),
+            divisions: Vec::new(),
+            stray_exclusive: None,
+            complete: Term::TRUE,
+            ends: Vec::new(),
+            finals: FxHashMap::default(),
+            tracked: Vec::new(),
+            domains: Vec::new(),
+        }
+    }
+
+    /// Whether the code alone keeps a loop within `bound`, whatever its loads give.
+    pub fn is_counted(&self, of: LoopId, bound: usize, options: Unrolling) -> bool {
+        let mut program = (*self.program).clone();
+        program.bounds.insert(of, bound);
+        let mut events = Events::blank(&Arc::new(program), 0);
+        walk::thread(&mut events, of.0, options, None).is_ok()
+            && events.overruns.iter().all(|overrun| overrun.of != of)
     }
 }
 
@@ -45,28 +81,7 @@ pub fn unroll(
     options: Unrolling,
     mut skips: Option<&mut Skips>,
 ) -> Result<Events> {
-    let mut events = Events {
-        program: program.clone(),
-        terms: Terms::default(),
-        locations: Vec::new(),
-        sizes: Vec::new(),
-        all: (0..locations).map(|id| blank(Kind::Store, id)).collect(),
-        links: Vec::new(),
-        unsequenced: Default::default(),
-        assumed: Term::TRUE,
-        overruns: Vec::new(),
-        laps: Vec::new(),
-        silent: Vec::new(),
-        spurious: Vec::new(),
-        faults: Vec::new(),
-        divisions: Vec::new(),
-        stray_exclusive: None,
-        complete: Term::TRUE,
-        ends: Vec::new(),
-        finals: FxHashMap::default(),
-        tracked: Vec::new(),
-        domains: Vec::new(),
-    };
+    let mut events = Events::blank(program, locations);
     for (id, thread) in program.threads.iter().enumerate() {
         let end = walk::thread(&mut events, id, options, skips.as_deref_mut())?;
         events.ends.push(end.as_ref().map_or(Term::FALSE, |path| path.guard));

@@ -1,13 +1,14 @@
 //! Whether the loop bound hides a state or a flag, and what to tell the user if it may.
 
 use super::past_bound::{Prepared, Search};
-use crate::engines::events::{Goal, Overrun, PastBound, Term};
+use crate::engines::events::{EventId, Goal, Lap, Overrun, PastBound, Term};
+use crate::engines::smt::Solver;
 use crate::model::premises::Sparing;
 use crate::model::{Flag, RuleSet};
 use crate::program::{LoopId, Prop};
-use crate::queries::problem::Problem;
+use crate::queries::problem::{Lapped, Problem};
 use crate::support::error::Result;
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 
 /// Why the bound may hide something.
 #[derive(Clone, Debug)]
@@ -16,22 +17,62 @@ pub struct Doubt {
     pub loops: Vec<LoopId>,
     /// What keeps their idle turns from being dropped.
     pub need: Option<String>,
+    /// The first of them can go round any number of times without being idle.
+    pub is_endless: bool,
+    /// It can hide only flags.
+    pub is_of_flags: bool,
 }
 
 impl Doubt {
+    /// Whether a high enough bound may leave no execution past it.
+    pub fn may_be_covered(&self) -> bool {
+        self.need.is_none() && !self.is_endless
+    }
+
     pub fn words(&self, problem: &Problem) -> String {
         let overrun = problem.events.overruns.iter().find(|overrun| overrun.of == self.loops[0]);
-        let line =
-            overrun.map_or(0, |overrun| problem.program.source.position(overrun.span.start).0);
-        let bound = problem.budget.options.unroll;
+        let line = overrun.map_or(0, |overrun| problem.program.line(overrun.span));
+        let (bound, tried) = (problem.bound(self.loops[0]), problem.tried);
+        let in_vain =
+            if tried > bound { format!(", and so may a bound of {tried}") } else { String::new() };
         let more = match &self.need {
             Some(need) => format!(", since {need} may need even the turns that change nothing"),
+            None if self.is_endless => {
+                "; it can go on storing or counting without end, so no bound can rule that out"
+                    .into()
+            }
             None => "; raise --unroll".into(),
         };
         format!(
-            "the loop at line {line} can run past the loop bound of {bound}, which may hide more{more}"
+            "the loop at line {line} can run past the loop bound of {bound}, which may hide more{in_vain}{more}"
         )
     }
+}
+
+/// Whether a turn that is not idle can leave `of` to take the same turn again. It is steered as
+/// before, and changes nothing that it loads. Only advice rests on this.
+pub fn is_endless(problem: &Problem, of: LoopId) -> Result<bool> {
+    let Some(Lapped { problem: Problem { events, rules, .. }, .. }) = problem.lapped()? else {
+        return Ok(false);
+    };
+    let busy = |lap: &Lap| {
+        let repeats = lap.repeats.first().map_or(Term::FALSE, |repeats| repeats.1);
+        Goal::term(lap.stops).and(Goal::term(repeats)).and(Goal::term(lap.is_idle).negated())
+    };
+    let laps = events.laps.iter().filter(|lap| lap.of == of).collect_vec();
+    let goal = Goal::Any(laps.iter().map(|lap| busy(lap)).collect());
+    let found = Solver::new(events, rules, problem.patience())
+        .and_then(|mut solver| solver.find(&goal, rules.active));
+    let Some(Some(execution)) = problem.budget.deadline.tolerate(found)? else { return Ok(false) };
+    let changes = |(load, store): (EventId, EventId)| {
+        let location = execution.location(events, load);
+        events[load].reads()
+            && events[store].writes()
+            && location.is_some_and(|_| location == execution.location(events, store))
+            && execution.value(events[load].loaded) != execution.value(events[store].stored)
+    };
+    let mut taken = laps.iter().filter(|lap| execution.holds(lap.stops));
+    Ok(taken.any(|lap| !iproduct!(lap.events.clone(), lap.events.clone()).any(changes)))
 }
 
 /// The loops that, by their code alone, may pass their bounds after at most so many idle turns.
@@ -45,7 +86,7 @@ fn first_doubt(problem: &Problem, rules: RuleSet) -> Option<Doubt> {
     problem.events.overruns.first()?;
     let need = problem.rules.needing_idle_turns(&problem.events.program, rules);
     let loops = suspects(problem, need.is_none().then_some(0));
-    (!loops.is_empty()).then_some(Doubt { loops, need })
+    (!loops.is_empty()).then_some(Doubt { loops, need, is_endless: false, is_of_flags: false })
 }
 
 /// The first of `searches` that rules its goals out.
@@ -64,14 +105,27 @@ fn successful(
     Ok(None)
 }
 
-/// Keeps `doubt` to the loops that do pass their bounds, in the first search that has any.
-fn narrowed(problem: &Problem, doubt: Doubt, searches: &[Search], rules: RuleSet) -> Result<Doubt> {
+/// Keeps `doubt` to the loops that do pass their bounds, in the first search that has any, and
+/// puts an endless one first.
+fn narrowed(
+    problem: &Problem,
+    mut doubt: Doubt,
+    searches: &[Search],
+    rules: RuleSet,
+) -> Result<Doubt> {
     for search in searches {
         let Some(prepared) = search.prepare(problem)? else { continue };
         let Some(mut loops) = prepared.overrunning(problem, rules)? else { break };
         loops.retain(|each| doubt.loops.contains(each));
         if !loops.is_empty() {
-            return Ok(Doubt { loops, ..doubt });
+            doubt.loops = loops;
+            break;
+        }
+    }
+    for at in 0..doubt.loops.len() {
+        if !doubt.is_endless && is_endless(problem, doubt.loops[at])? {
+            doubt.loops.swap(0, at);
+            doubt.is_endless = true;
         }
     }
     Ok(doubt)
@@ -115,7 +169,8 @@ pub fn hidden_flag(problem: &Problem, flag: Flag) -> Result<Option<Doubt>> {
     if successful(problem, &searches, |prepared| prepared.raising(problem, flag))?.is_some() {
         return Ok(None);
     }
-    narrowed(problem, Doubt { loops, need }, &searches, rules.active).map(Some)
+    let doubt = Doubt { loops, need, is_endless: false, is_of_flags: true };
+    narrowed(problem, doubt, &searches, rules.active).map(Some)
 }
 
 /// The search in which `rules` forbid `outcome` past the bound, if one is needed and there is one.

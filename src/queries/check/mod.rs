@@ -4,8 +4,10 @@ pub mod assumptions;
 mod bad_address;
 pub mod loop_bound;
 pub mod past_bound;
+pub mod raising;
 
 pub use bad_address::require_sound;
+pub use raising::{settle, settled};
 
 use super::problem::{Engine, Problem, stage};
 use crate::engines::events::{Execution, Term};
@@ -14,6 +16,7 @@ use crate::model::Flag;
 use crate::program::{Prop, State};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
+use loop_bound::Doubt;
 use std::collections::BTreeMap;
 
 /// Whether a test's outcome can happen.
@@ -49,6 +52,8 @@ pub struct Findings {
     pub doubt: Option<String>,
     /// Why there may be more flags, though there are no more states.
     pub flag_doubt: Option<String>,
+    /// What lies behind either doubt.
+    pub overrun: Option<Doubt>,
 }
 
 #[derive(Clone, Debug)]
@@ -79,6 +84,12 @@ impl Findings {
             (None, None) => Verdict::Forbidden,
             (None, Some(_)) => Verdict::Unknown,
         }
+    }
+
+    fn note(&mut self, problem: &Problem, doubt: Doubt) {
+        let cause = if doubt.is_of_flags { &mut self.flag_doubt } else { &mut self.doubt };
+        *cause = Some(doubt.words(problem));
+        self.overrun = Some(doubt);
     }
 
     /// Why there may be more flags.
@@ -145,13 +156,16 @@ fn look_past_bound(problem: &Problem, mut findings: Findings, extent: Extent) ->
             Extent::Outcome => problem.program.condition.outcome(),
             _ => Prop::Any(known.collect()).negated(),
         };
-        let doubt = loop_bound::hidden_outcome(problem, &sought)?;
-        findings.doubt = doubt.map(|doubt| doubt.words(problem));
+        if let Some(doubt) = loop_bound::hidden_outcome(problem, &sought)? {
+            findings.note(problem, doubt);
+        }
     }
     for (flag, _) in problem.flag_goals() {
-        if findings.any_doubt().is_none() && !findings.flags.contains_key(&flag) {
-            let doubt = loop_bound::hidden_flag(problem, flag)?;
-            findings.flag_doubt = doubt.map(|doubt| doubt.words(problem));
+        if findings.any_doubt().is_none()
+            && !findings.flags.contains_key(&flag)
+            && let Some(doubt) = loop_bound::hidden_flag(problem, flag)?
+        {
+            findings.note(problem, doubt);
         }
     }
     Ok(findings)

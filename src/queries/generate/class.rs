@@ -239,7 +239,7 @@ impl Member {
     /// Names the program, and makes it claim that it always ends in one of its states.
     pub fn new(text: &str, name: &str, model: &Model, budget: Budget) -> Result<Member> {
         let draft = Problem::parse(name, text, model, budget)?;
-        let findings = check::find(&draft, Extent::States)?;
+        let (draft, findings) = check::settle(draft, Extent::States)?;
         let program = &draft.program;
         let states = findings
             .sorted_states(&draft)
@@ -256,6 +256,6 @@ impl Member {
             })
         };
         let text = rewrite::restate(program, name, Quantifier::Forall, &any);
-        Ok(Member { problem: Problem::parse(name, &text, model, budget)?, findings })
+        Ok(Member { problem: draft.rewritten(name, &text, model)?, findings })
     }
 }

@@ -113,7 +113,7 @@ pub fn generate(
                 .then(|| explicit::replay(&problem.events, &problem.rules, &execution))
                 .transpose()
                 .map_err(Error::internal)?;
-            let written = Problem::parse(&name, &text, model, problem.budget)?;
+            let written = problem.rewritten(&name, &text, model)?;
             let replays = trace.as_ref().map_or(Ok(true), |trace| {
                 crosscheck::trace(&written, trace).map(|agreement| agreement.agree() == Some(true))
             })?;

@@ -11,7 +11,7 @@ use crate::engines::smt::Solver;
 use crate::model::cat::Base;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
-use crate::program::{Op, Program, Prop, variant};
+use crate::program::{LoopId, Op, Program, Prop, variant};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
@@ -37,13 +37,16 @@ pub struct Options {
     pub engine: Engine,
     /// How often a loop may go back to its head. The default is 2.
     pub unroll: usize,
+    /// Starts at `unroll`, and raises the bound of each loop where that settles an answer, within
+    /// a fixed effort. The default is false.
+    pub raise_unroll: bool,
     /// The time that one test may take. The default is no limit.
     pub timeout: Option<Duration>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Options { engine: Engine::Smt, unroll: 2, timeout: None }
+        Options { engine: Engine::Smt, unroll: 2, raise_unroll: false, timeout: None }
     }
 }
 
@@ -68,6 +71,8 @@ pub struct Problem {
     /// What the model ignores in this test.
     pub warnings: Vec<String>,
     pub budget: Budget,
+    /// The highest loop bound that has been tried in vain.
+    pub tried: usize,
     made: Instant,
     patience: OnceLock<Duration>,
     /// The same test with loops of any length, each made when first needed. None if it cannot be.
@@ -116,6 +121,12 @@ impl Problem {
         Problem::new(dialects::parse(&Source::new(origin, text))?, model, budget)
     }
 
+    /// For a test that we wrote with this one's loops. They keep their bounds.
+    pub fn rewritten(&self, origin: &str, text: &str, model: &Model) -> Result<Problem> {
+        let program = dialects::parse(&Source::new(origin, text))?;
+        Problem::new(Program { bounds: self.program.bounds.clone(), ..program }, model, self.budget)
+    }
+
     /// For a program whose annotations are known to suit the model.
     pub fn with_rules(
         program: Program,
@@ -131,19 +142,35 @@ impl Problem {
         Ok(Problem { warnings, ..Problem::of(program, rules, events, budget) })
     }
 
+    /// The same, with another deadline and none of what the old one may have cut short.
+    pub fn given(self, budget: Budget) -> Problem {
+        let Problem { program, rules, events, warnings, patience, .. } = self;
+        Problem { warnings, patience, ..Problem::of(program, rules, events, budget) }
+    }
+
+    pub fn bound(&self, of: LoopId) -> usize {
+        self.program.bounds.get(&of).copied().unwrap_or(self.budget.options.unroll)
+    }
+
+    /// As [`Events::is_counted`].
+    pub fn is_counted(&self, of: LoopId, bound: usize) -> bool {
+        self.events.is_counted(of, bound, unrolling(&self.program, &self.rules, self.budget))
+    }
+
     /// The same test under other rules.
     pub fn under(&self, rules: Rules) -> Result<Problem> {
         Problem::with_rules((*self.program).clone(), rules, Vec::new(), self.budget)
     }
 
     fn of(program: Arc<Program>, rules: Rules, events: Events, budget: Budget) -> Problem {
-        let (warnings, patience, unbounded, lapped) = Default::default();
+        let (warnings, tried, patience, unbounded, lapped) = Default::default();
         Problem {
             program,
             rules,
             events,
             warnings,
             budget,
+            tried,
             made: Instant::now(),
             patience,
             unbounded,

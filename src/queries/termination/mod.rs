@@ -6,13 +6,16 @@
 pub mod hang;
 mod livelock;
 
+use super::check::loop_bound;
 use super::check::past_bound::Search;
+use super::check::raising::{HIGHEST, MODEST, Raising};
 use super::problem::{Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, PastBound, Stuck};
 use crate::engines::smt::Solver;
 use crate::model::Model;
 use crate::program::{LoopId, Op};
 use crate::support::error::Result;
+use crate::support::limits;
 use hang::Hang;
 use itertools::Itertools;
 
@@ -143,9 +146,25 @@ fn within_bound(problem: &Problem) -> Result<(Termination, Vec<LoopId>)> {
     Ok((Termination::Open(cause), loops))
 }
 
+fn raising_bounds(problem: &Problem) -> Result<Termination> {
+    let (first, mut loops) = within_bound(problem)?;
+    let Some(raising) = Raising::new(problem, limits::RAISING_TO_END) else { return Ok(first) };
+    let mut latest = None;
+    while let Some(&first_loop) = loops.first() {
+        let problem = latest.as_ref().unwrap_or(problem);
+        let highest = if loop_bound::is_endless(problem, first_loop)? { MODEST } else { HIGHEST };
+        match raising.attempt(problem, &loops, highest, within_bound)? {
+            Some((raised, (Termination::Open(_), more))) => (latest, loops) = (Some(raised), more),
+            Some((_, (decided, _))) => return Ok(decided),
+            None => break,
+        }
+    }
+    Ok(first)
+}
+
 /// A time-out leaves the answer open.
 pub fn decide(problem: &Problem) -> Result<Termination> {
-    match stage(&problem.program.name, "seeking hangs", || within_bound(problem).map(|found| found.0)) {
+    match stage(&problem.program.name, "seeking hangs", || raising_bounds(problem)) {
         Ok(Termination::Ends) => Ok(unwoken_sleep(problem).map_or(Termination::Ends, |line| {
             Termination::Open(format!(
                 "the wait for an event at line {line} has no load-exclusive to wake it, and events are not modelled"

@@ -15,7 +15,7 @@ use turn::Entry;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Unrolling {
-    /// How often a loop may go back to its head.
+    /// How often a loop may go back to its head, unless the program has a bound for it.
     pub bound: usize,
     /// Tracks the last store to every location, and not just to those that the test asks about.
     pub track_all: bool,

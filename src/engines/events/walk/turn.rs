@@ -23,8 +23,9 @@ pub struct Entry {
 
 impl Run<'_> {
     /// How far past the loop's bound `turn` is. The first turn is 0.
-    fn past_bound(&self, turn: usize) -> usize {
-        turn.saturating_sub(self.options.bound)
+    fn past_bound(&self, index: usize, turn: usize) -> usize {
+        let raised = self.emitter.events.program.bounds.get(&(self.thread, index));
+        turn.saturating_sub(raised.copied().unwrap_or(self.options.bound))
     }
 
     fn enter(&mut self, index: usize, around: &[(usize, usize)]) {
@@ -42,7 +43,7 @@ impl Run<'_> {
     ) {
         let Some((&(_, turn), around)) = position.split_last() else { return };
         self.enter(index, around);
-        match (self.options.turns.past_bound, self.past_bound(turn)) {
+        match (self.options.turns.past_bound, self.past_bound(index, turn)) {
             (_, 0) | (PastBound::Endless, 2) => {}
             (PastBound::Endless, 3) => {
                 // The turn after the first skip has shown what all turns can do.
@@ -69,12 +70,12 @@ impl Run<'_> {
     ) {
         self.enter(index, around);
         let turns = self.options.turns;
-        let past = self.past_bound(turn);
+        let past = self.past_bound(index, turn);
         let is_idle = if past == 0 { self.turn_was_idle(index, path) } else { Term::FALSE };
         if past > 0 {
             self.note_in_last_turns(|turn| turn.goes_back.push(path.guard));
         }
-        let overruns = past == 0 && self.past_bound(turn + 1) > 0;
+        let overruns = past == 0 && self.past_bound(index, turn + 1) > 0;
         let terms = &mut self.emitter.events.terms;
         path.count_turn(terms, index, is_idle);
         let stops = match turns.past_bound {

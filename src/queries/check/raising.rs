@@ -1,0 +1,136 @@
+//! Raises the bounds of the loops that leave an answer open.
+
+use super::{Extent, Findings, Verdict, find};
+use crate::program::LoopId;
+use crate::queries::problem::{Budget, Problem};
+use crate::support::error::Result;
+use crate::support::limits;
+use itertools::Itertools;
+use std::time::Duration;
+
+/// The bounds to try, up to the highest for a loop that accesses memory.
+const BOUNDS: [usize; 11] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64];
+/// Those for a counted loop that only passes time.
+const DELAYS: [usize; 3] = [256, 1024, 4096];
+pub const HIGHEST: usize = BOUNDS[BOUNDS.len() - 1];
+/// The highest for a loop that no bound is likely to cover, where there is no outcome to find.
+pub const MODEST: usize = 8;
+
+/// A bound that `of` never passes, if its code alone shows one.
+fn count(problem: &Problem, of: LoopId) -> Option<usize> {
+    let thread = &problem.events.program.threads[of.0];
+    let body = &thread.code[thread.loops[of.1].head..=thread.loops[of.1].end];
+    let is_delay = body.iter().all(|each| each.op.marks().is_empty());
+    let bounds = BOUNDS.iter().chain(DELAYS.iter().filter(|_| is_delay)).copied();
+    let bounds = bounds.filter(|&bound| bound > problem.bound(of)).collect_vec();
+    let is_enough = |&bound: &usize| problem.is_counted(of, bound);
+    bounds.last().filter(|highest| is_enough(highest))?;
+    bounds.into_iter().find(is_enough)
+}
+
+/// A run of attempts at higher bounds, with one deadline for them all.
+pub struct Raising {
+    own: Budget,
+    capped: Budget,
+}
+
+impl Raising {
+    /// None if the user has fixed the bound.
+    pub fn new(problem: &Problem, effort: Duration) -> Option<Raising> {
+        let own = problem.budget;
+        let capped = Budget { deadline: own.deadline.within(effort), ..own };
+        own.options.raise_unroll.then_some(Raising { own, capped })
+    }
+
+    /// The test with higher bounds for `loops`, and what `work` makes of it. None if there are no
+    /// such bounds up to `highest`, or a limit is passed. Counted loops go first and all the way,
+    /// since the others may only seem to need more while those are cut.
+    pub fn attempt<T>(
+        &self,
+        problem: &Problem,
+        loops: &[LoopId],
+        highest: usize,
+        work: impl FnOnce(&Problem) -> Result<T>,
+    ) -> Result<Option<(Problem, T)>> {
+        let next = |&of: &LoopId| {
+            let bound = BOUNDS.into_iter().find(|&bound| bound > problem.bound(of));
+            Some((of, bound.filter(|&bound| bound <= highest)?))
+        };
+        let mut bounds =
+            loops.iter().filter_map(|&of| Some((of, count(problem, of)?))).collect_vec();
+        if bounds.is_empty() {
+            bounds = loops.iter().filter_map(next).collect();
+        }
+        if bounds.is_empty() {
+            return Ok(None);
+        }
+        log::info!("{}: raising the bounds of loops to {bounds:?}", problem.program.name);
+        let mut program = (*problem.program).clone();
+        program.bounds.extend(bounds);
+        let Ok(raised) = Problem::with_rules(
+            program,
+            problem.rules.clone(),
+            problem.warnings.clone(),
+            self.capped,
+        ) else {
+            return Ok(None);
+        };
+        match work(&raised) {
+            Err(error) if error.is_undecided() => Ok(None),
+            done => Ok(Some((raised.given(self.own), done?))),
+        }
+    }
+}
+
+/// Greater is more settled.
+fn progress(problem: &Problem, findings: &Findings) -> impl Ord + use<> {
+    let is_decided = findings.verdict(problem) != Verdict::Unknown;
+    (is_decided, findings.doubt.is_none(), findings.any_doubt().is_none(), findings.flags.len())
+}
+
+/// As [`find`], with the lowest bounds that settle as much as any that were tried.
+pub fn settle(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
+    let findings = find(&problem, extent)?;
+    raise(problem, findings, extent)
+}
+
+fn raise(problem: Problem, findings: Findings, extent: Extent) -> Result<(Problem, Findings)> {
+    let Some(raising) = Raising::new(&problem, limits::RAISING) else {
+        return Ok((problem, findings));
+    };
+    let mut best = (problem, findings);
+    let mut latest = None;
+    loop {
+        let (problem, findings) = latest.as_ref().unwrap_or(&best);
+        let Some(doubt) = &findings.overrun else { break };
+        let is_seeking = extent == Extent::Outcome && findings.verdict(problem) == Verdict::Unknown;
+        let highest = if is_seeking || doubt.may_be_covered() { HIGHEST } else { MODEST };
+        let Some(next) =
+            raising.attempt(problem, &doubt.loops, highest, |raised| find(raised, extent))?
+        else {
+            break;
+        };
+        if progress(&next.0, &next.1) > progress(&best.0, &best.1) {
+            (best, latest) = (next, None);
+        } else {
+            latest = Some(next);
+        }
+    }
+    let (mut problem, mut findings) = best;
+    if let (Some((highest, _)), Some(doubt)) = (latest, findings.overrun.take()) {
+        problem.tried = highest.bound(doubt.loops[0]);
+        findings.note(&problem, doubt);
+    }
+    Ok((problem, findings))
+}
+
+/// The test with the bounds of [`settle`], for a query that then does its own work.
+pub fn settled(problem: Problem, extent: Extent) -> Result<Problem> {
+    if !problem.budget.options.raise_unroll || problem.events.overruns.is_empty() {
+        return Ok(problem);
+    }
+    match problem.budget.deadline.tolerate(find(&problem, extent))? {
+        Some(findings) => Ok(raise(problem, findings, extent)?.0),
+        None => Ok(problem),
+    }
+}
