@@ -21,7 +21,7 @@ const ORDERS: [(&str, u8); 5] = [
 ];
 
 fn event_set(order: &str) -> Option<&'static str> {
-    body::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
+    body::calls::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
 }
 
 pub fn fences() -> Vec<Form> {
