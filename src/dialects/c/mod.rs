@@ -9,6 +9,7 @@ mod threads;
 mod types;
 mod variables;
 mod widths;
+mod words;
 
 use super::Dialect;
 use super::litmus::builder::{Builder, CASDEP};

@@ -5,11 +5,12 @@ use super::body;
 use super::parameters::{self, Parameter};
 use super::variables::Variables;
 use super::widths::{Usage, Widths};
+use super::words;
+use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
-use crate::dialects::litmus::frame::{self, c_type};
+use crate::dialects::litmus::frame;
 use crate::dialects::litmus::names::Names;
 use crate::dialects::litmus::structured::{Block, TypeName};
-use crate::dialects::litmus::{assembly, lexer};
 use crate::support::error::Result;
 use crate::support::parse::{self, Lexeme, Token};
 use crate::support::source::Span;
@@ -31,23 +32,7 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let source = builder.program.source.clone();
     let (mut declarations, rest) = frame::initial_state(builder, tokens)?;
     let end = end_of_code(rest);
-    let mut code = rest[..end].to_vec();
-    lexer::mark_keywords(&mut code, &["if", "else", "while", "do"]);
-    for (start, token, end) in &mut code {
-        let Token::Word(word) = *token else { continue };
-        let refused = if is_kernel_name(word) {
-            "Linux kernel macros and types are"
-        } else if ["for", "goto", "switch", "break", "continue", "return", "struct"].contains(&word)
-        {
-            "this part of C is"
-        } else {
-            *token = if c_type([word]).is_some() { Token::Key("type") } else { *token };
-            continue;
-        };
-        return Err(builder
-            .program
-            .error(Span::new(*start, *end), format!("`{word}`: {refused} not supported")));
-    }
+    let code = words::marked(&builder.program, &rest[..end])?;
     let parser = grammar::FunctionsParser::new();
     let mut functions = parse::run(&source, &code, "the test", |input| parser.parse(input))?;
     functions.sort_by_key(|function| assembly::numbered(function.name, "P", u32::MAX));
@@ -102,11 +87,4 @@ fn end_of_code(tokens: &[Lexeme]) -> usize {
         }
     }
     tokens.len()
-}
-
-fn is_kernel_name(word: &str) -> bool {
-    let prefixes = ["smp_", "rcu_", "spin", "srcu_", "synchronize_", "cmpxchg", "xchg", "__"];
-    word.ends_with("_ONCE")
-        || word == "atomic_t"
-        || prefixes.iter().any(|p| word.starts_with(p) && word != "spin" && word != "spins")
 }

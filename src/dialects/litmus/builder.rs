@@ -23,13 +23,24 @@ pub struct Header {
     pub end: usize,
 }
 
+/// The jumps out of a loop's body, which have no target yet.
+#[derive(Default)]
+pub struct Exits {
+    pub breaks: Vec<usize>,
+    pub continues: Vec<usize>,
+}
+
 pub struct Builder {
     pub program: Program,
     pub syntax: &'static Syntax,
     /// The thread being lowered, and its current statement.
     pub thread: ThreadId,
     pub span: Span,
+    /// The loops around that statement, outermost first.
+    pub open_loops: Vec<Exits>,
     number: usize,
+    /// The jumps to the thread's end.
+    returns: Vec<usize>,
     labels: Vec<(String, usize)>,
     jumps: Vec<(usize, String)>,
     /// Registers with a role and no name, such as flags.
@@ -70,7 +81,9 @@ impl Builder {
             syntax,
             thread: 0,
             span: Span::default(),
+            open_loops: Vec::new(),
             number: 0,
+            returns: Vec::new(),
             labels: Vec::new(),
             jumps: Vec::new(),
             roles: Vec::new(),
@@ -120,6 +133,7 @@ impl Builder {
         (self.thread, self.number) = (thread, 0);
         self.roles.clear();
         body(self)?;
+        std::mem::take(&mut self.returns).into_iter().for_each(|jump| self.land(jump));
         let labels = std::mem::take(&mut self.labels);
         for (at, label) in std::mem::take(&mut self.jumps) {
             let exact = labels.iter().find(|(name, _)| *name == label);
@@ -328,6 +342,11 @@ impl Builder {
     pub fn jump(&mut self, condition: Expr, label: &str) {
         let at = self.branch(condition);
         self.jumps.push((at, label.to_owned()));
+    }
+
+    pub fn end_thread(&mut self) {
+        let jump = self.branch(Expr::TRUE);
+        self.returns.push(jump);
     }
 
     /// Emits a branch for [`Self::aim`] to complete.

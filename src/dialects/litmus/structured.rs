@@ -62,6 +62,18 @@ pub enum Statement<'s> {
     If(Tree<Expr<'s>>, Block<'s>, Block<'s>),
     While(Tree<Expr<'s>>, Block<'s>),
     DoWhile(Block<'s>, Tree<Expr<'s>>),
+    For(Box<ForHeader<'s>>, Block<'s>),
+    Break,
+    Continue,
+    Return(Option<Tree<Expr<'s>>>),
+}
+
+pub struct ForHeader<'s> {
+    pub first: Option<Tree<Statement<'s>>>,
+    pub test: Option<Tree<Expr<'s>>>,
+    pub step: Option<Tree<Expr<'s>>>,
+    /// From `for` to its `)`.
+    pub span: Span,
 }
 
 impl Nested for Expr<'_> {
@@ -73,9 +85,10 @@ impl Nested for Expr<'_> {
 impl Nested for Statement<'_> {
     fn depth(&self) -> usize {
         match self {
-            Statement::Block(body) | Statement::While(_, body) | Statement::DoWhile(body, _) => {
-                deepest(body)
-            }
+            Statement::Block(body)
+            | Statement::While(_, body)
+            | Statement::DoWhile(body, _)
+            | Statement::For(_, body) => deepest(body),
             Statement::If(_, then, otherwise) => deepest(then.iter().chain(otherwise)),
             _ => 0,
         }
@@ -115,12 +128,13 @@ pub trait Structured {
     /// Lowers a statement that holds no other.
     fn simple(&mut self, statement: &Statement) -> Result<()>;
 
-    fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
-        self.statements(body)
+    /// Runs `lower` in a scope of its own, for a dialect that declares its variables.
+    fn scoped(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        lower(self)
     }
 
-    fn statements(&mut self, body: &[Tree<Statement>]) -> Result<()> {
-        body.iter().try_for_each(|statement| deep(|| self.statement(statement)))
+    fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
+        self.scoped(|this| body.iter().try_for_each(|statement| deep(|| this.statement(statement))))
     }
 
     fn statement(&mut self, statement: &Tree<Statement>) -> Result<()> {
@@ -143,12 +157,42 @@ pub trait Structured {
             Statement::While(test, body) => {
                 self.builder().statement(Span::new(start, test.span.end))?;
                 let skip = self.branch_unless(test)?;
-                self.repeat(body, test)?;
+                self.repeat(body, None, Some(test))?;
                 self.builder().land(skip);
             }
             Statement::DoWhile(body, test) => {
                 self.builder().statement(Span::new(start, start))?;
-                self.repeat(body, test)?;
+                self.repeat(body, None, Some(test))?;
+            }
+            Statement::For(header, body) => {
+                self.builder().statement(header.span)?;
+                self.scoped(|this| {
+                    match header.first.as_ref().map(|first| &*first.node) {
+                        Some(Statement::Evaluate(first)) => drop(this.condition(first)?),
+                        Some(declaration) => this.simple(declaration)?,
+                        None => {}
+                    }
+                    let skip =
+                        header.test.as_ref().map(|test| this.branch_unless(test)).transpose()?;
+                    this.repeat(body, header.step.as_ref(), header.test.as_ref())?;
+                    skip.into_iter().for_each(|skip| this.builder().land(skip));
+                    Ok(())
+                })?;
+            }
+            Statement::Break | Statement::Continue => {
+                let b = self.builder();
+                b.statement(statement.span)?;
+                let jump = b.branch(program::Expr::TRUE);
+                let Some(exits) = b.open_loops.last_mut() else {
+                    return Err(b.error("expected a loop around this statement"));
+                };
+                let is_break = matches!(*statement.node, Statement::Break);
+                if is_break { &mut exits.breaks } else { &mut exits.continues }.push(jump);
+            }
+            Statement::Return(value) => {
+                self.builder().statement(statement.span)?;
+                value.as_ref().map(|value| self.condition(value)).transpose()?;
+                self.builder().end_thread();
             }
             simple => {
                 self.builder().statement(statement.span)?;
@@ -163,13 +207,26 @@ pub trait Structured {
         Ok(self.builder().branch(test.equals_zero()))
     }
 
-    fn repeat(&mut self, body: &[Tree<Statement>], test: &Tree<Expr>) -> Result<()> {
-        let head = self.builder().here();
+    /// Lowers `body` and then `step`, again for as long as `test` holds after them.
+    fn repeat(
+        &mut self,
+        body: &[Tree<Statement>],
+        step: Option<&Tree<Expr>>,
+        test: Option<&Tree<Expr>>,
+    ) -> Result<()> {
+        let b = self.builder();
+        let (head, header) = (b.here(), b.span);
+        b.open_loops.push(Default::default());
         self.block(body)?;
-        let again = self.condition(test)?;
-        self.builder().span = test.span;
-        let back = self.builder().branch(again);
-        self.builder().aim(back, head);
+        let exits = self.builder().open_loops.pop().unwrap_or_default();
+        exits.continues.into_iter().for_each(|jump| self.builder().land(jump));
+        step.map(|step| self.condition(step)).transpose()?;
+        let again = test.map_or(Ok(program::Expr::TRUE), |test| self.condition(test))?;
+        let b = self.builder();
+        b.span = test.map_or(header, |test| test.span);
+        let back = b.branch(again);
+        b.aim(back, head);
+        exits.breaks.into_iter().for_each(|jump| b.land(jump));
         Ok(())
     }
 }

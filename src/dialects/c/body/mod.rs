@@ -335,9 +335,9 @@ impl Structured for Lowering<'_> {
         self.b
     }
 
-    fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
+    fn scoped(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.variables.open_block();
-        self.statements(body)?;
+        lower(self)?;
         self.variables.close_block();
         Ok(())
     }
