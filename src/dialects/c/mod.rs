@@ -45,7 +45,7 @@ static SYNTAX: Syntax = Syntax {
     comments: &["(*", "//", "/*"],
     // In a function, `(*` starts a dereference.
     comments_in_code: &["//", "/*"],
-    keys: &["||"],
+    keys: &["<<=", ">>=", "||", "*=", "/=", "%=", "&=", "|=", "^="],
     has_line_breaks: false,
     in_words: &[],
     sigils: &[],

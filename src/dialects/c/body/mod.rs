@@ -161,27 +161,27 @@ impl Lowering<'_> {
             (Some(op), Syntax::Unary("*", _)) if !sequencing::has_access_outside_calls(value) => {
                 let (by, place) = self.both(value, target, |this| this.target(target))?;
                 let old = self.read(&place, None);
-                (place, arithmetic(op, old, by))
+                (place, self.operate(op, old, by))
             }
             (Some(op), _) => {
                 let (by, (old, place)) = self.both(value, target, |this| {
                     let place = this.target(target)?;
                     Ok((this.read(&place, None), place))
                 })?;
-                (place, arithmetic(op, old, by))
+                (place, self.operate(op, old, by))
             }
         };
         Ok(self.write(place, new, None))
     }
 
     /// Division by zero is undefined (C11 6.5.5p5). It is flagged, and gives 0.
-    fn divide(&mut self, op: &str, dividend: Typed, (divisor, ty): Typed) -> Typed {
-        if matches!(divisor, Expr::Constant(1..)) {
-            return arithmetic(op, dividend, (divisor, ty));
+    fn operate(&mut self, op: &str, left: Typed, (right, ty): Typed) -> Typed {
+        if !matches!(op, "/" | "%") || matches!(right, Expr::Constant(1..)) {
+            return arithmetic(op, left, (right, ty));
         }
-        let divisor = self.b.save(divisor);
+        let divisor = self.b.save(right);
         self.b.emit(Op::Divisor(divisor.clone()));
-        let (result, ty) = arithmetic(op, dividend, (divisor.clone(), ty));
+        let (result, ty) = arithmetic(op, left, (divisor.clone(), ty));
         (result.op(BinaryOp::Mul, divisor.differs(0)), ty)
     }
 
@@ -295,11 +295,7 @@ impl Lowering<'_> {
                 }
                 Syntax::Binary(op, a, b) => {
                     let (a, b) = this.both(a, b, |this| this.value(b))?;
-                    if matches!(*op, "/" | "%") {
-                        this.divide(op, a, b)
-                    } else {
-                        arithmetic(op, a, b)
-                    }
+                    this.operate(op, a, b)
                 }
                 Syntax::Assign { target, op, value } => this.assign(target, *op, value)?,
                 Syntax::Increment { target, op, gives_old } => {
