@@ -30,7 +30,8 @@ pub struct Function<'s> {
 
 pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let source = builder.program.source.clone();
-    let (mut declarations, rest) = frame::initial_state(builder, tokens)?;
+    let tokens = words::for_frame(tokens);
+    let (mut declarations, rest) = frame::initial_state(builder, &tokens)?;
     let end = end_of_code(rest);
     let code = words::marked(&builder.program, &rest[..end])?;
     let parser = grammar::FunctionsParser::new();

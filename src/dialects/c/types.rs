@@ -16,8 +16,8 @@ enum Base {
 pub struct CType {
     base: Base,
     stars: usize,
-    /// Whether the base is `_Atomic`.
-    atomic: bool,
+    /// The type with so many stars is `_Atomic`.
+    atomic: Option<usize>,
 }
 
 pub type Typed = (Expr, CType);
@@ -27,7 +27,7 @@ impl CType {
     pub const LONG: CType = CType::integer(Type::LONG);
 
     pub const fn integer(ty: Type) -> CType {
-        CType { base: Base::Integer(ty), stars: 0, atomic: false }
+        CType { base: Base::Integer(ty), stars: 0, atomic: None }
     }
 
     pub fn named(source: &Source, name: &TypeName) -> CType {
@@ -35,11 +35,11 @@ impl CType {
         let has = |suffix| words().any(|word| word.to_ascii_lowercase().ends_with(suffix));
         let base = match c_type(words()).unwrap_or(Type::INT) {
             _ if has("void") => Base::Void,
-            _ if has("bool") => Base::Bool,
+            _ if has("bool") || has("atomic_flag") => Base::Bool,
             ty => Base::Integer(ty),
         };
         let atomic = words().any(|word| word.to_ascii_lowercase().contains("atomic"));
-        CType { base, stars: name.stars, atomic }
+        CType { base, stars: name.stars, atomic: atomic.then_some(name.atomic_stars) }
     }
 
     /// The first type that holds a constant, among those that its spelling allows (C11 6.4.4.1).
@@ -60,7 +60,7 @@ impl CType {
     }
 
     pub fn is_atomic(self) -> bool {
-        self.atomic && self.stars == 0
+        self.atomic == Some(self.stars)
     }
 
     /// How a register or a location holds this type.

@@ -14,6 +14,33 @@ fn is_kernel_name(word: &str) -> bool {
         || prefixes.iter().any(|p| word.starts_with(p) && word != "spin" && word != "spins")
 }
 
+fn opens(tokens: &[Lexeme]) -> bool {
+    matches!(tokens, [(_, Token::Key("("), _), ..])
+}
+
+/// `tokens` as the frame takes them. `true` and `false` are numbers where they are assigned or
+/// compared, and `_Atomic(T)` loses its brackets in the initial state.
+pub fn for_frame<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
+    let mut plain: Vec<Lexeme> = Vec::new();
+    let (mut is_past_initial_state, mut in_specifier) = (false, false);
+    let mut depth = 0;
+    for &(start, token, end) in tokens {
+        depth += i32::from(token == Token::Key("{")) - i32::from(token == Token::Key("}"));
+        is_past_initial_state |= token == Token::Key("}") && depth == 0;
+        match (plain.last().map(|before| before.1), token) {
+            (Some(Token::Word("_Atomic")), Token::Key("(")) if !is_past_initial_state => {
+                in_specifier = true
+            }
+            (_, Token::Key(")")) if in_specifier => in_specifier = false,
+            (Some(Token::Key("=" | "==" | "!=")), Token::Word(word @ ("true" | "false"))) => {
+                plain.push((start, Token::Number((word == "true").into()), end))
+            }
+            _ => plain.push((start, token, end)),
+        }
+    }
+    plain
+}
+
 /// Why the first of `tokens` has no place in a test.
 fn refusal(tokens: &[Lexeme]) -> Option<String> {
     let Token::Word(word) = tokens[0].1 else { return None };
@@ -35,7 +62,9 @@ pub fn marked<'s>(program: &Program, code: &[Lexeme<'s>]) -> Result<Vec<Lexeme<'
             return Err(program.error(Span::new(*start, *end), refusal));
         }
         let Token::Word(word) = *token else { continue };
+        let is_specifier = word == "_Atomic" && opens(&code[at + 1..]);
         let keyword = ["for", "break", "continue", "return"].into_iter().find(|key| *key == word);
+        let keyword = keyword.or(is_specifier.then_some("_Atomic"));
         *token = keyword.or(c_type([word]).map(|_| "type")).map_or(*token, Token::Key);
     }
     Ok(marked)

@@ -122,16 +122,25 @@ pub fn c_type<'a>(words: impl IntoIterator<Item = &'a str>) -> Option<Type> {
     let mut ty = Type::INT;
     let mut pointer = false;
     for word in words {
+        let is_exact = !word.contains(char::is_uppercase);
         let word = word.to_ascii_lowercase();
         let stem = word.trim_start_matches("atomic_");
         let bare = stem.strip_prefix('u').unwrap_or(stem);
-        match bare {
+        match bare.replace("_least", "").as_str() {
             "*" => pointer = true,
             "nsigned" | "int" | "signed" | "volatile" | "const" | "_atomic" | "void" => {}
-            "char" | "int8_t" | "bool" | "_bool" => ty.bits = 8,
+            "restrict" if is_exact => {}
+            "flag" if word == "atomic_flag" => ty = Type::unsigned(8),
+            "schar" if word == "atomic_schar" => ty.bits = 8,
+            "char" | "int8_t" | "int_fast8_t" | "bool" | "_bool" => ty.bits = 8,
             "short" | "int16_t" => ty.bits = 16,
             "int32_t" => ty.bits = 32,
-            "long" | "llong" | "int64_t" | "intptr_t" => ty.bits = 64,
+            "long" | "llong" | "int64_t" | "intptr_t" | "intmax_t" | "ptrdiff_t" | "ssize_t" => {
+                ty.bits = 64
+            }
+            // As in glibc on a 64-bit machine.
+            "int_fast16_t" | "int_fast32_t" | "int_fast64_t" => ty.bits = 64,
+            "size_t" => ty = Type::unsigned(64),
             _ => return None,
         }
         ty.signed &= bare == stem;

@@ -35,7 +35,7 @@ pub struct Syntax {
     /// What may stand in a word besides letters, digits and `_`, and what may stand before one.
     pub in_words: &'static [char],
     pub sigils: &'static [char],
-    /// Numbers may be octal, and have a suffix such as `UL`.
+    /// Numbers may be octal, and have a suffix such as `UL`. `NULL` and `ATOMIC_FLAG_INIT` are 0.
     pub has_c_numbers: bool,
     /// The words after which a `;` does not end a table's row.
     pub prefixes: &'static [&'static str],
@@ -83,7 +83,10 @@ pub fn tokens<'s>(scanner: &mut Scanner<'s>, syntax: &Syntax) -> Result<Vec<Lexe
         let token = if first.is_alphabetic() || first == '_' || sigil {
             scanner.at += first.len_utf8();
             scanner.take_while(in_word);
-            Token::Word(&scanner.source.text()[start..scanner.at])
+            match &scanner.source.text()[start..scanner.at] {
+                "NULL" | "ATOMIC_FLAG_INIT" if syntax.has_c_numbers => Token::Number(0),
+                word => Token::Word(word),
+            }
         } else if first.is_ascii_digit() {
             let digits = scanner.take_while(|c| c.is_ascii_alphanumeric());
             let fault = "expected an integer of at most 64 bits";

@@ -12,6 +12,8 @@ use crate::support::source::Span;
 pub struct TypeName {
     pub words: Vec<Span>,
     pub stars: usize,
+    /// So many of the stars are part of an atomic type, as in `_Atomic(int*)`.
+    pub atomic_stars: usize,
     pub span: Span,
 }
 

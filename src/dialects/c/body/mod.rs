@@ -258,7 +258,7 @@ impl Lowering<'_> {
                     CType::of_constant(this.b.program.source.slice(operand.span), *n),
                 ),
                 Syntax::Name("true") => (Expr::TRUE, CType::INT),
-                Syntax::Name("false" | "NULL") => (Expr::ZERO, CType::INT),
+                Syntax::Name("false") => (Expr::ZERO, CType::INT),
                 Syntax::Name(name) => {
                     let register = this.variables.find(this.b, name)?;
                     this.read(&Target::Variable(register), None)
