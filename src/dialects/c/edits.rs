@@ -1,6 +1,7 @@
 //! C's fences, and the rewriting of an access between `*x` or `t[i]` and each order of its atomic function.
 
-use super::{body, layout};
+use super::functions::{self, Function, Operation};
+use super::layout;
 use crate::dialects::litmus::edits::{
     ACQUIRE, ATOMIC, Editable, FENCE, Form, Forms, RELEASE, SEQUENTIAL,
 };
@@ -21,7 +22,7 @@ const ORDERS: [(&str, u8); 5] = [
 ];
 
 fn event_set(order: &str) -> Option<&'static str> {
-    body::calls::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
+    functions::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
 }
 
 pub fn fences() -> Vec<Form> {
@@ -49,8 +50,8 @@ fn after(token: Lexeme) -> Span {
 }
 
 impl Written<'_> {
-    fn name_has(&self, part: &str) -> bool {
-        matches!(self.tokens[0].1, Token::Word(name) if name.to_lowercase().contains(part))
+    fn function(&self) -> Option<Function> {
+        if let Token::Word(name) = self.tokens[0].1 { Function::named(name) } else { None }
     }
 
     /// The places of the plain stores that this access makes or holds.
@@ -126,30 +127,32 @@ impl Written<'_> {
     }
 
     /// A call with another order.
-    fn reordered(&self, order: &str) -> Vec<Patch> {
+    fn reordered(&self, order: &str) -> Option<Vec<Patch>> {
+        let function = self.function()?;
         let on_failure = match order {
             "release" => "relaxed",
             "acq_rel" => "acquire",
             same => same,
         };
-        let orders = [order, on_failure].map(|order| format!("memory_order_{order}"));
-        let orders = &orders[..1 + usize::from(self.name_has("compare"))];
-        if self.name_has("_explicit") {
+        let orders = [order, on_failure].map(|order| function.spelling(order));
+        let orders = &orders[..function.orders()];
+        if function.is_explicit {
             let words = self.tokens.iter().filter(|token| matches!(token.1, Token::Word(_)));
             let spans = words.map(|token| Span::new(token.0, token.2)).tail(orders.len());
-            return spans.zip(orders.iter().cloned()).collect();
+            return Some(spans.zip(orders.iter().cloned()).collect());
         }
         let close = self.tokens[self.tokens.len() - 1];
-        vec![
+        Some(vec![
             (after(self.tokens[0]), "_explicit".into()),
             (Span::new(close.0, close.2), format!(", {})", orders.join(", "))),
-        ]
+        ])
     }
 
     /// A call as `*x`, or as `*x = v` if it is a whole statement.
     fn as_plain(&self, is_statement: bool) -> Option<Vec<Patch>> {
+        let Function { operation, is_indirect, .. } = self.function()?;
         // Only a call sequences the stores in its arguments.
-        if self.plain_stores().next().is_some() {
+        if is_indirect || operation == Operation::Clear || self.plain_stores().next().is_some() {
             return None;
         }
         let count = self.tokens.len();
@@ -191,7 +194,11 @@ pub fn accesses(&Editable { around, span, class, ref tags, .. }: &Editable) -> O
     };
     let form = |&(order, guarantees): &(&str, u8)| {
         Some(Form {
-            patches: if is_atomic { written.reordered(order) } else { written.as_atomic(order)? },
+            patches: if is_atomic {
+                written.reordered(order)?
+            } else {
+                written.as_atomic(order)?
+            },
             ..Form::ordered(span, "", (guarantees & relevant) | ATOMIC)
         })
     };

@@ -2,6 +2,7 @@
 
 mod body;
 mod edits;
+mod functions;
 mod layout;
 mod parameters;
 mod sequencing;
@@ -45,7 +46,7 @@ static SYNTAX: Syntax = Syntax {
     comments: &["(*", "//", "/*"],
     // In a function, `(*` starts a dereference.
     comments_in_code: &["//", "/*"],
-    keys: &["<<=", ">>=", "||", "*=", "/=", "%=", "&=", "|=", "^="],
+    keys: &["<<=", ">>=", "||", "*=", "/=", "%=", "&=", "|=", "^=", "->", "."],
     has_line_breaks: false,
     in_words: &[],
     sigils: &[],

@@ -36,12 +36,14 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let code = words::marked(&builder.program, &rest[..end])?;
     let parser = grammar::FunctionsParser::new();
     let mut functions = parse::run(&source, &code, "the test", |input| parser.parse(input))?;
-    functions.sort_by_key(|function| assembly::numbered(function.name, "P", u32::MAX));
+    let number = |function: &Function| assembly::numbered(function.name, "P", u32::MAX);
+    functions.sort_by_key(|function| number(function).unwrap_or(u32::MAX));
     for (thread, function) in functions.iter().enumerate() {
         if !function.name.eq_ignore_ascii_case(&format!("P{thread}")) {
-            return Err(builder
-                .program
-                .error(function.span, format!("expected a thread named `P{thread}`")));
+            let helper = number(function)
+                .map_or(format!("; a helper function {}", words::WHOLE_PROGRAM), |_| String::new());
+            let message = format!("expected a thread named `P{thread}`{helper}");
+            return Err(builder.program.error(function.span, message));
         }
         builder.add_thread(format!("P{thread}"), function.span)?;
     }

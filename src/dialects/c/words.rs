@@ -7,11 +7,16 @@ use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
 use crate::support::source::Span;
 
+/// Ends a sentence about what a litmus test cannot have.
+pub const WHOLE_PROGRAM: &str = "needs a whole C program, which Fencepost does not read yet";
+
+/// For a function or a type.
 fn is_kernel_name(word: &str) -> bool {
-    let prefixes = ["smp_", "rcu_", "spin", "srcu_", "synchronize_", "cmpxchg", "xchg", "__"];
+    let prefixes = ["smp_", "rcu_", "spin_", "srcu_", "synchronize_", "cmpxchg", "xchg", "__"];
+    let is_gcc = ["__atomic_", "__builtin_", "__sync_"].iter().any(|gcc| word.starts_with(gcc));
     word.ends_with("_ONCE")
-        || word == "atomic_t"
-        || prefixes.iter().any(|p| word.starts_with(p) && word != "spin" && word != "spins")
+        || ["atomic_t", "spinlock_t"].contains(&word)
+        || (!is_gcc && prefixes.iter().any(|prefix| word.starts_with(prefix)))
 }
 
 fn opens(tokens: &[Lexeme]) -> bool {
@@ -43,10 +48,21 @@ pub fn for_frame<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
 
 /// Why the first of `tokens` has no place in a test.
 fn refusal(tokens: &[Lexeme]) -> Option<String> {
-    let Token::Word(word) = tokens[0].1 else { return None };
-    Some(match word {
-        "goto" | "switch" | "struct" => format!("`{word}`: this part of C is not supported"),
-        _ if is_kernel_name(word) => {
+    let is_called = opens(&tokens[1..]);
+    Some(match tokens[0].1 {
+        Token::Word(word @ ("goto" | "switch" | "sizeof" | "asm" | "__asm__")) => {
+            format!("`{word}`: this part of C is not supported")
+        }
+        Token::Word(word @ ("struct" | "union")) | Token::Key(word @ ("->" | ".")) => {
+            format!("`{word}`: a struct {WHOLE_PROGRAM}; give each field a location of its own")
+        }
+        Token::Word(word @ ("static" | "inline")) => {
+            format!("`{word}`: a helper function or a static variable {WHOLE_PROGRAM}")
+        }
+        Token::Word(word @ ("typedef" | "enum")) | Token::Key(word @ "#") => {
+            format!("`{word}`: a definition {WHOLE_PROGRAM}")
+        }
+        Token::Word(word) if (is_called || word.ends_with("_t")) && is_kernel_name(word) => {
             format!("`{word}`: Linux kernel macros and types are not supported")
         }
         _ => return None,

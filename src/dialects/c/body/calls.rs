@@ -1,127 +1,202 @@
-//! Calls of the functions of `stdatomic.h`.
+//! Calls of the atomic functions.
 
 use super::{Lowering, Target};
+use crate::dialects::c::functions::{Function, ORDERS, Operation};
 use crate::dialects::c::types::{CType, Typed, arithmetic};
+use crate::dialects::c::words::WHOLE_PROGRAM;
 use crate::dialects::litmus::structured::{self, Expr as Syntax};
 use crate::program::*;
-use crate::support::error::{Result, suggestion};
+use crate::support::error::{Error, Result, suggestion};
 use crate::support::parse::Tree;
+use crate::support::source::Span;
 
-/// Each `memory_order_` suffix, with the event set that it puts an event in.
-pub const ORDERS: [(&str, &str); 6] = [
-    ("relaxed", "RLX"),
-    ("consume", "CON"),
-    ("acquire", "ACQ"),
-    ("release", "REL"),
-    ("acq_rel", "ACQ_REL"),
-    ("seq_cst", "SC"),
-];
+const NOTHING: Typed = (Expr::ZERO, CType::INT);
+
+/// A call whose operands have been evaluated.
+struct Call {
+    function: Function,
+    address: Expr,
+    ty: CType,
+    /// What it stores, or combines with the old value.
+    value: Typed,
+    /// Where its expected value is, or where its result goes.
+    lent: Option<(Target, Span)>,
+    order: &'static str,
+    on_failure: &'static str,
+}
 
 impl Lowering<'_> {
     /// C11 7.17.7: a load cannot release, and a store cannot acquire.
-    fn check_orders(&mut self, operation: &str, order: &str, on_failure: &str) {
-        let (what, order, invalid): (_, _, &[&str]) = match operation {
-            "load" => ("a load", order, &["REL", "ACQ_REL"]),
-            "store" => ("a store", order, &["CON", "ACQ", "ACQ_REL"]),
+    fn check_orders(&mut self, function: Function, order: &str, on_failure: &str) {
+        let (what, order, invalid): (_, _, &[&str]) = match function.operation {
+            Operation::Load => ("a load", order, &["REL", "ACQ_REL"]),
+            Operation::Store | Operation::Clear => ("a store", order, &["CON", "ACQ", "ACQ_REL"]),
             _ => ("a compare-exchange that fails", on_failure, &["REL", "ACQ_REL"]),
         };
         if let Some((name, _)) =
             ORDERS.iter().find(|(_, set)| *set == order && invalid.contains(set))
         {
+            let name = function.spelling(name);
             self.b.warn(
                 self.b.span,
-                format!(
-                    "memory_order_{name} is not valid for {what}, so ISO C leaves this undefined"
-                ),
+                format!("{name} is not valid for {what}, so ISO C leaves this undefined"),
             );
         }
     }
 
-    fn order(&self, operand: &Tree<Syntax>) -> Result<&'static str> {
-        let word = if let Syntax::Name(word) = *operand.node {
-            word.to_ascii_lowercase()
-        } else {
-            String::new()
-        };
-        let order =
-            ORDERS.iter().find(|(name, _)| word.strip_prefix("memory_order_") == Some(name));
-        order.map(|&(_, set)| set).ok_or_else(|| {
-            let hint = suggestion(&word, ORDERS.map(|(name, _)| format!("memory_order_{name}")));
-            self.b.program.error(operand.span, format!("expected a `memory_order_` constant{hint}"))
+    /// Either spelling will do, as it does for GCC.
+    fn order(&self, function: Function, operand: &Tree<Syntax>) -> Result<&'static str> {
+        let word = if let Syntax::Name(word) = *operand.node { word } else { "" };
+        let lower = word.to_ascii_lowercase();
+        let name = lower.strip_prefix("memory_order_").or(lower.strip_prefix("__atomic_"));
+        ORDERS.iter().find(|order| Some(order.0) == name).map(|order| order.1).ok_or_else(|| {
+            let hint = suggestion(word, ORDERS.map(|(name, _)| function.spelling(name)));
+            let kind = if function.is_gcc { "an `__ATOMIC_`" } else { "a `memory_order_`" };
+            self.b.program.error(operand.span, format!("expected {kind} constant{hint}"))
         })
     }
 
-    pub(super) fn call(&mut self, name: &str, arguments: &[Tree<Syntax>]) -> Result<Typed> {
+    fn unknown_function(&self, name: &str) -> Error {
         let lower = name.to_ascii_lowercase();
-        let explicit = lower.strip_suffix("_explicit");
-        let operation = explicit.unwrap_or(&lower).strip_prefix("atomic_").unwrap_or_default();
-        let (operands, orders) = match operation {
-            "thread_fence" => (0, 1),
-            "load" => (1, 1),
-            "store" | "exchange" | "fetch_add" | "fetch_sub" | "fetch_or" | "fetch_and"
-            | "fetch_xor" => (2, 1),
-            "compare_exchange_strong" | "compare_exchange_weak" => (3, 2),
-            _ => return Err(self.b.error(format!("the function `{name}` is not supported"))),
+        let advice = match lower.trim_start_matches('_') {
+            stem if stem.starts_with("sync_") => "; write its `__atomic_` form".to_owned(),
+            stem if stem.starts_with("atomic_") => String::new(),
+            _ => format!(": a helper function {WHOLE_PROGRAM}"),
         };
-        let written = if explicit.is_some() || operands == 0 { orders } else { 0 };
-        if arguments.len() != operands + written {
-            return Err(self
+        self.b.error(format!("the function `{name}` is not supported{advice}"))
+    }
+
+    /// What `&variable`, or a pointer, lends to a call.
+    fn lent(&mut self, operand: &Tree<Syntax>) -> Result<(Target, Span)> {
+        let target = match &*operand.node {
+            Syntax::Unary("&", variable) => self.target(variable)?,
+            _ => Target::Memory(self.pointer(operand)?),
+        };
+        Ok((target, operand.span))
+    }
+
+    fn is_set(&self, operand: &Tree<Syntax>) -> Result<bool> {
+        match *operand.node {
+            Syntax::Number(number) => Ok(number != 0),
+            Syntax::Name(word @ ("true" | "false")) => Ok(word == "true"),
+            _ => Err(self
                 .b
-                .error(format!("expected {} arguments to `{name}`", operands + written)));
+                .program
+                .error(operand.span, "expected `true` or `false`, for whether it is weak")),
         }
-        let order = |at: usize| {
-            arguments.get(operands + at).map_or(Ok("SC"), |operand| self.order(operand))
-        };
+    }
+
+    pub(super) fn call(&mut self, name: &str, arguments: &[Tree<Syntax>]) -> Result<Typed> {
+        let mut function = Function::named(name).ok_or_else(|| self.unknown_function(name))?;
+        let count = function.operands() + if function.is_explicit { function.orders() } else { 0 };
+        if arguments.len() != count {
+            return Err(self.b.error(format!("expected {count} arguments to `{name}`")));
+        }
+        let (operands, orders) = arguments.split_at(function.operands());
+        let order =
+            |at: usize| orders.get(at).map_or(Ok("SC"), |operand| self.order(function, operand));
         let (order, on_failure) = (order(0)?, order(1)?);
-        self.check_orders(operation, order, on_failure);
-        if operands == 0 {
-            self.b.fence(marks([order]));
-            return Ok((Expr::ZERO, CType::INT));
-        }
-        let is_needed = self.needs_brackets(&arguments[..operands].iter().collect::<Vec<_>>())?;
+        self.check_orders(function, order, on_failure);
+        let (lent, value) = match (&mut function.operation, operands) {
+            (operation, []) => {
+                if *operation == Operation::ThreadFence {
+                    self.b.fence(marks([order]));
+                }
+                return Ok(NOTHING);
+            }
+            (Operation::CompareExchange { is_weak }, [_, expected, desired, weak @ ..]) => {
+                *is_weak |= weak.first().map_or(Ok(false), |weak| self.is_set(weak))?;
+                (Some(expected), Some(desired))
+            }
+            (Operation::Load, _) => (operands.get(1), None),
+            _ => (operands.get(2), operands.get(1)),
+        };
+        let is_needed = self.needs_brackets(&operands.iter().collect::<Vec<_>>())?;
         self.bracket(is_needed, Bracket::Open);
-        let (address, ty) = self.pointer(&arguments[0])?;
-        if operands == 1 {
-            return Ok(self.read(&Target::Memory((address, ty)), Some(order)));
-        }
+        let (address, ty) = self.pointer(&operands[0])?;
         self.bracket(is_needed, Bracket::Next);
-        let expected = match &*arguments[1].node {
-            _ if operands == 2 => None,
-            Syntax::Unary("&", variable) => Some(self.target(variable)?),
-            _ => Some(Target::Memory(self.pointer(&arguments[1])?)),
-        };
+        let lent = lent.map(|operand| self.lent(operand)).transpose()?;
         self.bracket(is_needed, Bracket::Next);
-        let value = self.value(&arguments[operands - 1])?;
+        let source =
+            value.filter(|_| function.is_indirect).map(|value| self.lent(value)).transpose()?;
+        let given =
+            value.filter(|_| !function.is_indirect).map(|value| self.value(value)).transpose()?;
         self.bracket(is_needed, Bracket::Close);
-        if operation == "store" {
-            self.write(Target::Memory((address, ty)), value, Some(order));
-            return Ok((Expr::ZERO, CType::INT));
-        }
-        let operators = [("add", "+"), ("sub", "-"), ("or", "|"), ("and", "&"), ("xor", "^")];
-        let operator =
-            operators.iter().find(|(name, _)| operation.strip_prefix("fetch_") == Some(name));
-        let value = match operator {
-            Some(_) if ty.is_pointer() => arithmetic("+", (Expr::ZERO, ty), value).0,
-            _ => self.convert(value, ty),
+        let value = match source {
+            Some((source, span)) => self.at(span, |this| Ok(this.read(&source, None)))?,
+            None => given.unwrap_or((
+                u64::from(function.operation == Operation::TestAndSet).into(),
+                CType::INT,
+            )),
         };
-        let (mut rmw, old) =
-            self.b.rmw(self.access(address.clone(), ty, Some(order)), |old| match operator {
-                Some((_, op)) => ty.convert(structured::binary(op, old, value, true)),
-                None => value,
-            });
-        rmw.one_event = true;
-        let Some(expected) = expected else {
-            self.b.emit_rmw(rmw);
-            return Ok((ty.convert(old), ty));
+        self.run(Call { function, address, ty, value, lent, order, on_failure })
+    }
+
+    fn run(&mut self, call: Call) -> Result<Typed> {
+        let place = Target::Memory((call.address.clone(), call.ty));
+        let result = match call.function.operation {
+            Operation::Load => self.read(&place, Some(call.order)),
+            Operation::Store | Operation::Clear => {
+                self.write(place, call.value, Some(call.order));
+                return Ok(NOTHING);
+            }
+            Operation::Init => {
+                let value = self.convert(call.value, call.ty);
+                self.b.emit(Op::Store { access: self.access(call.address, call.ty, None), value });
+                return Ok(NOTHING);
+            }
+            Operation::CompareExchange { is_weak } => return self.compare_exchange(call, is_weak),
+            operation => {
+                let (rmw, old) = self.update(&call);
+                let gives_new = matches!(operation, Operation::Fetch { gives_new: true, .. });
+                let result = call.ty.convert(if gives_new { rmw.value.clone() } else { old });
+                self.b.emit_rmw(rmw);
+                match operation {
+                    Operation::TestAndSet => (result.differs(0), CType::INT),
+                    _ => (result, call.ty),
+                }
+            }
         };
-        let wanted = self.at(arguments[1].span, |this| Ok(this.read(&expected, None).0))?;
+        let Some((target, span)) = call.lent else { return Ok(result) };
+        self.at(span, |this| Ok(this.write(target, result, None))).map(|_| NOTHING)
+    }
+
+    /// The read-modify-write of `call`, not yet emitted, and its old value.
+    fn update(&mut self, call: &Call) -> (Rmw, Expr) {
+        let Call { function, ty, order, .. } = *call;
+        let value = match function.operation {
+            // GCC's builtins do not scale what they add to a pointer.
+            Operation::Fetch { .. } if ty.is_pointer() && function.is_gcc => call.value.0.clone(),
+            Operation::Fetch { .. } if ty.is_pointer() => {
+                arithmetic("+", (Expr::ZERO, ty), call.value.clone()).0
+            }
+            _ => self.convert(call.value.clone(), ty),
+        };
+        let access = self.access(call.address.clone(), ty, Some(order));
+        let (rmw, old) = self.b.rmw(access, |old| match function.operation {
+            Operation::Fetch { operator: "~&", .. } => {
+                ty.convert(old.op(BinaryOp::And, value).inverted())
+            }
+            Operation::Fetch { operator, .. } => {
+                ty.convert(structured::binary(operator, old, value, true))
+            }
+            _ => value,
+        });
+        (Rmw { one_event: true, ..rmw }, old)
+    }
+
+    fn compare_exchange(&mut self, call: Call, is_weak: bool) -> Result<Typed> {
+        let (mut rmw, old) = self.update(&call);
+        let Call { address, ty, lent, on_failure, .. } = call;
+        let (expected, span) = lent.ok_or_else(|| Error::internal("nothing is expected"))?;
+        let wanted = self.at(span, |this| Ok(this.read(&expected, None).0))?;
         let equal = ty.convert(old.clone()).equals(wanted.clone());
-        rmw.is_weak = operation.ends_with("weak");
+        rmw.is_weak = is_weak;
         rmw.access = self.access(address, ty, Some(on_failure));
         let stored = self.b.compare_and_swap(&mut rmw, wanted, equal);
         self.b.emit_rmw(rmw);
         let skip = self.b.branch(stored.clone());
-        self.at(arguments[1].span, |this| Ok(this.write(expected, (ty.convert(old), ty), None)))?;
+        self.at(span, |this| Ok(this.write(expected, (ty.convert(old), ty), None)))?;
         self.b.land(skip);
         Ok((stored, CType::INT))
     }

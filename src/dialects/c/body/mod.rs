@@ -1,6 +1,6 @@
 //! The statements and expressions of a C thread.
 
-pub mod calls;
+mod calls;
 
 use super::sequencing;
 use super::types::{CType, Typed, arithmetic};
@@ -269,7 +269,7 @@ impl Lowering<'_> {
                 }
                 Syntax::Unary("&", _) => {
                     return Err(this.b.error(
-                        "`&` is supported only for an element, and for the expected value of a compare-exchange",
+                        "`&` is supported only for an element, and for a variable that an atomic function takes by address",
                     ));
                 }
                 Syntax::Unary("!", inner) => (this.value(inner)?.0.equals_zero(), CType::INT),
