@@ -124,6 +124,8 @@ impl Rules {
             Some((flag, effect)) => {
                 effect.events_to_spare(flag.check).map_or(Sparing::All, Sparing::Turns)
             }
+            // An assertion that fails does so in its thread's last turn.
+            None if flag == Flag::FailedAssertion => Sparing::Turns(0),
             // The turn that divides.
             None => Sparing::Turns(1),
         }

@@ -14,8 +14,9 @@ use std::sync::Arc;
 pub enum Flag {
     /// One of a cat model's, by its number in a [`RuleSet`].
     Model(usize),
-    /// C's own, under any model.
+    /// These two are C's own, under any model.
     DivisionByZero,
+    FailedAssertion,
 }
 
 /// How a model states its rules.
@@ -130,7 +131,7 @@ impl Rules {
     pub fn raising(&self, flag: Flag) -> RuleSet {
         match flag {
             Flag::Model(number) => self.active.with(number),
-            Flag::DivisionByZero => self.active,
+            Flag::DivisionByZero | Flag::FailedAssertion => self.active,
         }
     }
 
@@ -139,6 +140,7 @@ impl Rules {
         match self.model_flag(flag) {
             Some(flag) if flag.is_undefined_unless => cat::UNDEFINED,
             Some(flag) => &flag.name,
+            None if flag == Flag::FailedAssertion => "failed-assertion",
             None => "division-by-zero",
         }
     }

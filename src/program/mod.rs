@@ -51,6 +51,9 @@ pub struct Thread {
     pub code: Vec<Instruction>,
     /// Outer loops before inner ones. Empty until the passes have run.
     pub loops: Vec<Loop>,
+    /// In a test with `assert`: the register that takes the line of an assertion that fails, after
+    /// which the thread ends. A bad address gives it minus its line. Else it stays 0.
+    pub failure: Option<RegisterId>,
 }
 
 #[derive(Clone, Debug)]
@@ -255,6 +258,32 @@ impl Program {
     /// All whose final value matters: what states list, and what the filter names.
     pub fn asked(&self) -> impl Iterator<Item = Observable> {
         self.shown.iter().copied().chain(self.filter.iter().flat_map(Prop::observables))
+    }
+
+    pub fn has_assertions(&self) -> bool {
+        self.threads.iter().any(|thread| thread.failure.is_some())
+    }
+
+    /// Whether the test has `assert` and no condition, and so claims that nothing fails.
+    pub fn claims_safety(&self) -> bool {
+        let Condition { quantifier, span, .. } = self.condition;
+        quantifier == Quantifier::Forall && span.start == span.end && self.asks_of_failures()
+    }
+
+    /// Whether a run in which an assertion fails has a final state. If not, it raises a flag.
+    pub fn asks_of_failures(&self) -> bool {
+        let is_failure = |observable| matches!(observable, Observable::Register(thread, at) if self.threads[thread].failure == Some(at));
+        self.asked().any(is_failure)
+    }
+
+    /// What a thread's [`Thread::failure`] of `value` says, if it is not 0.
+    pub fn failure(&self, thread: ThreadId, value: u64) -> Option<String> {
+        let name = &self.threads[thread].name;
+        match value as i32 {
+            0 => None,
+            line @ 1.. => Some(format!("{name} fails the assertion at line {line}")),
+            line => Some(format!("{name} has a bad address at line {}", line.unsigned_abs())),
+        }
     }
 
     pub fn asked_registers(&self, thread: ThreadId) -> Vec<RegisterId> {

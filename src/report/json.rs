@@ -113,6 +113,9 @@ pub fn witness(witness: &Witness) -> Json {
     if let Some(access) = &witness.fault {
         object["fault"] = json!(access);
     }
+    if !witness.failures.is_empty() {
+        object["failures"] = json!(witness.failures);
+    }
     if !witness.unfinished.is_empty() {
         object["unfinished"] = json!(witness.unfinished);
     }

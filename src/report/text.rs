@@ -55,10 +55,15 @@ pub fn headline(problem: &Problem, found: Verdict, detail: &str, flags: &[Raised
         _ => format!("{}: {} under {model}{detail}", program.name, verdict(found)),
     };
     if program.condition.quantifier == Quantifier::Forall && found == Verdict::Forbidden {
-        line += "; the condition always holds";
+        line += if program.claims_safety() {
+            "; no assertion fails"
+        } else {
+            "; the condition always holds"
+        };
     }
     if check::claim_holds(problem, found) == Some(false) {
         let claim = match program.condition.quantifier {
+            _ if program.claims_safety() => "that nothing fails",
             Quantifier::Forall => "that its condition always holds",
             Quantifier::Allowed => "that it is allowed",
             _ => "that it is forbidden",
@@ -85,11 +90,9 @@ fn ending(problem: &Problem, termination: &Termination, found: Verdict) -> Strin
 
 pub fn check(problem: &Problem, findings: &Findings, termination: Option<&Termination>) -> String {
     let found = findings.verdict(problem);
-    let cause = findings
-        .doubt
-        .as_ref()
-        .filter(|_| found == Verdict::Unknown)
-        .map_or(String::new(), |cause| format!(": {cause}"));
+    let doubt = findings.doubt.clone().filter(|_| found == Verdict::Unknown);
+    let cause = doubt.or_else(|| findings.failure(problem));
+    let cause = cause.map_or(String::new(), |cause| format!(": {cause}"));
     let ending = termination.map_or(String::new(), |each| ending(problem, each, found));
     headline(problem, found, &cause, &findings.raised_flags(problem)) + &ending + "\n"
 }
@@ -240,6 +243,7 @@ pub fn witness(witness: &Witness) -> String {
         text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
     }
     text + &match &witness.unfinished[..] {
+        _ if !witness.failures.is_empty() => witness.failures.join("\n") + "\n",
         [] => match &witness.fault {
             Some(access) => format!("{access} faults, so there is no final state\n"),
             None => format!("final state: {}\n", state_text(&witness.state)),

@@ -1,5 +1,6 @@
 //! C with the atomics of C11.
 
+mod assertions;
 mod body;
 mod edits;
 mod functions;

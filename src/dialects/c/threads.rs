@@ -1,11 +1,11 @@
 //! C11 threads, as herd7 reads them: each parameter points to the location of its name, and
 //! `*x` is a plain access whatever the type of `x`.
 
-use super::body;
 use super::parameters::{self, Parameter};
 use super::variables::Variables;
 use super::widths::{Usage, Widths};
 use super::words;
+use super::{assertions, body};
 use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame;
@@ -72,7 +72,10 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         builder.program = declared;
         lower_all(builder, Widths::IntsHoldPointers, &mut usage)?;
     }
-    Names { builder, text: &source, strict: false }.question(&rest[end..])
+    assertions::share_register(builder);
+    Names { builder, text: &source, strict: false }.question(&rest[end..])?;
+    assertions::claim_safety(&mut builder.program);
+    Ok(())
 }
 
 /// The code ends with its last `}`, but the condition may have braces too, as in `t={0,1}`.

@@ -77,6 +77,12 @@ pub fn marked<'s>(program: &Program, code: &[Lexeme<'s>]) -> Result<Vec<Lexeme<'
         if let Some(refusal) = refusal(&code[at..]) {
             return Err(program.error(Span::new(*start, *end), refusal));
         }
+        // As in `assert(done && "why")`, a string is not null.
+        if matches!(token, Token::Quoted(_))
+            && code[..at].last().is_some_and(|before| before.1 == Token::Key("&&"))
+        {
+            *token = Token::Number(1);
+        }
         let Token::Word(word) = *token else { continue };
         let is_specifier = word == "_Atomic" && opens(&code[at + 1..]);
         let keyword = ["for", "break", "continue", "return"].into_iter().find(|key| *key == word);

@@ -120,6 +120,7 @@ impl Builder {
             registers: Vec::new(),
             code: Vec::new(),
             loops: Vec::new(),
+            failure: None,
         });
         Ok(())
     }

@@ -43,8 +43,12 @@ impl Goal {
 impl Events {
     /// The executions that count: complete ones that pass the test's filter.
     pub fn counted(&self) -> Goal {
+        let passes = |filter| match self.program.asks_of_failures() {
+            true => self.has_final_values(filter).and(Goal::of(filter)),
+            false => Goal::of(filter),
+        };
         Goal::All(
-            self.program.filter.iter().map(Goal::of).chain([Goal::term(self.complete)]).collect(),
+            self.program.filter.iter().map(passes).chain([Goal::term(self.complete)]).collect(),
         )
     }
 

@@ -4,6 +4,7 @@ mod addresses;
 mod cycle;
 mod emit;
 mod execution;
+mod failure;
 mod fault;
 mod fields;
 mod group;
@@ -175,7 +176,12 @@ pub struct Events {
     pub divisions: Vec<Stop>,
     /// A store-conditional whose address or size may not be the one reserved.
     pub stray_exclusive: Option<Span>,
-    /// Every thread runs to its end, without a fault.
+    /// By thread, in a test with `assert`: the value of its failure register.
+    pub failures: Vec<Term>,
+    /// Some assertion fails.
+    pub fails: Term,
+    /// Every thread runs to its end, without a fault or a failed assertion. In a test that asks
+    /// about such failures, one completes the run instead.
     pub complete: Term,
     /// When each thread runs to its end.
     pub ends: Vec<Term>,

@@ -26,8 +26,13 @@ pub fn place(events: &mut Events, layout: Layout, options: Unrolling) -> Result<
         let sure = events.terms.as_constant(event.address).is_some() && !event.sources.is_empty();
         Vec::from_iter((event.reads() && !sure).then_some(0))
     });
-    events.domains = values::domains(events, &besides.collect_vec(), options.deadline)?;
+    let besides = besides.collect_vec();
+    events.domains = values::domains(events, &besides, options.deadline)?;
     add_conditions(events, &mut starts);
+    if events.program.claims_safety() && !events.faults.is_empty() {
+        events.fail_at_faults();
+        events.domains = values::domains(events, &besides, options.deadline)?;
+    }
     find_sources(events);
     group::narrow_scopes(events)
 }

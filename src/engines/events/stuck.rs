@@ -199,7 +199,7 @@ impl Events {
     }
 
     /// Each thread ends or is stuck in one of these `ways`, and some loop that `counts` is stuck.
-    /// The filter drops such a run only if all that it names is final.
+    /// A failed assertion ends every thread. The filter drops such a run only if all that it names is final.
     pub fn hangs(&self, ways: &[Stuck], counts: impl Fn(LoopId) -> bool) -> Goal {
         let any_way = |is_meant: &dyn Fn(LoopId) -> bool| {
             Goal::Any(
@@ -217,6 +217,11 @@ impl Events {
                 self.has_final_values(filter).and(Goal::of(filter).negated()).negated()
             });
         let threads = (0..self.ends.len()).map(is_accounted_for);
-        Goal::All(threads.chain(dropped).chain([any_way(&counts)]).collect())
+        Goal::All(
+            threads
+                .chain(dropped)
+                .chain([any_way(&counts), Goal::term(self.fails).negated()])
+                .collect(),
+        )
     }
 }

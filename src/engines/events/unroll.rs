@@ -31,6 +31,8 @@ impl Events {
             faults: Vec::new(),
             divisions: Vec::new(),
             stray_exclusive: None,
+            failures: Vec::new(),
+            fails: Term::FALSE,
             complete: Term::TRUE,
             ends: Vec::new(),
             finals: FxHashMap::default(),
@@ -90,6 +92,11 @@ pub fn unroll(
             let value = events.terms.extend(thread.registers[register].ty, value);
             events.finals.insert(Observable::Register(id, register), value);
         }
+        if let Some(register) = thread.failure {
+            let line = end.as_ref().map_or(Term::FALSE, |path| path.registers[register].value);
+            events.failures.push(events.terms.select(events.ends[id], line, Term::FALSE));
+        }
     }
+    events.stop_at_failures();
     Ok(events)
 }

@@ -8,13 +8,23 @@ use crate::queries::witness;
 use crate::support::error::{Error, Result};
 use std::ops::Range;
 
-/// Refuses a test that can fault.
+/// Whether the fault in `execution` is what the test asks about, and no limit of ours.
+pub fn is_outcome(problem: &Problem, execution: &Execution) -> bool {
+    let events = &problem.events;
+    let is_real = |access| !matches!(events.cause(access, execution), Cause::Unplaced(..));
+    problem.program.claims_safety() && events.faulting(execution).all(is_real)
+}
+
+/// Refuses a test that can fault, unless that is its outcome.
 pub fn require_sound(problem: &Problem, solver: &mut Solver) -> Result<()> {
     let (events, rules) = (&problem.events, problem.rules.active);
     if events.faults.is_empty() {
         return Ok(());
     }
     let Some(any) = solver.find(&events.any_fault(), rules)? else { return Ok(()) };
+    if is_outcome(problem, &any) {
+        return Ok(());
+    }
     // What a faulting load gives may be the cause of another thread's fault.
     for fault in &events.faults {
         let others = events.faults.iter().filter(|other| {

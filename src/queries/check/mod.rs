@@ -13,7 +13,7 @@ use super::problem::{Engine, Problem, stage};
 use crate::engines::events::{Execution, Term};
 use crate::engines::smt::Solver;
 use crate::model::Flag;
-use crate::program::{Prop, State};
+use crate::program::{Observable, Prop, State};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use loop_bound::Doubt;
@@ -76,6 +76,18 @@ impl Findings {
     pub fn reaching(&self, problem: &Problem) -> Option<(&State, &Option<Execution>)> {
         let outcome = problem.program.condition.outcome();
         self.states.iter().find(|(state, _)| outcome.holds_in(&problem.program, state))
+    }
+
+    /// What fails, where that is the outcome.
+    pub fn failure(&self, problem: &Problem) -> Option<String> {
+        let program = &problem.program;
+        let (state, _) = self.reaching(problem).filter(|_| program.claims_safety())?;
+        program.shown.iter().zip(state).find_map(|(&shown, &value)| match shown {
+            Observable::Register(thread, at) if program.threads[thread].failure == Some(at) => {
+                program.failure(thread, value)
+            }
+            _ => None,
+        })
     }
 
     pub fn verdict(&self, problem: &Problem) -> Verdict {
@@ -216,7 +228,9 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
 pub fn search(problem: &Problem, extent: Extent) -> Result<Findings> {
     let outcome = problem.program.condition.outcome();
     let found = problem.explore((extent == Extent::Outcome).then_some(&outcome))?;
-    if let Some(execution) = &found.fault {
+    if let Some(execution) =
+        found.fault.as_ref().filter(|found| !bad_address::is_outcome(problem, found))
+    {
         return Err(bad_address::refusal(problem, execution));
     }
     let states =

@@ -69,7 +69,11 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
     stage(&problem.program.name, "explaining", || {
         let reason = match (findings.reaching(problem), &findings.doubt) {
             (Some((_, Some(execution))), _) => {
-                Reason::Allowed(witness::checked(problem, execution)?)
+                let witness = witness::checked(problem, execution)?;
+                Reason::Allowed(match problem.events.faulting(execution).next() {
+                    Some(access) => witness.ending_at(&problem.events, execution, access),
+                    None => witness,
+                })
             }
             (_, Some(cause)) => Reason::Unknown(cause.clone()),
             _ => Reason::Forbidden(refute(

@@ -50,7 +50,15 @@ pub fn explain_flag(
     flag: Flag,
     found: &Execution,
 ) -> Result<Race> {
-    let Flag::Model(number) = flag else { return division_by_zero(problem, found) };
+    let number = match flag {
+        Flag::Model(number) => number,
+        Flag::DivisionByZero => return division_by_zero(problem, found),
+        Flag::FailedAssertion => {
+            let witness = witness::checked(problem, found)?;
+            let (flag, why) = (problem.rules.flag_name(flag), witness.failures.clone());
+            return Ok(Race { flag, is_race: false, events: Vec::new(), why, witness });
+        }
+    };
     let events = &problem.events;
     let is_race = problem.rules.is_race(flag);
     let orders = problem.program.dialect.orders;

@@ -11,7 +11,7 @@ use crate::engines::smt::Solver;
 use crate::model::cat::Base;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
-use crate::program::{LoopId, Op, Program, Prop, variant};
+use crate::program::{Instruction, LoopId, Op, Program, Prop, variant};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
@@ -102,6 +102,7 @@ fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
         bound: budget.options.unroll,
         track_all: rules.needs_final_writes(),
         has_flags: rules.flags().next().is_some()
+            || program.has_assertions()
             || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
         mixes_sizes: rules.mixes_sizes(),
         turns: Turns::default(),
@@ -211,8 +212,14 @@ impl Problem {
 
     /// The flags that this test may raise, each with the executions in which it counts.
     pub fn flag_goals(&self) -> Vec<(Flag, Goal)> {
-        let divides = (!self.events.divisions.is_empty()).then_some(Flag::DivisionByZero);
-        let flags = self.rules.flags().map(Flag::Model).chain(divides);
+        // The code past a loop's bound may divide, too.
+        let is_divisor = |each: &Instruction| matches!(each.op, Op::Divisor(_));
+        let divides = !self.events.divisions.is_empty()
+            || (!self.events.overruns.is_empty() && self.program.instructions().any(is_divisor));
+        let divides = divides.then_some(Flag::DivisionByZero);
+        let fails = self.program.has_assertions() && !self.program.asks_of_failures();
+        let own = divides.into_iter().chain(fails.then_some(Flag::FailedAssertion));
+        let flags = self.rules.flags().map(Flag::Model).chain(own);
         flags.map(|flag| (flag, self.flag_goal(flag))).collect()
     }
 
@@ -223,17 +230,17 @@ impl Problem {
 
     /// The same, in another unrolling of this test.
     pub fn flag_goal_in(&self, events: &Events, flag: Flag) -> Goal {
-        let may_stop = events.ends.iter().any(|&ends| ends != Term::TRUE);
+        let may_stop = events.may_fail() || events.ends.iter().any(|&ends| ends != Term::TRUE);
         let counted = if may_stop && self.rules.stays_raised(&self.events.program, flag) {
             events.counted_or_stopped()
         } else {
             events.counted()
         };
         let divisions = events.divisions.iter().map(|division| Goal::term(division.when));
-        if flag == Flag::DivisionByZero {
-            counted.and(Goal::Any(divisions.collect()))
-        } else {
-            counted
+        match flag {
+            Flag::Model(_) => counted,
+            Flag::DivisionByZero => counted.and(Goal::Any(divisions.collect())),
+            Flag::FailedAssertion => counted.and(Goal::term(events.fails)),
         }
     }
 

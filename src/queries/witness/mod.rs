@@ -60,6 +60,8 @@ pub struct Witness {
     pub unfinished: Vec<String>,
     /// The access at a bad address, where the execution ends. The state is then empty too.
     pub fault: Option<String>,
+    /// The assertions that fail, in words. The run ends there.
+    pub failures: Vec<String>,
     pub state: Vec<(String, Value)>,
     pub diagram: Diagram,
 }
@@ -118,6 +120,9 @@ impl Witness {
         let unfinished =
             program.threads.iter().zip(&events.ends).filter(|(_, ends)| !execution.holds(**ends));
         let unfinished = unfinished.map(|(thread, _)| thread.name.clone()).collect_vec();
+        let failures = events.failures.iter().enumerate();
+        let failures =
+            failures.filter_map(|(thread, &line)| program.failure(thread, execution.value(line)));
         Witness {
             order: if is_ordered { Order::Observed } else { Order::ByThread },
             lines,
@@ -129,6 +134,7 @@ impl Witness {
             },
             unfinished,
             fault: None,
+            failures: failures.collect(),
             diagram: Diagram::new(
                 events,
                 execution,

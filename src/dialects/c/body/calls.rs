@@ -57,6 +57,9 @@ impl Lowering<'_> {
     }
 
     fn unknown_function(&self, name: &str) -> Error {
+        if name == "assert" {
+            return self.b.error("expected `assert(condition);` as a statement of its own");
+        }
         let lower = name.to_ascii_lowercase();
         let advice = match lower.trim_start_matches('_') {
             stem if stem.starts_with("sync_") => "; write its `__atomic_` form".to_owned(),

@@ -2,10 +2,10 @@
 
 mod calls;
 
-use super::sequencing;
 use super::types::{CType, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
 use super::widths::{Usage, Widths};
+use super::{assertions, sequencing};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::structured::{Block, Expr as Syntax, Statement, Structured};
 use crate::program::*;
@@ -348,6 +348,10 @@ impl Structured for Lowering<'_> {
             Statement::Evaluate(operand) => match &*operand.node {
                 Syntax::Assign { target, op, value } => drop(self.assign(target, *op, value)?),
                 Syntax::Increment { target, op, .. } => drop(self.step(target, op)?),
+                Syntax::Call("assert", arguments) if arguments.len() == 1 => {
+                    let holds = self.value(&arguments[0])?.0;
+                    assertions::lower(self.b, holds);
+                }
                 _ => drop(self.value(operand)?),
             },
             Statement::Declare(declarators) => {
