@@ -1,15 +1,17 @@
 //! AArch64, after the Arm Architecture Reference Manual (DDI 0487), part C.
 
 use super::access::{atomic, transfer};
-use super::operands::{extension, flexible, is_zero_register, read, shift_op, width, write};
-use super::pairs;
+use super::operands::{
+    address, extension, flexible, is_zero_register, read, shift_op, width, write,
+};
+use super::{bits, pairs};
 use crate::dialects::litmus::assembly::{self, Operand, Statement, numbered, unsupported};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::flags::{self, Carry};
 use crate::program::*;
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
-use Operand::{Immediate, Name, Shift};
+use Operand::{Immediate, Memory, Name, Shift};
 
 pub const BARRIERS: &[&str] = &[
     "DMB.SY",
@@ -21,6 +23,9 @@ pub const BARRIERS: &[&str] = &[
     "DMB.OSH",
     "DMB.OSHLD",
     "DMB.OSHST",
+    "DMB.NSH",
+    "DMB.NSHLD",
+    "DMB.NSHST",
     "DSB.SY",
     "DSB.LD",
     "DSB.ST",
@@ -30,6 +35,9 @@ pub const BARRIERS: &[&str] = &[
     "DSB.OSH",
     "DSB.OSHLD",
     "DSB.OSHST",
+    "DSB.NSH",
+    "DSB.NSHLD",
+    "DSB.NSHST",
     "ISB",
 ];
 
@@ -74,11 +82,31 @@ fn arithmetic(
     write(b, to, result).map(|()| true)
 }
 
+/// `B.NE`, or `BNE` as the older assemblers write it.
+fn is_conditional_branch(name: &str) -> bool {
+    let is_code = |code: &str| flags::NZCV_CODES.iter().any(|known| known.0 == code);
+    name.starts_with("b.") || name.strip_prefix('b').is_some_and(is_code)
+}
+
 /// Lowers the instructions that touch no memory. Gives false for any other.
 fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     let zero = |like: &str| if width(like) == 32 { "WZR" } else { "XZR" };
     match (name, operands) {
-        ("nop", []) => {}
+        ("nop" | "yield" | "sev" | "sevl", []) => {}
+        ("wfe", []) => b.sleep(),
+        ("prfm" | "prfum", [Name(_) | Immediate(_), Memory(mode)]) if !mode.writes_back => {
+            address(b, mode, &[])?;
+        }
+        ("ret", []) => b.end_thread(),
+        ("ret", [Name(link)]) if ["x30", "lr"].contains(&&*link.to_ascii_lowercase()) => {
+            b.end_thread()
+        }
+        ("ccmp" | "ccmn", &[Name(x), y, Immediate(nzcv @ ..16), Name(code)]) => {
+            let holds = flags::nzcv_test(b, code)?;
+            let holds = b.save(holds);
+            arithmetic(b, if name == "ccmp" { "subs" } else { "adds" }, zero(x), x, &[y])?;
+            flags::set_nzcv_unless(b, holds, nzcv);
+        }
         ("clrex", [] | [Immediate(_)]) => b.clear_monitor(),
         ("mov" | "movz", [Name(to), from @ ..]) => return arithmetic(b, "orr", to, zero(to), from),
         ("mvn" | "movn", [Name(to), from @ ..]) => return arithmetic(b, "orn", to, zero(to), from),
@@ -105,19 +133,6 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let value = flags::nzcv_test(b, code)?.picking().select(read(b, x)?, other);
             write(b, to, value)?;
         }
-        ("sbfm" | "ubfm", &[Name(to), Name(from), Immediate(right), Immediate(top)])
-            if right.max(top) < width(to).into() =>
-        {
-            // Bits 0 to `top` move right, or come round to the left if none would be left.
-            let down =
-                if name == "sbfm" { BinaryOp::ShiftRightSigned } else { BinaryOp::ShiftRight };
-            let field = read(b, from)?.op(BinaryOp::ShiftLeft, 63 - top).op(down, 63 - top);
-            let moved = match right <= top {
-                true => field.op(down, right),
-                false => field.op(BinaryOp::ShiftLeft, u64::from(width(to)) - right),
-            };
-            write(b, to, moved)?;
-        }
         ("madd" | "msub", [Name(to), Name(x), Name(y), Name(z)]) => {
             let product = read(b, x)?.op(BinaryOp::Mul, read(b, y)?);
             let value =
@@ -137,8 +152,8 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             write(b, to, value)?;
         }
         ("b", [Name(label)]) => b.jump(Expr::TRUE, label),
-        (_, [Name(label)]) if name.starts_with("b.") => {
-            let test = flags::nzcv_test(b, &name[2..])?;
+        (_, [Name(label)]) if is_conditional_branch(name) => {
+            let test = flags::nzcv_test(b, name[1..].trim_start_matches('.'))?;
             b.jump(test, label);
         }
         ("cbz" | "cbnz", [Name(tested), Name(label)])
@@ -155,6 +170,14 @@ fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let Some(&known) = BARRIERS.iter().find(|&&known| known == set) else {
                 return Err(b.error(format!("the barrier option `{option}` is not supported")));
             };
+            if known.contains("NSH") {
+                b.warn(
+                    b.span,
+                    format!(
+                        "a barrier with `{option}` orders nothing between threads, as in herd7 7.58"
+                    ),
+                );
+            }
             b.fence(marks([known]));
         }
         (_, [Name(to), Name(first), second @ ..]) => return arithmetic(b, name, to, first, second),
@@ -168,12 +191,10 @@ fn missing_feature(name: &str, tokens: &[Lexeme]) -> Option<&'static str> {
         let stem = word.split('.').next().unwrap_or(word);
         ["V", "Q", "Z", "D", "S", "H", "B"].iter().any(|bank| numbered(stem, bank, 31).is_some())
     };
-    let branches = name == "b" || name.starts_with("b.") || name.ends_with('z');
+    let branches = name == "b" || is_conditional_branch(name) || name.ends_with('z');
     match name {
         "tlbi" | "at" | "svc" | "eret" => Some("virtual memory or exceptions"),
-        "dc" | "ic" | "adr" | "bl" | "blr" | "br" | "ret" => {
-            Some("instruction fetch or code addresses")
-        }
+        "dc" | "ic" | "adr" | "bl" | "blr" | "br" => Some("instruction fetch or code addresses"),
         "stg" | "ldg" | "stzg" | "irg" => Some("memory tagging"),
         _ if !branches
             && tokens.iter().any(|t| matches!(t.1, Token::Word(word) if vector(word))) =>
@@ -194,6 +215,7 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let known = transfer(b, &name, &operands)?
         || atomic(b, &name, &operands)?
         || pairs::lower(b, &name, &operands)?
+        || bits::lower(b, &name, &operands)?
         || compute(b, &name, &operands)?;
     if known { Ok(()) } else { Err(unsupported(b, written, None)) }
 }

@@ -1,6 +1,7 @@
 //! AArch64.
 
 mod access;
+mod bits;
 mod edits;
 mod instructions;
 mod operands;

@@ -46,6 +46,12 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
             conditional(b, &mnemonic, &operands)?
         }
         (None, _) if written.is_empty() => return Err(b.error("expected an instruction")),
+        (None, [_, (_, Token::Word(link), _)])
+            if name == "bx" && link.eq_ignore_ascii_case("lr") =>
+        {
+            b.end_thread();
+            true
+        }
         // `repair` could not put a barrier into its block.
         (None, _) if is_if_then(name) => {
             let advice = "leave it out, since each instruction spells its own condition";
@@ -138,6 +144,10 @@ fn conditional(b: &mut Builder, mnemonic: &Mnemonic, operands: &[Operand]) -> Re
         (Kind::Branch | Kind::Multiple, ..) => Ok(false),
         (Kind::Hint, [Memory(mode)], _) if operation.starts_with("pld") => {
             read(b, mode.base).map(|_| !mode.writes_back)
+        }
+        (Kind::Hint, [], _) if operation == "wfe" => {
+            b.sleep();
+            Ok(true)
         }
         (Kind::Hint, ..) => Ok(operands.is_empty() && !operation.starts_with("pld")),
     }

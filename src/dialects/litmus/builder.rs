@@ -272,6 +272,11 @@ impl Builder {
         results
     }
 
+    /// Waits for an event. That may end at any time, so only termination can depend on it.
+    pub fn sleep(&mut self) {
+        self.program.sleeps.push((self.thread, self.span));
+    }
+
     /// Gives the reservation up, so that the next store-conditional fails.
     pub fn clear_monitor(&mut self) {
         let monitor = self.role(MONITOR);

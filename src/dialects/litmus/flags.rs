@@ -84,6 +84,19 @@ pub fn set_nzcv(b: &mut Builder, result: &Expr, bits: u8, carry: Carry) {
     }
 }
 
+/// Keeps the flags where `holds`, and else gives them the four bits of `nzcv`.
+pub fn set_nzcv_unless(b: &mut Builder, holds: Expr, nzcv: u64) {
+    nzcv_borrow(b);
+    let borrows = nzcv ^ 0b0010;
+    for (bit, flag) in ["V", "C", "Z", "N"].into_iter().enumerate() {
+        let flag = b.role(flag);
+        b.assign(
+            flag,
+            holds.clone().picking().select(Expr::Register(flag), (borrows >> bit & 1).into()),
+        );
+    }
+}
+
 /// Each condition code on NZCV but `AL`, and the code of [`flag_test`] that means the same.
 pub const NZCV_CODES: [(&str, &str); 16] = [
     ("eq", "e"),

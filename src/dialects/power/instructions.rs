@@ -167,7 +167,8 @@ fn arithmetic(b: &mut Builder, name: &str, sources: &[Operand]) -> Result<Option
 fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     let (field, rest) = field(operands);
     match (name, rest) {
-        ("nop", []) => {}
+        ("nop" | "yield", []) => {}
+        ("blr", []) => b.end_thread(),
         ("sync" | "lwsync" | "eieio" | "isync", []) => b.fence(marks([name.to_ascii_uppercase()])),
         ("hwsync", []) => b.fence(marks(["SYNC"])),
         ("b", &[Name(label)]) => b.jump(Expr::TRUE, label),
