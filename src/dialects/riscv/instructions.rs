@@ -82,6 +82,18 @@ fn memory(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
             let stored = b.store_conditional(access, value);
             write(b, status, stored.equals_zero())
         }
+        ("amocas", &[Name(to), operand @ Name(_)]) => {
+            let (expected, new) = (read(b, Name(to))?.extend(ty), read(b, operand)?);
+            let (mut rmw, old) = b.rmw(access, |_| new);
+            // Zacas: one that fails need not store, and never releases.
+            let acquires = order.filter(|order| order.starts_with("Acq")).map(|_| "Acq");
+            rmw.access.marks = marks(acquires.into_iter().chain(["X"]));
+            rmw.one_event = true;
+            let equal = old.clone().extend(ty).equals(expected.clone());
+            b.compare_and_swap(&mut rmw, expected, equal);
+            b.emit_rmw(rmw);
+            write(b, to, old.extend(ty))
+        }
         (_, &[Name(to), operand @ Name(_)]) => {
             let operand = read(b, operand)?;
             let (mut rmw, old) = b.rmw(access, |old| old);
@@ -152,7 +164,10 @@ fn fence(b: &mut Builder, before: &str, after: &str) -> Result<bool> {
 
 fn compute(b: &mut Builder, name: &str, operands: &[Operand]) -> Result<bool> {
     match (name, operands) {
-        ("nop", []) => {}
+        // `pause` is a fence whose second set is empty.
+        ("nop" | "pause", []) => {}
+        ("ret", []) => b.end_thread(),
+        ("jr", &[Name(link)]) if register_number(link) == Some(1) => b.end_thread(),
         ("fence", []) => return fence(b, "rw", "rw"),
         ("fence", &[Name(before), Name(after)]) => return fence(b, before, after),
         ("fence.tso" | "fence.i", []) => b.fence(marks([name.replacen('f', "F", 1)])),
@@ -203,9 +218,7 @@ pub fn instruction(b: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         return Ok(());
     }
     let feature = match name.as_str() {
-        "jal" | "jalr" | "jr" | "la" | "auipc" | "ret" => {
-            Some("instruction fetch or code addresses")
-        }
+        "jal" | "jalr" | "jr" | "la" | "auipc" => Some("instruction fetch or code addresses"),
         "sfence.vma" => Some("virtual memory"),
         _ => name.starts_with('v').then_some("vectors"),
     };

@@ -5,7 +5,7 @@ mod instructions;
 
 use super::Dialect;
 use super::litmus::assembly::{self};
-use super::litmus::builder::Builder;
+use super::litmus::builder::{Builder, CASDEP};
 use super::litmus::edits::{Annotations, Editable, Form, Forms};
 use super::litmus::layout::Layout;
 use super::litmus::lexer::Syntax;
@@ -38,7 +38,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
         "Fence.i",
     ],
     sets: &["X", "Acq", "Rel", "AcqRel", "Sc"],
-    relations: &[],
+    relations: &[CASDEP],
     definitions: "",
     // Load-acquire and store-release are RCsc.
     variants: &["zalasr", variant::SINGLE_COPY],
