@@ -41,7 +41,7 @@ pub static X86: Processor = Processor {
     mode: Mode::Bits32,
     vocabulary: &VOCABULARY,
     syntax: &Syntax {
-        prefixes: &["lock"],
+        prefixes: &["lock", "rep"],
         ..Syntax::table(|word| Some(instructions::register(Mode::Bits32, word)?.name))
     },
     spelling: &Templates {
@@ -61,7 +61,7 @@ pub static X86_64: Processor = Processor {
     mode: Mode::Bits64,
     vocabulary: &Vocabulary { keyword: "X86_64", ..VOCABULARY },
     syntax: &Syntax {
-        prefixes: &["lock"],
+        prefixes: &["lock", "rep"],
         ..Syntax::table(|word| Some(instructions::register(Mode::Bits64, word)?.name))
     },
     spelling: &Templates {

@@ -1,5 +1,8 @@
 //! x86 and x86-64, in Intel's syntax or AT&T's, after Intel's Software Developer's Manual, volume 2.
 
+mod bits;
+mod idioms;
+
 use crate::dialects::litmus::assembly::{self, Address, Operand, Statement, numbered, unsupported};
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::flags::{self, Carry};
@@ -289,6 +292,16 @@ impl Lowering<'_> {
                 self.write(&accumulator, old.clone())?;
                 self.b.assign(rax, old.equals(expected).select(before, Expr::Register(rax)));
             }
+            ("bt" | "bts" | "btr" | "btc", [to, bit]) if !matches!(bit, Place::Memory(..)) => {
+                self.test_bit(name, to, bit)?
+            }
+            ("shl" | "sal" | "shr" | "sar", [to]) => {
+                self.shift(name, to, &Place::Constant(Expr::TRUE))?
+            }
+            (
+                "shl" | "sal" | "shr" | "sar",
+                [to, by @ (Place::Constant(_) | Place::Register(_, 8))],
+            ) => self.shift(name, to, by)?,
             (_, [to, from @ ..]) => {
                 let code = name.strip_prefix(if from.is_empty() { "set" } else { "cmov" });
                 let Some(test) = code.and_then(|code| flags::flag_test(self.b, code)) else {
@@ -309,7 +322,12 @@ impl Lowering<'_> {
     }
 }
 
-const LOCKABLE: [&str; 14] = [
+const SHIFTS: [&str; 4] = ["shl", "sal", "shr", "sar"];
+
+const LOCKABLE: [&str; 17] = [
+    "bts",
+    "btr",
+    "btc",
     "add",
     "sub",
     "and",
@@ -342,7 +360,9 @@ fn split_size(name: &str) -> (&str, Option<u8>) {
         .find_map(|(at, letter)| Some((name.strip_suffix(letter)?, 8 << at)));
     match sized {
         Some((stem, bits))
-            if LOCKABLE.contains(&stem) || ["mov", "lea", "cmp", "test"].contains(&stem) =>
+            if LOCKABLE.contains(&stem)
+                || SHIFTS.contains(&stem)
+                || ["mov", "lea", "cmp", "test", "bt", "ret"].contains(&stem) =>
         {
             (stem, Some(bits))
         }
@@ -355,6 +375,7 @@ pub fn instruction(b: &mut Builder, mode: Mode, tokens: &[Lexeme]) -> Result<()>
         matches!(tokens, [(_, Token::Word(word), _), _, ..] if word.eq_ignore_ascii_case("lock"));
     let mut tokens = tokens[usize::from(locked)..].to_vec();
     tokens.retain(|token| token.1 != Token::Key(";"));
+    idioms::drop_instruction_pointer(&mut tokens);
     if tokens
         .windows(2)
         .any(|pair| matches!((pair[0].1, pair[1].1), (Token::Word(_), Token::Key("["))))
@@ -379,6 +400,15 @@ pub fn instruction(b: &mut Builder, mode: Mode, tokens: &[Lexeme]) -> Result<()>
     }
     match (name, &operands[..]) {
         ("nop" | "pause", []) => return Ok(()),
+        ("rep", [Operand::Name(nop)]) if nop.eq_ignore_ascii_case("nop") => return Ok(()),
+        ("ret", []) => {
+            b.end_thread();
+            return Ok(());
+        }
+        _ if locked && idioms::is_stack_fence(b, name, &operands) => {
+            idioms::stack_fence(b);
+            return Ok(());
+        }
         ("mfence" | "lfence" | "sfence", []) => {
             b.fence(marks([name.to_ascii_uppercase()]));
             return Ok(());
@@ -416,6 +446,8 @@ pub fn instruction(b: &mut Builder, mode: Mode, tokens: &[Lexeme]) -> Result<()>
         "movzx" | "movsx" => suffix
             .or_else(|| size(places.last()?))
             .ok_or_else(|| b.error("expected the size of the source, as in `BYTE PTR [x]`"))?,
+        // A count in CL says nothing of the size.
+        _ if SHIFTS.contains(&name) => suffix.or_else(|| size(places.first()?)).unwrap_or(32),
         _ => suffix
             .or_else(|| places.iter().find_map(size))
             .unwrap_or(if name.starts_with("set") { 8 } else { 32 }),
