@@ -1,25 +1,22 @@
 //! `repair`: the cheapest edits that forbid the outcome and leave no race.
-//!
-//! One solver chooses edits. Another looks for an execution that they still let through; that
-//! execution names the edits that could stop it, and one of those is then required. When the
-//! chooser can find nothing cheaper, the last choice that held is optimal.
+
+mod search;
 
 use super::check::{self, Extent, Verdict};
 use super::edits::costs::Costs;
 use super::edits::edit_sites::{Direction, EditSite, EditSites};
-use super::edits::switches::{Selection, Switches};
+use super::edits::switches::Switches;
 use super::problem::{Budget, Problem};
 use super::witness::{self, Witness};
 use crate::dialects;
 use crate::dialects::rewrite;
-use crate::engines::events::Goal;
-use crate::engines::smt::{Chooser, Solver};
-use crate::model::{Flag, Model, RuleSet};
+use crate::model::Model;
 use crate::program::{Program, Quantifier, SwitchId};
 use crate::queries::check::assumptions;
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
 use itertools::Itertools;
+use search::{Search, race_goals};
 
 #[derive(Clone, Copy)]
 pub struct Aim<'a> {
@@ -58,13 +55,6 @@ pub enum Repair {
     Impossible(String, Option<Witness>),
 }
 
-struct Search<'a> {
-    sites: &'a EditSites,
-    switches: Switches,
-    best: Option<Selection>,
-    progress: &'a dyn Fn(String),
-}
-
 /// Whether the repaired test makes a claim about its own outcome that is false.
 fn outdates_claim(repaired: &Program, model: &Model, budget: Budget) -> Result<bool> {
     if repaired.condition.claims_allowed().is_none() {
@@ -73,17 +63,6 @@ fn outdates_claim(repaired: &Program, model: &Model, budget: Budget) -> Result<b
     let test = Problem::new(repaired.clone(), model, budget)?;
     Ok(check::claim_holds(&test, check::find(&test, Extent::Outcome)?.verdict(&test))
         == Some(false))
-}
-
-fn race_goals(problem: &Problem) -> Vec<(Flag, Goal)> {
-    problem.flag_goals().into_iter().filter(|(flag, _)| problem.rules.is_race(*flag)).collect()
-}
-
-/// Whether some execution divides by zero. No edit makes that so, unless it weakens.
-fn divides_by_zero(problem: &Problem) -> Result<bool> {
-    let goal = problem.flag_goal(Flag::DivisionByZero);
-    Ok(!problem.events.divisions.is_empty()
-        && problem.solver()?.find(&goal, problem.rules.active)?.is_some())
 }
 
 /// What is wrong with the test as it stands.
@@ -252,104 +231,3 @@ fn edits(sites: &EditSites, selection: &[SwitchId]) -> Vec<Edit> {
     changed.map(edit).collect()
 }
 
-/// Holds selections of edits against one model.
-struct Verifier<'a> {
-    /// The test with every edit in it.
-    all: &'a Problem,
-    solver: Solver<'a>,
-    defects: Vec<(Goal, RuleSet)>,
-}
-
-impl<'a> Verifier<'a> {
-    fn new(all: &'a Problem, switches: &Switches, aim: Aim) -> Result<Self> {
-        let mut solver = all.solver()?;
-        switches.constrain(&mut solver);
-        let outcome = (!aim.races_only)
-            .then(|| (all.events.reaches(&all.program.condition.outcome()), all.rules.active));
-        let races = race_goals(all).into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
-        // The test has no fault, but a weaker one may.
-        let faults = (aim.weaken && !all.events.faults.is_empty())
-            .then(|| (all.events.any_fault(), all.rules.active));
-        Ok(Verifier {
-            all,
-            solver,
-            defects: outcome.into_iter().chain(races).chain(faults).collect(),
-        })
-    }
-
-    /// If `selection` leaves a defect: the edits of which any repair must have one.
-    fn remedies(
-        &mut self,
-        switches: &Switches,
-        selection: &[SwitchId],
-    ) -> Result<Option<Vec<SwitchId>>> {
-        for (goal, rules) in &self.defects {
-            let goal = goal.clone().and(switches.goal(self.all, selection));
-            if let Some(execution) = self.solver.find(&goal, *rules)? {
-                return switches.threats(&mut self.solver, &execution, selection, *rules).map(Some);
-            }
-        }
-        Ok(None)
-    }
-}
-
-impl Search<'_> {
-    /// Making data atomic hides its race without ordering it, so the fewest such edits come first.
-    fn require_better(&self, chooser: &mut Chooser, than: &Selection) {
-        let last_resorts =
-            self.sites.choices.iter().positions(|choice| choice.makes_atomic).collect_vec();
-        let count = than.iter().filter(|switch| last_resorts.contains(switch)).count();
-        chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
-    }
-
-    fn run(&mut self, test: &Problem, aim: Aim) -> Result<()> {
-        let models = [test.rules.clone()].into_iter().chain(assumptions::iso_rules(test)?);
-        let problems: Vec<Problem> = models
-            .map(|rules| self.switches.problem(self.sites.switched(), rules, test.budget))
-            .try_collect()?;
-        let mut verifiers: Vec<Verifier> =
-            problems.iter().map(|all| Verifier::new(all, &self.switches, aim)).try_collect()?;
-        if aim.weaken && !divides_by_zero(test)? {
-            for verifier in
-                verifiers.iter_mut().filter(|verifier| !verifier.all.events.divisions.is_empty())
-            {
-                verifier.defects.push((
-                    verifier.all.flag_goal(Flag::DivisionByZero),
-                    verifier.all.rules.active,
-                ));
-            }
-        }
-        let mut chooser =
-            Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
-        self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
-        let mut required: Vec<Vec<SwitchId>> = Vec::new();
-        while let Some(chosen) = chooser.choose()? {
-            let meets_all = |selection: &[SwitchId]| {
-                Ok(required.iter().all(|one_of| {
-                    one_of.iter().any(|switch| selection.binary_search(switch).is_ok())
-                }))
-            };
-            let selection = self.switches.trim(chosen, meets_all)?;
-            let mut verdicts =
-                verifiers.iter_mut().map(|verifier| verifier.remedies(&self.switches, &selection));
-            if let Some(remedies) = verdicts.find_map(Result::transpose) {
-                required.push(remedies?);
-                chooser.require_one_of(&required[required.len() - 1]);
-            } else {
-                self.require_better(&mut chooser, &selection);
-                self.best = Some(selection);
-            }
-            let best = self
-                .best
-                .as_ref()
-                .map_or("none yet".into(), |best| format!("cost {}", self.switches.cost(best)));
-            (self.progress)(format!(
-                "{}: {} counterexamples; best repair: {best}",
-                test.program.name,
-                required.len()
-            ));
-        }
-        ::log::debug!("{}: {} counterexamples", test.program.name, required.len());
-        Ok(())
-    }
-}

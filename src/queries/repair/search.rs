@@ -1,0 +1,137 @@
+//! The search for the cheapest edits.
+//!
+//! One solver chooses edits. Another looks for an execution that they still let through; that
+//! execution names the edits that could stop it, and one of those is then required. When the
+//! chooser can find nothing cheaper, the last choice that held is optimal.
+
+use super::Aim;
+use crate::engines::events::Goal;
+use crate::engines::smt::{Chooser, Solver};
+use crate::model::{Flag, RuleSet};
+use crate::program::SwitchId;
+use crate::queries::check::assumptions;
+use crate::queries::edits::edit_sites::EditSites;
+use crate::queries::edits::switches::{Selection, Switches};
+use crate::queries::problem::Problem;
+use crate::support::error::Result;
+use itertools::Itertools;
+
+pub struct Search<'a> {
+    pub sites: &'a EditSites,
+    pub switches: Switches,
+    pub best: Option<Selection>,
+    pub progress: &'a dyn Fn(String),
+}
+
+pub fn race_goals(problem: &Problem) -> Vec<(Flag, Goal)> {
+    problem.flag_goals().into_iter().filter(|(flag, _)| problem.rules.is_race(*flag)).collect()
+}
+
+/// Whether some execution divides by zero. No edit makes that so, unless it weakens.
+fn divides_by_zero(problem: &Problem) -> Result<bool> {
+    let goal = problem.flag_goal(Flag::DivisionByZero);
+    Ok(!problem.events.divisions.is_empty()
+        && problem.solver()?.find(&goal, problem.rules.active)?.is_some())
+}
+
+/// Holds selections of edits against one model.
+struct Verifier<'a> {
+    /// The test with every edit in it.
+    all: &'a Problem,
+    solver: Solver<'a>,
+    defects: Vec<(Goal, RuleSet)>,
+}
+
+impl<'a> Verifier<'a> {
+    fn new(all: &'a Problem, switches: &Switches, aim: Aim) -> Result<Self> {
+        let mut solver = all.solver()?;
+        switches.constrain(&mut solver);
+        let outcome = (!aim.races_only)
+            .then(|| (all.events.reaches(&all.program.condition.outcome()), all.rules.active));
+        let races = race_goals(all).into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
+        // The test has no fault, but a weaker one may.
+        let faults = (aim.weaken && !all.events.faults.is_empty())
+            .then(|| (all.events.any_fault(), all.rules.active));
+        Ok(Verifier {
+            all,
+            solver,
+            defects: outcome.into_iter().chain(races).chain(faults).collect(),
+        })
+    }
+
+    /// If `selection` leaves a defect: the edits of which any repair must have one.
+    fn remedies(
+        &mut self,
+        switches: &Switches,
+        selection: &[SwitchId],
+    ) -> Result<Option<Vec<SwitchId>>> {
+        for (goal, rules) in &self.defects {
+            let goal = goal.clone().and(switches.goal(self.all, selection));
+            if let Some(execution) = self.solver.find(&goal, *rules)? {
+                return switches.threats(&mut self.solver, &execution, selection, *rules).map(Some);
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Search<'_> {
+    /// Making data atomic hides its race without ordering it, so the fewest such edits come first.
+    fn require_better(&self, chooser: &mut Chooser, than: &Selection) {
+        let last_resorts =
+            self.sites.choices.iter().positions(|choice| choice.makes_atomic).collect_vec();
+        let count = than.iter().filter(|switch| last_resorts.contains(switch)).count();
+        chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
+    }
+
+    pub fn run(&mut self, test: &Problem, aim: Aim) -> Result<()> {
+        let models = [test.rules.clone()].into_iter().chain(assumptions::iso_rules(test)?);
+        let problems: Vec<Problem> = models
+            .map(|rules| self.switches.problem(self.sites.switched(), rules, test.budget))
+            .try_collect()?;
+        let mut verifiers: Vec<Verifier> =
+            problems.iter().map(|all| Verifier::new(all, &self.switches, aim)).try_collect()?;
+        if aim.weaken && !divides_by_zero(test)? {
+            for verifier in
+                verifiers.iter_mut().filter(|verifier| !verifier.all.events.divisions.is_empty())
+            {
+                verifier.defects.push((
+                    verifier.all.flag_goal(Flag::DivisionByZero),
+                    verifier.all.rules.active,
+                ));
+            }
+        }
+        let mut chooser =
+            Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
+        self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
+        let mut required: Vec<Vec<SwitchId>> = Vec::new();
+        while let Some(chosen) = chooser.choose()? {
+            let meets_all = |selection: &[SwitchId]| {
+                Ok(required.iter().all(|one_of| {
+                    one_of.iter().any(|switch| selection.binary_search(switch).is_ok())
+                }))
+            };
+            let selection = self.switches.trim(chosen, meets_all)?;
+            let mut verdicts =
+                verifiers.iter_mut().map(|verifier| verifier.remedies(&self.switches, &selection));
+            if let Some(remedies) = verdicts.find_map(Result::transpose) {
+                required.push(remedies?);
+                chooser.require_one_of(&required[required.len() - 1]);
+            } else {
+                self.require_better(&mut chooser, &selection);
+                self.best = Some(selection);
+            }
+            let best = self
+                .best
+                .as_ref()
+                .map_or("none yet".into(), |best| format!("cost {}", self.switches.cost(best)));
+            (self.progress)(format!(
+                "{}: {} counterexamples; best repair: {best}",
+                test.program.name,
+                required.len()
+            ));
+        }
+        ::log::debug!("{}: {} counterexamples", test.program.name, required.len());
+        Ok(())
+    }
+}
