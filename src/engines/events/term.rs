@@ -127,7 +127,7 @@ impl Terms {
         self.intern(Node::Unknown(self.nodes.len() as u32))
     }
 
-    /// Whether the comparisons and choices that `a` plainly requires make `b` false.
+    /// Whether the conditions that `a` plainly requires make `b` false.
     pub fn excludes(&self, a: Term, b: Term) -> bool {
         let mut required = FxHashMap::default();
         let mut waiting = vec![(a, true)];
@@ -140,7 +140,7 @@ impl Terms {
                 _ => {}
             }
         }
-        self.evaluate(|term, _| required.get(&term).copied())[b.index()] == Some(0)
+        self.evaluate_from(|term, _| required.get(&term).copied())[b.index()] == Some(0)
     }
 
     /// The condition and both sides, if `term` selects between two constants.
@@ -293,19 +293,31 @@ impl Terms {
     /// Every term's value, where it follows from what `given` knows. `given` supplies loaded and
     /// final values, choices and switches, and may overrule comparisons.
     pub fn evaluate(&self, mut given: impl FnMut(Term, Node) -> Option<u64>) -> Vec<Option<u64>> {
+        self.evaluate_from(|term, node| match node {
+            Node::Loaded(_)
+            | Node::Final(_)
+            | Node::Unknown(_)
+            | Node::Choice(_)
+            | Node::Switch(_)
+            | Node::Compare(..) => given(term, node),
+            _ => None,
+        })
+    }
+
+    /// The same, where `given` may overrule any term.
+    fn evaluate_from(&self, mut given: impl FnMut(Term, Node) -> Option<u64>) -> Vec<Option<u64>> {
         let mut values: Vec<Option<u64>> = Vec::with_capacity(self.nodes.len());
         for (term, node) in self.all() {
             let of = |term: Term| values[term.index()];
             let apply = |op: BinaryOp, a, b| Some(op.apply(of(a)?, of(b)?));
-            let value = match node {
+            let value = given(term, node).or_else(|| match node {
                 Node::Constant(value) => Some(value),
                 Node::Loaded(_)
                 | Node::Final(_)
                 | Node::Unknown(_)
                 | Node::Choice(_)
-                | Node::Switch(_) => given(term, node),
-                Node::Binary(op, a, b) => apply(op, a, b),
-                Node::Compare(op, a, b) => given(term, node).or_else(|| apply(op, a, b)),
+                | Node::Switch(_) => None,
+                Node::Binary(op, a, b) | Node::Compare(op, a, b) => apply(op, a, b),
                 Node::Extend(ty, a) => of(a).map(|value| ty.extend(value)),
                 Node::Select(test, a, b) => {
                     of(test).and_then(|test| of(if test == 1 { a } else { b }))
@@ -314,7 +326,7 @@ impl Terms {
                 Node::And(a, b) if of(a) == Some(0) || of(b) == Some(0) => Some(0),
                 Node::Or(a, b) if of(a) == Some(1) || of(b) == Some(1) => Some(1),
                 Node::And(a, b) | Node::Or(a, b) => of(a).and(of(b)),
-            };
+            });
             values.push(value);
         }
         values

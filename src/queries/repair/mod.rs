@@ -230,4 +230,3 @@ fn edits(sites: &EditSites, selection: &[SwitchId]) -> Vec<Edit> {
     };
     changed.map(edit).collect()
 }
-
