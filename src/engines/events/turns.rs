@@ -3,6 +3,7 @@
 use super::{EventId, Term};
 use crate::program::LoopId;
 use crate::support::source::Span;
+use internment::Intern;
 use std::ops::Range;
 
 /// The most idle turns of a loop that a flag can need: one for each end of a pair.
@@ -29,6 +30,9 @@ pub struct Turns {
     pub most_idle: Option<usize>,
     /// A [`SilentStore`] leaves its turn idle.
     pub silent_is_idle: bool,
+    /// The only loops that pass their bounds, if that is known. They get a bound of 0, and every
+    /// loop that is not inside one of them is cut.
+    pub overrunning: Option<Intern<Vec<LoopId>>>,
 }
 
 impl Turns {

@@ -13,6 +13,7 @@ use crate::model::{Flag, RuleSet};
 use crate::program::{LoopId, Prop};
 use crate::queries::problem::{Problem, Unbounded};
 use crate::support::error::Result;
+use internment::Intern;
 use std::sync::Arc;
 
 /// One way to show that nothing is hidden.
@@ -34,14 +35,19 @@ impl Search {
     /// is new.
     pub fn inexact(past_bound: PastBound, most_idle: usize, silent_is_idle: bool) -> Search {
         Search {
-            turns: Turns { past_bound, most_idle: Some(most_idle), silent_is_idle },
+            turns: Turns {
+                past_bound,
+                most_idle: Some(most_idle),
+                silent_is_idle,
+                overrunning: None,
+            },
             is_exact: false,
         }
     }
 
     /// The test's own rules can do with `most_idle` idle turns, or need any number.
     fn exact(most_idle: Option<usize>) -> Search {
-        let turns = Turns { past_bound: PastBound::Keep(1), most_idle, silent_is_idle: false };
+        let turns = Turns { past_bound: PastBound::Keep(1), most_idle, ..Turns::default() };
         Search { turns, is_exact: true }
     }
 
@@ -76,7 +82,16 @@ impl Search {
         [short, vec![Search::exact(most_idle)], long].concat()
     }
 
-    pub fn prepare(self, problem: &Problem) -> Result<Option<Prepared>> {
+    /// Kept turns are dear, so a search with several first learns which loops need them.
+    pub fn prepare(mut self, problem: &Problem) -> Result<Option<Prepared>> {
+        if matches!(self.turns.past_bound, PastBound::Keep(2..)) {
+            let turns = Turns { past_bound: PastBound::Keep(1), ..self.turns };
+            let Some(short) = Search { turns, ..self }.prepare(problem)? else { return Ok(None) };
+            let Some(loops) = short.overrunning(problem, problem.rules.active)? else {
+                return Ok(None);
+            };
+            self.turns.overrunning = Some(Intern::new(loops));
+        }
         Ok(problem.unbounded(self.turns)?.map(|unbounded| Prepared { unbounded, search: self }))
     }
 }
@@ -121,6 +136,7 @@ impl Prepared {
         work: impl FnOnce(&mut dyn FnMut(&Goal, RuleSet) -> Result<Option<Execution>>) -> Result<T>,
     ) -> Result<Option<T>> {
         let Unbounded { problem: Problem { events, rules, .. }, tidy, .. } = &*self.unbounded;
+        log::debug!("searching {} events, with {:?}", events.count(), self.search.turns);
         let done = Solver::new(events, rules, problem.patience()).and_then(|mut solver| {
             work(&mut |goal, rules| solver.find(&tidy.clone().and(goal.clone()), rules))
         });

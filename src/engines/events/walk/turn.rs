@@ -3,8 +3,8 @@
 use super::{Position, Run};
 use crate::engines::events::path::{Path, Taint, Tainted};
 use crate::engines::events::skips::LastTurn;
-use crate::engines::events::{EventId, Events, Lap, Overrun, PastBound, Term};
-use crate::program::{BinaryOp, RegisterId};
+use crate::engines::events::{EventId, Events, Lap, Overrun, PastBound, Term, Turns};
+use crate::program::{BinaryOp, LoopId, RegisterId};
 use itertools::Itertools;
 
 /// The most turns after which a loop is seen to repeat itself.
@@ -24,8 +24,24 @@ pub struct Entry {
 impl Run<'_> {
     /// How far past the loop's bound `turn` is. The first turn is 0.
     fn past_bound(&self, index: usize, turn: usize) -> usize {
-        let raised = self.emitter.events.program.bounds.get(&(self.thread, index));
+        let id = (self.thread, index);
+        if self.options.turns.overrunning.is_some_and(|loops| loops.contains(&id)) {
+            return turn;
+        }
+        let raised = self.emitter.events.program.bounds.get(&id);
         turn.saturating_sub(raised.copied().unwrap_or(self.options.bound))
+    }
+
+    fn treatment(&self, index: usize) -> PastBound {
+        let Turns { past_bound, overrunning, .. } = self.options.turns;
+        let is_around = |&(thread, other): &LoopId| {
+            thread == self.thread && self.loops[other].contains(self.loops[index].head)
+        };
+        if overrunning.is_none_or(|loops| loops.iter().any(is_around)) {
+            past_bound
+        } else {
+            PastBound::Cut
+        }
     }
 
     fn enter(&mut self, index: usize, around: &[(usize, usize)]) {
@@ -43,7 +59,7 @@ impl Run<'_> {
     ) {
         let Some((&(_, turn), around)) = position.split_last() else { return };
         self.enter(index, around);
-        match (self.options.turns.past_bound, self.past_bound(index, turn)) {
+        match (self.treatment(index), self.past_bound(index, turn)) {
             (_, 0) | (PastBound::Endless, 2) => {}
             (PastBound::Endless, 3) => {
                 // The turn after the first skip has shown what all turns can do.
@@ -69,7 +85,7 @@ impl Run<'_> {
         path: &mut Path,
     ) {
         self.enter(index, around);
-        let turns = self.options.turns;
+        let (turns, treatment) = (self.options.turns, self.treatment(index));
         let past = self.past_bound(index, turn);
         let is_idle = if past == 0 { self.turn_was_idle(index, path) } else { Term::FALSE };
         if past > 0 {
@@ -78,7 +94,7 @@ impl Run<'_> {
         let overruns = past == 0 && self.past_bound(index, turn + 1) > 0;
         let terms = &mut self.emitter.events.terms;
         path.count_turn(terms, index, is_idle);
-        let stops = match turns.past_bound {
+        let stops = match treatment {
             PastBound::Cut if overruns => Term::TRUE,
             PastBound::Keep(kept) if past == kept => Term::TRUE,
             PastBound::Endless if past > 0 => Term::FALSE,
@@ -95,7 +111,7 @@ impl Run<'_> {
         let arrived = path.guard;
         self.stop(path, stops);
         if overruns {
-            let is_cut = turns.past_bound == PastBound::Cut;
+            let is_cut = treatment == PastBound::Cut;
             self.note_overrun(index, if is_cut { arrived } else { path.guard }, path);
         }
     }
