@@ -1,9 +1,9 @@
 //! What all the lalrpop grammars share: tokens, a scanner, syntax errors and a nesting limit.
 
 use super::error::{Error, Result};
+use super::expected::one_of;
 use super::limits;
 use super::source::{Source, Span};
-use itertools::Itertools;
 use lalrpop_util::ParseError;
 use std::path::Path;
 use std::sync::Arc;
@@ -76,22 +76,6 @@ pub fn run<'a, 's, T>(
         };
         Error::at(source, span, message)
     })
-}
-
-/// Keys are quoted in the grammars; classes of token, such as `Name`, are not.
-fn one_of(expected: &[String]) -> String {
-    let word =
-        |terminal: &String| match terminal.strip_prefix('"').and_then(|t| t.strip_suffix('"')) {
-            Some("index") => "`[`".to_owned(),
-            Some(key) => format!("`{}`", key.replace("\\\\", "\\")),
-            None => format!("a {}", terminal.to_lowercase()),
-        };
-    let words: Vec<String> =
-        expected.iter().sorted_by_key(|t| t.starts_with('"')).map(word).unique().collect();
-    match words.split_last() {
-        Some((last, rest)) if !rest.is_empty() => format!("{} or {last}", rest.join(", ")),
-        _ => words.concat(),
-    }
 }
 
 /// A syntax tree's node. It knows its depth, so no tree is deep enough to overflow a stack.
