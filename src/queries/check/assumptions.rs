@@ -71,7 +71,7 @@ pub fn iso_rules(problem: &Problem) -> Result<Option<Rules>> {
 }
 
 fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Problem, Findings)> {
-    let other = Problem::with_rules((*problem.program).clone(), rules, Vec::new(), problem.budget)?;
+    let other = problem.under(rules)?;
     let findings = match check::find(&other, extent) {
         // The explicit engine cannot guess a value out of thin air, but the warning is still due.
         Err(error) if error.is_undecided() && problem.budget.options.engine == Engine::Explicit => {

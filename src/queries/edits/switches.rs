@@ -43,10 +43,15 @@ impl Switches {
 
     pub fn problem(&self, program: Program, rules: Rules, budget: Budget) -> Result<Problem> {
         let mut problem = Problem::with_rules(program, rules, Vec::new(), budget)?;
+        self.declare(&mut problem);
+        Ok(problem)
+    }
+
+    /// Gives each switch a term, even one that no event depends on.
+    pub fn declare(&self, problem: &mut Problem) {
         for switch in 0..self.costs.len() {
             problem.events.terms.intern(Node::Switch(switch));
         }
-        Ok(problem)
     }
 
     pub fn cost(&self, selection: &[SwitchId]) -> u32 {

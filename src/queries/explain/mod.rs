@@ -104,7 +104,8 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
 fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
     let Some(hang) = termination.hang() else { return false };
     let is_new = |known: Vec<_>| hang.waits.iter().all(|wait| !known.contains(&wait.of));
-    !hang.is_livelock && termination::loops_waiting_under_sc(problem).is_ok_and(is_new)
+    !hang.is_livelock
+        && problem.interleaved().and_then(|sc| termination::waiting_loops(&sc)).is_ok_and(is_new)
 }
 
 /// Decides and explains any outcome. The caller has seen to faults.

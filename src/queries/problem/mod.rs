@@ -163,6 +163,11 @@ impl Problem {
         Problem::with_rules((*self.program).clone(), rules, Vec::new(), self.budget)
     }
 
+    /// The same test under sequential consistency.
+    pub fn interleaved(&self) -> Result<Problem> {
+        self.under(Model::built_in("sc")?.rules(self.program.dialect)?)
+    }
+
     fn of(program: Arc<Program>, rules: Rules, events: Events, budget: Budget) -> Problem {
         let (warnings, tried, patience, unbounded, lapped) = Default::default();
         Problem {

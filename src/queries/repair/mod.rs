@@ -1,5 +1,6 @@
 //! `repair`: the cheapest edits that forbid the outcome and leave no race.
 
+mod mishaps;
 mod search;
 
 use super::check::{self, Extent, Verdict};
@@ -16,6 +17,7 @@ use crate::queries::check::assumptions;
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
 use itertools::Itertools;
+use mishaps::Mishaps;
 use search::{Search, race_goals};
 
 #[derive(Clone, Copy)]
@@ -81,18 +83,12 @@ fn defect(problem: &Problem, aim: Aim) -> Result<Option<&'static str>> {
 /// A repair under `rc11` must hold under `c20` too. Gives what is wrong there.
 fn iso_defect(problem: &Problem, aim: Aim) -> Result<Option<String>> {
     let Some(rules) = assumptions::iso_rules(problem)? else { return Ok(None) };
-    let iso = Problem::with_rules((*problem.program).clone(), rules, Vec::new(), problem.budget)?;
-    Ok(defect(&iso, aim)?.map(|defect| format!("{defect} under c20")))
+    Ok(defect(&problem.under(rules)?, aim)?.map(|defect| format!("{defect} under c20")))
 }
 
 /// The outcome as an interleaving of the threads, if it is one.
 fn interleaving(problem: &Problem) -> Result<Option<Witness>> {
-    let sc = Problem::with_rules(
-        (*problem.program).clone(),
-        Model::built_in("sc")?.rules(problem.program.dialect)?,
-        Vec::new(),
-        problem.budget,
-    )?;
+    let sc = problem.interleaved()?;
     let found =
         sc.solver()?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
     found
@@ -112,6 +108,7 @@ pub fn repair(
             problem.rules.model
         )));
     }
+    let spares_mishaps = aim.races_only && !aim.weaken;
     let aim = Aim {
         races_only: aim.races_only || problem.program.condition.quantifier == Quantifier::Absent,
         ..aim
@@ -145,7 +142,14 @@ pub fn repair(
     let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
     let mut search =
         Search { sites: &sites, best: aim.weaken.then(|| unchanged.clone()), switches, progress };
-    let doubt = match search.run(problem, aim) {
+    let mishaps =
+        if spares_mishaps { Mishaps::default() } else { Mishaps::of(problem, aim.weaken)? };
+    let mut finished = search.run(problem, aim, &mishaps);
+    let leaves_mishaps = finished.is_ok() && search.best.is_none() && !mishaps.is_empty();
+    if leaves_mishaps {
+        finished = search.run(problem, aim, &Mishaps::default());
+    }
+    let doubt = match finished {
         Err(error) if error.is_undecided() && search.best.is_some() => Some(error.to_string()),
         finished => finished.map(|()| None)?,
     };
@@ -172,7 +176,8 @@ pub fn repair(
         });
     };
     let mut text = sites.text(best);
-    let mut program = sites.parse(best)?;
+    let bounds = &problem.program.bounds;
+    let mut program = Program { bounds: bounds.clone(), ..sites.parse(best)? };
     // After a time-out, the checks get a time of their own.
     let budget = if doubt.is_some() { problem.budget.options.start() } else { problem.budget };
     let says_allowed = program.condition.quantifier == Quantifier::Allowed;
@@ -185,9 +190,20 @@ pub fn repair(
             &program,
             [(program.condition.span, format!("forbidden{}", &claim["allowed".len()..]))],
         );
-        program = dialects::parse(&Source::new(program.source.name(), &text))?;
+        program = Program {
+            bounds: bounds.clone(),
+            ..dialects::parse(&Source::new(program.source.name(), &text))?
+        };
     }
-    let mut warnings = Vec::from_iter(recheck(program, model, budget, aim)?);
+    aim.outcome.map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;
+    let repaired = check::settled(Problem::new(program, model, budget)?, Extent::Outcome)?;
+    let mut warnings = Vec::from_iter(recheck(&repaired, aim, repaired.program.bounds == *bounds)?);
+    warnings.extend(mishaps::recheck_end(problem, &repaired, aim.weaken)?);
+    if leaves_mishaps && !mishaps.flags.is_empty() {
+        let left = check::find(&repaired, Extent::Outcome)?.flags.into_keys();
+        let left = left.map(|flag| repaired.rules.flag_in_words(flag));
+        warnings.extend(left.map(|flag| format!("after the repair, a run still raises {flag}")));
+    }
     if is_outdated && !says_allowed {
         warnings.push("the new test's own claim is false, as the repair had another aim".into());
     }
@@ -198,19 +214,18 @@ pub fn repair(
 }
 
 /// Checks a repair again, from its own text. Gives a warning if `c20` leaves it open.
-fn recheck(
-    mut program: Program,
-    model: &Model,
-    budget: Budget,
-    aim: Aim,
-) -> Result<Option<String>> {
-    aim.outcome.map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;
-    let repaired = Problem::new(program, model, budget)?;
-    let failed = |defect: &str| Err(Error::internal(format!("after the repair, {defect}")));
-    if let Some(defect) = defect(&repaired, aim)? {
+/// `was_searched` says that it has the loop bounds of the search.
+fn recheck(repaired: &Problem, aim: Aim, was_searched: bool) -> Result<Option<String>> {
+    let failed = |defect: &str| match was_searched {
+        true => Err(Error::internal(format!("after the repair, {defect}"))),
+        false => Err(Error::undecided(format!(
+            "the repair holds within the loop bound, but past it {defect}; raise --unroll"
+        ))),
+    };
+    if let Some(defect) = defect(repaired, aim)? {
         return failed(defect);
     }
-    match iso_defect(&repaired, aim) {
+    match iso_defect(repaired, aim) {
         Ok(defect) => defect.map_or(Ok(None), |defect| failed(&defect)),
         Err(cause) => {
             Ok(Some(format!("the result holds under rc11, but is undecided under c20: {cause}")))

@@ -5,6 +5,7 @@
 //! chooser can find nothing cheaper, the last choice that held is optimal.
 
 use super::Aim;
+use super::mishaps::Mishaps;
 use crate::engines::events::Goal;
 use crate::engines::smt::{Chooser, Solver};
 use crate::model::{Flag, RuleSet};
@@ -12,7 +13,7 @@ use crate::program::SwitchId;
 use crate::queries::check::assumptions;
 use crate::queries::edits::edit_sites::EditSites;
 use crate::queries::edits::switches::{Selection, Switches};
-use crate::queries::problem::Problem;
+use crate::queries::problem::{Lapped, Problem};
 use crate::support::error::Result;
 use itertools::Itertools;
 
@@ -27,11 +28,17 @@ pub fn race_goals(problem: &Problem) -> Vec<(Flag, Goal)> {
     problem.flag_goals().into_iter().filter(|(flag, _)| problem.rules.is_race(*flag)).collect()
 }
 
-/// Whether some execution divides by zero. No edit makes that so, unless it weakens.
-fn divides_by_zero(problem: &Problem) -> Result<bool> {
-    let goal = problem.flag_goal(Flag::DivisionByZero);
-    Ok(!problem.events.divisions.is_empty()
-        && problem.solver()?.find(&goal, problem.rules.active)?.is_some())
+/// What no execution that ends may do.
+fn defects(all: &Problem, aim: Aim, mishaps: &Mishaps) -> Vec<(Goal, RuleSet)> {
+    let active = all.rules.active;
+    let outcome =
+        (!aim.races_only).then(|| (all.events.reaches(&all.program.condition.outcome()), active));
+    let races = race_goals(all).into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
+    // The test has no fault, but a weaker one may.
+    let faults =
+        (aim.weaken && !all.events.faults.is_empty()).then(|| (all.events.any_fault(), active));
+    let flags = mishaps.flags.iter().map(|&flag| (all.flag_goal(flag), active));
+    outcome.into_iter().chain(races).chain(faults).chain(flags).collect()
 }
 
 /// Holds selections of edits against one model.
@@ -43,20 +50,10 @@ struct Verifier<'a> {
 }
 
 impl<'a> Verifier<'a> {
-    fn new(all: &'a Problem, switches: &Switches, aim: Aim) -> Result<Self> {
+    fn new(all: &'a Problem, switches: &Switches, defects: Vec<(Goal, RuleSet)>) -> Result<Self> {
         let mut solver = all.solver()?;
         switches.constrain(&mut solver);
-        let outcome = (!aim.races_only)
-            .then(|| (all.events.reaches(&all.program.condition.outcome()), all.rules.active));
-        let races = race_goals(all).into_iter().map(|(flag, goal)| (goal, all.rules.raising(flag)));
-        // The test has no fault, but a weaker one may.
-        let faults = (aim.weaken && !all.events.faults.is_empty())
-            .then(|| (all.events.any_fault(), all.rules.active));
-        Ok(Verifier {
-            all,
-            solver,
-            defects: outcome.into_iter().chain(races).chain(faults).collect(),
-        })
+        Ok(Verifier { all, solver, defects })
     }
 
     /// If `selection` leaves a defect: the edits of which any repair must have one.
@@ -84,23 +81,23 @@ impl Search<'_> {
         chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
     }
 
-    pub fn run(&mut self, test: &Problem, aim: Aim) -> Result<()> {
+    pub fn run(&mut self, test: &Problem, aim: Aim, mishaps: &Mishaps) -> Result<()> {
         let models = [test.rules.clone()].into_iter().chain(assumptions::iso_rules(test)?);
         let problems: Vec<Problem> = models
             .map(|rules| self.switches.problem(self.sites.switched(), rules, test.budget))
             .try_collect()?;
-        let mut verifiers: Vec<Verifier> =
-            problems.iter().map(|all| Verifier::new(all, &self.switches, aim)).try_collect()?;
-        if aim.weaken && !divides_by_zero(test)? {
-            for verifier in
-                verifiers.iter_mut().filter(|verifier| !verifier.all.events.divisions.is_empty())
-            {
-                verifier.defects.push((
-                    verifier.all.flag_goal(Flag::DivisionByZero),
-                    verifier.all.rules.active,
-                ));
-            }
-        }
+        let may_hang = problems.iter().filter(|_| mishaps.waits_only_in.is_some());
+        let mut lapped: Vec<Lapped> = may_hang.filter_map(Problem::lapping).collect();
+        lapped.iter_mut().for_each(|each| self.switches.declare(&mut each.problem));
+        let is_new = |of| mishaps.waits_only_in.iter().any(|known| !known.contains(&of));
+        let hangs = lapped.iter().map(|each| {
+            (&each.problem, vec![(each.hangs(&each.waits, is_new), each.problem.rules.active)])
+        });
+        let ends = problems.iter().map(|all| (all, defects(all, aim, mishaps)));
+        let mut verifiers: Vec<Verifier> = ends
+            .chain(hangs)
+            .map(|(all, defects)| Verifier::new(all, &self.switches, defects))
+            .try_collect()?;
         let mut chooser =
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
         self.best.iter().for_each(|best| self.require_better(&mut chooser, best));

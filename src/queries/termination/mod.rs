@@ -12,7 +12,6 @@ use super::check::raising::{HIGHEST, MODEST, Raising};
 use super::problem::{Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, PastBound, Stuck};
 use crate::engines::smt::Solver;
-use crate::model::Model;
 use crate::program::{LoopId, Op};
 use crate::support::error::Result;
 use crate::support::limits;
@@ -108,11 +107,6 @@ pub fn waiting_loops(problem: &Problem) -> Result<Vec<LoopId>> {
         loops.extend(taken(&lapped.waits, &execution).iter().map(|way| way.of));
     }
     Ok(loops)
-}
-
-/// Those in which that happens in an interleaving of the threads too.
-pub fn loops_waiting_under_sc(problem: &Problem) -> Result<Vec<LoopId>> {
-    waiting_loops(&problem.under(Model::built_in("sc")?.rules(problem.program.dialect)?)?)
 }
 
 /// The line of an instruction that may sleep for ever, as its thread reserves nothing.
