@@ -1,14 +1,14 @@
 //! Whether the loop bound hides a state or a flag, and what to tell the user if it may.
 
 use super::past_bound::{Prepared, Search};
-use crate::engines::events::{EventId, Goal, Lap, Overrun, PastBound, Term};
+use crate::engines::events::{Events, Execution, Goal, Lap, Node, Overrun, PastBound, Term};
 use crate::engines::smt::Solver;
 use crate::model::premises::Sparing;
 use crate::model::{Flag, RuleSet};
 use crate::program::{LoopId, Prop};
 use crate::queries::problem::{Lapped, Problem};
 use crate::support::error::Result;
-use itertools::{Itertools, iproduct};
+use itertools::Itertools;
 
 /// Why the bound may hide something.
 #[derive(Clone, Debug)]
@@ -49,8 +49,8 @@ impl Doubt {
     }
 }
 
-/// Whether a turn that is not idle can leave `of` to take the same turn again. It is steered as
-/// before, and changes nothing that it loads. Only advice rests on this.
+/// Whether a turn that is not idle can leave `of` to take the same turn again. Only advice
+/// rests on this.
 pub fn is_endless(problem: &Problem, of: LoopId) -> Result<bool> {
     let Some(Lapped { problem: Problem { events, rules, .. }, .. }) = problem.lapped()? else {
         return Ok(false);
@@ -64,15 +64,29 @@ pub fn is_endless(problem: &Problem, of: LoopId) -> Result<bool> {
     let found = Solver::new(events, rules, problem.patience())
         .and_then(|mut solver| solver.find(&goal, rules.active));
     let Some(Some(execution)) = problem.budget.deadline.tolerate(found)? else { return Ok(false) };
-    let changes = |(load, store): (EventId, EventId)| {
-        let location = execution.location(events, load);
-        events[load].reads()
-            && events[store].writes()
-            && location.is_some_and(|_| location == execution.location(events, store))
-            && execution.value(events[load].loaded) != execution.value(events[store].stored)
-    };
     let mut taken = laps.iter().filter(|lap| execution.holds(lap.stops));
-    Ok(taken.any(|lap| !iproduct!(lap.events.clone(), lap.events.clone()).any(changes)))
+    Ok(taken.any(|lap| is_steered_as_before(events, &execution, lap)))
+}
+
+/// Whether `lap` would repeat itself whatever it loaded from the locations that it leaves changed.
+fn is_steered_as_before(events: &Events, execution: &Execution, lap: &Lap) -> bool {
+    let located = lap.events.clone().filter_map(|e| Some((execution.location(events, e)?, e)));
+    let mut changed = Vec::new();
+    for accesses in located.into_group_map().into_values() {
+        let first = accesses.iter().find(|&&e| events[e].reads()).map(|&e| events[e].loaded);
+        let last = accesses.iter().rfind(|&&e| events[e].writes()).map(|&e| events[e].stored);
+        if first.zip(last).is_some_and(|(a, b)| execution.value(a) != execution.value(b)) {
+            changed.extend(accesses);
+        }
+    }
+    let values = events.terms.evaluate(|term, node| match node {
+        Node::Loaded(load) if changed.contains(&load) => None,
+        Node::Compare(..) => None,
+        _ => Some(execution.value(term)),
+    });
+    let needs =
+        [lap.goes_back, events.assumed].into_iter().chain(lap.repeats.first().map(|each| each.1));
+    needs.into_iter().all(|term| values[term.index()] == Some(1))
 }
 
 /// The loops that, by their code alone, may pass their bounds after at most so many idle turns.
