@@ -109,7 +109,8 @@ fn iso_warning(problem: &Problem, findings: &Findings) -> Result<Option<String>>
     let has_all =
         findings.reaching(problem).is_some() && problem.flag_goals().iter().all(is_settled);
     let may_add = (load_buffering || release_sequence || !problem.rules.off.is_empty()) && !has_all;
-    if !consume && !may_add {
+    let says_nothing = findings.verdict(problem) == Verdict::Unknown && findings.flags.is_empty();
+    if says_nothing || (!consume && !may_add) {
         return Ok(None);
     }
     // Where c20 gives no answer, it gives no other answer.

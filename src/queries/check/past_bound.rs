@@ -135,11 +135,14 @@ impl Prepared {
         problem: &Problem,
         work: impl FnOnce(&mut dyn FnMut(&Goal, RuleSet) -> Result<Option<Execution>>) -> Result<T>,
     ) -> Result<Option<T>> {
-        let Unbounded { problem: Problem { events, rules, .. }, tidy, .. } = &*self.unbounded;
+        let Unbounded { problem: Problem { events, rules, .. }, tidy, was_quick, .. } =
+            &*self.unbounded;
+        let Some(deadline) = problem.patience_with(&self.unbounded) else { return Ok(None) };
         log::debug!("searching {} events, with {:?}", events.count(), self.search.turns);
-        let done = Solver::new(events, rules, problem.patience()).and_then(|mut solver| {
+        let done = Solver::new(events, rules, deadline).and_then(|mut solver| {
             work(&mut |goal, rules| solver.find(&tidy.clone().and(goal.clone()), rules))
         });
+        was_quick.get_or_init(|| done.is_ok());
         problem.budget.deadline.tolerate(done)
     }
 

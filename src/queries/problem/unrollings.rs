@@ -5,7 +5,8 @@ use crate::engines::events::{Events, Goal, PastBound, Skipping, Stuck, Turns, Un
 use crate::model::cat::removal::Removal;
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, OnceLock, PoisonError};
+use std::time::Duration;
 
 /// A test whose loops skip to their last turn, under rules weak enough for that.
 pub struct Unbounded {
@@ -16,6 +17,8 @@ pub struct Unbounded {
     pub removal: Removal,
     /// Under [`PastBound::Endless`], each way for a thread never to end.
     pub stuck: Vec<Stuck>,
+    /// Whether the first search of it ended in time.
+    pub was_quick: OnceLock<bool>,
 }
 
 /// A test within its bound and under its own rules, in which a thread may stop after any turn.
@@ -29,9 +32,25 @@ impl Problem {
     /// When to give up a search that only an answer about loops hangs on. It may take a few times
     /// as long as the work within the bound did.
     pub fn patience(&self) -> Deadline {
-        let patience =
-            self.patience.get_or_init(|| limits::LOOP_SEARCH.max(4 * self.made.elapsed()));
-        self.budget.deadline.within(*patience)
+        self.budget.deadline.within(self.time_for_a_search())
+    }
+
+    fn time_for_a_search(&self) -> Duration {
+        *self.patience.get_or_init(|| limits::LOOP_SEARCH.max(4 * self.made.elapsed()))
+    }
+
+    /// The same for a search of `unbounded`, or None if it has been too slow. Once one unrolling
+    /// has, the others are likely to be, and get less time.
+    pub fn patience_with(&self, unbounded: &Unbounded) -> Option<Deadline> {
+        let known = self.unbounded.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut others = known.iter().filter_map(|(_, other)| other.as_ref()?.was_quick.get());
+        match unbounded.was_quick.get() {
+            Some(false) => None,
+            None if others.any(|was_quick| !was_quick) => {
+                Some(self.budget.deadline.within(self.time_for_a_search() / 4))
+            }
+            _ => Some(self.patience()),
+        }
     }
 
     pub fn unbounded(&self, turns: Turns) -> Result<Option<Arc<Unbounded>>> {
@@ -60,7 +79,7 @@ impl Problem {
         let rules = self.rules.weakened(&events.program, removal)?;
         let stuck = if is_endless { events.ways_to_be_stuck() } else { Vec::new() };
         let problem = Problem::of(self.program.clone(), rules, events, self.budget);
-        Some(Unbounded { problem, tidy, removal, stuck })
+        Some(Unbounded { problem, tidy, removal, stuck, was_quick: OnceLock::new() })
     }
 
     /// None if it would pass a limit.
