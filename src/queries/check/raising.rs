@@ -1,6 +1,7 @@
 //! Raises the bounds of the loops that leave an answer open.
 
 use super::{Extent, Findings, Verdict, find};
+use crate::engines::events::Term;
 use crate::program::LoopId;
 use crate::queries::problem::{Budget, Problem};
 use crate::support::error::Result;
@@ -90,8 +91,25 @@ fn progress(problem: &Problem, findings: &Findings) -> impl Ord + use<> {
 
 /// As [`find`], with the lowest bounds that settle as much as any that were tried.
 pub fn settle(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
-    let findings = find(&problem, extent)?;
+    let (problem, findings) = counted_out(problem, extent)?;
+    let findings = findings.map_or_else(|| find(&problem, extent), Ok)?;
     raise(problem, findings, extent)
+}
+
+/// Where no execution ends because a counted loop is cut, the first bounds are not worth a search.
+/// Gives the test with room for those loops and its findings, or else the test as it was.
+fn counted_out(problem: Problem, extent: Extent) -> Result<(Problem, Option<Findings>)> {
+    let events = &problem.events;
+    let raising = Raising::new(&problem, limits::RAISING).filter(|_| !events.overruns.is_empty());
+    let Some(raising) = raising else { return Ok((problem, None)) };
+    let cut = events.overruns.iter().map(|overrun| overrun.of).unique();
+    let cut = cut.filter(|&of| events.ends[of.0] == Term::FALSE && count(&problem, of).is_some());
+    let found =
+        raising.attempt(&problem, &cut.collect_vec(), HIGHEST, |raised| find(raised, extent))?;
+    Ok(match found {
+        Some((raised, findings)) => (raised, Some(findings)),
+        None => (problem.given(raising.own), None),
+    })
 }
 
 fn raise(problem: Problem, findings: Findings, extent: Extent) -> Result<(Problem, Findings)> {
@@ -129,7 +147,9 @@ pub fn settled(problem: Problem, extent: Extent) -> Result<Problem> {
     if !problem.budget.options.raise_unroll || problem.events.overruns.is_empty() {
         return Ok(problem);
     }
-    match problem.budget.deadline.tolerate(find(&problem, extent))? {
+    let (problem, findings) = counted_out(problem, extent)?;
+    let findings = findings.map_or_else(|| find(&problem, extent), Ok);
+    match problem.budget.deadline.tolerate(findings)? {
         Some(findings) => Ok(raise(problem, findings, extent)?.0),
         None => Ok(problem),
     }
