@@ -7,7 +7,7 @@
 use super::cat::removal::{Effect, EventClass, Removal};
 use super::observation::Rule;
 use super::{Flag, ModelKind, RuleSet, Rules};
-use crate::program::{Instruction, LinkKind, Mark, Op, Program, hsa};
+use crate::program::{Expr, Instruction, LinkKind, Mark, Op, Program, Tag, hsa};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -23,6 +23,11 @@ fn classes(program: &Program) -> Vec<EventClass> {
             let in_loop = thread.loops.iter().any(|each| each.contains(at));
             let marks = instruction.op.marks().into_iter().flatten();
             let tags = marks.map(|Mark { tag, .. }| *tag).chain(narrowed).collect_vec();
+            let is_sure = |&tag: &Tag| {
+                let sure = Mark { tag, when: Expr::TRUE };
+                narrowed.is_none() && instruction.op.marks().iter().all(|own| own.contains(&sure))
+            };
+            let sure_tags = tags.iter().copied().filter(is_sure).collect_vec();
             let kinds: &[(bool, bool)] = match &instruction.op {
                 Op::Load { .. } => &[(true, false)],
                 Op::Store { .. } | Op::StoreConditional { .. } => &[(false, true)],
@@ -37,6 +42,7 @@ fn classes(program: &Program) -> Vec<EventClass> {
                 is_initial: false,
                 is_own: matches!(instruction.op, Op::Own { .. }),
                 tags: tags.clone(),
+                sure_tags: sure_tags.clone(),
                 in_loop,
                 is_part: instruction.op.access().is_some_and(|access| !access.cuts.is_empty()),
             }));
@@ -62,8 +68,6 @@ fn updates_in_loops(program: &Program) -> Vec<Option<LinkKind>> {
 /// What it takes to find a flag in an execution that has lost its idle turns.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sparing {
-    /// No execution of this test raises it.
-    Needless,
     /// At most this many turns of each loop must stay.
     Turns(usize),
     /// Any number may be needed.
@@ -99,6 +103,12 @@ impl Rules {
             }
     }
 
+    /// Whether no execution of this test raises `flag`, by the kinds of its events alone.
+    pub fn never_raises(&self, program: &Program, flag: Flag) -> bool {
+        let ModelKind::Cat(graph) = &self.kind else { return false };
+        self.model_flag(flag).is_some_and(|flag| graph.never_holds(&classes(program), flag.check))
+    }
+
     /// What `flag` needs under these rules, of turns that store nothing.
     pub fn sparing(&self, program: &Program, flag: Flag) -> Sparing {
         self.sparing_by(self.effect(program, Removal::QuietTurns), flag)
@@ -120,7 +130,6 @@ impl Rules {
 
     fn sparing_by(&self, effect: Option<Effect>, flag: Flag) -> Sparing {
         match self.model_flag(flag).zip(effect) {
-            Some((flag, effect)) if effect.never_holds(flag.check) => Sparing::Needless,
             Some((flag, effect)) => {
                 effect.events_to_spare(flag.check).map_or(Sparing::All, Sparing::Turns)
             }

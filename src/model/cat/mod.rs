@@ -5,6 +5,7 @@ pub mod ast;
 mod choice;
 mod compile;
 mod evaluate;
+mod extent;
 mod graph;
 mod induction;
 mod lexer;

@@ -19,6 +19,8 @@ pub struct EventClass {
     pub is_own: bool,
     /// Those that it may have.
     pub tags: Vec<Tag>,
+    /// Those that it has.
+    pub sure_tags: Vec<Tag>,
     pub in_loop: bool,
     /// One of several parts of an access.
     pub is_part: bool,
@@ -288,8 +290,12 @@ impl<'g> Effect<'g> {
         &self.emptied
     }
 
-    /// Whether `check` fails in every execution of these classes.
-    pub fn never_holds(&self, check: Check) -> bool {
-        check.demand == Demand::NonEmpty && self.changes[check.node].may.is_empty()
+    pub(super) fn classes(&self) -> &[EventClass] {
+        &self.classes
+    }
+
+    /// The pairs of those classes that `node` may relate.
+    pub(super) fn may(&self, node: NodeId) -> &Relation {
+        &self.changes[node].may
     }
 }

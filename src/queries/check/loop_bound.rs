@@ -165,13 +165,12 @@ pub fn hidden_outcome(problem: &Problem, outcome: &Prop) -> Result<Option<Doubt>
 
 /// Why `flag` may be raised past the loop bound, if it may.
 pub fn hidden_flag(problem: &Problem, flag: Flag) -> Result<Option<Doubt>> {
-    if problem.events.overruns.is_empty() {
+    let rules = &problem.rules;
+    if problem.events.overruns.is_empty() || rules.never_raises(&problem.events.program, flag) {
         return Ok(None);
     }
-    let rules = &problem.rules;
     let need = rules.needing_idle_turns(&problem.events.program, rules.active);
     let (most_idle, need) = match rules.sparing(&problem.events.program, flag) {
-        Sparing::Needless => return Ok(None),
         Sparing::Turns(most) if need.is_none() => (Some(most), None),
         _ => (None, need.or_else(|| Some(format!("the flag {}", rules.flag_name(flag))))),
     };
