@@ -5,15 +5,28 @@
 //! that goes could have stored it.
 
 use super::path::Taint;
-use super::{EventId, Events, Node, SilentStore, Term};
+use super::{EventId, Events, Node, SilentStore, Term, Terms};
 use crate::program::{BinaryOp, Tag, ThreadId, Type};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 
+/// Whether `stored` is some value stepped by a constant. A counter's store is not worth trying as a
+/// silent one, and it is always safe to take a store for heard.
+fn is_step(terms: &Terms, stored: Term) -> bool {
+    match terms.node(stored) {
+        Node::Extend(_, inner) => is_step(terms, inner),
+        Node::Binary(BinaryOp::Add | BinaryOp::Sub, _, by) => terms.as_constant(by).is_some(),
+        _ => false,
+    }
+}
+
 /// When each of `parts` stores what one of `loads` gave, with no store of their thread in between.
 pub fn note(events: &mut Events, parts: Range<EventId>, loads: &Taint) -> Term {
     let Events { all, terms, silent, .. } = events;
+    if parts.clone().any(|store| is_step(terms, all[store].stored)) {
+        return Term::FALSE;
+    }
     let mut pairs = Vec::new();
     let mut is_silent = Term::TRUE;
     for store in parts.clone() {
