@@ -123,7 +123,7 @@ fn what_is_not_read_is_refused_by_name() {
         ("LDM R8,{R2,R1}", "in ascending order"),
         ("POP {R4,PC}", "found `PC`"),
         ("IT EQ; STR R7,[R8]", "`IT` is not supported; leave it out"),
-        ("BX LR", "`BX` is not supported"),
+        ("BX R3", "`BX` is not supported"),
         ("ADC R0,R0,#1", "`ADC` is not supported"),
         ("LDREX R0,[R8],#4", "`LDREX` is not supported, or not with these operands"),
         ("DMB NSH", "option `NSH` is not supported"),

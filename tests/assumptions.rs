@@ -181,12 +181,15 @@ fn deny_turns_flags_and_warnings_into_failure() {
         assert_eq!(code(&clean, "--deny flags,warnings"), 0);
     }
     let counting = c_test(
-        "atomic_int* x",
-        &["int n = 0; while (!atomic_load(x)) n++;", "atomic_store(x, 1);"],
+        "atomic_int* x, int* data",
+        &[
+            "int n = 0; while (!atomic_load(x)) if (++n == 1000) *data = 1;",
+            "*data = 2; atomic_store(x, 1);",
+        ],
         "exists (0:n=0)",
     );
-    on(&counting, "check").exits(0).says("flags may be missing");
-    on(&counting, "check --deny flags").exits(3);
+    on(&counting, "check --unroll 2").exits(0).says("flags may be missing");
+    on(&counting, "check --unroll 2 --deny flags").exits(3);
     on(&racy, "repair --deny flags").exits(2).says("`repair` does not take --deny flags");
 }
 

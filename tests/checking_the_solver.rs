@@ -157,6 +157,6 @@ fn no_logged_state_is_lost_to_a_console_message_or_a_cut() {
 #[test]
 fn an_export_says_when_the_loop_bound_makes_it_satisfiable() {
     let test = "HSA t\nP1 { while R1 < 5 { R1 = R1 + 1 }; STORE x, R1 }\nexists x = 9";
-    on(test, "convert --to smt2").says("`sat` does not mean allowed");
+    on(test, "convert --to smt2 --unroll 2").says("`sat` does not mean allowed");
     assert_eq!(on(test, "convert --to smt2 --unroll 5").exits(0).err, "");
 }

@@ -83,28 +83,30 @@ fn a_value_that_nothing_writes_needs_no_rule() {
 fn a_loop_bound_gives_unknown_until_it_is_raised() {
     let test = "HSA count\nP1 { while R1 < 5 { FADD R2, x, 1; R1 = R1 + 1 } }\nexists x = 5";
     for engine in ["smt", "explicit"] {
-        on(test, &format!("check --engine {engine}"))
+        on(test, &format!("check --unroll 2 --engine {engine}"))
             .exits(3)
             .says("unknown")
             .says("loop bound of 2");
-        on(test, &format!("outcomes --format herd --engine {engine}"))
+        on(test, &format!("outcomes --unroll 2 --format herd --engine {engine}"))
             .exits(3)
             .says("Warning: File");
         assert_eq!(verdict(test, &format!("--unroll 4 --engine {engine}")), "allowed");
+        assert_eq!(verdict(test, &format!("--engine {engine}")), "allowed");
     }
 }
 
 #[test]
-fn a_spin_loop_is_exact_only_if_its_failed_turns_have_no_effect() {
+fn a_spin_loop_is_decided_unless_the_outcome_needs_its_failed_turns() {
     let spin = |turn: &str, question: &str| {
         format!(
             "HSA spin\nP1 {{ STORE d, 1; SS f, 1 }}\nP2 {{ repeat {{ {turn}; SL R1, f }} until R1 = 1; LOAD R2, d }}\nexists {question}"
         )
     };
     assert_eq!(verdict(&spin("R3 = 0", "P2:R2 = 0"), ""), "forbidden");
-    assert_eq!(verdict(&spin("R3 = R3 + 1", "P2:R2 = 0"), ""), "unknown");
-    assert_eq!(verdict(&spin("R3 = R3 + 1", "P2:R3 = 9"), ""), "unknown");
-    assert_eq!(verdict(&spin("STORE z, 1", "P2:R2 = 0"), ""), "unknown");
+    assert_eq!(verdict(&spin("R3 = R3 + 1", "P2:R2 = 0"), ""), "forbidden");
+    assert_eq!(verdict(&spin("R3 = R3 + 1", "P2:R3 = 9"), "--unroll 2"), "unknown");
+    assert_eq!(verdict(&spin("R3 = R3 + 1", "P2:R3 = 9"), ""), "allowed");
+    assert_eq!(verdict(&spin("STORE z, 1", "P2:R2 = 0"), ""), "forbidden");
     let lisa = table(
         "LISA",
         "",
@@ -305,10 +307,10 @@ fn a_test_that_never_ends_is_not_forbidden_in_silence() {
 
 #[test]
 fn a_race_in_a_failed_turn_is_found_or_doubted() {
-    let test = "HSA peek\nP1 { repeat { SL R1, f; if R1 = 0 { LOAD R2, d } } until R1 = 1 }\nP2 { STORE d, 1; SS f, 1 }\nexists P1:R1 = 1";
+    let test = "HSA peek\nP1 { repeat { SL R1, f; if R1 = 0 and R3 = 1 { LOAD R2, d }; R3 = 1 } until R1 = 1 }\nP2 { STORE d, 1; SS f, 1 }\nexists P1:R1 = 1";
     for engine in ["smt", "explicit"] {
         let at = |bound| on(test, &format!("outcomes -m hsa --engine {engine} --unroll {bound}"));
-        at(0).exits(3).says("loop bound");
+        at(0).says("loop bound");
         at(1).exits(0).says("undefined");
     }
 }

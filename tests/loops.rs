@@ -68,23 +68,25 @@ fn counting_to_a_load(signal: u8, question: &str) -> String {
 fn a_store_after_the_loop_may_feed_a_load_before_it() {
     let fed = counting_to_a_load(1, "exists (0:n=4)");
     for engine in ["smt", "explicit"] {
-        let weak = format!("--without no-thin-air --engine {engine}");
+        let raised = format!("--without no-thin-air --engine {engine}");
+        let weak = format!("{raised} --unroll 2");
         assert_eq!(verdict(&fed, &weak), "unknown");
-        assert_eq!(verdict(&fed, &format!("{weak} --unroll 4")), "allowed");
+        assert_eq!(verdict(&fed, &format!("{raised} --unroll 4")), "allowed");
+        assert_eq!(verdict(&fed, &raised), "allowed");
         on(&fed, &format!("outcomes {weak}")).exits(3).says("at least 1 final state");
         assert_eq!(verdict(&fed, &format!("--engine {engine}")), "forbidden");
         assert_eq!(verdict(&counting_to_a_load(2, "exists (0:n=4)"), &weak), "forbidden");
         assert_eq!(verdict(&counting_to_a_load(1, "exists (0:n=3)"), &weak), "forbidden");
     }
-    on(&fed, "cover --without no-thin-air").says("0:n=4  unknown");
-    on(&fed, "convert --to smt2 --without no-thin-air").says(":status sat");
+    on(&fed, "cover --without no-thin-air --unroll 2").says("0:n=4  unknown");
+    on(&fed, "convert --to smt2 --without no-thin-air --unroll 2").says(":status sat");
     on(&fed, "convert --to smt2").says(":status unsat");
 }
 
 #[test]
 fn a_store_in_a_late_turn_may_feed_a_load_before_the_loop() {
     let test = "HSA late\nP0 { LOAD R1, x; while R2 != R1 { R2 = R2 + 1; if R2 = 5 { STORE y, 1 } } }\nP1 { LOAD R1, y; if R1 = 1 { STORE x, 6 } }\nexists P0:R1 = 6";
-    assert_eq!(verdict(test, "--without po-dep"), "unknown");
+    assert_eq!(verdict(test, "--without po-dep --unroll 2"), "unknown");
     assert_eq!(verdict(test, "--without po-dep --unroll 6"), "allowed");
     for model in ["hsa-obs", "hsa", "sc", "armv8"] {
         assert_eq!(verdict(test, &format!("-m {model}")), "forbidden", "{model}");
@@ -107,7 +109,7 @@ fn hardware_keeps_its_verdict_by_the_loops_own_branch() {
         .replace("SUB W0,W0,#1", "ADD W4,W4,#1 | ;\n CMP W4,W0")
         .replace("CBNZ W0,top", "B.NE top");
     assert_eq!(verdict(&fed, ""), "forbidden");
-    assert_eq!(verdict(&fed, "--without external"), "unknown");
+    assert_eq!(verdict(&fed, "--without external --unroll 2"), "unknown");
     assert_eq!(verdict(&fed, "--without external --unroll 9"), "allowed");
 }
 
@@ -140,12 +142,12 @@ fn idle_turns_stay_where_the_model_may_need_them() {
         "empty (range (rf ; po) & R) \\ (domain many | range many | range (many ; po^-1)) as long",
     ] {
         let model = under(needs);
-        on(test(1), &format!("check {model}")).exits(3).says("the rule long may need");
+        on(test(1), &format!("check {model} --unroll 2")).exits(3).says("the rule long may need");
         assert_eq!(verdict(&test(1), &format!("{model} --unroll 4")), "allowed");
         assert_eq!(verdict(&test(0), &model), "forbidden");
     }
     let flagging = under("flag ~empty many as long");
-    on(test(0), &format!("check {flagging}")).exits(0).says("flags may be missing");
+    on(test(0), &format!("check {flagging} --unroll 2")).exits(0).says("flags may be missing");
     assert_eq!(check(&test(0), &format!("{flagging} --unroll 4"))["flags"], json!(["long"]));
 }
 
