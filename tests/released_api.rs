@@ -118,3 +118,16 @@ fn errors_tell_bad_input_from_an_open_question() -> fencepost::Result<()> {
     assert_eq!(test.check(&model, options)?.verdict, Verdict::Unknown);
     Ok(())
 }
+
+#[test]
+fn a_loop_bound_is_raised_only_on_request() -> fencepost::Result<()> {
+    let text = "HSA count\nP1 { while R1 < 5 { R1 = R1 + 1 }; STORE x, R1 }\nexists x = 5";
+    let (test, model) = (Test::parse("count.litmus", text)?, Model::built_in("sc")?);
+    let mut options = Options::default();
+    assert_eq!(test.check(&model, options)?.verdict, Verdict::Unknown);
+    options.raise_unroll = true;
+    let Answer { verdict, terminates, .. } = test.check(&model, options)?;
+    let terminates: Option<bool> = terminates;
+    assert_eq!((verdict, terminates), (Verdict::Allowed, Some(true)));
+    Ok(())
+}
