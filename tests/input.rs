@@ -247,3 +247,17 @@ fn unmarked_utf16_may_open_with_any_script() {
         on(utf16(&test, little, false), "check").exits(0).says("SB: allowed");
     }
 }
+
+#[test]
+fn a_syntax_error_names_a_few_things_that_would_fit() {
+    let c = |code| c_test("int* x", &[code], "exists (x=1)");
+    for (test, words) in [
+        (c("*x = 1 int r;"), "expected `;`, `,` or an operator, found `int`"),
+        (c("*x = ;"), "expected an expression, found `;`"),
+        (c("if (*x { }"), "expected `)`, `,` or an operator, found `{`"),
+        (c("else { }"), "expected `}` or a statement, found `else`"),
+        (c_test("int* x", &["*x = 1;"], "exists (x 1)"), "a comparison such as `=`, found `1`"),
+    ] {
+        on(test, "check").exits(2).says(words);
+    }
+}

@@ -218,3 +218,15 @@ fn the_tool_describes_itself() {
     finish(command(&["check", "litmus/MP.litmus"]).env("RUST_LOG", "info"))
         .says("MP: parsing took");
 }
+
+#[test]
+fn a_terminal_shows_an_error_once() {
+    let folder = Folder::new();
+    let bad = folder.write("bad.litmus", "HSA bad\nP1 { STOER x, 1 }\nexists x = 1");
+    for others in ["", "litmus/SB.litmus"] {
+        let Some(mut script) = tool("script") else { return };
+        let line = format!("{BINARY} check {bad} {others}");
+        let shown = finish(script.current_dir(ROOT).args(["-qec", &line, "/dev/null"])).out;
+        assert_eq!(shown.matches("did you mean").count(), 1, "{shown}");
+    }
+}
