@@ -22,6 +22,18 @@ pub enum Statement {
     CountUpStoring,
     /// Adds 1 until it has read the value or more.
     AddUntil,
+    /// Stores 0.
+    Clear,
+    /// Exchanges until it has read 0.
+    Swap,
+    /// The same, and waits for 0 before each try.
+    TestAndSwap,
+    /// Sets the value's bits until it has found them clear.
+    SetBits,
+    /// Adds 1 with a store that may fail, and keeps what it read in the register.
+    Retry,
+    /// The same, and each turn first copies the register to the other location.
+    Push,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +76,24 @@ pub fn program() -> impl Strategy<Value = Looping> {
     })
 }
 
+/// Two threads that contend in the loops of locks and lock-free code.
+pub fn contending() -> impl Strategy<Value = Looping> {
+    use Statement::*;
+    let first = (
+        prop::option::of(step(&[Load, Store])),
+        step(&[Swap, Swap, TestAndSwap, SetBits, Retry, Push]),
+        step(&[Clear, Clear, Load, Store]),
+    );
+    let second = (
+        step(&[Store, Store, Load, Swap, SetBits, Retry]),
+        step(&[Clear, Clear, Store, Load, Echo, Wait]),
+    );
+    (first, second, prop::bool::weighted(0.7)).prop_map(|((a, b, c), (d, e), is_met)| {
+        let d = LoopStatement { location: if is_met { b.location } else { d.location }, ..d };
+        Looping(vec![a.into_iter().chain([b, c]).collect(), vec![d, e]])
+    })
+}
+
 impl LoopStatement {
     fn c(self) -> String {
         let at = ["x", "y"][self.location];
@@ -76,7 +106,23 @@ impl LoopStatement {
             3 if !self.is_ordered => format!("*{at} = 3;"),
             _ => format!("atomic_store_explicit({at}, {value}, {});", order("release")),
         };
+        let swap = format!("atomic_exchange_explicit({at}, {value}, {})", order("acquire"));
+        let retry = |first: &str| {
+            let orders = format!("{}, memory_order_relaxed", order("release"));
+            format!(
+                "do {{ {first} }} while (!atomic_compare_exchange_weak_explicit({at}, &r, r + 1, {orders}));"
+            )
+        };
         match self.statement {
+            Statement::Clear => format!("atomic_store_explicit({at}, 0, {});", order("release")),
+            Statement::Swap => format!("do ; while ({swap});"),
+            Statement::TestAndSwap => format!("do {{ do ; while ({load}); }} while ({swap});"),
+            Statement::SetBits => format!(
+                "do ; while (atomic_fetch_or_explicit({at}, {value}, {}) & {value});",
+                order("acquire")
+            ),
+            Statement::Retry => retry(""),
+            Statement::Push => retry(&format!("*{} = r;", ["y", "x"][self.location])),
             Statement::Load => format!("r = {load};"),
             Statement::Store => store,
             Statement::Fence => "atomic_thread_fence(memory_order_seq_cst);".into(),
@@ -97,8 +143,24 @@ impl LoopStatement {
         let value = self.value;
         let (load, store, add) =
             if self.is_ordered { ("SL", "SS", "FADD") } else { ("LOAD", "STORE", "FADD.rlx") };
+        let clear = format!("{store} {at}, 0");
         let store = format!("{store} {at}, {value}");
+        let order = if self.is_ordered { "scar" } else { "rlx" };
+        let swap = format!("XCHG.{order} R3, {at}, {value}");
+        let retry = |first: &str| {
+            format!("repeat {{ {first}R4 = R1; CAS.{order} R1, {at}, R4, R4 + 1 }} until R1 = R4")
+        };
         match self.statement {
+            Statement::Clear => clear,
+            Statement::Swap => format!("repeat {{ {swap} }} until R3 = 0"),
+            Statement::TestAndSwap => format!(
+                "repeat {{ repeat {{ {load} R3, {at} }} until R3 = 0; {swap} }} until R3 = 0"
+            ),
+            Statement::SetBits => {
+                format!("repeat {{ RMW.{order} R3, {at}, R3 | {value} }} until R3 & {value} = 0")
+            }
+            Statement::Retry => retry(""),
+            Statement::Push => retry(&format!("STORE {}, R1; ", ["y", "x"][self.location])),
             Statement::Load => format!("{load} R1, {at}"),
             Statement::Store => store,
             Statement::Fence => "FENCE".into(),
@@ -125,7 +187,25 @@ impl LoopStatement {
         let count = |body: &str| {
             format!("top{nth}: beq t1,t0,end{nth}; addi t1,t1,1; {body}j top{nth}; end{nth}:")
         };
+        let update = |op| format!("li t3,{value}; amo{op}.w{acquire} t2,t3,({at})");
+        let retry = |between: &str| {
+            format!(
+                "top{nth}: lr.w{acquire} t0,({at}); {between}addi t3,t0,1; sc.w{release} t2,t3,({at}); bnez t2,top{nth}"
+            )
+        };
         match self.statement {
+            Statement::Clear => format!("sw{release} x0,0({at})"),
+            Statement::Swap => format!("top{nth}: {}; bnez t2,top{nth}", update("swap")),
+            Statement::TestAndSwap => format!(
+                "top{nth}: nop; end{nth}: {}; bnez t2,end{nth}; {}; bnez t2,top{nth}",
+                load("t2"),
+                update("swap")
+            ),
+            Statement::SetBits => {
+                format!("top{nth}: {}; and t2,t2,t3; bnez t2,top{nth}", update("or"))
+            }
+            Statement::Retry => retry(""),
+            Statement::Push => retry(&format!("sw t0,0({}); ", ["a1", "a0"][self.location])),
             Statement::Load => load("t0"),
             Statement::Store => store,
             Statement::Fence => "fence rw,rw".into(),
