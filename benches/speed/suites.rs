@@ -12,6 +12,8 @@ pub struct Suite {
     name: String,
     model: String,
     tests: Vec<PathBuf>,
+    /// With those of other models.
+    all_tests: Vec<PathBuf>,
     /// herd7 needs to be told of mixed sizes.
     is_mixed: bool,
 }
@@ -36,6 +38,7 @@ impl Suite {
                 tests.push((path, test.name().to_owned(), test.default_model()));
             }
         }
+        let all_tests = tests.iter().map(|test| test.0.clone()).collect();
         let own_model = tests.first().ok_or("the folder has no tests")?.2;
         tests.retain(|test| test.2 == own_model);
         let model = model.unwrap_or(own_model).to_owned();
@@ -47,6 +50,7 @@ impl Suite {
         let is_mixed = name.starts_with("mixed");
         Ok(Suite {
             is_mixed,
+            all_tests,
             name,
             model,
             tests: tests.into_iter().map(|(path, ..)| path).collect(),
@@ -113,6 +117,30 @@ pub fn commands(suites: &[Suite]) -> Result {
         let check = median(&mut suite.command("check -j 1"))?;
         let explain = median(&mut suite.command("explain -j 1"))?;
         println!("| {} | {check} | {:.1} |", suite.label(), explain.seconds / check.seconds);
+    }
+    Ok(())
+}
+
+/// Every test of a folder, each under its own model.
+pub fn each(suites: &[Suite]) -> Result {
+    table(
+        "`check`, one process for each test",
+        "suite | tests | median | slowest | its time | most memory",
+    );
+    for suite in suites {
+        let timed = |test| Ok((median(&mut fencepost("check", &[test]))?, test));
+        let mut runs = suite.all_tests.iter().map(timed).collect::<Result<Vec<_>>>()?;
+        runs.sort_by(|a, b| a.0.seconds.total_cmp(&b.0.seconds));
+        let (slowest, test) = &runs[runs.len() - 1];
+        println!(
+            "| {} | {} | {:.2} s | {} | {:.2} s | {:.0} MB |",
+            suite.name,
+            runs.len(),
+            runs[runs.len() / 2].0.seconds,
+            test.file_stem().unwrap_or_default().display(),
+            slowest.seconds,
+            runs.iter().map(|run| run.0.megabytes).fold(0.0, f64::max)
+        );
     }
     Ok(())
 }
