@@ -128,3 +128,30 @@ fn deny_turns_a_hang_into_failure() {
     }
     on(&hanging, "cover --deny hangs").exits(2).says("`cover` does not take --deny hangs");
 }
+
+#[test]
+fn a_wait_for_an_event_ends_only_if_the_event_is_sure_to_come() {
+    let ends = |wait| {
+        let initial = "0:X0=x; 0:X1=y; 1:X0=x;";
+        terminates(
+            &table("AArch64", initial, &[wait, "MOV W2,#1; STR W2,[X0]"], "exists (x=0)"),
+            "",
+        )
+    };
+    for wait in [
+        "SEVL; top: WFE; LDAXR W2,[X0]; CBZ W2,top",
+        "top: LDAXR W2,[X0]; CMP W2,#0; B.NE out; WFE; B top; out: NOP",
+    ] {
+        assert_eq!(ends(wait), json!(true), "{wait}");
+    }
+    for wait in [
+        "top: WFE; LDAXR W2,[X0]; CBZ W2,top",
+        "SEVL; top: WFE; WFE; LDAXR W2,[X0]; CBZ W2,top",
+        "SEVL; top: WFE; LDXR W3,[X1]; LDR W2,[X0]; CBZ W2,top",
+        "SEVL; top: WFE; LDAXR W2,[X0]; CLREX; CBZ W2,top",
+        "top: LDR W2,[X0]; CBNZ W2,out; LDXR W3,[X0]; WFE; B top; out: NOP",
+        "top: LDXR W2,[X0]; CBNZ W3,out; MOV W3,W2; WFE; B top; out: NOP",
+    ] {
+        assert_eq!(ends(wait), Value::Null, "{wait}");
+    }
+}

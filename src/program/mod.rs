@@ -116,7 +116,7 @@ pub struct Program {
     pub to_atomic_types: Vec<Span>,
     /// The loops whose bound has been raised above the usual one.
     pub bounds: BTreeMap<LoopId, usize>,
-    /// Where a thread sleeps until an event that only a reservation is sure to bring.
+    /// Where a thread sleeps until an event that is not sure to come.
     pub sleeps: Vec<(ThreadId, Span)>,
     /// What the reader took in a way that the author may not have meant.
     pub warnings: Vec<String>,

@@ -6,6 +6,7 @@ mod edits;
 mod instructions;
 mod operands;
 mod pairs;
+mod sleep;
 
 use super::Dialect;
 use super::litmus::assembly::{self};
@@ -65,7 +66,9 @@ impl Dialect for AArch64 {
     }
 
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
-        table::lower(builder, tokens, instructions::instruction)
+        table::lower(builder, tokens, instructions::instruction)?;
+        sleep::forget_woken(&mut builder.program);
+        Ok(())
     }
 
     fn layout(&self) -> &'static dyn Layout {

@@ -12,7 +12,7 @@ use super::check::raising::{HIGHEST, MODEST, Raising};
 use super::problem::{Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, PastBound, Stuck};
 use crate::engines::smt::Solver;
-use crate::program::{LoopId, Op};
+use crate::program::LoopId;
 use crate::support::error::Result;
 use crate::support::limits;
 use hang::Hang;
@@ -109,19 +109,6 @@ pub fn waiting_loops(problem: &Problem) -> Result<Vec<LoopId>> {
     Ok(loops)
 }
 
-/// The line of an instruction that may sleep for ever, as its thread reserves nothing.
-fn unwoken_sleep(problem: &Problem) -> Option<usize> {
-    let program = &problem.program;
-    let reserves = |thread: usize| {
-        program.threads[thread]
-            .code
-            .iter()
-            .any(|each| matches!(each.op, Op::Load { monitor: Some(_), .. }))
-    };
-    let (_, span) = program.sleeps.iter().find(|(thread, _)| !reserves(*thread))?;
-    Some(program.line(*span))
-}
-
 /// The answer at this bound and, if it is open, the loops that can pass the bound.
 fn within_bound(problem: &Problem) -> Result<(Termination, Vec<LoopId>)> {
     if problem.events.overruns.is_empty() {
@@ -159,9 +146,10 @@ fn raising_bounds(problem: &Problem) -> Result<Termination> {
 /// A time-out leaves the answer open.
 pub fn decide(problem: &Problem) -> Result<Termination> {
     match stage(&problem.program.name, "seeking hangs", || raising_bounds(problem)) {
-        Ok(Termination::Ends) => Ok(unwoken_sleep(problem).map_or(Termination::Ends, |line| {
+        Ok(Termination::Ends) => Ok(problem.program.sleeps.first().map_or(Termination::Ends, |sleep| {
+            let line = problem.program.line(sleep.1);
             Termination::Open(format!(
-                "the wait for an event at line {line} has no load-exclusive to wake it, and events are not modelled"
+                "the wait for an event at line {line} may get none: it follows no SEVL, nor just a test of an AArch64 load-exclusive, and another thread's SEV is not modelled"
             ))
         })),
         Err(error) if error.is_undecided() => Ok(Termination::Open(error.to_string())),
