@@ -155,3 +155,30 @@ fn a_wait_for_an_event_ends_only_if_the_event_is_sure_to_come() {
         assert_eq!(ends(wait), Value::Null, "{wait}");
     }
 }
+
+#[test]
+fn a_loop_that_keeps_storing_a_constant_is_seen_to() {
+    let ends = |stored| {
+        let caller = format!("while (!atomic_load(b)) {{ {stored} }}");
+        terminates(&threads(&[&caller, "while (!atomic_load(a)) ; atomic_store(b, 1);"]), "")
+    };
+    assert_eq!(ends("atomic_store(a, 1);"), json!(true));
+    assert_ne!(ends("atomic_store(a, 0); atomic_store(a, 1);"), json!(true));
+}
+
+#[test]
+fn an_exclusive_is_disturbed_only_by_a_thread_that_keeps_storing() {
+    let ends = |other| {
+        let threads = [&format!("MOV W4,#1; {SWAP}; STLR WZR,[X0]")[..], other];
+        terminates(&table("AArch64", "0:X0=x; 1:X0=x;", &threads, "exists (x=2)"), "")
+    };
+    const SWAP: &str = "top: LDAXR W2,[X0]; STXR W3,W4,[X0]; CBNZ W3,top; CBNZ W2,top";
+    assert_eq!(ends(&format!("MOV W4,#1; {SWAP}; STLR WZR,[X0]")), json!(true));
+    // P1 stores the 0 that it loads until P0 has stored, and so may keep P0 from ever storing.
+    let starving = [
+        "MOV W4,#1; top: LDXR W2,[X0]; STXR W3,W4,[X0]; CBNZ W3,top",
+        "top: LDXR W2,[X0]; STXR W3,W2,[X0]; CBZ W2,top",
+    ];
+    let test = table("AArch64", "0:X0=x; 1:X0=x;", &starving, "exists (x=2)");
+    assert_ne!(terminates(&test, ""), json!(true));
+}

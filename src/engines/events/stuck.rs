@@ -6,7 +6,7 @@
 //! store to every location.
 
 use super::{Event, EventId, Events, Goal, Lap, LocationId, Node, Term};
-use crate::program::{BinaryOp, LoopId, ThreadId};
+use crate::program::{BinaryOp, LoopId, Op, Thread, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 use std::ops::Range;
@@ -104,22 +104,67 @@ impl Events {
                 && !self.going_back_after(store).is_empty()
         };
         let threads = self.ids().filter(|&e| is_rival(e)).filter_map(|store| self[store].thread);
-        let ends = threads.dedup().map(|thread| self.ends[thread]).collect_vec();
-        let all_end = self.terms.all_of(ends);
-        self.terms.not(all_end)
+        let mut all_still = Term::TRUE;
+        for thread in threads.dedup().collect_vec() {
+            let ways = [self.ends[thread], self.is_stuck_without_storing(thread)];
+            let is_still = self.terms.any(ways);
+            all_still = self.terms.and(all_still, is_still);
+        }
+        self.terms.not(all_still)
+    }
+
+    /// Whether `of` has no inner loop, and one instruction that stores.
+    fn stores_once_a_turn(&self, (thread, index): LoopId) -> bool {
+        let Thread { code, loops, .. } = &self.program.threads[thread];
+        let own = &loops[index];
+        let stores = |op: &Op| op.access().is_some() && !matches!(op, Op::Load { .. });
+        loops.iter().filter(|other| own.contains(other.head) && own.contains(other.end)).count()
+            == 1
+            && code[own.head..=own.end].iter().filter(|each| stores(&each.op)).count() == 1
+    }
+
+    /// When `thread` stops after a turn whose one store did not happen. If that store kept happening,
+    /// a turn with it could stand for the others, as nothing in that turn fails.
+    fn is_stuck_without_storing(&mut self, thread: ThreadId) -> Term {
+        let is_simple = |lap: &&Lap| {
+            lap.of.0 == thread && lap.late_from.is_none() && self.stores_once_a_turn(lap.of)
+        };
+        let mut any = Term::FALSE;
+        for lap in self.laps.iter().filter(is_simple).cloned().collect_vec() {
+            let stores = self.accesses(lap.events, Event::writes);
+            let stores = self.terms.any(stores.into_iter().map(|(_, _, when)| when));
+            let is_still = self.terms.not(stores);
+            let is_still = self.terms.and(lap.stops, is_still);
+            any = self.terms.or(any, is_still);
+        }
+        any
     }
 
     /// For [`super::PastBound::Endless`]: a thread that never ends is stuck in one of these ways.
     /// Either its turns are idle from some point on, or two late ones stand for them.
     pub fn ways_to_be_stuck(&mut self) -> Vec<Stuck> {
         let laps = self.laps.clone();
-        let mut changes = vec![Term::FALSE; self.locations.len()];
+        let mut recurring = Vec::new();
         for lap in &laps {
             let Some(first) = lap.late_from else { continue };
-            for (_, location, _) in self.accesses(first..lap.events.end, Event::is_stand_in) {
-                changes[location] = self.terms.or(changes[location], lap.stops);
+            for (store, location, _) in self.accesses(first..lap.events.end, Event::is_stand_in) {
+                recurring.push(Recurring { store, location, when: lap.stops });
             }
         }
+        // Each stand-in of a constant has it. Any other may have any value.
+        let is_renewed = |events: &mut Events, load: EventId, location| {
+            let mut any = Term::FALSE;
+            for each in recurring.iter().filter(|each| each.location == location) {
+                let (stored, loaded) = (events[each.store].stored, events[load].loaded);
+                let has_value = match events.terms.as_constant(stored) {
+                    Some(_) => events.terms.compare(BinaryOp::Equal, stored, loaded),
+                    None => Term::TRUE,
+                };
+                let does = events.terms.and(each.when, has_value);
+                any = events.terms.or(any, does);
+            }
+            any
+        };
         let stuck = |lap: &Lap| {
             let (first, repeats) = match lap.late_from {
                 Some(first) => (first, Term::TRUE),
@@ -128,8 +173,7 @@ impl Events {
                     .first()
                     .map(|&(first, same)| (first, self.terms.and(same, lap.is_quiet)))?,
             };
-            let is_late =
-                self.reads_final(first..lap.events.end, |_, _, location| changes[location]);
+            let is_late = self.reads_final(first..lap.events.end, is_renewed);
             let is_fair = self.fails_with_cause(lap.events.clone(), Events::is_disturbed);
             Some(lap.stuck(first, self.terms.all_of([lap.stops, repeats, is_late, is_fair])))
         };
