@@ -56,7 +56,7 @@ fn locks_taken_in_opposite_orders_deadlock() {
         .says("P1 never gets that far");
     let hang = &on(&crossed, "explain --format json").json()["hang"];
     assert_eq!((&hang["livelock"], &hang["waits"][1]["line"]), (&json!(false), &json!(10)));
-    on(&crossed, "repair").says("after the repair, a run can hang");
+    on(&crossed, "repair").says("a run can hang");
 }
 
 #[test]
@@ -72,13 +72,26 @@ fn a_wake_up_is_lost_only_under_a_weak_model() {
 
 #[test]
 fn repair_removes_a_hang_and_weakening_adds_none() {
-    for (test, command) in [
-        (waking("release", "acquire"), "repair"),
-        (waking("seq_cst", "seq_cst"), "repair --weaken"),
-    ] {
-        let found = on(&test, &format!("{command} --format json")).exits(0).json();
-        assert_eq!(terminates(found["repaired"].as_str().unwrap(), ""), json!(true), "{command}");
+    let waiting_with =
+        |body: &str, store, load| waking(store, load).replace(")) ;", &format!(")) {body};"));
+    for body in ["", "atomic_store_explicit(a, 1, memory_order_relaxed)"] {
+        for (test, command) in [
+            (waiting_with(body, "release", "acquire"), "repair"),
+            (waiting_with(body, "seq_cst", "seq_cst"), "repair --weaken"),
+        ] {
+            let found = on(&test, &format!("{command} --format json")).exits(0).json();
+            assert_eq!(
+                terminates(found["repaired"].as_str().unwrap(), ""),
+                json!(true),
+                "{command}"
+            );
+        }
     }
+    // A wait that counts in memory never repeats itself, so its hang is not found.
+    let counting = waiting_with("atomic_fetch_add(a, 2)", "seq_cst", "seq_cst");
+    on(counting.replace("exists (a=9)", ""), "repair --weaken --unroll 1")
+        .exits(3)
+        .says("not shown to end");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::model::Model;
 use crate::program::Prop;
 use crate::queries::check::{self, Extent, Findings, Verdict};
 use crate::queries::problem::{Options, Problem};
-use crate::queries::termination;
+use crate::queries::termination::{self, Stall};
 use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 use std::cell::Cell;
@@ -146,7 +146,8 @@ fn a_proof_that_every_run_ends_survives_a_higher_bound() {
                 Problem::new(program(text), model, Options { unroll, ..Options::default() }.start())
                     .unwrap()
             };
-            let hangs = !termination::waiting_loops(&at(HIGH_BOUND)).unwrap().is_empty();
+            let hangs =
+                !termination::stalling_loops(&at(HIGH_BOUND), Stall::Wait).unwrap().is_empty();
             let answers = LOW_BOUNDS.map(|bound| termination::decide(&at(bound)).unwrap().answer());
             let ends = answers.contains(&Some(true));
             assert!(!ends || !(hangs || answers.contains(&Some(false))), "under {about}\n{text}");

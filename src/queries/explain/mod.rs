@@ -12,7 +12,7 @@ use crate::model::RuleSet;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
 use crate::queries::check::assumptions;
 use crate::queries::check::{self, loop_bound};
-use crate::queries::termination::{self, Termination};
+use crate::queries::termination::{self, Stall, Termination};
 use crate::queries::witness::{self, Witness};
 use crate::support::error::{Error, Result};
 use cycle::Cycle;
@@ -105,7 +105,10 @@ fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
     let Some(hang) = termination.hang() else { return false };
     let is_new = |known: Vec<_>| hang.waits.iter().all(|wait| !known.contains(&wait.of));
     !hang.is_livelock
-        && problem.interleaved().and_then(|sc| termination::waiting_loops(&sc)).is_ok_and(is_new)
+        && problem
+            .interleaved()
+            .and_then(|sc| termination::stalling_loops(&sc, Stall::Wait))
+            .is_ok_and(is_new)
 }
 
 /// Decides and explains any outcome. The caller has seen to faults.

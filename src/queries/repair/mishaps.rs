@@ -6,14 +6,14 @@
 use crate::model::Flag;
 use crate::program::LoopId;
 use crate::queries::problem::Problem;
-use crate::queries::termination::{self, Termination};
+use crate::queries::termination::{self, Stall, Termination};
 use crate::support::error::{Error, Result};
 
 #[derive(Default)]
 pub struct Mishaps {
     pub flags: Vec<Flag>,
-    /// Unless any hang will do: the loops in which a thread may still wait for ever.
-    pub waits_only_in: Option<Vec<LoopId>>,
+    /// Each kind of stall that matters, with the loops that may still have it.
+    pub stalls: Vec<(Stall, Vec<LoopId>)>,
 }
 
 impl Mishaps {
@@ -26,9 +26,13 @@ impl Mishaps {
                 flags.push(flag);
             }
         }
-        let may_hang = !test.events.overruns.is_empty();
-        let waits_only_in = may_hang.then(|| termination::waiting_loops(baseline)).transpose()?;
-        Ok(Mishaps { flags, waits_only_in })
+        let mut stalls = Vec::new();
+        if !test.events.overruns.is_empty() {
+            for stall in [Stall::Wait, Stall::Round] {
+                stalls.push((stall, termination::stalling_loops(baseline, stall)?));
+            }
+        }
+        Ok(Mishaps { flags, stalls })
     }
 
     pub fn of(test: &Problem, weaken: bool) -> Result<Mishaps> {
@@ -44,24 +48,27 @@ impl Mishaps {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.flags.is_empty() && self.waits_only_in.is_none()
+        self.flags.is_empty() && self.stalls.is_empty()
     }
 }
 
-/// The search sees only waits within the loop bound. So the result is asked again whether it ends,
-/// and a weaker one must do so as surely as the test. Gives a warning if it can hang.
+/// The search sees only stalls within the loop bound. So the result is asked again whether it ends,
+/// and a weaker one must be shown to, unless the test can hang. Gives a warning if it can hang.
 pub fn recheck_end(test: &Problem, result: &Problem, weaken: bool) -> Result<Option<String>> {
     let after = termination::decide(result)?;
+    if result.program.source.text() == test.program.source.text() {
+        return Ok(after.warning());
+    }
     if !weaken || after.answer() == Some(true) {
         return Ok(after.warning().map(|warning| format!("after the repair, {warning}")));
     }
     match (termination::decide(test)?, &after) {
-        (Termination::Ends, Termination::Open(cause)) => {
+        (Termination::Hangs(_), _) => {
+            Ok(after.warning().map(|warning| format!("as before, {warning}")))
+        }
+        (_, Termination::Open(cause)) => {
             Err(Error::undecided(format!("the weaker test is not shown to end: {cause}")))
         }
-        (Termination::Ends | Termination::Open(_), Termination::Hangs(_)) => {
-            Err(Error::undecided("the weaker test can hang, and the test is not known to"))
-        }
-        _ => Ok(after.warning().map(|warning| format!("as before, {warning}"))),
+        _ => Err(Error::undecided("the weaker test that was found can hang, past the loop bound")),
     }
 }

@@ -86,12 +86,17 @@ impl Search<'_> {
         let problems: Vec<Problem> = models
             .map(|rules| self.switches.problem(self.sites.switched(), rules, test.budget))
             .try_collect()?;
-        let may_hang = problems.iter().filter(|_| mishaps.waits_only_in.is_some());
+        let may_hang = problems.iter().filter(|_| !mishaps.stalls.is_empty());
         let mut lapped: Vec<Lapped> = may_hang.filter_map(Problem::lapping).collect();
         lapped.iter_mut().for_each(|each| self.switches.declare(&mut each.problem));
-        let is_new = |of| mishaps.waits_only_in.iter().any(|known| !known.contains(&of));
         let hangs = lapped.iter().map(|each| {
-            (&each.problem, vec![(each.hangs(&each.waits, is_new), each.problem.rules.active)])
+            let stalls = mishaps.stalls.iter().map(|(stall, known)| {
+                (
+                    each.hangs(each.ways(*stall), |of| !known.contains(&of)),
+                    each.problem.rules.active,
+                )
+            });
+            (&each.problem, stalls.collect())
         });
         let ends = problems.iter().map(|all| (all, defects(all, aim, mishaps)));
         let mut verifiers: Vec<Verifier> = ends

@@ -47,7 +47,23 @@ impl Termination {
     }
 }
 
+/// A kind of turn that a thread may take for ever.
+#[derive(Clone, Copy)]
+pub enum Stall {
+    /// It changes nothing.
+    Wait,
+    /// It may store, and each value that it loads comes again.
+    Round,
+}
+
 impl Lapped {
+    pub fn ways(&self, stall: Stall) -> &[Stuck] {
+        match stall {
+            Stall::Wait => &self.waits,
+            Stall::Round => &self.rounds,
+        }
+    }
+
     /// Holds in a run that hangs in one of these `ways`, with a loop that `counts`.
     pub fn hangs(&self, ways: &[Stuck], counts: impl Fn(LoopId) -> bool) -> Goal {
         let events = &self.problem.events;
@@ -97,14 +113,15 @@ fn seek(problem: &Problem) -> Result<Option<Hang>> {
     Ok(problem.budget.deadline.tolerate(search())?.flatten())
 }
 
-/// The loops in which a thread is found to wait for ever.
-pub fn waiting_loops(problem: &Problem) -> Result<Vec<LoopId>> {
+/// The loops in which a thread is found to stall so.
+pub fn stalling_loops(problem: &Problem, stall: Stall) -> Result<Vec<LoopId>> {
     let mut loops = Vec::new();
     let Some(lapped) = problem.lapped()? else { return Ok(loops) };
     let mut solver = lapped.problem.solver()?;
-    let others = |known: &[LoopId]| lapped.hangs(&lapped.waits, |each| !known.contains(&each));
+    let ways = lapped.ways(stall);
+    let others = |known: &[LoopId]| lapped.hangs(ways, |each| !known.contains(&each));
     while let Some(execution) = solver.find(&others(&loops), problem.rules.active)? {
-        loops.extend(taken(&lapped.waits, &execution).iter().map(|way| way.of));
+        loops.extend(taken(ways, &execution).iter().map(|way| way.of));
     }
     Ok(loops)
 }
