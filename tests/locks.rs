@@ -171,7 +171,7 @@ fn a_higher_bound_is_not_advised_for_a_loop_that_can_count_for_ever() {
             &[&waiter, "atomic_store(stop, 1);"],
             "exists (0:n=7)",
         );
-        let run = on(&test, "check --unroll 2").exits(3).says("no bound can rule that out");
+        let run = on(&test, "check --unroll 2").exits(3).says("store or count without end");
         assert!(!run.out.contains("--unroll"), "{}", run.out);
     }
 }

@@ -38,7 +38,7 @@ impl Doubt {
         let more = match &self.need {
             Some(need) => format!(", since {need} may need even the turns that change nothing"),
             None if self.is_endless => {
-                "; it can go on storing or counting without end, so no bound can rule that out"
+                "; it seems to store or count without end, so a higher bound may find more but hardly rule it out"
                     .into()
             }
             None => "; raise --unroll".into(),
