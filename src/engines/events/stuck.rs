@@ -9,6 +9,7 @@ use super::{Event, EventId, Events, Goal, Lap, LocationId, Node, Term};
 use crate::program::{BinaryOp, LoopId, Op, Thread, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
+use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// One way for a thread to be stuck: it goes through these events again and again.
@@ -96,14 +97,14 @@ impl Events {
     }
 
     /// When a thread other than that of `exclusive` is stuck, and may keep storing to its location.
-    fn is_disturbed(&mut self, exclusive: EventId) -> Term {
-        let is_rival = |store: EventId| {
-            self[store].writes()
-                && !self.in_same_thread(store, exclusive)
+    /// `repeated` has the stores of turns that may go back.
+    fn is_disturbed(&mut self, exclusive: EventId, repeated: &[EventId]) -> Term {
+        let is_rival = |&store: &EventId| {
+            !self.in_same_thread(store, exclusive)
                 && self.parts(exclusive).any(|part| self[part].may_alias(&self[store]))
-                && !self.going_back_after(store).is_empty()
         };
-        let threads = self.ids().filter(|&e| is_rival(e)).filter_map(|store| self[store].thread);
+        let threads =
+            repeated.iter().copied().filter(is_rival).filter_map(|store| self[store].thread);
         let mut all_still = Term::TRUE;
         for thread in threads.dedup().collect_vec() {
             let ways = [self.ends[thread], self.is_stuck_without_storing(thread)];
@@ -165,6 +166,15 @@ impl Events {
             }
             any
         };
+        let exclusives = self.spurious.iter().filter(|failure| failure.is_exclusive);
+        let exclusives = exclusives.map(|failure| failure.store).collect_vec();
+        let is_repeated = |&e: &EventId| self[e].writes() && !self.going_back_after(e).is_empty();
+        let repeated =
+            self.ids().filter(|_| !exclusives.is_empty()).filter(is_repeated).collect_vec();
+        let disturbed: FxHashMap<_, _> = exclusives
+            .into_iter()
+            .map(|store| (store, self.is_disturbed(store, &repeated)))
+            .collect();
         let stuck = |lap: &Lap| {
             let (first, repeats) = match lap.late_from {
                 Some(first) => (first, Term::TRUE),
@@ -174,7 +184,7 @@ impl Events {
                     .map(|&(first, same)| (first, self.terms.and(same, lap.is_quiet)))?,
             };
             let is_late = self.reads_final(first..lap.events.end, is_renewed);
-            let is_fair = self.fails_with_cause(lap.events.clone(), Events::is_disturbed);
+            let is_fair = self.fails_with_cause(lap.events.clone(), |_, store| disturbed[&store]);
             Some(lap.stuck(first, self.terms.all_of([lap.stops, repeats, is_late, is_fair])))
         };
         laps.iter().filter_map(stuck).collect()
