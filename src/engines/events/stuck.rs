@@ -10,6 +10,7 @@ use crate::program::{BinaryOp, LoopId, Op, Thread, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// One way for a thread to be stuck: it goes through these events again and again.
@@ -145,26 +146,24 @@ impl Events {
     /// Either its turns are idle from some point on, or two late ones stand for them.
     pub fn ways_to_be_stuck(&mut self) -> Vec<Stuck> {
         let laps = self.laps.clone();
-        let mut recurring = Vec::new();
+        // For each location: the constants, or else any value, that a stuck thread may keep storing.
+        let mut renewals = vec![BTreeMap::new(); self.locations.len()];
         for lap in &laps {
             let Some(first) = lap.late_from else { continue };
             for (store, location, _) in self.accesses(first..lap.events.end, Event::is_stand_in) {
-                recurring.push(Recurring { store, location, when: lap.stops });
+                let value = self.terms.as_constant(self[store].stored);
+                let when = renewals[location].entry(value).or_insert(Term::FALSE);
+                *when = self.terms.or(*when, lap.stops);
             }
         }
-        // Each stand-in of a constant has it. Any other may have any value.
-        let is_renewed = |events: &mut Events, load: EventId, location| {
-            let mut any = Term::FALSE;
-            for each in recurring.iter().filter(|each| each.location == location) {
-                let (stored, loaded) = (events[each.store].stored, events[load].loaded);
-                let has_value = match events.terms.as_constant(stored) {
-                    Some(_) => events.terms.compare(BinaryOp::Equal, stored, loaded),
-                    None => Term::TRUE,
-                };
-                let does = events.terms.and(each.when, has_value);
-                any = events.terms.or(any, does);
-            }
-            any
+        let is_renewed = |events: &mut Events, load: EventId, location: LocationId| {
+            let (loaded, terms) = (events[load].loaded, &mut events.terms);
+            renewals[location].iter().fold(Term::FALSE, |any, (value, &when)| {
+                let value = value.map_or(loaded, |value| terms.constant(value));
+                let has_value = terms.compare(BinaryOp::Equal, loaded, value);
+                let does = terms.and(when, has_value);
+                terms.or(any, does)
+            })
         };
         let exclusives = self.spurious.iter().filter(|failure| failure.is_exclusive);
         let exclusives = exclusives.map(|failure| failure.store).collect_vec();
