@@ -96,7 +96,7 @@ impl Builder {
     }
 
     pub fn warn(&mut self, span: Span, message: impl AsRef<str>) {
-        let line = self.program.source.position(span.start).0;
+        let line = self.program.line(span);
         self.program.warnings.push(format!("line {line}: {}", message.as_ref()));
     }
 

@@ -161,7 +161,7 @@ fn exclusive_warning(problem: &Problem, findings: &Findings, extent: Extent) -> 
         return None;
     }
     let is_the_same = is_the_same_under(problem, findings, rules, extent);
-    let line = problem.program.source.position(span.start).0;
+    let line = problem.program.line(span);
     (!is_the_same).then(|| format!(
             "this answer assumes that the store-exclusive at line {line} fails at an address or with a size other than the one reserved, but hardware may let it succeed; try --variant lrscdiffok"
         ))

@@ -80,7 +80,7 @@ fn unplaced(problem: &Problem, access: EventId, object: ObjectId, bytes: Range<u
         Some(other) => Some(format!(
             "this access to {name} overlaps `{}` at line {}, which has other bytes",
             program.text(other.span),
-            program.source.position(other.span.start).0
+            program.line(other.span)
         )),
         None if whole.parts > 1 || whole.atomicity.tears(bytes.start, whole.bytes) => {
             Some(format!("this access to {name} has several parts"))
@@ -88,7 +88,7 @@ fn unplaced(problem: &Problem, access: EventId, object: ObjectId, bytes: Range<u
         None => None,
     };
     let Some(what) = what else {
-        let line = program.source.position(span.start).0;
+        let line = program.line(span);
         return Error::undecided(format!(
             "the access at line {line} can have more addresses than can be listed, such as that of {name}"
         ));

@@ -29,7 +29,7 @@ fn division_by_zero(problem: &Problem, execution: &Execution) -> Result<Race> {
     let happening =
         problem.events.divisions.iter().filter(|division| execution.holds(division.when));
     let why = happening.map(|Stop { span, .. }| {
-        let line = program.source.position(span.start).0;
+        let line = program.line(*span);
         format!(
             "`{}` at line {line} divides by zero, which C leaves undefined",
             program.text(*span)

@@ -238,7 +238,7 @@ fn edits(sites: &EditSites, selection: &[SwitchId]) -> Vec<Edit> {
         sites.sites.iter().zip(selection).filter(|(site, switch)| **switch != site.options.start);
     let edit = |(site, &switch): (&EditSite, &SwitchId)| Edit {
         at: format!("{}.{}", sites.program.threads[site.thread].name, site.number),
-        line: sites.program.source.position(site.span.start).0,
+        line: sites.program.line(site.span),
         old: sites.choices[site.options.start].text.clone(),
         new: sites.choices[switch].text.clone(),
         cost: sites.choices[switch].cost,
