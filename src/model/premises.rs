@@ -61,7 +61,7 @@ fn updates_in_loops(program: &Program) -> Vec<Option<LinkKind>> {
     let bodies = program
         .threads
         .iter()
-        .flat_map(|thread| thread.loops.iter().flat_map(|each| &thread.code[each.head..=each.end]));
+        .flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)));
     bodies.filter_map(link).unique().collect()
 }
 

@@ -56,6 +56,12 @@ pub struct Thread {
     pub failure: Option<RegisterId>,
 }
 
+impl Thread {
+    pub fn body(&self, of: &Loop) -> &[Instruction] {
+        &self.code[of.head..=of.end]
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Loop {
     pub head: usize,

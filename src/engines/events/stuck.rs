@@ -6,7 +6,7 @@
 //! store to every location.
 
 use super::{Event, EventId, Events, Goal, Lap, LocationId, Node, Term};
-use crate::program::{BinaryOp, LoopId, Op, Thread, ThreadId};
+use crate::program::{BinaryOp, Loop, LoopId, Op, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -117,12 +117,12 @@ impl Events {
 
     /// Whether `of` has no inner loop, and one instruction that stores.
     fn stores_once_a_turn(&self, (thread, index): LoopId) -> bool {
-        let Thread { code, loops, .. } = &self.program.threads[thread];
-        let own = &loops[index];
+        let thread = &self.program.threads[thread];
+        let own = &thread.loops[index];
         let stores = |op: &Op| op.access().is_some() && !matches!(op, Op::Load { .. });
-        loops.iter().filter(|other| own.contains(other.head) && own.contains(other.end)).count()
-            == 1
-            && code[own.head..=own.end].iter().filter(|each| stores(&each.op)).count() == 1
+        let is_within = |other: &&Loop| own.contains(other.head) && own.contains(other.end);
+        thread.loops.iter().filter(is_within).count() == 1
+            && thread.body(own).iter().filter(|each| stores(&each.op)).count() == 1
     }
 
     /// When `thread` stops after a turn whose one store did not happen. If that store kept happening,

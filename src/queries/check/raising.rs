@@ -20,7 +20,7 @@ pub const MODEST: usize = 8;
 /// A bound that `of` never passes, if its code alone shows one.
 fn count(problem: &Problem, of: LoopId) -> Option<usize> {
     let thread = &problem.events.program.threads[of.0];
-    let body = &thread.code[thread.loops[of.1].head..=thread.loops[of.1].end];
+    let body = thread.body(&thread.loops[of.1]);
     let is_delay = body.iter().all(|each| each.op.marks().is_empty());
     let bounds = BOUNDS.iter().chain(DELAYS.iter().filter(|_| is_delay)).copied();
     let bounds = bounds.filter(|&bound| bound > problem.bound(of)).collect_vec();
