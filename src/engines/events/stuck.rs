@@ -83,13 +83,13 @@ impl Events {
     fn fails_with_cause(
         &mut self,
         range: Range<EventId>,
-        disturbed: impl Fn(&mut Events, EventId) -> Term,
+        disturbed: impl Fn(EventId) -> Term,
     ) -> Term {
         let failures = self.spurious.iter().filter(|failure| range.contains(&failure.store));
         let mut all = Term::TRUE;
         for failure in failures.copied().collect_vec() {
             let has_cause =
-                if failure.is_exclusive { disturbed(self, failure.store) } else { Term::FALSE };
+                if failure.is_exclusive { disturbed(failure.store) } else { Term::FALSE };
             let succeeds = self.terms.not(failure.when);
             let is_met = self.terms.or(succeeds, has_cause);
             all = self.terms.and(all, is_met);
@@ -183,7 +183,7 @@ impl Events {
                     .map(|&(first, same)| (first, self.terms.and(same, lap.is_quiet)))?,
             };
             let is_late = self.reads_final(first..lap.events.end, is_renewed);
-            let is_fair = self.fails_with_cause(lap.events.clone(), |_, store| disturbed[&store]);
+            let is_fair = self.fails_with_cause(lap.events.clone(), |store| disturbed[&store]);
             Some(lap.stuck(first, self.terms.all_of([lap.stops, repeats, is_late, is_fair])))
         };
         laps.iter().filter_map(stuck).collect()
@@ -195,7 +195,7 @@ impl Events {
         let stuck = |lap: &Lap| {
             let &(first, repeats) = lap.repeats.first()?;
             let is_late = self.reads_final(lap.events.clone(), |_, _, _| Term::FALSE);
-            let is_fair = self.fails_with_cause(lap.events.clone(), |_, _| Term::FALSE);
+            let is_fair = self.fails_with_cause(lap.events.clone(), |_| Term::FALSE);
             let when = self.terms.all_of([lap.stops, lap.is_quiet, repeats, is_late, is_fair]);
             Some(lap.stuck(first, when))
         };
@@ -236,7 +236,7 @@ impl Events {
         for round in &mut rounds {
             let mut needs = vec![
                 round.when,
-                self.fails_with_cause(round.events.clone(), |_, _| Term::FALSE),
+                self.fails_with_cause(round.events.clone(), |_| Term::FALSE),
                 self.reads_final(round.events.clone(), |events, load, location| {
                     events.recurs(&recurring, location, events[load].loaded)
                 }),
