@@ -14,17 +14,16 @@ struct Extent {
     is_set: bool,
 }
 
-/// Whether the set has every event of `class`. None for a relation.
-fn has_all(base: &Base, class: &EventClass) -> Option<bool> {
-    Some(match base {
+/// Whether `base` is a set with every event of `class`.
+fn has_all(base: &Base, class: &EventClass) -> bool {
+    match base {
         Base::All => true,
         Base::Reads => class.reads,
         Base::Writes => class.writes,
         Base::InitialWrites => class.is_initial,
         Base::Tagged(tag) => class.sure_tags.contains(tag),
-        Base::Fences | Base::FinalWrites => false,
-        _ => return None,
-    })
+        _ => false,
+    }
 }
 
 impl Extent {
@@ -78,16 +77,13 @@ impl Graph {
     pub fn never_holds(&self, classes: &[EventClass], check: Check) -> bool {
         let effect = Effect::new(self, classes, Removal::QuietTurns);
         let classes = effect.classes();
-        let rough = |(id, node): (usize, &Node)| {
-            let has = |class: &EventClass| match node {
-                Node::Base(base) => has_all(base, class),
-                _ => None,
-            };
-            Extent {
-                may: effect.may(id).clone(),
-                whole: Relation::set(classes.len(), |class| has(&classes[class]) == Some(true)),
-                is_set: classes.iter().all(|class| has(class).is_some()),
-            }
+        let rough = |(id, node): (usize, &Node)| Extent {
+            may: effect.may(id).clone(),
+            whole: Relation::set(
+                classes.len(),
+                |class| matches!(node, Node::Base(base) if has_all(base, &classes[class])),
+            ),
+            is_set: matches!(node, Node::Base(base) if base.is_set()),
         };
         let mut known: Vec<Extent> = self.nodes.iter().enumerate().map(rough).collect();
         for (id, node) in self.nodes.iter().enumerate() {
