@@ -9,7 +9,7 @@ use crate::queries::explain::{self, Reason};
 use crate::queries::problem::{Options, Problem};
 use crate::queries::termination;
 use crate::report::{self, svg, text};
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::source::Source;
 use crate::support::{limits, parse};
 use std::collections::BTreeMap;
@@ -140,7 +140,7 @@ impl Test {
     }
 
     /// Every reachable final state, from register or location to value. If there may be more than
-    /// could be found, the error [is undecided](Error::is_undecided).
+    /// could be found, the error [is undecided](crate::Error::is_undecided).
     pub fn outcomes(
         &self,
         model: &Model,
@@ -149,10 +149,8 @@ impl Test {
         let problem = Problem::new(self.0.clone(), model, options.start())?;
         let (problem, findings) =
             check::settle(problem, Extent::States).map_err(text::with_witness)?;
-        if let Some(cause) = findings.doubt {
-            return Err(Error::undecided(cause));
-        }
         Ok(findings
+            .complete()?
             .sorted_states(&problem)
             .into_iter()
             .map(|state| problem.program.named(state).into_iter().collect())

@@ -104,6 +104,11 @@ impl Findings {
         self.overrun = Some(doubt);
     }
 
+    /// These, or an error that is undecided if states may be missing.
+    pub fn complete(self) -> Result<Findings> {
+        self.doubt.as_ref().map(Error::undecided).map_or(Ok(self), Err)
+    }
+
     /// Why there may be more flags.
     pub fn any_doubt(&self) -> Option<&String> {
         self.doubt.as_ref().or(self.flag_doubt.as_ref())
@@ -185,8 +190,7 @@ fn look_past_bound(problem: &Problem, mut findings: Findings, extent: Extent) ->
 
 /// Every state, or else an error that is undecided.
 pub fn all_states(problem: &Problem) -> Result<Findings> {
-    let findings = find(problem, Extent::States)?;
-    findings.doubt.as_ref().map(Error::undecided).map_or(Ok(findings), Err)
+    find(problem, Extent::States)?.complete()
 }
 
 /// Asks the chosen engine.
