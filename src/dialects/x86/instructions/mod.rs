@@ -295,13 +295,14 @@ impl Lowering<'_> {
             ("bt" | "bts" | "btr" | "btc", [to, bit]) if !matches!(bit, Place::Memory(..)) => {
                 self.test_bit(name, to, bit)?
             }
-            ("shl" | "sal" | "shr" | "sar", [to]) => {
+            (_, [to]) if SHIFTS.contains(&name) => {
                 self.shift(name, to, &Place::Constant(Expr::TRUE))?
             }
-            (
-                "shl" | "sal" | "shr" | "sar",
-                [to, by @ (Place::Constant(_) | Place::Register(_, 8))],
-            ) => self.shift(name, to, by)?,
+            (_, [to, by @ (Place::Constant(_) | Place::Register(_, 8))])
+                if SHIFTS.contains(&name) =>
+            {
+                self.shift(name, to, by)?
+            }
             (_, [to, from @ ..]) => {
                 let code = name.strip_prefix(if from.is_empty() { "set" } else { "cmov" });
                 let Some(test) = code.and_then(|code| flags::flag_test(self.b, code)) else {
