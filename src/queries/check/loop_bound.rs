@@ -95,12 +95,14 @@ fn suspects(problem: &Problem, most_idle: Option<usize>) -> Vec<LoopId> {
     problem.events.overruns.iter().filter(may_count).map(|overrun| overrun.of).unique().collect()
 }
 
-/// The doubt that is left to the searches, if the code alone does not clear it.
-fn first_doubt(problem: &Problem, rules: RuleSet) -> Option<Doubt> {
+/// The doubt about states, if the code alone does not clear it, and the searches that may.
+fn first_doubt(problem: &Problem, rules: RuleSet) -> Option<(Doubt, Vec<Search>)> {
     problem.events.overruns.first()?;
     let need = problem.rules.needing_idle_turns(&problem.events.program, rules);
     let loops = suspects(problem, need.is_none().then_some(0));
-    (!loops.is_empty()).then_some(Doubt { loops, need, is_endless: false, is_of_flags: false })
+    loops.first()?;
+    let searches = Search::for_states(problem, rules, need.is_some());
+    Some((Doubt { loops, need, is_endless: false, is_of_flags: false }, searches))
 }
 
 /// The first of `searches` that rules its goals out.
@@ -117,6 +119,16 @@ fn successful(
         }
     }
     Ok(None)
+}
+
+/// The first of `searches` in which `rules` forbid `outcome`.
+fn refuting(
+    problem: &Problem,
+    searches: &[Search],
+    outcome: &Prop,
+    rules: RuleSet,
+) -> Result<Option<Prepared>> {
+    successful(problem, searches, |prepared| vec![(prepared.reaching(outcome), rules)])
 }
 
 /// Keeps `doubt` to the loops that do pass their bounds, in the first search that has any, and
@@ -147,16 +159,15 @@ fn narrowed(
 
 /// Whether `rules` may allow `outcome` past the loop bound.
 pub fn may_hide(problem: &Problem, outcome: &Prop, rules: RuleSet) -> Result<bool> {
-    Ok(first_doubt(problem, rules).is_some()
-        && refuted_past_bound(problem, outcome, rules)?.is_none())
+    let Some((_, searches)) = first_doubt(problem, rules) else { return Ok(false) };
+    Ok(refuting(problem, &searches, outcome, rules)?.is_none())
 }
 
 /// Why the model may allow `outcome` past the loop bound, if it may.
 pub fn hidden_outcome(problem: &Problem, outcome: &Prop) -> Result<Option<Doubt>> {
     let rules = problem.rules.active;
     match first_doubt(problem, rules) {
-        Some(doubt) if may_hide(problem, outcome, rules)? => {
-            let searches = Search::for_states(problem, rules, doubt.need.is_some());
+        Some((doubt, searches)) if refuting(problem, &searches, outcome, rules)?.is_none() => {
             narrowed(problem, doubt, &searches, rules).map(Some)
         }
         _ => Ok(None),
@@ -192,9 +203,8 @@ pub fn refuted_past_bound(
     outcome: &Prop,
     rules: RuleSet,
 ) -> Result<Option<Prepared>> {
-    let Some(doubt) = first_doubt(problem, rules) else { return Ok(None) };
-    let searches = Search::for_states(problem, rules, doubt.need.is_some());
-    successful(problem, &searches, |prepared| vec![(prepared.reaching(outcome), rules)])
+    let Some((_, searches)) = first_doubt(problem, rules) else { return Ok(None) };
+    refuting(problem, &searches, outcome, rules)
 }
 
 /// A search that takes in every execution, those within the bound too.
