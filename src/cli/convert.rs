@@ -14,7 +14,7 @@ use crate::support::error::{Error, Result};
 use crate::support::source::printable;
 use serde_json::json;
 
-fn convert(problem: &Problem, target: Target) -> Result<String> {
+fn convert(problem: &Problem, target: Target, warnings: &mut Vec<String>) -> Result<String> {
     let program = &*problem.program;
     let refusal = || {
         Error::new(format!(
@@ -38,7 +38,11 @@ fn convert(problem: &Problem, target: Target) -> Result<String> {
             problem.rules.model
         ))),
         Target::EventB => event_b::text(program, &problem.events),
-        Target::Smt2 => smtlib::outcome_query(problem),
+        Target::Smt2 => {
+            let (text, warning) = smtlib::outcome_query(problem)?;
+            warnings.extend(warning);
+            Ok(text)
+        }
     }
 }
 
@@ -52,12 +56,7 @@ pub fn run(args: &Convert) -> Result<Status> {
             Target::C => job.settled(&models)?,
             _ => job.problem(&models)?,
         };
-        let text = printable(&convert(&problem, args.to)?);
-        if args.to == Target::Smt2 {
-            let doubt = smtlib::doubt_of_sat(&problem)?;
-            job.warnings
-                .extend(doubt.map(|cause| format!("`sat` does not mean allowed here: {cause}")));
-        }
+        let text = printable(&convert(&problem, args.to, &mut job.warnings)?);
         let body = if args.common.format == Format::Json {
             Body::Json(json!({ "text": text }))
         } else {
