@@ -310,7 +310,7 @@ fn a_race_in_a_failed_turn_is_found_or_doubted() {
     let test = "HSA peek\nP1 { repeat { SL R1, f; if R1 = 0 and R3 = 1 { LOAD R2, d }; R3 = 1 } until R1 = 1 }\nP2 { STORE d, 1; SS f, 1 }\nexists P1:R1 = 1";
     for engine in ["smt", "explicit"] {
         let at = |bound| on(test, &format!("outcomes -m hsa --engine {engine} --unroll {bound}"));
-        at(0).says("loop bound");
+        at(0).exits(0).says("flags may be missing").says("loop bound");
         at(1).exits(0).says("undefined");
     }
 }
