@@ -1,17 +1,11 @@
 //! The explicit-state checker. It uses no solver and shares no rule code with `smt`, so that the
 //! two check each other.
 
-#[cfg(test)]
-mod conformance;
-mod enumerate;
-mod evaluate;
+mod cat;
 mod machine;
-mod search;
-mod state;
-mod trace;
 
-pub use evaluate::confirm;
-pub use trace::{MachineEvent, TraceStep, replay, run_trace};
+pub use cat::evaluate::confirm;
+pub use machine::trace::{MachineEvent, TraceStep, replay, run_trace};
 
 use super::events::{Events, Execution, Goal};
 use crate::model::ModelKind;
@@ -118,8 +112,8 @@ pub fn has_machine(events: &Events, rules: &Rules) -> bool {
 
 pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Exploration> {
     let exploration = match &rules.kind {
-        ModelKind::Cat(graph) => enumerate::explore(events, rules, graph, options),
-        ModelKind::ObservationOrder => search::explore(events, rules, options),
+        ModelKind::Cat(graph) => cat::enumerate::explore(events, rules, graph, options),
+        ModelKind::ObservationOrder => machine::search::explore(events, rules, options),
     }?;
     log::info!(
         "{}: the explicit engine visited {} states",

@@ -2,7 +2,12 @@
 //! `models/machines.eventb` defines the same events for the prover, and a test holds each step
 //! taken here against them.
 
-use super::state::{Field, Layout, Packed};
+#[cfg(test)]
+mod conformance;
+pub mod search;
+mod state;
+pub mod trace;
+
 use crate::engines::events::LocationId;
 use crate::engines::events::{EventId, Events, Execution, Kind, Link, Node, Point, Term};
 use crate::model::RuleSet;
@@ -11,6 +16,7 @@ use crate::program::hsa::{ACQUIRE, RELEASE};
 use crate::program::{Expr, LinkKind, Op, ThreadId};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
+use state::{Field, Layout, Packed};
 use std::ops::Range;
 use std::rc::Rc;
 

@@ -1,6 +1,6 @@
 //! Runs of the machine as traces of the paper's events.
 
-use super::machine::{Machine, Move, State};
+use super::{Machine, Move, State};
 use crate::engines::events::{Events, Execution, Kind, Point};
 use crate::model::observation::Rule;
 use crate::model::{RuleSet, Rules};

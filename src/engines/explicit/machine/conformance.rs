@@ -1,7 +1,7 @@
 //! Holds the machine that runs against the machine that is proved. In every state on the way to
 //! an execution, both must enable the same events, and each step must leave both with the same `lov`.
 
-use super::machine::{Machine, Move, State};
+use super::{Machine, Move, State};
 use super::{search, trace};
 use crate::engines::events::{Events, Execution, Kind, Point};
 use crate::program::LinkKind;
@@ -280,7 +280,7 @@ fn the_suite_steps_as_the_proved_events_do() {
 #[test]
 fn the_papers_test_steps_as_the_proved_events_do() {
     let development = Development::built_in().unwrap();
-    let text = include_str!("../../../litmus/paper.litmus");
+    let text = include_str!("../../../../litmus/paper.litmus");
     assert_eq!(conform(&development, text, ("hsa-obs", "HSAM5"), 300).len(), 8);
 }
 

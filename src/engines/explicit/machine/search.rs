@@ -4,9 +4,9 @@
 //! rearranged to make that move first, and then reads the same stores and ends in the same state.
 //! No run has a cycle, so no move is put off for ever.
 
-use super::machine::{Machine, Move, State};
-use super::{Exploration, Options};
+use super::{Machine, Move, State};
 use crate::engines::events::{EventId, Events, Point};
+use crate::engines::explicit::{Exploration, Options};
 use crate::model::Rules;
 use crate::model::observation::Rule;
 use crate::support::error::{Error, Result};

@@ -3,8 +3,8 @@
 //! soon as it breaks a rule or contradicts its path.
 
 use super::evaluate::{Choices, Evaluator};
-use super::{Exploration, Options};
 use crate::engines::events::{EventId, Events, Execution, Node, Term};
+use crate::engines::explicit::{Exploration, Options};
 use crate::model::Rules;
 use crate::model::cat::Graph;
 use crate::program::BinaryOp;

@@ -1,0 +1,4 @@
+//! The search under a cat model.
+
+pub mod enumerate;
+pub mod evaluate;
