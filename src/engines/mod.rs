@@ -1,4 +1,4 @@
-//! The two engines that decide a test, and the events that both work on.
+//! The two engines that decide a test, and the symbolic events that the solver works on.
 
 pub mod events;
 pub mod explicit;

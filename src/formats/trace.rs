@@ -1,7 +1,7 @@
 //! Traces as `generate` stores them: the machine's events by name, in JSON.
 
 use crate::engines::events::{EventId, Events, Point};
-use crate::engines::explicit::{MachineEvent, TraceStep};
+use crate::engines::explicit::MachineEvent;
 use crate::model::Rules;
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
@@ -12,6 +12,13 @@ use std::sync::Arc;
 const FORMAT: u64 = 1;
 
 pub const COVER_EVENT: &str = "CoverRegisterValues";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TraceStep {
+    pub event: MachineEvent,
+    /// The instruction, and the master that issues or observes it.
+    pub point: Point,
+}
 
 /// The paper's name for an instruction: `I23` is the third of `P2`.
 pub fn instruction_name(events: &Events, event: EventId) -> String {

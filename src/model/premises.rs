@@ -103,6 +103,15 @@ impl Rules {
             }
     }
 
+    /// Whether a store can be dropped as a silent one is, if it repeats the last store of its thread
+    /// to a location that no other thread stores to.
+    pub fn can_drop_repeated_stores(&self) -> bool {
+        match &self.kind {
+            ModelKind::Cat(graph) => graph.keeps_own_stores_in_order(self.active),
+            ModelKind::ObservationOrder => Rule::PoLoc.is_in(self.active),
+        }
+    }
+
     /// Whether no execution of this test raises `flag`, by the kinds of its events alone.
     pub fn never_raises(&self, program: &Program, flag: Flag) -> bool {
         let ModelKind::Cat(graph) = &self.kind else { return false };

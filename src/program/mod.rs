@@ -51,6 +51,7 @@ pub struct Thread {
     pub code: Vec<Instruction>,
     /// Outer loops before inner ones. Empty until the passes have run.
     pub loops: Vec<Loop>,
+    pub retests: Vec<Retest>,
     /// In a test with `assert`: the register that takes the line of an assertion that fails, after
     /// which the thread ends. A bad address gives it minus its line. Else it stays 0.
     pub failure: Option<RegisterId>,
@@ -60,6 +61,16 @@ impl Thread {
     pub fn body(&self, of: &Loop) -> &[Instruction] {
         &self.code[of.head..=of.end]
     }
+}
+
+/// A loop's test that is lowered twice: before the loop, and at its foot. What follows is the same
+/// from either start.
+#[derive(Clone, Copy, Debug)]
+pub struct Retest {
+    pub first: usize,
+    pub again: usize,
+    /// The jump back, after the second.
+    pub jump: usize,
 }
 
 #[derive(Clone, Debug)]

@@ -1,7 +1,7 @@
 //! Coverage tables, suite summaries and traces, as text, JSON and HTML.
 
 use super::{count, html, json, listing, reason_panels, text};
-use crate::engines::explicit::TraceStep;
+use crate::formats::trace::TraceStep;
 use crate::formats::trace::{COVER_EVENT, instruction_name};
 use crate::program::Value;
 use crate::queries::check::Verdict;

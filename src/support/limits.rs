@@ -29,6 +29,9 @@ pub const LOOP_SEARCH: Duration = Duration::from_secs(2 * SLOWNESS);
 pub const RAISING: Duration = Duration::from_secs(5 * SLOWNESS);
 pub const RAISING_TO_END: Duration = Duration::from_secs(2 * SLOWNESS);
 
+/// The time that the explicit engine gives a test with loops under a second model, for a warning.
+pub const SECOND_OPINION: Duration = Duration::from_millis(250 * SLOWNESS);
+
 /// The moment at which work on one test must stop.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Deadline(Option<(Instant, Duration)>);

@@ -2,14 +2,14 @@
 
 use super::random::{self, Action};
 use super::{model, problem, seeded, states, suite};
-use crate::engines::explicit;
+use crate::engines::explicit::{self, Sought};
 use crate::model::Model;
 use crate::model::observation::RULES;
 use crate::queries::check;
 use crate::queries::crosscheck;
 use crate::queries::problem::Problem;
-use crate::queries::witness;
-use crate::support::limits::{Deadline, WORKING_BYTES};
+use crate::queries::witness::replay::Replay;
+use crate::support::limits::WORKING_BYTES;
 use proptest::prelude::*;
 
 pub fn assert_agreement(text: &str, model: &Model) {
@@ -37,17 +37,8 @@ fn some_rules() -> impl Strategy<Value = Vec<&'static str>> {
 }
 
 fn explore(problem: &Problem, reduce: bool, memory: usize) -> crate::Result<explicit::Exploration> {
-    explicit::explore(
-        &problem.events,
-        &problem.rules,
-        explicit::Options {
-            deadline: Deadline::default(),
-            reduce,
-            enough: None,
-            flags: &[],
-            memory,
-        },
-    )
+    let options = explicit::Options { reduce, memory, ..problem.explicit_options(Sought::States) };
+    explicit::explore(&problem.prepared, &problem.rules, options)
 }
 
 /// Recursion and choices under `\`, in a check that must be non-empty, and in flags.
@@ -170,7 +161,7 @@ fn a_tampered_witness_is_rejected() {
             .find(&weak.goal(&weak.program.condition.outcome()), weak.rules.active)
             .unwrap()
             .unwrap();
-        assert_eq!(witness::audit(&weak, &stale), Ok(()));
-        assert!(witness::audit(&problem(text, &model(name)), &stale).is_err());
+        assert!(Replay::new(&weak, &stale, &[]).is_ok());
+        assert!(Replay::new(&problem(text, &model(name)), &stale, &[]).is_err());
     }
 }

@@ -120,6 +120,7 @@ impl Builder {
             registers: Vec::new(),
             code: Vec::new(),
             loops: Vec::new(),
+            retests: Vec::new(),
             failure: None,
         });
         Ok(())
@@ -226,6 +227,10 @@ impl Builder {
 
     pub fn here(&self) -> usize {
         self.program.threads[self.thread].code.len()
+    }
+
+    pub fn note_retest(&mut self, retest: Retest) {
+        self.program.threads[self.thread].retests.push(retest);
     }
 
     pub fn emit(&mut self, op: Op) {

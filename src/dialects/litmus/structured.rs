@@ -155,12 +155,9 @@ pub trait Structured {
                 }
                 self.builder().land(skip);
             }
-            // Testing at the foot leaves a spin loop's registers dead at its head.
             Statement::While(test, body) => {
                 self.builder().statement(Span::new(start, test.span.end))?;
-                let skip = self.branch_unless(test)?;
-                self.repeat(body, None, Some(test))?;
-                self.builder().land(skip);
+                self.repeat_while(body, None, test)?;
             }
             Statement::DoWhile(body, test) => {
                 self.builder().statement(Span::new(start, start))?;
@@ -174,11 +171,10 @@ pub trait Structured {
                         Some(declaration) => this.simple(declaration)?,
                         None => {}
                     }
-                    let skip =
-                        header.test.as_ref().map(|test| this.branch_unless(test)).transpose()?;
-                    this.repeat(body, header.step.as_ref(), header.test.as_ref())?;
-                    skip.into_iter().for_each(|skip| this.builder().land(skip));
-                    Ok(())
+                    match &header.test {
+                        Some(test) => this.repeat_while(body, header.step.as_ref(), test),
+                        None => this.repeat(body, header.step.as_ref(), None).map(drop),
+                    }
                 })?;
             }
             Statement::Break | Statement::Continue => {
@@ -209,13 +205,31 @@ pub trait Structured {
         Ok(self.builder().branch(test.equals_zero()))
     }
 
-    /// Lowers `body` and then `step`, again for as long as `test` holds after them.
+    /// As [`Self::repeat`], if `test` holds to begin with. Testing at the foot leaves a spin loop's
+    /// registers dead at its head.
+    fn repeat_while(
+        &mut self,
+        body: &[Tree<Statement>],
+        step: Option<&Tree<Expr>>,
+        test: &Tree<Expr>,
+    ) -> Result<()> {
+        let first = self.builder().here();
+        let skip = self.branch_unless(test)?;
+        let again = self.repeat(body, step, Some(test))?;
+        let b = self.builder();
+        b.note_retest(program::Retest { first, again, jump: b.here() - 1 });
+        b.land(skip);
+        Ok(())
+    }
+
+    /// Lowers `body` and then `step`, again for as long as `test` holds after them. Gives the place
+    /// at which that test starts.
     fn repeat(
         &mut self,
         body: &[Tree<Statement>],
         step: Option<&Tree<Expr>>,
         test: Option<&Tree<Expr>>,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         let b = self.builder();
         let (head, header) = (b.here(), b.span);
         b.open_loops.push(Default::default());
@@ -223,12 +237,13 @@ pub trait Structured {
         let exits = self.builder().open_loops.pop().unwrap_or_default();
         exits.continues.into_iter().for_each(|jump| self.builder().land(jump));
         step.map(|step| self.condition(step)).transpose()?;
+        let foot = self.builder().here();
         let again = test.map_or(Ok(program::Expr::TRUE), |test| self.condition(test))?;
         let b = self.builder();
         b.span = test.map_or(header, |test| test.span);
         let back = b.branch(again);
         b.aim(back, head);
         exits.breaks.into_iter().for_each(|jump| b.land(jump));
-        Ok(())
+        Ok(foot)
     }
 }

@@ -272,7 +272,11 @@ impl<'a> Emitter<'a> {
                 let is_zero = path.test(terms, &divisor.clone().equals_zero()).value;
                 let when = terms.and(path.guard, is_zero);
                 if when != Term::FALSE {
-                    self.events.divisions.push(Stop { when, span: self.at.span });
+                    self.events.divisions.push(Stop {
+                        when,
+                        thread: self.thread,
+                        span: self.at.span,
+                    });
                 }
             }
             Op::Assign { to, value } => {

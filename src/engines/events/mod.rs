@@ -24,6 +24,7 @@ mod values;
 mod walk;
 
 pub use cycle::{Basis, Case, Edge, Literal, Premise};
+pub use emit::blank;
 pub use execution::{Atom, Execution, Fact, Goal, Point};
 pub use fault::{Cause, Fault};
 pub use layout::Location;
@@ -149,6 +150,7 @@ pub struct Link {
 #[derive(Clone, Copy, Debug)]
 pub struct Stop {
     pub when: Term,
+    pub thread: ThreadId,
     pub span: Span,
 }
 
@@ -230,6 +232,23 @@ impl Events {
 
     pub fn in_program_order(&self, a: EventId, b: EventId) -> bool {
         a < b && self.in_same_thread(a, b) && !self.unsequenced.contains(&(a, b))
+    }
+
+    /// Whether the paper's machine, which issues a thread's events in the order of their numbers,
+    /// loses nothing by that: no fence and no wait for a load holds up what is not after it.
+    pub fn issue_in_order(&self) -> bool {
+        let awaited = |event: EventId| {
+            let holds_up = move |link: &&Link| {
+                link.to == event
+                    && !link.kind.is_rmw()
+                    && !matches!(link.kind, LinkKind::Data | LinkKind::PickData)
+            };
+            self.links.iter().filter(holds_up).map(|link| link.from)
+        };
+        self.unsequenced.iter().all(|&(a, b)| {
+            [a, b].iter().all(|&event| self[event].kind != Kind::Fence)
+                && awaited(a).all(|load| awaited(b).any(|other| other == load))
+        })
     }
 
     /// The stores that may be to `location`, the initial one first.

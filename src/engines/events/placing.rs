@@ -38,7 +38,7 @@ pub fn place(events: &mut Events, layout: Layout, options: Unrolling) -> Result<
 }
 
 /// The initial stores to one element count as one access, but only in name.
-fn initialise(events: &mut Events) {
+pub fn initialise(events: &mut Events) {
     let Events { all, terms, program, locations, .. } = events;
     let element = |location: &Location| {
         (location.object, program.objects[location.object].elements_over(&location.range()).start)

@@ -13,6 +13,14 @@ impl Events {
         lay_out(program, options, |program, locations| unroll(program, locations, options, None))
     }
 
+    /// With an initial store for each of `locations`, and no other event.
+    pub fn of_memory(program: &Arc<Program>, locations: Vec<Location>, sizes: Vec<u64>) -> Events {
+        let blank = Events::blank(program, locations.len());
+        let mut events = Events { locations, sizes, ..blank };
+        placing::initialise(&mut events);
+        events
+    }
+
     /// With places for so many initial stores.
     fn blank(program: &Arc<Program>, locations: usize) -> Events {
         Events {

@@ -61,6 +61,13 @@ impl Graph {
             && broken.all(|pattern| pattern.under(self).is_forbidden(rules))
     }
 
+    /// Whether `rules` put a thread's stores to one location in coherence order.
+    pub fn keeps_own_stores_in_order(&self, rules: RuleSet) -> bool {
+        let events = vec![Known::store(Place::Own(0)), Known::store(Place::Own(1))];
+        let reversed = Pattern { events, coherence: vec![1, 0], ..Default::default() };
+        self.keeps_updates_adjacent(&[], rules) && reversed.under(self).is_forbidden(rules)
+    }
+
     /// By node: it has every pair of `co` and of `rf`.
     fn having_co_and_rf(&self) -> Vec<bool> {
         let store = Known::store(Place::Anywhere);

@@ -7,6 +7,7 @@ use crate::program::variant;
 use crate::queries::check;
 use crate::queries::problem::{Engine, Problem};
 use crate::support::error::Result;
+use crate::support::limits;
 use crate::support::relation::Relation;
 use itertools::Itertools;
 use std::sync::LazyLock;
@@ -71,14 +72,17 @@ pub fn iso_rules(problem: &Problem) -> Result<Option<Rules>> {
 }
 
 fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Problem, Findings)> {
-    let other = problem.under(rules)?;
-    let findings = match check::find(&other, extent) {
-        // The explicit engine cannot guess a value out of thin air, but the warning is still due.
-        Err(error) if error.is_undecided() && problem.budget.options.engine == Engine::Explicit => {
-            check::solve(&other, &mut other.solver()?, extent)?
-        }
-        found => found?,
-    };
+    let mut other = problem.under(rules)?;
+    let is_explicit = problem.budget.options.engine == Engine::Explicit;
+    // Where a model allows values out of thin air, guesses can take a loop anywhere.
+    if is_explicit && other.rules.is_built_in("c20") && !other.events.overruns.is_empty() {
+        other.budget.deadline = other.budget.deadline.within(limits::SECOND_OPINION);
+    }
+    let mut findings = check::find(&other, extent)?;
+    // The explicit engine cannot guess such a value, but the warning is still due.
+    if is_explicit && findings.doubt.is_some() {
+        findings = check::solve(&other, &mut other.solver()?, extent)?;
+    }
     Ok((other, findings))
 }
 

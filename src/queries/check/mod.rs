@@ -5,12 +5,17 @@ mod bad_address;
 pub mod loop_bound;
 pub mod past_bound;
 pub mod raising;
+pub mod searched;
 
 pub use bad_address::require_sound;
 pub use raising::{settle, settled};
+pub use searched::search;
 
 use super::problem::{Engine, Problem, stage};
-use crate::engines::events::{Execution, Term};
+use super::witness::example::Example;
+use super::witness::replay::Replay;
+use crate::engines::events::Term;
+use crate::engines::explicit::Sought;
 use crate::engines::smt::Solver;
 use crate::model::Flag;
 use crate::program::{Observable, Prop, State};
@@ -45,9 +50,9 @@ impl std::fmt::Display for Verdict {
 #[derive(Debug, Default)]
 pub struct Findings {
     /// Every final state if they were asked for, else one that meets the outcome.
-    pub states: BTreeMap<State, Option<Execution>>,
+    pub states: BTreeMap<State, Option<Example>>,
     /// An execution for each flag that is raised.
-    pub flags: BTreeMap<Flag, Execution>,
+    pub flags: BTreeMap<Flag, Example>,
     /// Why there may be more states or flags.
     pub doubt: Option<String>,
     /// Why there may be more flags, though there are no more states.
@@ -73,7 +78,7 @@ pub enum Extent {
 
 impl Findings {
     /// A state that meets the test's outcome.
-    pub fn reaching(&self, problem: &Problem) -> Option<(&State, &Option<Execution>)> {
+    pub fn reaching(&self, problem: &Problem) -> Option<(&State, &Option<Example>)> {
         let outcome = problem.program.condition.outcome();
         self.states.iter().find(|(state, _)| outcome.holds_in(&problem.program, state))
     }
@@ -154,10 +159,13 @@ pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
         && match problem.budget.options.engine {
             Engine::Smt => {
                 problem.solver()?.find(&problem.events.counted(), problem.rules.active)?.is_none()
+                    && !loop_bound::may_hide(problem, &Prop::TRUE, problem.rules.active)?
             }
-            Engine::Explicit => problem.explore(Some(&Prop::TRUE))?.states.is_empty(),
-        }
-        && !loop_bound::may_hide(problem, &Prop::TRUE, problem.rules.active)?;
+            Engine::Explicit => {
+                let found = problem.explore(Sought::AnyState)?;
+                found.states.is_empty() && found.doubt.is_none()
+            }
+        };
     let fails = if filtered { "ends and passes the filter" } else { "ends" };
     Ok(vacuous.then(|| format!("no execution of this test {fails}, so every outcome is forbidden")))
 }
@@ -210,34 +218,25 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
         if extent == Extent::Outcome {
             let witness =
                 solver.find(&problem.goal(&problem.program.condition.outcome()), active)?;
-            findings.states.extend(witness.map(|witness| (witness.state(events), Some(witness))));
+            if let Some(witness) = witness {
+                Replay::required(problem, &witness, &[])?;
+                findings.states.insert(witness.state(events), Some(Example::Solved(witness)));
+            }
         } else {
             let keep = |state, execution| {
-                drop(
-                    findings
-                        .states
-                        .insert(state, (extent == Extent::Witnesses).then_some(execution)),
-                )
+                drop(findings.states.insert(
+                    state,
+                    (extent == Extent::Witnesses).then_some(Example::Solved(execution)),
+                ))
             };
             solver.states(&events.counted(), active, keep)?;
         }
         for (flag, goal) in &problem.flag_goals() {
-            let raising = solver.find(goal, problem.rules.raising(*flag))?;
-            findings.flags.extend(raising.map(|execution| (*flag, execution)));
+            if let Some(witness) = solver.find(goal, problem.rules.raising(*flag))? {
+                Replay::required(problem, &witness, &[])?.raising(*flag)?;
+                findings.flags.insert(*flag, Example::Solved(witness));
+            }
         }
         look_past_bound(problem, findings, extent)
     })
-}
-
-pub fn search(problem: &Problem, extent: Extent) -> Result<Findings> {
-    let outcome = problem.program.condition.outcome();
-    let found = problem.explore((extent == Extent::Outcome).then_some(&outcome))?;
-    if let Some(execution) =
-        found.fault.as_ref().filter(|found| !bad_address::is_outcome(problem, found))
-    {
-        return Err(bad_address::refusal(problem, execution));
-    }
-    let states =
-        found.states.into_iter().map(|(state, execution)| (state, Some(execution))).collect();
-    look_past_bound(problem, Findings { states, flags: found.flags, ..Default::default() }, extent)
 }

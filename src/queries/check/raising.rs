@@ -1,9 +1,9 @@
 //! Raises the bounds of the loops that leave an answer open.
 
-use super::{Extent, Findings, Verdict, find};
+use super::{Extent, Findings, Verdict, search};
 use crate::engines::events::Term;
 use crate::program::LoopId;
-use crate::queries::problem::{Budget, Problem};
+use crate::queries::problem::{Budget, Engine, Problem};
 use crate::support::error::Result;
 use crate::support::limits;
 use itertools::Itertools;
@@ -89,10 +89,22 @@ fn progress(problem: &Problem, findings: &Findings) -> impl Ord + use<> {
     (is_decided, findings.doubt.is_none(), findings.any_doubt().is_none(), findings.flags.len())
 }
 
-/// As [`find`], with the lowest bounds that settle as much as any that were tried.
+fn solve(problem: &Problem, extent: Extent) -> Result<Findings> {
+    super::solve(problem, &mut problem.solver()?, extent)
+}
+
+/// Asks the chosen engine. The explicit one raises bounds of its own.
 pub fn settle(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
+    match problem.budget.options.engine {
+        Engine::Smt => solve_raising(problem, extent),
+        Engine::Explicit => search(&problem, extent).map(|findings| (problem, findings)),
+    }
+}
+
+/// Asks the solver, with the lowest bounds that settle as much as any that were tried.
+pub fn solve_raising(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
     let (problem, findings) = counted_out(problem, extent)?;
-    let findings = findings.map_or_else(|| find(&problem, extent), Ok)?;
+    let findings = findings.map_or_else(|| solve(&problem, extent), Ok)?;
     raise(problem, findings, extent)
 }
 
@@ -105,7 +117,7 @@ fn counted_out(problem: Problem, extent: Extent) -> Result<(Problem, Option<Find
     let cut = events.overruns.iter().map(|overrun| overrun.of).unique();
     let cut = cut.filter(|&of| events.ends[of.0] == Term::FALSE && count(&problem, of).is_some());
     let found =
-        raising.attempt(&problem, &cut.collect_vec(), HIGHEST, |raised| find(raised, extent))?;
+        raising.attempt(&problem, &cut.collect_vec(), HIGHEST, |raised| solve(raised, extent))?;
     Ok(match found {
         Some((raised, findings)) => (raised, Some(findings)),
         None => (problem.given(raising.own), None),
@@ -124,7 +136,7 @@ fn raise(problem: Problem, findings: Findings, extent: Extent) -> Result<(Proble
         let is_seeking = extent == Extent::Outcome && findings.verdict(problem) == Verdict::Unknown;
         let highest = if is_seeking || doubt.may_be_covered() { HIGHEST } else { MODEST };
         let Some(next) =
-            raising.attempt(problem, &doubt.loops, highest, |raised| find(raised, extent))?
+            raising.attempt(problem, &doubt.loops, highest, |raised| solve(raised, extent))?
         else {
             break;
         };
@@ -142,13 +154,13 @@ fn raise(problem: Problem, findings: Findings, extent: Extent) -> Result<(Proble
     Ok((problem, findings))
 }
 
-/// The test with the bounds of [`settle`], for a query that then does its own work.
+/// The test with the bounds of [`solve_raising`], for a query that then does its own work.
 pub fn settled(problem: Problem, extent: Extent) -> Result<Problem> {
     if !problem.budget.options.raise_unroll || problem.events.overruns.is_empty() {
         return Ok(problem);
     }
     let (problem, findings) = counted_out(problem, extent)?;
-    let findings = findings.map_or_else(|| find(&problem, extent), Ok);
+    let findings = findings.map_or_else(|| solve(&problem, extent), Ok);
     match problem.budget.deadline.tolerate(findings)? {
         Some(findings) => Ok(raise(problem, findings, extent)?.0),
         None => Ok(problem),

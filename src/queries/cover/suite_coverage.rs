@@ -1,13 +1,14 @@
 //! `cover` on a suite: which of the machine's events it fires, and which rules it tests.
 
 use crate::engines::events::{Goal, Kind};
-use crate::engines::explicit::{self, MachineEvent};
+use crate::engines::explicit::MachineEvent;
 use crate::engines::smt::{Chooser, afresh};
 use crate::program::{Prop, hsa};
 use crate::queries::check;
 use crate::queries::check::loop_bound;
 use crate::queries::explain;
 use crate::queries::problem::Problem;
+use crate::queries::witness::replay::Replay;
 use crate::support::error::{Error, Result, suggestion};
 use crate::support::limits::Deadline;
 use itertools::Itertools;
@@ -121,8 +122,7 @@ pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
         if let Some(execution) =
             solver.find(&events.counted().and(fires(problem, event)), active)?
         {
-            let trace =
-                explicit::replay(events, &problem.rules, &execution).map_err(Error::internal)?;
+            let trace = Replay::required(problem, &execution, &[])?.trace()?;
             items.insert(
                 trace
                     .iter()

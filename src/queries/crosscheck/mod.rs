@@ -3,9 +3,11 @@
 use super::check::{self, Extent, Findings};
 use super::explain::{self, Reason};
 use super::problem::Problem;
-use super::witness::{self, Witness};
-use crate::engines::explicit::{self, TraceStep};
+use super::witness::Witness;
+use super::witness::example::Example;
+use super::witness::replay::{self, Replay};
 use crate::formats::log::Log;
+use crate::formats::trace::TraceStep;
 use crate::program::{Prop, State, Value};
 use crate::support::error::Result;
 use itertools::Itertools;
@@ -63,8 +65,8 @@ fn differences(
     for (holder, problem, own, other) in
         [("smt", solver, solved, searched), ("explicit", machine, searched, solved)]
     {
-        let mut report = |execution, summary| {
-            let witness = Witness::new(problem, execution);
+        let mut report = |example: &Example, summary| {
+            let witness = example.show(problem, Witness::new);
             differences.push(Difference {
                 holder,
                 state: witness.state.clone(),
@@ -75,9 +77,17 @@ fn differences(
         for (state, execution) in
             own.states.iter().filter_map(|(state, execution)| Some((state, execution.as_ref()?)))
         {
-            if !other.states.contains_key(state) {
+            let replay = |test: &Problem, execution: &_| {
+                Replay::new(
+                    &test.with_events(machine.rules.clone(), test.events.clone()),
+                    execution,
+                    &[],
+                )
+                .map(drop)
+            };
+            if !other.states.contains_key(state) && other.doubt.is_none() {
                 report(execution, format!("only the {holder} engine has this state"));
-            } else if let Err(fault) = witness::audit(machine, execution) {
+            } else if let Err(fault) = execution.show(problem, replay) {
                 report(
                     execution,
                     format!(
@@ -86,8 +96,10 @@ fn differences(
                 );
             }
         }
-        for (&flag, execution) in
-            own.flags.iter().filter(|(flag, _)| !other.flags.contains_key(flag))
+        for (&flag, execution) in own
+            .flags
+            .iter()
+            .filter(|(flag, _)| !other.flags.contains_key(flag) && other.any_doubt().is_none())
         {
             report(
                 execution,
@@ -96,14 +108,6 @@ fn differences(
                     problem.rules.flag_name(flag)
                 ),
             );
-        }
-        if own.doubt.is_some() && other.doubt.is_none() {
-            differences.push(Difference {
-                holder,
-                state: Vec::new(),
-                summary: format!("only the {holder} engine reaches the loop bound"),
-                reason: None,
-            });
         }
     }
     differences
@@ -201,17 +205,12 @@ pub fn log(test: &Problem, log: &Log) -> Result<Agreement> {
 
 /// A stored trace must run on the machine and reach the test's outcome.
 pub fn trace(problem: &Problem, steps: &[TraceStep]) -> Result<Agreement> {
-    let (state, fault) = match explicit::run_trace(&problem.events, &problem.rules, steps)? {
-        Ok(end)
-            if end.meets(
-                &problem.events,
-                &problem.events.reaches(&problem.program.condition.outcome()),
-            ) =>
-        {
-            (Vec::new(), None)
-        }
+    let program = &*problem.prepared;
+    let reaches = |state: &State| program.condition.outcome().holds_in(program, state);
+    let (state, fault) = match replay::run_trace(problem, steps)? {
+        Ok(end) if end.counts(program) && reaches(&end.state(program)) => (Vec::new(), None),
         Ok(end) => (
-            problem.program.named(&end.state(&problem.events)),
+            program.named(&end.state(program)),
             Some("the trace ends in this state, which is not the test's outcome".to_owned()),
         ),
         Err(fault) => (Vec::new(), Some(format!("the trace does not replay: {fault}"))),

@@ -6,7 +6,7 @@ mod wording;
 
 use super::check::{Extent, Findings, RaisedFlag, Verdict};
 use super::problem::{Engine, Problem, Unbounded, stage};
-use crate::engines::events::{Goal, Term};
+use crate::engines::events::{Execution, Goal, Term};
 use crate::engines::smt::Solver;
 use crate::model::RuleSet;
 use crate::program::{BinaryOp, Comparison, Operand, Prop};
@@ -60,6 +60,14 @@ impl Reason {
     }
 }
 
+fn up_to_its_fault(problem: &Problem, execution: &Execution) -> Result<Witness> {
+    let witness = witness::checked(problem, execution)?;
+    Ok(match problem.events.faulting(execution).next() {
+        Some(access) => witness.ending_at(&problem.events, execution, access),
+        None => witness,
+    })
+}
+
 pub fn explain(problem: &Problem) -> Result<Explained> {
     let mut solver = problem.solver()?;
     let findings: Findings = match problem.budget.options.engine {
@@ -68,12 +76,8 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
     }?;
     stage(&problem.program.name, "explaining", || {
         let reason = match (findings.reaching(problem), &findings.doubt) {
-            (Some((_, Some(execution))), _) => {
-                let witness = witness::checked(problem, execution)?;
-                Reason::Allowed(match problem.events.faulting(execution).next() {
-                    Some(access) => witness.ending_at(&problem.events, execution, access),
-                    None => witness,
-                })
+            (Some((_, Some(example))), _) => {
+                Reason::Allowed(example.show(problem, up_to_its_fault)?)
             }
             (_, Some(cause)) => Reason::Unknown(cause.clone()),
             _ => Reason::Forbidden(refute(
@@ -85,7 +89,7 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
         let races = findings
             .flags
             .iter()
-            .map(|(&flag, execution)| race::explain_flag(problem, &mut solver, flag, execution))
+            .map(|(&flag, example)| race::explain_flag(problem, &mut solver, flag, example))
             .try_collect()?;
         let assumptions = assumptions::warnings(problem, &findings, Extent::Outcome)?;
         let termination = termination::decide(problem)?;

@@ -1,16 +1,17 @@
 //! Why a flag is raised. For a race: the two accesses, and what fails to order them.
 
 use crate::engines::events::{EventId, Events, Execution, Goal, Kind, Stop};
-use crate::engines::explicit;
 use crate::engines::smt::Solver;
 use crate::model::Flag;
 use crate::program::Orders;
 use crate::program::hsa;
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
+use crate::queries::witness::example::Example;
 use crate::queries::witness::line::Line;
+use crate::queries::witness::replay::Replay;
 use crate::queries::witness::{self, Witness, bytes};
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::relation::Relation;
 use itertools::Itertools;
 
@@ -44,21 +45,13 @@ fn division_by_zero(problem: &Problem, execution: &Execution) -> Result<Race> {
     })
 }
 
-pub fn explain_flag(
+/// An execution with `flag` that says more than `found` does.
+fn most_telling(
     problem: &Problem,
     solver: &mut Solver,
     flag: Flag,
     found: &Execution,
-) -> Result<Race> {
-    let number = match flag {
-        Flag::Model(number) => number,
-        Flag::DivisionByZero => return division_by_zero(problem, found),
-        Flag::FailedAssertion => {
-            let witness = witness::checked(problem, found)?;
-            let (flag, why) = (problem.rules.flag_name(flag), witness.failures.clone());
-            return Ok(Race { flag, is_race: false, events: Vec::new(), why, witness });
-        }
-    };
+) -> Result<Execution> {
     let events = &problem.events;
     let is_race = problem.rules.is_race(flag);
     let orders = problem.program.dialect.orders;
@@ -83,22 +76,48 @@ pub fn explain_flag(
             (goal, execution) = (better, found);
         }
     }
-    let raised = explicit::confirm(events, &problem.rules, &execution)
-        .and_then(|flags| flags.into_iter().find(|raised| raised.0 == number));
-    let (_, pairs) =
-        raised.ok_or_else(|| Error::internal("a flagged execution failed its check"))?;
-    let diagnosis = Diagnosis::new(events, &execution);
+    Ok(execution)
+}
+
+pub fn explain_flag(
+    problem: &Problem,
+    solver: &mut Solver,
+    flag: Flag,
+    found: &Example,
+) -> Result<Race> {
+    match (flag, found) {
+        (Flag::Model(_), Example::Solved(found)) => {
+            describe(problem, &most_telling(problem, solver, flag, found)?, flag)
+        }
+        _ => found.show(problem, |problem, execution| describe(problem, execution, flag)),
+    }
+}
+
+fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race> {
+    match flag {
+        Flag::Model(_) => {}
+        Flag::DivisionByZero => return division_by_zero(problem, execution),
+        Flag::FailedAssertion => {
+            let witness = witness::checked(problem, execution)?;
+            let (flag, why) = (problem.rules.flag_name(flag), witness.failures.clone());
+            return Ok(Race { flag, is_race: false, events: Vec::new(), why, witness });
+        }
+    }
+    let (events, orders) = (&problem.events, problem.program.dialect.orders);
+    let is_race = problem.rules.is_race(flag);
+    let pairs = Replay::required(problem, execution, &[])?.raising(flag)?;
+    let diagnosis = Diagnosis::new(events, execution);
     let pair = pairs
-        .pairs()
+        .into_iter()
         .max_by_key(|&(a, b)| (diagnosis.chain(a, b).is_some(), std::cmp::Reverse((a, b))));
-    let mut witness = Witness::new(problem, &execution);
+    let mut witness = Witness::new(problem, execution);
     let label = if is_race { "race".to_owned() } else { problem.rules.flag_name(flag) };
     witness.diagram.arrows.extend(
         pair.filter(|(a, b)| a != b && !events.is_initial(*a.min(b))).map(|(from, to)| Arrow {
             from: events[from].whole.first,
             to: events[to].whole.first,
             label,
-            bytes: bytes::shared(events, &execution, &[(from, to)]),
+            bytes: bytes::shared(events, execution, &[(from, to)]),
             alarming: true,
         }),
     );
@@ -110,7 +129,7 @@ pub fn explain_flag(
             .into_iter()
             .flat_map(<[_; 2]>::from)
             .dedup()
-            .map(|event| Line::new(events, &execution, event, true))
+            .map(|event| Line::new(events, execution, event, true))
             .collect(),
         why: pair.filter(|(a, b)| is_race && a != b).zip(orders).map_or_else(
             Vec::new,

@@ -9,11 +9,12 @@ use super::crosscheck;
 use super::explain::Reason;
 use super::problem::Problem;
 use crate::dialects::rewrite;
-use crate::engines::explicit::{self, MachineEvent, TraceStep};
+use crate::engines::explicit::MachineEvent;
+use crate::formats::trace::TraceStep;
 use crate::model::Model;
 use crate::program::{Program, Quantifier};
 use crate::queries::cover::{self, suite_coverage};
-use crate::queries::witness;
+use crate::queries::witness::{self, replay::Replay};
 use crate::support::error::{Error, Result};
 use std::collections::BTreeSet;
 
@@ -110,9 +111,8 @@ pub fn generate(
             let name = format!("{}-{:0digits$}", stem(&problem.program), number + 1);
             let text = claiming(problem, &name, &point, &reason);
             let trace = (!problem.machine_events().is_empty())
-                .then(|| explicit::replay(&problem.events, &problem.rules, &execution))
-                .transpose()
-                .map_err(Error::internal)?;
+                .then(|| Replay::required(problem, &execution, &[])?.trace())
+                .transpose()?;
             let written = problem.rewritten(&name, &text, model)?;
             let replays = trace.as_ref().map_or(Ok(true), |trace| {
                 crosscheck::trace(&written, trace).map(|agreement| agreement.agree() == Some(true))

@@ -6,9 +6,10 @@ pub use unrollings::{Lapped, Unbounded};
 
 use crate::dialects;
 use crate::engines::events::{Events, Goal, Term, Turns, Unrolling};
-use crate::engines::explicit::{self, MachineEvent};
+use crate::engines::explicit::{self, MachineEvent, Sought};
 use crate::engines::smt::Solver;
 use crate::model::cat::Base;
+use crate::model::observation::Rule;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
 use crate::program::{Instruction, LoopId, Op, Program, Prop, variant};
@@ -64,8 +65,9 @@ impl Options {
 }
 
 pub struct Problem {
-    /// As it was read. `events` has it as the passes left it.
+    /// As it was read, and as the passes left it.
     pub program: Arc<Program>,
+    pub prepared: Arc<Program>,
     pub rules: Rules,
     pub events: Events,
     /// What the model ignores in this test.
@@ -136,17 +138,16 @@ impl Problem {
         budget: Budget,
     ) -> Result<Problem> {
         let unrolling = unrolling(&program, &rules, budget);
-        let program = Arc::new(program);
-        let events = stage(&program.name, "unrolling", || {
-            Events::new(prepared(&program, &rules), unrolling)
-        })?;
-        Ok(Problem { warnings, ..Problem::of(program, rules, events, budget) })
+        let (prepared, program) = (prepared(&program, &rules), Arc::new(program));
+        let events =
+            stage(&program.name, "unrolling", || Events::new(prepared.clone(), unrolling))?;
+        Ok(Problem { warnings, ..Problem::of([program, prepared], rules, events, budget) })
     }
 
     /// The same, with another deadline and none of what the old one may have cut short.
     pub fn given(self, budget: Budget) -> Problem {
-        let Problem { program, rules, events, warnings, patience, .. } = self;
-        Problem { warnings, patience, ..Problem::of(program, rules, events, budget) }
+        let Problem { program, prepared, rules, events, warnings, patience, .. } = self;
+        Problem { warnings, patience, ..Problem::of([program, prepared], rules, events, budget) }
     }
 
     pub fn bound(&self, of: LoopId) -> usize {
@@ -168,10 +169,21 @@ impl Problem {
         self.under(Model::built_in("sc")?.rules(self.program.dialect)?)
     }
 
-    fn of(program: Arc<Program>, rules: Rules, events: Events, budget: Budget) -> Problem {
+    /// The same test, with other events.
+    pub fn with_events(&self, rules: Rules, events: Events) -> Problem {
+        Problem::of([self.program.clone(), self.prepared.clone()], rules, events, self.budget)
+    }
+
+    fn of(
+        [program, prepared]: [Arc<Program>; 2],
+        rules: Rules,
+        events: Events,
+        budget: Budget,
+    ) -> Problem {
         let (warnings, tried, patience, unbounded, lapped) = Default::default();
         Problem {
             program,
+            prepared,
             rules,
             events,
             warnings,
@@ -190,18 +202,22 @@ impl Problem {
         })
     }
 
-    pub fn explore(&self, enough: Option<&Prop>) -> Result<explicit::Exploration> {
-        // Benchmarks measure what the reduction saves.
-        let reduce = std::env::var_os("FENCEPOST_NO_REDUCTION").is_none();
-        let options = explicit::Options {
+    pub fn explicit_options<'s>(&self, sought: Sought<'s>) -> explicit::Options<'s> {
+        explicit::Options {
+            sought,
+            bound: self.budget.options.unroll,
+            raises_bound: self.budget.options.raise_unroll,
+            // Benchmarks measure what the reduction saves.
+            reduce: std::env::var_os("FENCEPOST_NO_REDUCTION").is_none(),
+            drops_turns: true,
             deadline: self.budget.deadline,
-            reduce,
-            enough,
-            flags: &self.flag_goals(),
             memory: limits::WORKING_BYTES,
-        };
+        }
+    }
+
+    pub fn explore(&self, sought: Sought) -> Result<explicit::Exploration> {
         stage(&self.program.name, "searching", || {
-            explicit::explore(&self.events, &self.rules, options)
+            explicit::explore(&self.prepared, &self.rules, self.explicit_options(sought))
         })
     }
 
@@ -251,7 +267,10 @@ impl Problem {
 
     /// The machine's events, or none if the model has no machine.
     pub fn machine_events(&self) -> &'static [MachineEvent] {
-        if explicit::has_machine(&self.events, &self.rules) {
+        if self.rules.is_observation_order()
+            && Rule::PoDep.is_in(self.rules.active)
+            && self.events.issue_in_order()
+        {
             MachineEvent::all(self.rules.active)
         } else {
             &[]

@@ -78,7 +78,7 @@ impl Problem {
         };
         let rules = self.rules.weakened(&events.program, removal)?;
         let stuck = if is_endless { events.ways_to_be_stuck() } else { Vec::new() };
-        let problem = Problem::of(self.program.clone(), rules, events, self.budget);
+        let problem = self.with_events(rules, events);
         Some(Unbounded { problem, tidy, removal, stuck, was_quick: OnceLock::new() })
     }
 
@@ -94,7 +94,7 @@ impl Problem {
         let unrolling = Unrolling { turns, track_all: true, ..usual };
         let mut events = Events::new(self.events.program.clone(), unrolling).ok()?;
         let (waits, rounds) = (events.waits(), events.rounds());
-        let problem = Problem::of(self.program.clone(), self.rules.clone(), events, self.budget);
+        let problem = self.with_events(self.rules.clone(), events);
         Some(Lapped { problem, waits, rounds })
     }
 }

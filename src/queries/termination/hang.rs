@@ -1,11 +1,14 @@
 //! A run that never ends, in the test's own terms: who waits where, for what, and why in vain.
 
-use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck};
+use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck, Term};
+use crate::engines::explicit;
 use crate::program::LoopId;
 use crate::queries::problem::Problem;
+use crate::queries::witness::Witness;
+use crate::queries::witness::example::pin;
 use crate::queries::witness::line::Line;
-use crate::queries::witness::{self, Witness};
-use crate::support::error::Result;
+use crate::queries::witness::replay::Replay;
+use crate::support::error::{Error, Result};
 use itertools::Itertools;
 
 /// More values than this are not tried in a load's place.
@@ -35,6 +38,8 @@ struct Run<'r> {
     events: &'r Events,
     execution: &'r Execution,
     stuck: &'r [&'r Stuck],
+    /// The events are those of this one run, so nothing is known of what else could happen.
+    is_pinned: bool,
 }
 
 impl Run<'_> {
@@ -92,7 +97,7 @@ impl Run<'_> {
 
     /// The stores to `location` that do not happen, each with the reason.
     fn missing_stores(&self, location: LocationId) -> Vec<String> {
-        let Run { events, execution, stuck } = self;
+        let Run { events, execution, stuck, .. } = self;
         let site = |store: EventId| (events[store].thread, events[store].span);
         let (made, missing): (Vec<_>, Vec<_>) =
             events.stores_to(location).partition(|&store| execution.executes(events, store));
@@ -112,7 +117,7 @@ impl Run<'_> {
     }
 
     fn why_it_stays(&self, load: EventId) -> Vec<String> {
-        let Run { events, execution, stuck } = self;
+        let Run { events, execution, stuck, .. } = self;
         let Line { location: Some(name), loaded: Some(value), .. } = self.line(load) else {
             return Vec::new();
         };
@@ -132,6 +137,9 @@ impl Run<'_> {
             Some(store) => format!("{name} stays {value}, from {}", self.cite(store)),
             None => format!("{name} stays {value}, its initial value"),
         };
+        if self.is_pinned {
+            return vec![stays];
+        }
         let missing = self.missing_stores(location);
         let rest =
             if missing.is_empty() { vec!["no store to it is left to run".into()] } else { missing };
@@ -149,6 +157,9 @@ impl Run<'_> {
                 .map(|&event| self.line(event))
                 .map(|line| format!("{}  {}", line.id, line.text));
             (format!("{thread} goes round the loop at line {line} for ever"), round.collect())
+        } else if self.is_pinned {
+            let why = executed.iter().flat_map(|&event| self.why_it_stays(event)).unique();
+            (format!("{thread} waits for ever at line {line}"), why.collect())
         } else {
             let loads = executed.iter().copied().filter(|&event| events[event].reads());
             let (loads, wanted): (Vec<_>, Vec<_>) = loads
@@ -171,11 +182,38 @@ impl Run<'_> {
 }
 
 impl Hang {
-    pub fn new(problem: &Problem, execution: &Execution, stuck: &[&Stuck]) -> Result<Hang> {
-        let run = Run { events: &problem.events, execution, stuck };
+    fn of(problem: &Problem, run: Run) -> Result<Hang> {
+        let Run { execution, stuck, .. } = run;
+        if !Replay::required(problem, execution, stuck)?.hangs(problem) {
+            return Err(Error::internal("the explicit engine finds that a hang comes to an end"));
+        }
         let is_livelock =
             stuck.iter().flat_map(|way| run.executed(way)).any(|event| run.changes_memory(event));
         let waits = stuck.iter().map(|way| run.wait(way, is_livelock)).collect();
-        Ok(Hang { waits, is_livelock, witness: witness::checked(problem, execution)? })
+        Ok(Hang { waits, is_livelock, witness: Witness::new(problem, execution) })
+    }
+
+    pub fn new(problem: &Problem, execution: &Execution, stuck: &[&Stuck]) -> Result<Hang> {
+        Hang::of(problem, Run { events: &problem.events, execution, stuck, is_pinned: false })
+    }
+
+    /// One that the explicit engine has found.
+    pub fn searched(problem: &Problem, hang: &explicit::Hang) -> Result<Hang> {
+        let (pinned, execution) = pin(problem, &hang.run);
+        let events = &pinned.events;
+        let way = |&(id, first): &(usize, usize)| {
+            let (thread, stop) = (&events.program.threads[id], hang.run.threads.0[id].stop()?);
+            let start = |thread| events.all.partition_point(|event| event.thread < Some(thread));
+            Some(Stuck {
+                of: (id, thread.loops.iter().position(|each| each.head == stop.head)?),
+                span: thread.code[stop.jump].span,
+                events: start(id) + first..start(id + 1),
+                goes_back: Term::TRUE,
+                when: Term::TRUE,
+            })
+        };
+        let ways = hang.rounds.iter().filter_map(way).collect_vec();
+        let stuck = &ways.iter().collect_vec();
+        Hang::of(&pinned, Run { events, execution: &execution, stuck, is_pinned: true })
     }
 }

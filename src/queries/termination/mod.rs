@@ -6,11 +6,12 @@
 pub mod hang;
 mod livelock;
 
-use super::check::loop_bound;
 use super::check::past_bound::Search;
 use super::check::raising::{HIGHEST, MODEST, Raising};
-use super::problem::{Lapped, Problem, stage};
+use super::check::{loop_bound, searched};
+use super::problem::{Engine, Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, PastBound, Stuck};
+use crate::engines::explicit::Sought;
 use crate::engines::smt::Solver;
 use crate::program::LoopId;
 use crate::support::error::Result;
@@ -160,9 +161,27 @@ fn raising_bounds(problem: &Problem) -> Result<Termination> {
     Ok(first)
 }
 
-/// A time-out leaves the answer open.
+fn searching(problem: &Problem) -> Result<Termination> {
+    if problem.prepared.threads.iter().all(|thread| thread.loops.is_empty()) {
+        return Ok(Termination::Ends);
+    }
+    let found = problem.explore(Sought::Hang)?;
+    Ok(match (&found.hang, found.doubt) {
+        (Some(hang), _) => Termination::Hangs(Box::new(Hang::searched(problem, hang)?)),
+        (None, Some(doubt)) => Termination::Open(searched::in_words(problem, doubt)),
+        (None, None) => Termination::Ends,
+    })
+}
+
+/// Asks the chosen engine.
 pub fn decide(problem: &Problem) -> Result<Termination> {
-    match stage(&problem.program.name, "seeking hangs", || raising_bounds(problem)) {
+    decide_by(problem, problem.budget.options.engine)
+}
+
+/// A time-out leaves the answer open.
+pub fn decide_by(problem: &Problem, engine: Engine) -> Result<Termination> {
+    let seek = if engine == Engine::Smt { raising_bounds } else { searching };
+    match stage(&problem.program.name, "seeking hangs", || seek(problem)) {
         Ok(Termination::Ends) => Ok(problem.program.sleeps.first().map_or(Termination::Ends, |sleep| {
             let line = problem.program.line(sleep.1);
             Termination::Open(format!(

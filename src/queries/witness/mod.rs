@@ -2,18 +2,19 @@
 
 pub mod bytes;
 pub mod diagram;
+pub mod example;
 pub mod line;
+pub mod replay;
 
 use crate::engines::events::{EventId, Events, Execution};
-use crate::engines::explicit;
-use crate::model::ModelKind;
 use crate::program::Value;
 use crate::queries::problem::Problem;
-use crate::support::error::{Error, Evidence, Result};
+use crate::support::error::{Evidence, Result};
 use crate::support::relation::Relation;
 use diagram::{Arrow, Diagram};
 use itertools::Itertools;
 use line::Line;
+use replay::Replay;
 
 /// What the order of a witness's lines means.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -207,26 +208,7 @@ impl Witness {
     }
 }
 
-/// Has the other engine's code check `execution`, and says what is wrong with it, if anything.
-pub fn audit(problem: &Problem, execution: &Execution) -> Result<(), String> {
-    match &problem.rules.kind {
-        ModelKind::Cat(_) => explicit::confirm(&problem.events, &problem.rules, execution)
-            .map(drop)
-            .ok_or_else(|| "it breaks a rule".into()),
-        ModelKind::ObservationOrder if explicit::has_machine(&problem.events, &problem.rules) => {
-            explicit::replay(&problem.events, &problem.rules, execution).map(drop)
-        }
-        // The machine cannot run this. The solver's side has checked the rules.
-        ModelKind::ObservationOrder => execution
-            .is_well_formed(&problem.events)
-            .then_some(())
-            .ok_or_else(|| "its values do not add up".into()),
-    }
-}
-
-/// The witness of `execution`, once it has passed [`audit`].
+/// The witness of `execution`, once the explicit engine has replayed it.
 pub fn checked(problem: &Problem, execution: &Execution) -> Result<Witness> {
-    audit(problem, execution)
-        .map_err(|fault| Error::internal(format!("a witness failed its check: {fault}")))?;
-    Ok(Witness::new(problem, execution))
+    Replay::required(problem, execution, &[]).map(|_| Witness::new(problem, execution))
 }

@@ -1,293 +1,353 @@
-//! Enumerates the executions of a test under a cat model: first the paths through its threads,
-//! then last stores, coherence, read-from and the other orders. A partial execution is dropped as
-//! soon as it breaks a rule or contradicts its path.
+//! Enumerates the executions of a test under a cat model.
+//!
+//! The threads run as far as they can. A load that one of them waits for then reads a store that
+//! exists, or is put off for one that is still to come. If every such load is put off, a thread
+//! guesses its way, and the load must bear that out. Once no more events can come, the other loads,
+//! the last stores and the orders are chosen. A candidate is dropped as soon as it breaks a rule.
 
-use super::evaluate::{Choices, Evaluator};
-use crate::engines::events::{EventId, Events, Execution, Node, Term};
-use crate::engines::explicit::{Exploration, Options};
-use crate::model::Rules;
+use super::buffering::{Chain, Steps};
+use super::candidate::{Candidate, Numbering, Source, View};
+use super::evaluate::{Evaluator, Schedule};
+use crate::engines::explicit::decide::Doubt;
+use crate::engines::explicit::event::{EventId, Trace, dropped_values};
+use crate::engines::explicit::memory::Location;
+use crate::engines::explicit::run::{Choices, Run, is_asked};
+use crate::engines::explicit::runner::{Progress, Threads};
+use crate::engines::explicit::search::Search;
+use crate::model::Flag;
 use crate::model::cat::Graph;
-use crate::program::BinaryOp;
-use crate::support::error::{Error, Result};
+use crate::program::ThreadId;
 use crate::support::limits::deep;
-use crate::support::relation::Relation;
 use itertools::Itertools;
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::sync::Arc;
 
-struct Enumeration<'a> {
-    events: &'a Events,
-    rules: &'a Rules,
-    graph: &'a Graph,
-    options: Options<'a>,
-    found: Exploration,
-    /// The truth assumed of comparisons and free choices.
-    assumed: Vec<Option<u64>>,
+struct Enumeration<'s, 'a, 'p> {
+    search: &'s mut Search<'a, 'p>,
+    schedule: &'s Schedule<'s>,
+    steps: OnceCell<Steps>,
+    /// The bytes that the evaluators on the way here may take.
+    held: usize,
 }
 
-/// The choices that are made within one set of paths.
-struct Partial<'a> {
-    evaluator: Evaluator<'a>,
-    paths: Execution,
-    choices: Choices,
-    /// The loads and tracked locations that still lack a store.
-    loads: Vec<EventId>,
-    locations: Vec<usize>,
-}
-
-pub fn explore(
-    events: &Events,
-    rules: &Rules,
-    graph: &Graph,
-    options: Options,
-) -> Result<Exploration> {
-    let mut enumeration = Enumeration {
-        events,
-        rules,
-        graph,
-        options,
-        found: Exploration::default(),
-        assumed: vec![None; events.terms.count()],
+pub fn explore(search: &mut Search, graph: &Graph) -> Progress {
+    let candidate = Candidate {
+        threads: search.runner.start()?,
+        numbering: Rc::default(),
+        sources: Vec::new(),
+        ordered: Vec::new(),
+        last: Vec::new(),
+        lacking_last: None,
     };
-    enumeration.choose_paths()?;
-    Ok(enumeration.found)
+    let schedule = &Schedule::new(graph, search.rules);
+    Enumeration { search, schedule, steps: OnceCell::new(), held: 0 }.grow(candidate, false)
 }
 
-impl<'a> Enumeration<'a> {
-    fn visit(&mut self) -> Result<bool> {
-        self.found.visited += 1;
-        self.options.deadline.check()?;
-        Ok(!self.found.is_done(self.events, self.options))
+/// Whether a thread has got further.
+fn has_moved(before: &Threads, now: &Threads) -> bool {
+    let place = |trace: &Arc<Trace>| trace.question().map(|question| question.number);
+    !before.0.iter().map(place).eq(now.0.iter().map(place))
+}
+
+impl<'s> Enumeration<'s, '_, '_> {
+    fn view<'v>(&'v self, candidate: &'v Candidate) -> View<'v> {
+        let (runner, graph) = (&self.search.runner, self.schedule.graph);
+        View { candidate, program: runner.program, graph, losses: &runner.policy().losses }
     }
 
-    /// A comparison or free choice that `term` still waits for.
-    fn open_question(&self, term: Term, values: &[Option<u64>], seen: &mut [bool]) -> Option<Term> {
-        if values[term.index()].is_some() || std::mem::replace(&mut seen[term.index()], true) {
-            return None;
-        }
-        let mut within = |parts: &[Term]| {
-            parts.iter().find_map(|&part| deep(|| self.open_question(part, values, seen)))
-        };
-        match self.events.terms.node(term) {
-            Node::Constant(_) | Node::Loaded(_) | Node::Final(_) | Node::Unknown(_) => None,
-            Node::Choice(_) | Node::Switch(_) => Some(term),
-            Node::Compare(_, a, b) => within(&[a, b]).or(Some(term)),
-            Node::Binary(_, a, b) | Node::And(a, b) | Node::Or(a, b) => within(&[a, b]),
-            Node::Extend(_, a) | Node::Not(a) => within(&[a]),
-            Node::Select(test, a, b) => {
-                within(&[values[test.index()].map_or(test, |taken| if taken == 1 { a } else { b })])
-            }
-        }
+    fn steps(&self) -> Option<&Steps> {
+        self.search.options.reduce.then(|| self.steps.get_or_init(|| Steps::new(self.schedule)))
     }
 
-    /// Whether `question` says that a term is one constant, where it is assumed to be another.
-    fn is_excluded(&self, question: Term) -> bool {
-        let terms = &self.events.terms;
-        let subject = |node| match node {
-            Node::Compare(BinaryOp::Equal, a, b) if terms.as_constant(b).is_some() => Some((a, b)),
-            Node::Compare(BinaryOp::Equal, a, b) => terms.as_constant(a).map(|_| (b, a)),
-            _ => None,
-        };
-        let Some((term, value)) = subject(terms.node(question)) else { return false };
-        let held = terms.all().filter(|(other, _)| self.assumed[other.index()] == Some(1));
-        held.filter_map(|(_, node)| subject(node)).any(|other| other.0 == term && other.1 != value)
-    }
-
-    fn choose_paths(&mut self) -> Result<()> {
-        let events = self.events;
-        let values = events.terms.evaluate(|term, _| self.assumed[term.index()]);
-        if !self.visit()? || values[events.assumed.index()] == Some(0) {
+    /// Takes in the threads' new events. With `closes`, those that are cut make no more.
+    fn grow(&mut self, mut candidate: Candidate, closes: bool) -> Progress {
+        self.search.options.deadline.check()?;
+        if !self.search.wants(&candidate.threads) {
             return Ok(());
         }
-        let executes = |event: EventId| values[events[event].guard.index()] == Some(1);
-        let of_events = events.ids().filter(|&event| executes(event)).flat_map(|event| {
-            let event = &events[event];
-            event
-                .tags
-                .iter()
-                .map(|tag| tag.1)
-                .chain(event.locations.iter().map(|at| at.1))
-                .chain([event.address, event.stored])
-        });
-        let links = events
-            .links
-            .iter()
-            .filter(|link| executes(link.from) && executes(link.to))
-            .map(|link| link.when);
-        let mut needed = events
-            .all
-            .iter()
-            .map(|event| event.guard)
-            .chain([events.assumed])
-            .chain(of_events)
-            .chain(links)
-            .chain(events.finals.values().copied().sorted());
-        let mut seen = vec![false; values.len()];
-        if let Some(question) = needed.find_map(|term| self.open_question(term, &values, &mut seen))
-        {
-            for answer in 0..=u64::from(!self.is_excluded(question)) {
-                self.assumed[question.index()] = Some(answer);
-                deep(|| self.choose_paths())?;
-            }
-            self.assumed[question.index()] = None;
+        let free = candidate.threads.questions().find(|(_, question)| question.awaits.is_none());
+        if let Some((thread, _)) = free {
+            return self.guess(&candidate, thread);
+        }
+        let numbering = Rc::make_mut(&mut candidate.numbering);
+        numbering.extend(&candidate.threads);
+        if closes || !candidate.threads.any(|trace| trace.question().is_some() || trace.is_cut()) {
+            candidate.lacking_last = Some(self.close(numbering));
+        }
+        let events = numbering.ids.len();
+        candidate.sources.resize(events, Source::From(0));
+        let bytes = 2 * self.schedule.graph.nodes.len() * events * events.div_ceil(64) * 8;
+        self.held += bytes;
+        if self.held > self.search.options.memory {
+            return Err(self.search.out_of_memory());
+        }
+        deep(|| self.choose(&mut candidate, &mut Evaluator::new(self.schedule)))?;
+        self.held -= bytes;
+        Ok(())
+    }
+
+    /// Adds the initial stores that no event has needed. Gives the locations whose last store matters.
+    fn close(&self, numbering: &mut Numbering) -> Vec<Location> {
+        let runner = &self.search.runner;
+        for scalar in runner.program.objects.iter().positions(|object| object.length.is_none()) {
+            runner
+                .memory
+                .locations_of(scalar)
+                .into_iter()
+                .for_each(|at| numbering.add_location(at));
+        }
+        let needs_all = self.search.seeks_hang() || self.search.rules.needs_final_writes();
+        let locations = numbering.stores.keys().copied();
+        locations.filter(|&location| needs_all || is_asked(runner.program, location)).collect()
+    }
+
+    /// Goes on from `candidate` with `threads`, in which something has been guessed.
+    fn suppose(&mut self, candidate: &Candidate, threads: Threads) -> Progress {
+        let Some(threads) = self.with_values(candidate, threads)? else { return Ok(()) };
+        deep(|| self.grow(Candidate { threads, ..candidate.clone() }, false))
+    }
+
+    fn guess(&mut self, candidate: &Candidate, thread: ThreadId) -> Progress {
+        let guessed = self.search.runner.guesses(&candidate.threads, thread, self.search.spare)?;
+        guessed.into_iter().try_for_each(|threads| self.suppose(candidate, threads))
+    }
+
+    fn guess_value(
+        &mut self,
+        candidate: &Candidate,
+        (thread, load): (ThreadId, usize),
+        values: Vec<u64>,
+    ) -> Progress {
+        for value in values {
+            let mut threads = candidate.threads.clone();
+            self.search.runner.tell(&mut threads, thread, load, value)?;
+            self.suppose(candidate, threads)?;
+        }
+        Ok(())
+    }
+
+    fn with_values(
+        &mut self,
+        candidate: &Candidate,
+        threads: Threads,
+    ) -> Progress<Option<Threads>> {
+        let ids = &candidate.numbering.ids;
+        let reads = candidate.reads().map(|(store, load)| (ids[store], ids[load]));
+        self.search.runner.propagate(threads, reads)
+    }
+
+    /// Whether only a flag could make `candidate` worth finishing, and it can raise none.
+    fn is_fruitless(&self, candidate: &Candidate, evaluator: &mut Evaluator<'s>) -> bool {
+        let is_possible = |flag| {
+            !matches!(flag, Flag::Model(_)) || evaluator.may_raise(&self.view(candidate), flag)
+        };
+        candidate.lacking_last.is_some()
+            && self.search.is_only_for_flags(&candidate.threads)
+            && !self.search.open_flags().any(is_possible)
+    }
+
+    /// Makes the next choice, and all after it. It leaves `candidate` as it was.
+    fn choose(&mut self, candidate: &mut Candidate, evaluator: &mut Evaluator<'s>) -> Progress {
+        self.search.found.visited += 1;
+        self.search.options.deadline.check()?;
+        if !evaluator.admits(&self.view(candidate)) || self.is_fruitless(candidate, evaluator) {
             return Ok(());
         }
-        let paths = Execution {
-            values: values.iter().map(|value| value.unwrap_or(0)).collect(),
-            sources: vec![None; events.count()],
-            last: vec![None; events.locations.len()],
-            ..Default::default()
-        };
-        let nothing = Relation::empty(events.count());
-        self.complete(&mut Partial {
-            evaluator: Evaluator::new(self.graph, self.rules, events, &paths),
-            choices: Choices {
-                reads_from: Default::default(),
-                final_writes: Default::default(),
-                ordered: vec![nothing; self.graph.orders.len()],
-            },
-            loads: events
-                .ids()
-                .rev()
-                .filter(|&load| events[load].reads() && paths.location(events, load).is_some())
-                .collect(),
-            locations: events.tracked.clone(),
-            paths,
-        })
-    }
-
-    fn stores_at(&self, paths: &Execution, location: Option<usize>) -> Vec<EventId> {
-        self.events
-            .ids()
-            .filter(|&store| {
-                self.events[store].writes() && paths.location(self.events, store) == location
-            })
-            .collect()
-    }
-
-    fn possible_sources(&self, paths: &Execution, load: EventId) -> Vec<EventId> {
-        self.stores_at(paths, paths.location(self.events, load))
-            .into_iter()
-            .filter(|&store| store != load)
-            .collect()
-    }
-
-    fn possible_last(&self, paths: &Execution, location: usize) -> Vec<EventId> {
-        let stores = self.stores_at(paths, Some(location));
-        stores[usize::from(stores.len() > 1)..].to_vec()
-    }
-
-    /// The values that follow so far, or None if they contradict the paths.
-    fn values(&self, partial: &Partial) -> Option<Vec<Option<u64>>> {
-        let Partial { paths, loads, locations, .. } = partial;
-        let mut values = vec![None; self.assumed.len()];
-        loop {
-            let stored = |store: Option<EventId>| {
-                store.map_or(Some(0), |store| values[self.events[store].stored.index()])
-            };
-            let next = self.events.terms.evaluate(|term, node| match node {
-                Node::Loaded(load) => {
-                    stored(paths.sources[load]).filter(|_| !loads.contains(&load))
-                }
-                Node::Final(location) => {
-                    stored(paths.last[location]).filter(|_| !locations.contains(&location))
-                }
-                Node::Choice(_) | Node::Switch(_) => self.assumed[term.index()].or(Some(0)),
-                _ => self.assumed[term.index()],
-            });
-            if next == values {
-                break;
+        if let Some(location) = candidate.lacking_last.as_mut().and_then(Vec::pop) {
+            for store in candidate.possible_last(location).to_vec() {
+                candidate.last.push(store);
+                deep(|| self.choose(candidate, evaluator))?;
+                candidate.last.pop();
             }
-            values = next;
-        }
-        let borne_out = |(term, node): (Term, Node)| match (node, self.assumed[term.index()]) {
-            (Node::Compare(op, a, b), Some(assumed)) => values[a.index()]
-                .zip(values[b.index()])
-                .is_none_or(|(a, b)| op.apply(a, b) == assumed),
-            _ => true,
-        };
-        self.events.terms.all().all(borne_out).then_some(values)
-    }
-
-    fn bound_choices(&self, partial: &mut Partial) {
-        let Partial { paths, loads, locations, choices, .. } = partial;
-        let size = self.events.count();
-        let chosen = Relation::of(
-            size,
-            self.events.ids().filter_map(|load| Some((paths.sources[load]?, load))),
-        );
-        let open = loads.iter().flat_map(|&load| {
-            self.possible_sources(paths, load).into_iter().map(move |store| (store, load))
-        });
-        choices.reads_from = [chosen.clone(), Relation::of(size, open).with(&chosen)];
-        let chosen = Relation::of(size, paths.last.iter().flatten().map(|&store| (store, store)));
-        let open = locations
-            .iter()
-            .flat_map(|&location| self.possible_last(paths, location))
-            .map(|store| (store, store));
-        choices.final_writes = [chosen.clone(), Relation::of(size, open).with(&chosen)];
-    }
-
-    fn complete(&mut self, partial: &mut Partial<'a>) -> Result<()> {
-        let Some(values) = self.values(partial) else { return Ok(()) };
-        self.bound_choices(partial);
-        if !self.visit()? || !partial.evaluator.admits(&partial.choices) {
-            return Ok(());
-        }
-        let events = self.events;
-        if let Some(location) = partial.locations.pop() {
-            for store in
-                self.possible_last(&partial.paths, location).into_iter().map(Some).chain([None])
-            {
-                partial.paths.last[location] = store;
-                store.map_or(Ok(()), |_| deep(|| self.complete(partial)))?;
-            }
-            partial.locations.push(location);
+            candidate.lacking_last.iter_mut().for_each(|lacking| lacking.push(location));
             return Ok(());
         }
         // Ordering the stores first lets the rules rule out most sources.
-        let orders = 0..self.graph.orders.len();
-        let stores = orders.clone().take(1).find_map(|order| {
-            Some((order, partial.evaluator.unordered(order, |e| events[e].writes())?))
-        });
-        if let Some(load) = partial.loads.last().copied().filter(|_| stores.is_none()) {
-            partial.loads.pop();
-            for store in
-                self.possible_sources(&partial.paths, load).into_iter().map(Some).chain([None])
-            {
-                partial.paths.sources[load] = store;
-                store.map_or(Ok(()), |_| deep(|| self.complete(partial)))?;
-            }
-            partial.loads.push(load);
-            return Ok(());
+        let is_store = |event: usize| candidate.threads.writes(candidate.numbering.ids[event]);
+        if let Some(pair) = evaluator.unordered(0, is_store) {
+            return self.choose_order(candidate, evaluator, 0, pair);
         }
-        let execution = values
-            .into_iter()
-            .collect::<Option<_>>()
-            .map(|values| Execution { values, ..partial.paths.clone() });
-        let flags = partial.evaluator.flags();
-        if let Some(execution) = &execution {
-            let new_flag =
-                !self.found.new_flags(events, execution, &flags, self.options).is_empty();
-            if !new_flag && !self.found.is_news(events, execution) {
-                return Ok(());
-            }
+        if let Some(load) = next_load(candidate) {
+            return self.choose_source(candidate, evaluator, load);
         }
-        if let Some((order, (a, b))) = stores.or_else(|| {
-            orders
-                .clone()
-                .find_map(|order| Some((order, partial.evaluator.unordered(order, |_| true)?)))
-        }) {
-            let before = partial.choices.ordered[order].clone();
-            for (first, second) in [(a, b), (b, a)] {
-                partial.choices.ordered[order].insert(first, second);
-                deep(|| self.complete(partial))?;
-                partial.choices.ordered[order] = before.clone();
-            }
-            return Ok(());
+        if candidate.lacking_last.is_some() {
+            self.finish(candidate, evaluator)
+        } else if candidate.threads.any(Trace::is_cut) {
+            self.search.note_cut(&candidate.threads);
+            let is_still = candidate.threads.questions().next().is_none();
+            if is_still { self.grow(candidate.clone(), true) } else { Ok(()) }
+        } else {
+            self.buffer(candidate)
         }
-        let execution = execution.ok_or_else(|| {
-            Error::undecided("a value feeds itself, and the explicit engine cannot guess it")
-        })?;
-        let orders = orders.map(|order| partial.evaluator.order(order).linearise()).collect();
-        self.found.record(events, Execution { orders, ..execution }, &flags, self.options)
     }
+
+    fn choose_order(
+        &mut self,
+        candidate: &mut Candidate,
+        evaluator: &mut Evaluator<'s>,
+        order: usize,
+        (a, b): (usize, usize),
+    ) -> Progress {
+        for (first, second) in [(a, b), (b, a)] {
+            candidate.ordered.push((order, first, second));
+            deep(|| self.choose(candidate, evaluator))?;
+            candidate.ordered.pop();
+        }
+        Ok(())
+    }
+
+    /// Whether a store that `load` could read may still come.
+    fn may_wait(&self, candidate: &Candidate, load: usize) -> bool {
+        let (None, Some(location), EventId::Of(own, _)) = (
+            &candidate.lacking_last,
+            candidate.numbering.locations[load],
+            candidate.numbering.ids[load],
+        ) else {
+            return false;
+        };
+        let is_fresh =
+            dropped_values(&self.search.runner.policy().losses, location).next().is_none();
+        candidate.threads.0.iter().enumerate().any(|(thread, trace)| {
+            let is_after =
+                is_fresh && thread == own && trace.question().is_none_or(|own| !own.is_in_operand);
+            trace.may_store_later(location)
+                && !(is_after && self.steps().is_some_and(|steps| steps.forbid_own_future))
+        })
+    }
+
+    fn choose_source(
+        &mut self,
+        candidate: &mut Candidate,
+        evaluator: &mut Evaluator<'s>,
+        load: usize,
+    ) -> Progress {
+        let (source, threads) = (candidate.sources[load], candidate.threads.clone());
+        for store in candidate.untried(load).collect_vec() {
+            candidate.sources[load] = Source::Chosen(store);
+            let Some(informed) = self.with_values(candidate, threads.clone())? else { continue };
+            candidate.threads = informed;
+            if has_moved(&threads, &candidate.threads) {
+                deep(|| self.grow(candidate.clone(), false))?;
+            } else {
+                deep(|| self.choose(candidate, evaluator))?;
+            }
+            candidate.threads.clone_from(&threads);
+        }
+        if self.may_wait(candidate, load) {
+            candidate.sources[load] = Source::From(candidate.sources.len());
+            deep(|| self.choose(candidate, evaluator))?;
+        }
+        candidate.sources[load] = source;
+        Ok(())
+    }
+
+    /// Every thread that can go on waits for a store that is still to come.
+    fn buffer(&mut self, candidate: &Candidate) -> Progress {
+        let is_hopeless = |&load: &usize| {
+            candidate.sources[load] != Source::From(0)
+                && matches!(candidate.sources[load], Source::From(_))
+                && !self.may_wait(candidate, load)
+        };
+        if candidate.numbering.loads.iter().any(is_hopeless) {
+            return Ok(());
+        }
+        let cycles = candidate.threads.questions().map(|(thread, question)| {
+            (thread, self.steps().map_or(0, |steps| steps.around(candidate, thread, question)))
+        });
+        let cycles = cycles.collect_vec();
+        match cycles.iter().min_by_key(|each| each.1.count_ones()) {
+            Some(&(thread, _)) if cycles.iter().fold(!0, |all, each| all & each.1) == 0 => {
+                match awaited_values(candidate, thread) {
+                    Some((load, values)) => self.guess_value(candidate, load, values),
+                    None => self.guess(candidate, thread),
+                }
+            }
+            _ => self.guess_dropped_value(candidate),
+        }
+    }
+
+    /// Weakened rules do not see where a load reads from if a dropped store could have given it its
+    /// value. So a cycle through such a load is no cycle to them.
+    fn guess_dropped_value(&mut self, candidate: &Candidate) -> Progress {
+        let chains = candidate
+            .threads
+            .questions()
+            .filter_map(|(thread, own)| candidate.awaited(thread, own));
+        for (thread, load) in chains.flat_map(Chain::loads).unique().collect_vec() {
+            let Some(location) = candidate.threads.0[thread].events[load].location else {
+                continue;
+            };
+            let values = dropped_values(&self.search.runner.policy().losses, location).collect();
+            self.guess_value(candidate, (thread, load), values)?;
+        }
+        Ok(())
+    }
+
+    /// All that is left to choose are the orders, which change no value.
+    fn finish(&mut self, candidate: &mut Candidate, evaluator: &mut Evaluator<'s>) -> Progress {
+        let Numbering { ids, loads, locations, stores, .. } = &*candidate.numbering;
+        if candidate.reads().count() < loads.len() {
+            return Ok(());
+        }
+        let last = candidate.last.iter().filter_map(|&store| Some((locations[store]?, ids[store])));
+        let mut run = Run {
+            threads: candidate.threads.clone(),
+            locations: Vec::new(),
+            sizes: Vec::new(),
+            choices: Choices { last: last.collect(), ..Default::default() },
+        };
+        let has_values = run.threads.events().all(|(_, event)| event.loaded.is_ok());
+        let may_raise = |&flag: &Flag| evaluator.may_raise(&self.view(candidate), flag);
+        let flags = self.search.open_flags().filter(may_raise).collect_vec();
+        let is_news = match has_values {
+            true => self.search.is_news(&run, &flags),
+            false => self.search.found.doubt.is_none(),
+        };
+        if !is_news {
+            return Ok(());
+        }
+        let orders = 0..self.schedule.graph.orders.len();
+        let open = |order| Some((order, evaluator.unordered(order, |_| true)?));
+        if let Some((order, pair)) = orders.clone().find_map(open) {
+            return self.choose_order(candidate, evaluator, order, pair);
+        }
+        if !has_values {
+            self.search.found.doubt = Some(Doubt::ThinAir);
+            return Ok(());
+        }
+        let listed =
+            |order| evaluator.order(order).linearise().into_iter().map(|e| ids[e]).collect();
+        run.choices.orders = orders.map(listed).collect();
+        run.choices.sources =
+            candidate.reads().map(|(store, load)| (ids[load], ids[store])).collect();
+        run.locations = stores.keys().copied().collect();
+        run.sizes.clone_from(&self.search.runner.memory.sizes);
+        self.search.record(run, &flags)
+    }
+}
+
+/// The load that `thread` waits for in the end, if the stores to come can give it only these values.
+fn awaited_values(
+    candidate: &Candidate,
+    thread: ThreadId,
+) -> Option<((ThreadId, usize), Vec<u64>)> {
+    let threads = &candidate.threads;
+    let (thread, load) =
+        candidate.awaited(thread, threads.0[thread].question()?)?.loads().last()?;
+    let location = threads.0[thread].events[load].location?;
+    let values = threads.questions().flat_map(|(_, own)| own.outlook.values(location));
+    Some(((thread, load), values.unique().collect::<Option<_>>()?))
+}
+
+/// A load with a store to try. While more events can come, only one that holds a thread up or has
+/// been put off, since any other would have to be put off too.
+fn next_load(candidate: &Candidate) -> Option<usize> {
+    let Candidate { numbering, sources, threads, .. } = candidate;
+    let takes_any = candidate.lacking_last.is_some() || threads.any(Trace::is_cut);
+    let put_off = numbering.loads.iter().copied().filter(|&load| sources[load] != Source::From(0));
+    let awaited = threads.questions().filter_map(|(thread, own)| candidate.awaited(thread, own));
+    let others = numbering.loads.iter().copied().filter(|_| takes_any);
+    let mut loads = put_off.chain(awaited.map(|chain| chain.load)).chain(others);
+    loads.find(|&load| candidate.untried(load).next().is_some())
 }

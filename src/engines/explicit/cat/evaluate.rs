@@ -1,233 +1,233 @@
-//! Evaluates a cat model on an execution that is only partly chosen. Each relation gets the
-//! pairs that it has however the rest is chosen, and those that it could have.
+//! Evaluates a cat model on a part of an execution. A relation's lower bound has the pairs that it
+//! has however the rest turns out, and its upper bound those that it could have.
+//!
+//! One more event, the *ghost*, may stand for all that are not there yet. It is in upper bounds only.
+//! So a check that fails here fails in every whole execution, whatever the model.
 
-use crate::engines::events::{EventId, Events, Execution, Kind};
-use crate::model::ModelKind;
-use crate::model::Rules;
-use crate::model::cat::{Base, Check, Demand, Graph, Node};
+use crate::model::cat::{Base, Check, Demand, Graph, Node, NodeId};
+use crate::model::{Flag, Rules};
+use crate::program::Tag;
+use crate::support::limits::deep;
 use crate::support::relation::Relation;
 
-const LOWER: usize = 0;
-const UPPER: usize = 1;
-
-/// What is chosen so far, each as a lower and an upper bound.
-#[derive(Clone)]
-pub struct Choices {
-    pub reads_from: [Relation; 2],
-    pub final_writes: [Relation; 2],
-    /// For each order, the pairs put in it.
-    pub ordered: Vec<Relation>,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Lower,
+    Upper,
 }
 
-pub struct Evaluator<'a> {
-    graph: &'a Graph,
-    rules: &'a Rules,
-    size: usize,
-    /// Whether a node depends on the choices.
-    varies: Vec<bool>,
-    bounds: Vec<[Relation; 2]>,
+use Side::{Lower, Upper};
+
+/// What is known of an execution.
+pub trait Facts {
+    /// How many events there are, with the ghost.
+    fn size(&self) -> usize;
+    fn ghost(&self) -> Option<usize>;
+    fn base(&self, base: &Base, side: Side) -> Relation;
+    /// The pairs that have been put in an order.
+    fn ordered(&self, index: usize) -> Relation;
 }
 
-/// The relations that follow from which events execute, and where.
-fn given(graph: &Graph, events: &Events, paths: &Execution, base: &Base) -> Relation {
-    let locations: Vec<_> = events.ids().map(|event| paths.location(events, event)).collect();
-    let instance = |event: EventId, level: &String| {
-        Some(events.program.scope_instance(
-            events[event].thread?,
-            graph.levels.iter().position(|known| known == level)?,
-            &graph.levels,
-        ))
-    };
-    let shared = |a: Option<usize>, b| a.is_some() && a == b;
-    let related = |a: EventId, b: EventId| match base {
-        Base::ProgramOrder => events.in_program_order(a, b),
-        Base::SameThread => shared(events[a].thread, events[b].thread),
-        Base::SameLocation => shared(locations[a], locations[b]),
-        Base::SameScope(level) => shared(instance(a, level), instance(b, level)),
-        Base::Linked(_) | Base::ReadsFrom | Base::FinalWrites => false,
-        _ if a != b => false,
-        Base::All => true,
-        Base::Reads => events[a].reads(),
-        Base::Writes => events[a].writes(),
-        Base::Fences => events[a].kind == Kind::Fence,
-        Base::InitialWrites => events[a].thread.is_none(),
-        Base::Tagged(tag) => events[a].having(*tag).any(|when| paths.holds(when)),
-    };
-    let both_execute = |a, b| paths.executes(events, a) && paths.executes(events, b);
-    let mut relation =
-        Relation::such_that(events.count(), |a, b| both_execute(a, b) && related(a, b));
-    for link in events.links.iter().filter(|link| {
-        *base == Base::Linked(link.kind)
-            && paths.holds(link.when)
-            && both_execute(link.from, link.to)
-    }) {
-        relation.insert(link.from, link.to);
+/// A few events of any execution. `known` tells, if it can, whether two are in a base relation.
+pub struct Pattern<F> {
+    pub events: usize,
+    pub known: F,
+}
+
+impl<F: Fn(&Base, usize, usize) -> Option<bool>> Facts for Pattern<F> {
+    fn size(&self) -> usize {
+        self.events + 1
     }
-    relation
-}
 
-impl<'a> Evaluator<'a> {
-    /// `paths` must have the truth of every condition that an event or link hangs on.
-    pub fn new(graph: &'a Graph, rules: &'a Rules, events: &Events, paths: &Execution) -> Self {
-        let nothing = Relation::empty(events.count());
-        let start = |node: &Node| {
-            if let Node::Base(base) = node {
-                given(graph, events, paths, base)
-            } else {
-                nothing.clone()
-            }
+    fn ghost(&self) -> Option<usize> {
+        Some(self.events)
+    }
+
+    fn base(&self, base: &Base, side: Side) -> Relation {
+        let known = |a: usize, b: usize| match base {
+            _ if base.is_set() && a != b => Some(false),
+            _ if a.max(b) == self.events => None,
+            Base::All => Some(true),
+            _ => (self.known)(base, a, b),
         };
-        let bounds =
-            graph.nodes.iter().map(start).map(|relation| [relation.clone(), relation]).collect();
-        Evaluator {
-            graph,
-            rules,
-            size: events.count(),
-            varies: vec![true; graph.nodes.len()],
-            bounds,
-        }
+        Relation::such_that(self.size(), |a, b| known(a, b).unwrap_or(side == Upper))
     }
 
-    fn bound(&self, node: usize, side: usize, choices: &Choices) -> Option<Relation> {
-        let of = |operand: usize| &self.bounds[operand][side];
-        Some(match self.graph.nodes[node] {
-            Node::Base(Base::ReadsFrom) => choices.reads_from[side].clone(),
-            Node::Base(Base::FinalWrites) => choices.final_writes[side].clone(),
-            Node::Base(_) | Node::Placeholder(_) => of(node).clone(),
-            Node::Recursive(a) => of(a).clone(),
-            Node::Union(ref parts) => {
-                parts.iter().map(|&part| of(part)).fold(Relation::empty(self.size), Relation::with)
-            }
-            Node::Intersection(a, b) => of(a).intersection(of(b)),
-            Node::Difference(a, b) => of(a).difference(&self.bounds[b][1 - side]),
-            Node::Sequence(a, b) => of(a).then(of(b)),
-            Node::Product(a, b) => of(a).product(of(b)),
-            Node::Inverse(a) => of(a).inverse(),
-            Node::Closure(a) => of(a).closure(),
-            Node::Domain(a) => of(a).domain(),
-            Node::Order { index, classes, base } if side == LOWER => {
-                let order =
-                    of(base).intersection(of(classes)).with(&choices.ordered[index]).closure();
-                return order.members().next().is_none().then(|| order.intersection(of(classes)));
-            }
-            Node::Order { classes, .. } => of(classes)
-                .difference(&self.bounds[node][LOWER].inverse())
-                .difference(&of(classes).diagonal()),
-        })
+    fn ordered(&self, _: usize) -> Relation {
+        Relation::empty(self.size())
     }
+}
 
-    /// Whether some way to complete `choices` might keep the rules. When all is chosen, this is exact.
-    pub fn admits(&mut self, choices: &Choices) -> bool {
-        let graph = self.graph;
-        for stratum in graph
-            .strata
-            .iter()
-            .filter(|stratum| self.varies[stratum.nodes.start])
-            .collect::<Vec<_>>()
-        {
-            if stratum.recursive {
-                stratum.nodes.clone().for_each(|node| {
-                    self.bounds[node] = [Relation::empty(self.size), Relation::empty(self.size)]
-                });
-            }
-            let mut again = true;
-            while std::mem::take(&mut again) {
-                for (node, side) in
-                    stratum.nodes.clone().flat_map(|node| [(node, LOWER), (node, UPPER)])
-                {
-                    let Some(bound) = self.bound(node, side, choices) else { return false };
-                    again |= stratum.recursive && bound != self.bounds[node][side];
-                    self.bounds[node][side] = bound;
-                }
-            }
-            self.settle_if_constant(stratum.nodes.clone());
-        }
-        self.rules
-            .active
-            .iter()
-            .flat_map(|rule| &graph.rules[rule].1)
-            .all(|&check| self.may_hold(check))
-    }
+/// What every evaluation of one model needs to know of its nodes.
+pub struct Schedule<'g> {
+    pub graph: &'g Graph,
+    pub rules: &'g Rules,
+    stratum: Vec<usize>,
+    /// It can change while the events stay the same.
+    varies: Vec<bool>,
+}
 
-    fn settle_if_constant(&mut self, nodes: std::ops::Range<usize>) {
-        let varies = nodes.clone().any(|node| match &self.graph.nodes[node] {
-            Node::Base(Base::ReadsFrom | Base::FinalWrites) | Node::Order { .. } => true,
-            Node::Intersection(a, b) | Node::Sequence(a, b)
-                if [a, b]
-                    .iter()
-                    .any(|&&part| !self.varies[part] && self.bounds[part][UPPER].is_empty()) =>
-            {
-                false
-            }
-            other => other
-                .operands()
-                .into_iter()
-                .any(|operand| !nodes.contains(&operand) && self.varies[operand]),
+impl<'g> Schedule<'g> {
+    pub fn new(graph: &'g Graph, rules: &'g Rules) -> Self {
+        let strata = graph.strata.iter().enumerate();
+        let stratum = strata.flat_map(|(at, own)| own.nodes.clone().map(move |_| at)).collect();
+        let (mut varies, fresh) = (vec![false; graph.nodes.len()], Tag::fresh());
+        graph.until_stable(|node| {
+            let mut now = match graph.nodes[node] {
+                Node::Base(Base::ReadsFrom | Base::FinalWrites) | Node::Order { .. } => true,
+                Node::Base(Base::Tagged(tag)) => tag == fresh,
+                _ => false,
+            };
+            now |= graph.nodes[node].operands().into_iter().any(|operand| varies[operand]);
+            std::mem::replace(&mut varies[node], now) != now
         });
-        self.varies[nodes].fill(varies);
+        Schedule { graph, rules, stratum, varies }
+    }
+}
+
+/// Works out bounds as they are needed, for one set of events.
+pub struct Evaluator<'s> {
+    schedule: &'s Schedule<'s>,
+    bounds: Vec<[Relation; 2]>,
+    /// The round in which each bound was worked out. The first is 1.
+    rounds: Vec<[u64; 2]>,
+    round: u64,
+    /// Some order has a cycle.
+    is_broken: bool,
+}
+
+impl<'s> Evaluator<'s> {
+    pub fn new(schedule: &'s Schedule<'s>) -> Self {
+        let nodes = schedule.graph.nodes.len();
+        let bounds = vec![Default::default(); nodes];
+        Evaluator { schedule, bounds, rounds: vec![[0; 2]; nodes], round: 1, is_broken: false }
     }
 
-    fn may_hold(&self, Check { demand, node }: Check) -> bool {
-        match demand {
-            Demand::Acyclic => self.bounds[node][LOWER].is_acyclic(),
-            Demand::Empty => self.bounds[node][LOWER].is_empty(),
-            Demand::NonEmpty => !self.bounds[node][UPPER].is_empty(),
+    fn known(&self, node: NodeId, side: Side) -> &Relation {
+        &self.bounds[node][side as usize]
+    }
+
+    pub fn bound(&mut self, facts: &dyn Facts, node: NodeId, side: Side) -> &Relation {
+        let round = self.rounds[node][side as usize];
+        if round != self.round && (round == 0 || self.schedule.varies[node]) {
+            deep(|| self.update(facts, node, side));
+        }
+        self.known(node, side)
+    }
+
+    fn update(&mut self, facts: &dyn Facts, node: NodeId, side: Side) {
+        let stratum = &self.schedule.graph.strata[self.schedule.stratum[node]];
+        stratum.nodes.clone().for_each(|node| self.rounds[node][side as usize] = self.round);
+        if !stratum.recursive {
+            self.bounds[node][side as usize] = self.evaluate(facts, node, side);
+            return;
+        }
+        for node in stratum.nodes.clone() {
+            self.bounds[node][side as usize] = Relation::empty(facts.size());
+        }
+        let mut again = true;
+        while std::mem::take(&mut again) {
+            for node in stratum.nodes.clone() {
+                let bound = self.evaluate(facts, node, side);
+                again |= bound != *self.known(node, side);
+                self.bounds[node][side as usize] = bound;
+            }
         }
     }
 
-    /// The flags that the last choices admitted may raise.
-    pub fn flags(&self) -> Vec<usize> {
-        self.rules
-            .flags()
-            .zip(&self.graph.flags)
-            .filter(|(_, flag)| self.may_hold(flag.check))
-            .map(|(number, _)| number)
-            .collect()
+    /// For an operator whose result is empty if an operand is. That often spares the dearer one.
+    fn strict(
+        &mut self,
+        facts: &dyn Facts,
+        [a, b]: [NodeId; 2],
+        side: Side,
+        apply: fn(&Relation, &Relation) -> Relation,
+    ) -> Relation {
+        let order = if self.schedule.varies[a] { [b, a] } else { [a, b] };
+        if order.into_iter().any(|operand| self.bound(facts, operand, side).is_empty()) {
+            return Relation::empty(facts.size());
+        }
+        apply(self.known(a, side), self.known(b, side))
+    }
+
+    fn evaluate(&mut self, facts: &dyn Facts, node: NodeId, side: Side) -> Relation {
+        let other = if side == Lower { Upper } else { Lower };
+        let empty = || Relation::empty(facts.size());
+        match self.schedule.graph.nodes[node] {
+            Node::Base(ref base) => facts.base(base, side),
+            Node::Placeholder(_) => empty(),
+            Node::Recursive(a) => self.bound(facts, a, side).clone(),
+            Node::Union(ref parts) => {
+                parts.iter().fold(empty(), |union, &part| union.with(self.bound(facts, part, side)))
+            }
+            Node::Intersection(a, b) => self.strict(facts, [a, b], side, Relation::intersection),
+            Node::Sequence(a, b) => self.strict(facts, [a, b], side, Relation::then),
+            Node::Product(a, b) => self.strict(facts, [a, b], side, Relation::product),
+            Node::Difference(a, _) if self.bound(facts, a, side).is_empty() => empty(),
+            Node::Difference(a, b) => {
+                self.bound(facts, b, other);
+                self.known(a, side).difference(self.known(b, other))
+            }
+            Node::Inverse(a) => self.bound(facts, a, side).inverse(),
+            Node::Closure(a) => self.bound(facts, a, side).closure(),
+            Node::Domain(a) => self.bound(facts, a, side).domain(),
+            Node::Order { index, classes, base } if side == Lower => {
+                let forced = self.strict(facts, [base, classes], Lower, Relation::intersection);
+                let order = forced.with(&facts.ordered(index)).closure();
+                self.is_broken |= order.members().next().is_some();
+                order.intersection(self.bound(facts, classes, Lower))
+            }
+            Node::Order { classes, .. } => {
+                let events = Relation::set(facts.size(), |event| Some(event) != facts.ghost());
+                let never = self.bound(facts, node, Lower).inverse().with(&events);
+                self.bound(facts, classes, Upper).difference(&never)
+            }
+        }
+    }
+
+    fn may_hold(&mut self, facts: &dyn Facts, Check { demand, node }: Check) -> bool {
+        match demand {
+            Demand::Acyclic => self.bound(facts, node, Lower).is_acyclic(),
+            Demand::Empty => self.bound(facts, node, Lower).is_empty(),
+            Demand::NonEmpty => !self.bound(facts, node, Upper).is_empty(),
+        }
+    }
+
+    /// Whether some way to complete `facts` might keep the rules. When all is chosen, this is exact.
+    /// The other methods need the facts that were last admitted.
+    pub fn admits(&mut self, facts: &dyn Facts) -> bool {
+        let Schedule { graph, rules, .. } = self.schedule;
+        (self.round, self.is_broken) = (self.round + 1, false);
+        for &order in &graph.orders {
+            self.bound(facts, order, Lower);
+        }
+        let mut checks = rules.active.iter().flat_map(|rule| &graph.rules[rule].1);
+        !self.is_broken && checks.all(|&check| self.may_hold(facts, check))
+    }
+
+    pub fn may_raise(&mut self, facts: &dyn Facts, flag: Flag) -> bool {
+        self.schedule.rules.model_flag(flag).is_some_and(|flag| self.may_hold(facts, flag.check))
     }
 
     pub fn order(&self, index: usize) -> &Relation {
-        &self.bounds[self.graph.orders[index]][LOWER]
+        self.known(self.schedule.graph.orders[index], Lower)
     }
 
-    /// Two events that an order must relate, and does not yet.
+    /// Two events that an order must relate, and does not yet. Neighbours come first, since they
+    /// settle most.
     pub fn unordered(
         &self,
         index: usize,
-        eligible: impl Fn(EventId) -> bool,
-    ) -> Option<(EventId, EventId)> {
-        let Node::Order { classes, .. } = self.graph.nodes[self.graph.orders[index]] else {
+        eligible: impl Fn(usize) -> bool,
+    ) -> Option<(usize, usize)> {
+        let graph = self.schedule.graph;
+        let Node::Order { classes, .. } = *graph.nodes.get(*graph.orders.get(index)?)? else {
             return None;
         };
         let order = self.order(index);
-        self.bounds[classes][LOWER].pairs().find(|&(a, b)| {
-            a < b && eligible(a) && eligible(b) && !order.contains(a, b) && !order.contains(b, a)
-        })
+        let open = self.known(classes, Lower).pairs().filter(|&(a, b)| {
+            a < b && !order.contains(a, b) && !order.contains(b, a) && eligible(a) && eligible(b)
+        });
+        open.min_by_key(|&(a, b)| (b, b - a))
     }
-}
-
-/// Checks a witness against a cat model. Gives each flag that it raises with the pairs that
-/// raise it, or None if it breaks a rule.
-pub fn confirm(
-    events: &Events,
-    rules: &Rules,
-    witness: &Execution,
-) -> Option<Vec<(usize, Relation)>> {
-    let ModelKind::Cat(graph) = &rules.kind else { return None };
-    let size = events.count();
-    let reads_from =
-        Relation::of(size, events.ids().filter_map(|load| Some((witness.sources[load]?, load))));
-    let final_writes = Relation::set(size, |store| witness.last.contains(&Some(store)));
-    let choices = Choices {
-        reads_from: [reads_from.clone(), reads_from],
-        final_writes: [final_writes.clone(), final_writes],
-        ordered: witness.orders.iter().map(|order| Relation::total(order)).collect(),
-    };
-    let mut evaluator = Evaluator::new(graph, rules, events, witness);
-    let sound = witness.is_well_formed(events)
-        && choices.ordered.len() == graph.orders.len()
-        && evaluator.admits(&choices);
-    let pairs = |flag: usize| {
-        (flag, evaluator.bounds[graph.flags[flag - graph.rules.len()].check.node][LOWER].clone())
-    };
-    sound.then(|| evaluator.flags().into_iter().map(pairs).collect())
 }

@@ -1,4 +1,11 @@
 //! The search under a cat model.
 
-pub mod enumerate;
-pub mod evaluate;
+mod buffering;
+mod candidate;
+mod enumerate;
+mod evaluate;
+mod idle_flags;
+
+pub use candidate::{Raised, confirm};
+pub use enumerate::explore;
+pub use idle_flags::may_need_idle_turn;

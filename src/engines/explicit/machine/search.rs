@@ -4,140 +4,228 @@
 //! rearranged to make that move first, and then reads the same stores and ends in the same state.
 //! No run has a cycle, so no move is put off for ever.
 
-use super::{Machine, Move, State};
-use crate::engines::events::{EventId, Events, Point};
-use crate::engines::explicit::{Exploration, Options};
-use crate::model::Rules;
+use super::room::{Exit, with_room};
+use super::{Machine, Move, Slot, State, can_issue_in_order, run_of};
+use crate::engines::explicit::decide::Doubt;
+use crate::engines::explicit::event::EventId;
+use crate::engines::explicit::run::is_asked;
+use crate::engines::explicit::runner::{Halt, Progress, Threads};
+use crate::engines::explicit::search::Search;
 use crate::model::observation::Rule;
-use crate::support::error::{Error, Result};
+use crate::program::ThreadId;
+use crate::support::error::Error;
 use rustc_hash::FxHashSet;
 
-/// What a stored state costs beyond its variables: its pointer, the table's slack and the allocator's.
-const STATE_OVERHEAD: usize = 72;
+/// What a stored state costs beyond its variables: its pointers, the table's slack and the allocator's.
+const STATE_OVERHEAD: usize = 112;
 
-pub fn explore(events: &Events, rules: &Rules, options: Options) -> Result<Exploration> {
-    if !Rule::PoDep.is_in(rules.active) {
-        return Err(Error::new(
+const OUT_OF_ORDER: &str = "the explicit engine's machine cannot run unsequenced operands with a fence, a branch or a computed address in one; the solver can";
+
+struct Walk<'s, 'a, 'p> {
+    search: &'s mut Search<'a, 'p>,
+    machine: Machine,
+    points: Vec<(EventId, ThreadId)>,
+}
+
+pub fn explore(search: &mut Search) -> Progress {
+    if !Rule::PoDep.is_in(search.rules.active) {
+        return Err(Halt::Failed(Error::new(
             "the explicit engine cannot drop po-dep, as it cannot guess the value of a load; only the solver can",
-        ));
+        )));
     }
-    if !Machine::can_issue_in_order(events) {
-        return Err(Error::undecided(
-            "the explicit engine's machine cannot run a conditional access, or unsequenced operands with a fence, a branch or a computed address in one; the solver can",
-        ));
+    let start = search.runner.start()?;
+    with_room(search.rules.active, &start, |machine| {
+        Walk { search, machine, points: Vec::new() }.walk(start.clone())
+    })
+}
+
+impl Walk<'_, '_, '_> {
+    /// Whether a run with these `threads` is worth following.
+    fn admits(&self, threads: &Threads) -> Result<bool, Exit> {
+        if !self.search.wants(threads) {
+            Ok(false)
+        } else if threads.any(|trace| !can_issue_in_order(trace)) {
+            Err(Error::undecided(OUT_OF_ORDER).into())
+        } else if !self.machine.has_room(threads) {
+            Err(Exit::Outgrown(threads.clone()))
+        } else {
+            Ok(true)
+        }
     }
-    let machine = Machine::new(events, rules.active);
-    let mut found = Exploration::default();
-    for start in machine.initial_states()? {
+
+    /// `state` with the listing of `threads`, once they know what its loads have read.
+    fn relisted(&mut self, state: &State, threads: Threads) -> Result<Option<State>, Exit> {
+        let Some(threads) = self.search.runner.propagate(threads, self.machine.reads(state))?
+        else {
+            return Ok(None);
+        };
+        Ok(self.admits(&threads)?.then(|| State {
+            variables: state.variables.clone(),
+            listing: self.machine.listing(threads),
+        }))
+    }
+
+    /// Makes `step`, and goes on for as long as there is no choice. Such states are not stored.
+    fn advance(
+        &mut self,
+        mut state: State,
+        mut step: Option<Move>,
+    ) -> Result<Option<(State, Vec<Move>)>, Exit> {
+        loop {
+            if let Some(step) = step {
+                self.search.found.visited += 1;
+                self.machine.apply(&mut state, step);
+            }
+            if let Some(Move::Observe(slot, master)) = step {
+                self.points.push((self.machine.id(slot), master));
+                if self.machine.event(&state, slot).reads() {
+                    match self.relisted(&state, state.listing.threads.clone())? {
+                        Some(informed) => state = informed,
+                        None => return Ok(None),
+                    }
+                }
+            }
+            if self.machine.asking(&state).is_some() {
+                return Ok(Some((state, Vec::new())));
+            }
+            match self.moves(&state) {
+                only if only.len() == 1 => step = Some(only[0]),
+                moves => return Ok(Some((state, moves))),
+            }
+        }
+    }
+
+    fn walk(&mut self, start: Threads) -> Result<(), Exit> {
+        if !self.admits(&start)? {
+            return Ok(());
+        }
         let mut seen = FxHashSet::default();
-        let mut points: Vec<Point> = Vec::new();
         // A state, the move to make in it, and how many points its run has observed.
-        let mut stack = vec![(start, None, 0)];
-        while let Some((mut state, mut step, observed)) = stack.pop() {
-            options.deadline.check()?;
-            points.truncate(observed);
-            // States that leave no choice are passed through and not stored.
-            let moves = loop {
-                if let Some(step) = step {
-                    machine.apply(&mut state, step);
-                    points.extend(if let Move::Observe(point) = step { Some(point) } else { None });
-                    found.visited += 1;
-                }
-                match moves(&machine, &state, options.reduce) {
-                    only if only.len() == 1 => step = Some(only[0]),
-                    moves => break moves,
-                }
-            };
-            if !seen.insert(state.variables.clone()) {
+        let mut stack = vec![(self.machine.initial(start), None, 0)];
+        while let Some((state, step, observed)) = stack.pop() {
+            self.search.options.deadline.check()?;
+            self.points.truncate(observed);
+            let Some((state, moves)) = self.advance(state, step)? else { continue };
+            let threads = &state.listing.threads;
+            let guesses = threads.0.iter().enumerate().flat_map(|(master, trace)| {
+                trace
+                    .answers
+                    .guesses
+                    .iter()
+                    .map(move |&(number, value)| (master as u32, number as u32, value))
+            });
+            let guesses: Box<[_]> = guesses.collect();
+            let bytes = state.variables.bytes() + size_of_val(&*guesses) + STATE_OVERHEAD;
+            if !seen.insert((state.variables.clone(), guesses)) {
                 continue;
             }
-            if seen.len() * (state.variables.bytes() + STATE_OVERHEAD) > options.memory {
-                return Err(Error::undecided(format!(
-                    "the explicit engine reached its memory limit of {} MB",
-                    options.memory >> 20
-                )));
+            if seen.len() * bytes > self.search.options.memory {
+                return Err(self.search.out_of_memory().into());
             }
-            if moves.is_empty()
-                && let Some(mut execution) = machine.finished(&state)
-            {
-                execution.points = points.clone();
-                found.record(events, execution, &[], options)?;
-                if found.is_done(events, options) {
-                    return Ok(found);
+            let observed = self.points.len();
+            if let Some(master) = self.machine.asking(&state) {
+                let guessed = self.search.runner.guesses(threads, master, self.search.spare)?;
+                for threads in guessed.into_iter().rev() {
+                    stack
+                        .extend(self.relisted(&state, threads)?.map(|next| (next, None, observed)));
+                }
+            } else if moves.is_empty() {
+                self.finish(&state)?;
+            }
+            stack.extend(moves.into_iter().rev().map(|step| (state.clone(), Some(step), observed)));
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, state: &State) -> Progress {
+        let Some(mut choices) = self.machine.finished(state) else { return Ok(()) };
+        let threads = &state.listing.threads;
+        self.search.note_cut(threads);
+        if threads.events().any(|(_, event)| event.loaded.is_err()) {
+            self.search.found.doubt.get_or_insert(Doubt::ThinAir);
+            return Ok(());
+        }
+        choices.points.clone_from(&self.points);
+        let run = run_of(state, choices, self.search.runner);
+        self.search.record(run, &[])
+    }
+
+    /// The moves to try: all that are enabled, or one that is safe.
+    fn moves(&self, state: &State) -> Vec<Move> {
+        let (machine, reduce) = (&self.machine, self.search.options.reduce);
+        let mut moves = Vec::new();
+        for slot in machine.masters().filter_map(|master| machine.next_to_issue(state, master)) {
+            // Issuing disables nothing, except that a fence brings `hb` to bear on the loads ahead of it.
+            match (reduce, machine.is_ripe(state, slot)) {
+                (true, true) => return vec![Move::Issue(slot)],
+                (true, false) => {}
+                (false, _) => moves.push(Move::Issue(slot)),
+            }
+        }
+        for slot in machine.masters().flat_map(|master| machine.issued(state, master)) {
+            for master in machine.masters() {
+                if machine.is_enabled(state, Move::Observe(slot, master)) {
+                    if reduce && self.is_safe(state, slot, master) {
+                        return vec![Move::Observe(slot, master)];
+                    }
+                    moves.push(Move::Observe(slot, master));
                 }
             }
-            stack.extend(
-                moves.into_iter().rev().map(|step| (state.clone(), Some(step), points.len())),
-            );
         }
+        moves
     }
-    Ok(found)
-}
 
-/// The moves to try: all that are enabled, or one that is safe.
-pub fn moves(machine: &Machine, state: &State, reduce: bool) -> Vec<Move> {
-    let masters = 0..machine.programs.len();
-    let mut moves = Vec::new();
-    if !machine.is_viable(state) {
-        return moves;
-    }
-    for event in masters.clone().filter_map(|master| machine.next_to_issue(state, master)) {
-        // Issuing disables nothing, except that a fence brings `hb` to bear on the loads ahead of it.
-        match (reduce, machine.is_ripe(state, event)) {
-            (true, true) => return vec![Move::Issue(event)],
-            (true, false) => {}
-            (false, _) => moves.push(Move::Issue(event)),
-        }
-    }
-    for event in machine
-        .programs
-        .iter()
-        .flat_map(Clone::clone)
-        .filter(|&event| machine.is_issued(state, event))
-    {
-        for point in masters
-            .clone()
-            .map(|master| Point { event, master })
-            .filter(|&point| machine.is_enabled(state, Move::Observe(point)))
-        {
-            if reduce && is_safe(machine, state, point) {
-                return vec![Move::Observe(point)];
-            }
-            moves.push(Move::Observe(point));
-        }
-    }
-    moves
-}
-
-/// Observing sooner only enables other moves, unless it changes what a load sees or how stores
-/// are ordered.
-fn is_safe(machine: &Machine, state: &State, Point { event, master }: Point) -> bool {
-    let events = machine.events;
-    let Some(location) = machine.location(state, event) else { return false };
-    let may_come = |other: EventId| other != event && !machine.is_skipped(state, other);
-    let rivals = || machine.stores_at[location].iter().copied().filter(|&store| may_come(store));
-    let pending_loads = |master: usize| {
-        machine.programs[master].clone().filter(move |&load| {
-            events[load].reads() && may_come(load) && !machine.has_observed(state, master, load)
-        })
-    };
-    if events[event].reads() {
-        // Its value is settled, and joining `after` can hold up no other master's load.
-        let settled_for = |master| rivals().all(|store| machine.has_observed(state, master, store));
-        let unaffected = |other| {
-            settled_for(other)
-                || !pending_loads(other).any(|load| events[load].may_alias(&events[event]))
+    /// Observing sooner only enables other moves, unless it changes what a load sees or how stores
+    /// are ordered. What a master may do after its question counts as still to come.
+    fn is_safe(&self, state: &State, slot: Slot, master: ThreadId) -> bool {
+        let (machine, threads) = (&self.machine, &state.listing.threads);
+        let Some(location) = machine.event(state, slot).location else { return false };
+        let outlook = |master: ThreadId| threads.0[master].question().map(|own| &own.outlook);
+        let all_rivals = |test: &dyn Fn(Slot) -> bool| {
+            machine.rivals(state, slot).all(test)
+                && threads.questions().all(|(_, own)| !own.outlook.may_store(location))
         };
-        return settled_for(master)
-            && (!Rule::Hb.is_in(machine.rules) || (0..machine.programs.len()).all(unaffected));
+        let pending_loads = |master: ThreadId| {
+            machine.program(state, master).filter(move |&load| {
+                load != slot
+                    && !machine.has_observed(state, master, load)
+                    && machine.event(state, load).reads()
+            })
+        };
+        let may_load_here = |master| {
+            pending_loads(master).any(|load| machine.event(state, load).location == Some(location))
+                || outlook(master).is_some_and(|own| own.may_load(location))
+        };
+        let settled_for = |master| all_rivals(&|store| machine.has_observed(state, master, store));
+        if machine.event(state, slot).reads() {
+            // Its value is settled, and joining `after` can hold up no other master's load.
+            let unaffected = |other| !may_load_here(other) || settled_for(other);
+            return settled_for(master)
+                && (!machine.on(Rule::Hb) || machine.masters().all(unaffected));
+        }
+        let order_is_settled = if machine.on(Rule::Co) {
+            machine.is_ranked(state, slot) || all_rivals(&|store| machine.is_ranked(state, store))
+        } else {
+            let is_tracked =
+                self.search.seeks_hang() || is_asked(self.search.runner.program, location);
+            master != 0 || !is_tracked || settled_for(master)
+        };
+        let may_pass_on = pending_loads(master).any(|load| state.listing.passes_on[load])
+            || (machine.on(Rule::Cumul) && outlook(master).is_some_and(|own| own.may_pass_on()));
+        let is_unnoticed = |master| {
+            !may_load_here(master)
+                && !machine
+                    .issued(state, master)
+                    .any(|load| machine.may_be_paired_later(state, load, location))
+        };
+        // No master is bound by a store that all have observed.
+        let can_follow = |other| {
+            machine.has_observed(state, other, slot)
+                || (is_unnoticed(other) && machine.is_enabled(state, Move::Observe(slot, other)))
+        };
+        order_is_settled
+            && is_unnoticed(master)
+            && (!may_pass_on || (machine.on(Rule::Co) && machine.masters().all(can_follow)))
+            && !machine.outruns_a_load(state, slot)
     }
-    let order_is_settled = if Rule::Co.is_in(machine.rules) {
-        machine.is_ranked(state, event) || rivals().all(|store| machine.is_ranked(state, store))
-    } else {
-        master != 0
-            || !events.tracked.contains(&location)
-            || rivals().all(|store| machine.has_observed(state, master, store))
-    };
-    let notices = |load: EventId| machine.passes_on[load] || events[load].may_alias(&events[event]);
-    order_is_settled && !pending_loads(master).any(notices) && !machine.outruns_a_load(state, event)
 }
