@@ -6,6 +6,14 @@ use crate::engines::explicit::memory::Location;
 use crate::model::observation::Rule;
 use crate::program::{LinkKind, ThreadId};
 
+/// Why a master cannot observe an access yet.
+pub enum Obstacle {
+    /// No observation of a store would help.
+    Load,
+    /// This master must observe this store first.
+    Store(Slot, ThreadId),
+}
+
 impl Machine {
     /// The events before `slot` in its master's program, nearest first.
     fn earlier(&self, state: &State, slot: Slot) -> impl Iterator<Item = Slot> {
@@ -48,37 +56,45 @@ impl Machine {
     }
 
     /// Whether a fence has nothing to gain from being issued later.
-    pub fn is_ripe(&self, state: &State, slot: Slot) -> bool {
+    fn is_ripe(&self, state: &State, slot: Slot) -> bool {
         let is_done = |a| !self.event(state, a).reads() || self.observed_by_issuer(state, a);
         !(self.is_fence(state, slot) && self.on(Rule::Fence))
             || self.earlier(state, slot).all(is_done)
     }
 
-    /// The accesses before `slot` in its program let `master` observe it.
-    fn program_allows(&self, state: &State, slot: Slot, master: ThreadId) -> bool {
+    /// What `master` can issue next, but a fence only after the loads ahead of it.
+    pub fn next_ripe(&self, state: &State, master: ThreadId) -> Option<Slot> {
+        self.next_to_issue(state, master).filter(|&slot| self.is_ripe(state, slot))
+    }
+
+    /// What an access before `slot` in its program still needs, for `master` to observe `slot`.
+    fn in_program(&self, state: &State, slot: Slot, master: ThreadId) -> Option<Obstacle> {
         let b = self.event(state, slot);
         let b_synchronises = synchronises(b);
         let mut ahead = false;
-        !self.awaits(state, slot, |_| true)
-            && self.earlier(state, slot).all(|earlier| {
-                let a = self.event(state, earlier);
-                ahead |= a.kind == Kind::Fence;
-                let done = match a.kind {
-                    Kind::Fence => return true,
-                    Kind::Load if self.observed_by_issuer(state, earlier) => return true,
-                    Kind::Load => false,
-                    _ => self.has_observed(state, master, earlier),
-                };
-                let is_kept = || {
-                    (self.on(Rule::Fence) && ahead)
-                        || (self.on(Rule::PoLoc) && a.location == b.location)
-                        || (self.on(Rule::PoRelease) && b_synchronises && b.writes())
-                        || (self.on(Rule::PoAcquire) && a.reads() && synchronises(a))
-                };
-                let must_reach_all = self.on(Rule::PoSc) && a.writes() && b_synchronises;
-                (done || !is_kept())
-                    && (!must_reach_all || self.observed_by_all(state, earlier) || !synchronises(a))
-            })
+        self.earlier(state, slot).find_map(|earlier| {
+            let a = self.event(state, earlier);
+            ahead |= a.kind == Kind::Fence;
+            let is_kept = || {
+                (self.on(Rule::Fence) && ahead)
+                    || (self.on(Rule::PoLoc) && a.location == b.location)
+                    || (self.on(Rule::PoRelease) && b_synchronises && b.writes())
+                    || (self.on(Rule::PoAcquire) && a.reads() && synchronises(a))
+            };
+            match a.kind {
+                Kind::Load => (!self.observed_by_issuer(state, earlier) && is_kept())
+                    .then_some(Obstacle::Load),
+                Kind::Store if !self.has_observed(state, master, earlier) && is_kept() => {
+                    Some(Obstacle::Store(earlier, master))
+                }
+                Kind::Store if self.on(Rule::PoSc) && b_synchronises => {
+                    let lacking =
+                        self.masters().find(|&other| !self.has_observed(state, other, earlier));
+                    lacking.filter(|_| synchronises(a)).map(|other| Obstacle::Store(earlier, other))
+                }
+                _ => None,
+            }
+        })
     }
 
     /// The loads whose view `store` passes on.
@@ -95,15 +111,20 @@ impl Machine {
         self.cumulative_loads(state, store).any(|load| !self.observed_by_issuer(state, load))
     }
 
-    /// `co`: `master` has observed each store that some master put before `store`.
-    fn keeps_coherence(&self, state: &State, store: Slot, master: ThreadId) -> bool {
+    /// `co`: a store that some master put before `store`, and `master` has not observed.
+    pub(super) fn missed_predecessor(
+        &self,
+        state: &State,
+        store: Slot,
+        master: ThreadId,
+    ) -> Option<Slot> {
         let rank = |store| state.variables.get(self.rank, store, 0);
         let comes_first = |other| {
             self.is_ranked(state, other)
                 && (!self.is_ranked(state, store) || rank(other) <= rank(store))
         };
         self.rivals(state, store)
-            .all(|other| !comes_first(other) || self.has_observed(state, master, other))
+            .find(|&other| comes_first(other) && !self.has_observed(state, master, other))
     }
 
     pub(super) fn load_halves(&self, state: &State, store: Slot) -> impl Iterator<Item = Slot> {
@@ -124,14 +145,14 @@ impl Machine {
             && self.trace(state, self.issuers[load]).question().is_some()
     }
 
-    /// `rmw`: at `store`'s location, `master` has observed the load half of one of its own
-    /// read-modify-writes, and not yet the store half. Or `store` is such a half, and comes too late.
-    fn splits_an_update(&self, state: &State, store: Slot, master: ThreadId) -> bool {
+    /// `rmw`: the store half of a read-modify-write of `master`'s, which has observed the load half
+    /// at `store`'s location and not yet that. It is `store` itself only if that comes too late.
+    fn open_update(&self, state: &State, store: Slot, master: ThreadId) -> Option<Slot> {
         let location = self.event(state, store).location;
         let is_begun = |load| {
             self.has_observed(state, master, load) && self.event(state, load).location == location
         };
-        self.program(state, master).any(|half| {
+        self.program(state, master).find(|&half| {
             !self.has_observed(state, master, half)
                 && self.load_halves(state, half).any(|load| match half == store {
                     true => state.variables.has(self.disturbed, load, 0),
@@ -147,24 +168,20 @@ impl Machine {
         state.listing.stores.iter().filter(is_held).map(|store| store.slot)
     }
 
-    /// `cumul`: `master` has observed all that `store` passes on.
-    fn has_what_is_passed_on(&self, state: &State, store: Slot, master: ThreadId) -> bool {
+    /// `cumul`: a store that `store` passes on, and `master` has not observed.
+    fn missed_cause(&self, state: &State, store: Slot, master: ThreadId) -> Option<Slot> {
         self.cumulative_loads(state, store)
             .flat_map(|load| self.cumulative_stores(state, load))
-            .all(|other| other == store || self.has_observed(state, master, other))
+            .find(|&other| other != store && !self.has_observed(state, master, other))
     }
 
-    fn can_observe_store(&self, state: &State, store: Slot, master: ThreadId) -> bool {
-        (!self.on(Rule::Co) || self.keeps_coherence(state, store, master))
-            && !(self.on(Rule::Rmw) && self.splits_an_update(state, store, master))
-            && self.has_what_is_passed_on(state, store, master)
-    }
-
-    /// `hb`: `load` would miss a store that another load has already seen.
-    fn would_be_stale(&self, state: &State, load: Slot, master: ThreadId) -> bool {
-        self.rivals(state, load).any(|store| {
-            !self.has_observed(state, master, store) && state.variables.has(self.after, store, 0)
-        })
+    /// `hb`: a store that `load` would miss, though another load has already seen it.
+    fn seen_elsewhere(&self, state: &State, load: Slot, master: ThreadId) -> Option<Slot> {
+        let is_strict = || synchronises(self.event(state, load)) || self.has_fence(state, load);
+        let is_missed = |&store: &Slot| {
+            state.variables.has(self.after, store, 0) && !self.has_observed(state, master, store)
+        };
+        self.rivals(state, load).find(is_missed).filter(|_| is_strict())
     }
 
     /// `cumul`: a later store has gone ahead without a store that `load` would make it pass on.
@@ -179,28 +196,45 @@ impl Machine {
             })
     }
 
-    fn can_observe_load(&self, state: &State, load: Slot, master: ThreadId) -> bool {
-        let is_strict = self.on(Rule::Hb)
-            && (synchronises(self.event(state, load)) || self.has_fence(state, load));
-        !(is_strict && self.would_be_stale(state, load, master)
-            || self.is_overtaken(state, load, master))
+    /// Something that must be observed before `master` can observe `slot`.
+    pub(super) fn obstacle(&self, state: &State, slot: Slot, master: ThreadId) -> Option<Obstacle> {
+        let is_load = self.event(state, slot).reads();
+        if !self.is_issued(state, slot)
+            || self.awaits(state, slot, |_| true)
+            || (is_load && self.is_overtaken(state, slot, master))
+        {
+            return Some(Obstacle::Load);
+        }
+        let by = |rule, missed: fn(&Self, &State, Slot, ThreadId) -> Option<Slot>| {
+            Some(Obstacle::Store(
+                self.on(rule).then(|| missed(self, state, slot, master))??,
+                master,
+            ))
+        };
+        self.in_program(state, slot, master).or_else(|| match is_load {
+            true => by(Rule::Hb, Self::seen_elsewhere),
+            false => by(Rule::Co, Self::missed_predecessor)
+                .or_else(|| by(Rule::Rmw, Self::open_update))
+                .or_else(|| by(Rule::Cumul, Self::missed_cause)),
+        })
+    }
+
+    /// Whether `master` has yet to observe `slot`, sooner or later.
+    pub(super) fn is_due(&self, state: &State, slot: Slot, master: ThreadId) -> bool {
+        !self.has_observed(state, master, slot)
+            && match self.event(state, slot).kind {
+                Kind::Store => true,
+                Kind::Load => master == self.issuers[slot],
+                _ => false,
+            }
     }
 
     pub fn is_enabled(&self, state: &State, step: Move) -> bool {
-        let (slot, master) = match step {
-            Move::Issue(slot) => {
-                return self.next_to_issue(state, self.issuers[slot]) == Some(slot);
+        match step {
+            Move::Issue(slot) => self.next_to_issue(state, self.issuers[slot]) == Some(slot),
+            Move::Observe(slot, master) => {
+                self.is_due(state, slot, master) && self.obstacle(state, slot, master).is_none()
             }
-            Move::Observe(slot, master) => (slot, master),
-        };
-        if !self.is_issued(state, slot) || self.has_observed(state, master, slot) {
-            return false;
         }
-        let can_observe = match self.event(state, slot).kind {
-            Kind::Store => Self::can_observe_store,
-            Kind::Load if master == self.issuers[slot] => Self::can_observe_load,
-            _ => return false,
-        };
-        self.program_allows(state, slot, master) && can_observe(self, state, slot, master)
     }
 }

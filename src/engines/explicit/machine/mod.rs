@@ -1,8 +1,10 @@
 //! The paper's machine, on one test: HSAM5 with all rules on, GM3 with `po-dep` alone. This file has
 //! its variables and what each move does to them.
 
+mod demand;
 mod guards;
 mod room;
+mod safety;
 pub mod search;
 mod state;
 pub mod trace;

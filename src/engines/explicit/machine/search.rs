@@ -1,10 +1,8 @@
-//! An exhaustive search of the machine, with a partial-order reduction.
-//!
-//! The reduction takes a move alone when it is *safe*: any complete run from here can be
-//! rearranged to make that move first, and then reads the same stores and ends in the same state.
-//! No run has a cycle, so no move is put off for ever.
+//! An exhaustive search of the machine.
 
+use super::demand::Detour;
 use super::room::{Exit, with_room};
+use super::state::Packed;
 use super::{Machine, Move, Slot, State, can_issue_in_order, run_of};
 use crate::engines::explicit::decide::Doubt;
 use crate::engines::explicit::event::EventId;
@@ -20,6 +18,10 @@ use rustc_hash::FxHashSet;
 const STATE_OVERHEAD: usize = 112;
 
 const OUT_OF_ORDER: &str = "the explicit engine's machine cannot run unsequenced operands with a fence, a branch or a computed address in one; the solver can";
+
+type Choice = (Detour, Move);
+/// Each with its master and its question's number.
+type Guesses = Box<[(u32, u32, u64)]>;
 
 struct Walk<'s, 'a, 'p> {
     search: &'s mut Search<'a, 'p>,
@@ -65,34 +67,32 @@ impl Walk<'_, '_, '_> {
         }))
     }
 
-    /// Makes `step`, and goes on for as long as there is no choice. Such states are not stored.
-    fn advance(
-        &mut self,
-        mut state: State,
-        mut step: Option<Move>,
-    ) -> Result<Option<(State, Vec<Move>)>, Exit> {
-        loop {
-            if let Some(step) = step {
-                self.search.found.visited += 1;
-                self.machine.apply(&mut state, step);
-            }
-            if let Some(Move::Observe(slot, master)) = step {
+    /// Makes `step` after its detour. None if the run is then not worth following.
+    fn take(&mut self, (Detour { mut state, moves }, step): Choice) -> Result<Option<State>, Exit> {
+        self.machine.apply(&mut state, step);
+        for step in moves.into_iter().chain([step]) {
+            self.search.found.visited += 1;
+            if let Move::Observe(slot, master) = step {
                 self.points.push((self.machine.id(slot), master));
-                if self.machine.event(&state, slot).reads() {
-                    match self.relisted(&state, state.listing.threads.clone())? {
-                        Some(informed) => state = informed,
-                        None => return Ok(None),
-                    }
-                }
-            }
-            if self.machine.asking(&state).is_some() {
-                return Ok(Some((state, Vec::new())));
-            }
-            match self.moves(&state) {
-                only if only.len() == 1 => step = Some(only[0]),
-                moves => return Ok(Some((state, moves))),
             }
         }
+        match step {
+            Move::Observe(slot, _) if self.machine.event(&state, slot).reads() => {
+                self.relisted(&state, state.listing.threads.clone())
+            }
+            _ => Ok(Some(state)),
+        }
+    }
+
+    /// Goes on for as long as one move will do. Such states are not stored.
+    fn advance(&mut self, mut state: State) -> Result<Option<State>, Exit> {
+        while let Some(step) = self.safe_move(&state) {
+            match self.take((Detour { state, moves: Vec::new() }, step))? {
+                Some(next) => state = next,
+                None => return Ok(None),
+            }
+        }
+        Ok(Some(state))
     }
 
     fn walk(&mut self, start: Threads) -> Result<(), Exit> {
@@ -100,41 +100,61 @@ impl Walk<'_, '_, '_> {
             return Ok(());
         }
         let mut seen = FxHashSet::default();
-        // A state, the move to make in it, and how many points its run has observed.
-        let mut stack = vec![(self.machine.initial(start), None, 0)];
-        while let Some((state, step, observed)) = stack.pop() {
+        let here = |state| Detour { state, moves: Vec::new() };
+        // A state, the move to make in it, and how many points its run had observed before.
+        let mut stack = vec![(here(self.machine.initial(start)), None, 0)];
+        while let Some((detour, step, observed)) = stack.pop() {
             self.search.options.deadline.check()?;
             self.points.truncate(observed);
-            let Some((state, moves)) = self.advance(state, step)? else { continue };
-            let threads = &state.listing.threads;
-            let guesses = threads.0.iter().enumerate().flat_map(|(master, trace)| {
-                trace
-                    .answers
-                    .guesses
-                    .iter()
-                    .map(move |&(number, value)| (master as u32, number as u32, value))
-            });
-            let guesses: Box<[_]> = guesses.collect();
-            let bytes = state.variables.bytes() + size_of_val(&*guesses) + STATE_OVERHEAD;
-            if !seen.insert((state.variables.clone(), guesses)) {
+            let moved = match step {
+                Some(step) => self.take((detour, step))?,
+                None => Some(detour.state),
+            };
+            let Some(state) = moved.map(|state| self.advance(state)).transpose()?.flatten() else {
                 continue;
-            }
-            if seen.len() * bytes > self.search.options.memory {
-                return Err(self.search.out_of_memory().into());
+            };
+            if !self.is_new(&state, &mut seen)? {
+                continue;
             }
             let observed = self.points.len();
             if let Some(master) = self.machine.asking(&state) {
-                let guessed = self.search.runner.guesses(threads, master, self.search.spare)?;
+                let guessed = self.search.runner.guesses(
+                    &state.listing.threads,
+                    master,
+                    self.search.spare,
+                )?;
                 for threads in guessed.into_iter().rev() {
-                    stack
-                        .extend(self.relisted(&state, threads)?.map(|next| (next, None, observed)));
+                    stack.extend(
+                        self.relisted(&state, threads)?.map(|next| (here(next), None, observed)),
+                    );
                 }
-            } else if moves.is_empty() {
+                continue;
+            }
+            let choices = self.choices(&state)?;
+            if choices.is_empty() {
                 self.finish(&state)?;
             }
-            stack.extend(moves.into_iter().rev().map(|step| (state.clone(), Some(step), observed)));
+            stack.extend(
+                choices.into_iter().rev().map(|(detour, step)| (detour, Some(step), observed)),
+            );
         }
         Ok(())
+    }
+
+    fn is_new(&self, state: &State, seen: &mut FxHashSet<(Packed, Guesses)>) -> Progress<bool> {
+        let guesses = state.listing.threads.0.iter().enumerate().flat_map(|(master, trace)| {
+            trace
+                .answers
+                .guesses
+                .iter()
+                .map(move |&(number, value)| (master as u32, number as u32, value))
+        });
+        let guesses: Guesses = guesses.collect();
+        let bytes = state.variables.bytes() + size_of_val(&*guesses) + STATE_OVERHEAD;
+        if seen.len() * bytes > self.search.options.memory {
+            return Err(self.search.out_of_memory());
+        }
+        Ok(seen.insert((state.variables.clone(), guesses)))
     }
 
     fn finish(&mut self, state: &State) -> Progress {
@@ -150,82 +170,44 @@ impl Walk<'_, '_, '_> {
         self.search.record(run, &[])
     }
 
-    /// The moves to try: all that are enabled, or one that is safe.
-    fn moves(&self, state: &State) -> Vec<Move> {
-        let (machine, reduce) = (&self.machine, self.search.options.reduce);
-        let mut moves = Vec::new();
-        for slot in machine.masters().filter_map(|master| machine.next_to_issue(state, master)) {
-            // Issuing disables nothing, except that a fence brings `hb` to bear on the loads ahead of it.
-            match (reduce, machine.is_ripe(state, slot)) {
-                (true, true) => return vec![Move::Issue(slot)],
-                (true, false) => {}
-                (false, _) => moves.push(Move::Issue(slot)),
-            }
-        }
-        for slot in machine.masters().flat_map(|master| machine.issued(state, master)) {
-            for master in machine.masters() {
-                if machine.is_enabled(state, Move::Observe(slot, master)) {
-                    if reduce && self.is_safe(state, slot, master) {
-                        return vec![Move::Observe(slot, master)];
-                    }
-                    moves.push(Move::Observe(slot, master));
-                }
-            }
-        }
-        moves
+    fn enabled_points<'m>(
+        &'m self,
+        state: &'m State,
+    ) -> impl Iterator<Item = (Slot, ThreadId)> + 'm {
+        let machine = &self.machine;
+        let issued = machine.masters().flat_map(|master| machine.issued(state, master));
+        let points = issued.flat_map(|slot| machine.masters().map(move |master| (slot, master)));
+        points.filter(|&(slot, master)| machine.is_enabled(state, Move::Observe(slot, master)))
     }
 
-    /// Observing sooner only enables other moves, unless it changes what a load sees or how stores
-    /// are ordered. What a master may do after its question counts as still to come.
-    fn is_safe(&self, state: &State, slot: Slot, master: ThreadId) -> bool {
-        let (machine, threads) = (&self.machine, &state.listing.threads);
-        let Some(location) = machine.event(state, slot).location else { return false };
-        let outlook = |master: ThreadId| threads.0[master].question().map(|own| &own.outlook);
-        let all_rivals = |test: &dyn Fn(Slot) -> bool| {
-            machine.rivals(state, slot).all(test)
-                && threads.questions().all(|(_, own)| !own.outlook.may_store(location))
-        };
-        let pending_loads = |master: ThreadId| {
-            machine.program(state, master).filter(move |&load| {
-                load != slot
-                    && !machine.has_observed(state, master, load)
-                    && machine.event(state, load).reads()
-            })
-        };
-        let may_load_here = |master| {
-            pending_loads(master).any(|load| machine.event(state, load).location == Some(location))
-                || outlook(master).is_some_and(|own| own.may_load(location))
-        };
-        let settled_for = |master| all_rivals(&|store| machine.has_observed(state, master, store));
-        if machine.event(state, slot).reads() {
-            // Its value is settled, and joining `after` can hold up no other master's load.
-            let unaffected = |other| !may_load_here(other) || settled_for(other);
-            return settled_for(master)
-                && (!machine.on(Rule::Hb) || machine.masters().all(unaffected));
+    fn safe_move(&self, state: &State) -> Option<Move> {
+        let (machine, search) = (&self.machine, &self.search);
+        if !search.options.reduce || machine.asking(state).is_some() {
+            return None;
         }
-        let order_is_settled = if machine.on(Rule::Co) {
-            machine.is_ranked(state, slot) || all_rivals(&|store| machine.is_ranked(state, store))
-        } else {
-            let is_tracked =
-                self.search.seeks_hang() || is_asked(self.search.runner.program, location);
-            master != 0 || !is_tracked || settled_for(master)
+        let is_tracked =
+            |location| search.seeks_hang() || is_asked(search.runner.program, location);
+        let is_safe = |&(slot, master): &_| machine.is_safe(state, slot, master, is_tracked);
+        // Issuing disables nothing, except that a fence brings `hb` to bear on the loads ahead of it.
+        let issue = machine.masters().find_map(|master| machine.next_ripe(state, master));
+        let observe = || {
+            self.enabled_points(state)
+                .find(is_safe)
+                .map(|(slot, master)| Move::Observe(slot, master))
         };
-        let may_pass_on = pending_loads(master).any(|load| state.listing.passes_on[load])
-            || (machine.on(Rule::Cumul) && outlook(master).is_some_and(|own| own.may_pass_on()));
-        let is_unnoticed = |master| {
-            !may_load_here(master)
-                && !machine
-                    .issued(state, master)
-                    .any(|load| machine.may_be_paired_later(state, load, location))
-        };
-        // No master is bound by a store that all have observed.
-        let can_follow = |other| {
-            machine.has_observed(state, other, slot)
-                || (is_unnoticed(other) && machine.is_enabled(state, Move::Observe(slot, other)))
-        };
-        order_is_settled
-            && is_unnoticed(master)
-            && (!may_pass_on || (machine.on(Rule::Co) && machine.masters().all(can_follow)))
-            && !machine.outruns_a_load(state, slot)
+        issue.map(Move::Issue).or_else(observe)
+    }
+
+    /// The moves to try, where none is safe.
+    fn choices(&self, state: &State) -> Result<Vec<Choice>, Error> {
+        let (machine, options) = (&self.machine, self.search.options);
+        if options.reduce && machine.can_observe_on_demand() {
+            return machine.on_demand(state, options.deadline);
+        }
+        let issues = machine.masters().filter_map(|master| machine.next_to_issue(state, master));
+        let observations =
+            self.enabled_points(state).map(|(slot, master)| Move::Observe(slot, master));
+        let moves = issues.filter(|_| !options.reduce).map(Move::Issue).chain(observations);
+        Ok(moves.map(|step| (Detour { state: state.clone(), moves: Vec::new() }, step)).collect())
     }
 }

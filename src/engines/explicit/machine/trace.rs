@@ -130,11 +130,6 @@ impl Machine {
         trace.extend(self.name(state, step).map(|event| Observation { event, of, master }));
         self.apply(state, step);
     }
-
-    /// What `master` can issue next, but a fence only after the loads ahead of it.
-    fn next_ripe(&self, state: &State, master: ThreadId) -> Option<Slot> {
-        self.next_to_issue(state, master).filter(|&slot| self.is_ripe(state, slot))
-    }
 }
 
 /// Has the machine observe the points of `run` in their order, and gives its trace. None if the
