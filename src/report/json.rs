@@ -164,6 +164,6 @@ pub fn crosscheck(agreement: &Agreement) -> Json {
         let object = json!({ "holder": difference.holder, "state": state(&difference.state), "summary": difference.summary });
         merge(object, difference.reason.as_ref().map_or(json!({}), reason))
     });
-    let object = json!({ "agree": agreement.agree(), "compared": agreement.compared, "differences": differences.collect_vec() });
+    let object = json!({ "agree": agreement.agree(), "compared": agreement.compared, "differences": differences.collect_vec(), "open": agreement.open });
     merge(object, agreement.doubt.as_ref().map_or(json!({}), |cause| json!({ "cause": cause })))
 }

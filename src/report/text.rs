@@ -294,11 +294,18 @@ fn hang(hang: &Hang, is_weak: bool) -> String {
 }
 
 pub fn crosscheck(test: &str, model: &str, against: &str, agreement: &Agreement) -> String {
+    let states = count(agreement.compared.unwrap_or(0), "state");
+    let compared = [states].into_iter().chain(agreement.also.iter().map(|&what| what.to_owned()));
+    let open = agreement
+        .open
+        .iter()
+        .map(|what| format!("; {what} not compared, as one side leaves that open"))
+        .join("");
     let mut text = match agreement.agree() {
         Some(true) => format!(
-            "{test}: {} with {against} under {model}, on {}\n",
+            "{test}: {} with {against} under {model}, on {}{open}\n",
             paint(GOOD, "agrees"),
-            count(agreement.compared.unwrap_or(0), "state")
+            listing(&compared.collect_vec())
         ),
         Some(false) => {
             format!("{test}: {} with {against} under {model}\n", paint(BAD, "disagrees"))

@@ -209,7 +209,22 @@ pub fn find(problem: &Problem, extent: Extent) -> Result<Findings> {
     }
 }
 
+/// Asks the solver, and has the explicit engine replay each witness that it keeps.
 pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<Findings> {
+    let findings = solve_unchecked(problem, solver, extent)?;
+    let replay =
+        |example: &Example| example.show(problem, |test, own| Replay::required(test, own, &[]));
+    stage(&problem.program.name, "replaying", || {
+        findings.states.values().flatten().try_for_each(|example| replay(example).map(drop))?;
+        findings
+            .flags
+            .iter()
+            .try_for_each(|(&flag, example)| replay(example)?.raising(flag).map(drop))
+    })?;
+    Ok(findings)
+}
+
+pub fn solve_unchecked(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<Findings> {
     let events = &problem.events;
     let active = problem.rules.active;
     stage(&problem.program.name, "solving", || {
@@ -219,7 +234,6 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
             let witness =
                 solver.find(&problem.goal(&problem.program.condition.outcome()), active)?;
             if let Some(witness) = witness {
-                Replay::required(problem, &witness, &[])?;
                 findings.states.insert(witness.state(events), Some(Example::Solved(witness)));
             }
         } else {
@@ -233,7 +247,6 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
         }
         for (flag, goal) in &problem.flag_goals() {
             if let Some(witness) = solver.find(goal, problem.rules.raising(*flag))? {
-                Replay::required(problem, &witness, &[])?.raising(*flag)?;
                 findings.flags.insert(*flag, Example::Solved(witness));
             }
         }

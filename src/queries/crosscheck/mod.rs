@@ -1,11 +1,13 @@
 //! `crosscheck`: the solver against the explicit engine, a log, or a stored trace.
 
-use super::check::{self, Extent, Findings};
+mod engines;
+
+pub use engines::engines;
+
+use super::check::{self, Extent};
 use super::explain::{self, Reason};
 use super::problem::Problem;
-use super::witness::Witness;
-use super::witness::example::Example;
-use super::witness::replay::{self, Replay};
+use super::witness::replay;
 use crate::formats::log::Log;
 use crate::formats::trace::TraceStep;
 use crate::program::{Prop, State, Value};
@@ -28,6 +30,9 @@ pub struct Agreement {
     pub differences: Vec<Difference>,
     /// Why nothing could be compared, or not everything.
     pub doubt: Option<String>,
+    /// What else was compared, and what was not, since one side leaves it open.
+    pub also: Vec<&'static str>,
+    pub open: Vec<&'static str>,
     /// The log has no entry for the test.
     pub is_missing: bool,
 }
@@ -40,77 +45,6 @@ impl Agreement {
             Some(false)
         }
     }
-}
-
-/// `solver` and `machine` are the same test; but for tests of this check, the same problem.
-pub fn engines(solver: &Problem, machine: &Problem) -> Result<Agreement> {
-    let searched = check::search(machine, Extent::Witnesses)?;
-    let solved = check::solve(solver, &mut solver.solver()?, Extent::Witnesses)?;
-    let differences = differences(solver, machine, &solved, &searched);
-    Ok(Agreement {
-        compared: Some(solved.states.len()),
-        differences,
-        doubt: solved.doubt.or(searched.doubt),
-        is_missing: false,
-    })
-}
-
-fn differences(
-    solver: &Problem,
-    machine: &Problem,
-    solved: &Findings,
-    searched: &Findings,
-) -> Vec<Difference> {
-    let mut differences = Vec::new();
-    for (holder, problem, own, other) in
-        [("smt", solver, solved, searched), ("explicit", machine, searched, solved)]
-    {
-        let mut report = |example: &Example, summary| {
-            let witness = example.show(problem, Witness::new);
-            differences.push(Difference {
-                holder,
-                state: witness.state.clone(),
-                summary,
-                reason: Some(Reason::Allowed(witness)),
-            });
-        };
-        for (state, execution) in
-            own.states.iter().filter_map(|(state, execution)| Some((state, execution.as_ref()?)))
-        {
-            let replay = |test: &Problem, execution: &_| {
-                Replay::new(
-                    &test.with_events(machine.rules.clone(), test.events.clone()),
-                    execution,
-                    &[],
-                )
-                .map(drop)
-            };
-            if !other.states.contains_key(state) && other.doubt.is_none() {
-                report(execution, format!("only the {holder} engine has this state"));
-            } else if let Err(fault) = execution.show(problem, replay) {
-                report(
-                    execution,
-                    format!(
-                        "the {holder} engine's witness for this state does not replay: {fault}"
-                    ),
-                );
-            }
-        }
-        for (&flag, execution) in own
-            .flags
-            .iter()
-            .filter(|(flag, _)| !other.flags.contains_key(flag) && other.any_doubt().is_none())
-        {
-            report(
-                execution,
-                format!(
-                    "only the {holder} engine raises the flag {}",
-                    problem.rules.flag_name(flag)
-                ),
-            );
-        }
-    }
-    differences
 }
 
 /// A herd7 log must have the model's states and flags. A litmus7 log must have none that it forbids.
