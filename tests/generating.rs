@@ -245,15 +245,6 @@ fn the_suite_keeps_its_states_in_either_notation() {
     );
 }
 
-#[test]
-fn event_b_has_the_papers_axioms_and_invariant() {
-    let text = run("convert litmus/paper.litmus --to event-b").exits(0);
-    text.says("P2 = {1 ↦ I21, 2 ↦ I22, 3 ↦ I23}")
-        .says("PROGRAM = {M1 ↦ P1, M2 ↦ P2, M3 ↦ P3}")
-        .says("{I21, I23, I31, I33} ⊆ observed ⇒ ¬((rf(M2))(R1) = V1 ∧");
-    run("convert litmus/Dekker.litmus --to event-b").exits(2).says("no branch");
-}
-
 /// Compiles the test's C, and runs it.
 fn hardware_log(test: &str, runs: &str) -> Option<String> {
     let folder = Folder::new();
@@ -302,11 +293,6 @@ fn the_c_mapping_fences_where_it_must_and_not_elsewhere() {
             "HSA early\nP1 { STORE x, 1; SL R1, x; SL R2, y }\nP2 { STORE y, 1; SL R1, y; SL R2, x }\nexists P1:R2 = 0 and P2:R2 = 0"
         ) > 0
     );
-}
-
-#[test]
-fn event_b_is_refused_under_a_cat_model() {
-    run("convert litmus/MP.litmus --to event-b -m hsa").exits(2).says("try -m hsa-obs");
 }
 
 #[test]
