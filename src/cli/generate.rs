@@ -22,11 +22,6 @@ use std::time::Duration;
 /// How many programs `--coverage-driven` looks at, unless told.
 const DEFAULT_SAMPLE: usize = 2000;
 
-fn make_folder(args: &Generate) -> Result<()> {
-    std::fs::create_dir_all(&args.out)
-        .map_err(|cause| Error::io(&args.out, "make the folder", &cause))
-}
-
 fn points(
     job: &Job,
     args: &Generate,
@@ -40,18 +35,7 @@ fn points(
     };
     let targets = generate::generate(problem, model, coverage, &wanted, job.progress)?;
     let files = targets.iter().map(|target| generated::files(problem, target)).collect_vec();
-    if let Some(path) = files
-        .iter()
-        .flatten()
-        .map(|file| args.out.join(&file.0))
-        .find(|path| !args.force && path.symlink_metadata().is_ok())
-    {
-        return Err(output::in_the_way(&path));
-    }
-    make_folder(args)?;
-    files.iter().flatten().try_for_each(|(name, content)| {
-        output::write_file(&args.out.join(name), content, args.force)
-    })?;
+    output::write_files(&args.out, &files.concat(), args.force)?;
     let missed = wanted.missed(&targets);
     let written = files.iter().filter(|files| !files.is_empty()).count();
     let mut headline = format!(
@@ -94,7 +78,7 @@ fn class(job: &Job, args: &Generate, problem: &Problem, model: &Model) -> Result
         None if args.class => Box::new(class.all()?),
         sample => Box::new(class.sample(args.seed).take(sample.unwrap_or(DEFAULT_SAMPLE))),
     };
-    make_folder(args)?;
+    output::make_folder(&args.out)?;
     let present = std::fs::read_dir(&args.out)
         .map_err(|cause| Error::io(&args.out, "read", &cause))?
         .flatten();

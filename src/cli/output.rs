@@ -96,6 +96,20 @@ pub fn write_file(path: &Path, text: &str, overwrite: bool) -> Result<()> {
     })
 }
 
+pub fn make_folder(path: &Path) -> Result<()> {
+    std::fs::create_dir_all(path).map_err(|cause| Error::io(path, "make the folder", &cause))
+}
+
+/// Writes each text under its name in `folder`, or none if one is in the way.
+pub fn write_files(folder: &Path, files: &[(String, String)], overwrite: bool) -> Result<()> {
+    let mut paths = files.iter().map(|(name, _)| folder.join(name));
+    if let Some(path) = paths.find(|path| !overwrite && path.symlink_metadata().is_ok()) {
+        return Err(in_the_way(&path));
+    }
+    make_folder(folder)?;
+    files.iter().try_for_each(|(name, text)| write_file(&folder.join(name), text, overwrite))
+}
+
 pub fn in_the_way(path: &Path) -> Error {
     Error::new(format!("{} is already there; give --force to overwrite it", path.display()))
 }
