@@ -50,7 +50,7 @@ pub enum Command {
     Crosscheck(Crosscheck),
     /// List the built-in models and their rules
     Models(Models),
-    /// Discharge the proof obligations of the machines GM1 to HSAM5
+    /// Discharge the proof obligations of the machines GM1 to HSAM5, SC and TSO
     #[command(
         after_help = "Example:\n  fencepost prove --drop-guard HSAM4/ObserveLoadAfterStoreWithFence/fence"
     )]
@@ -219,8 +219,11 @@ pub struct Prove {
     /// Only this machine's obligations
     #[arg(long, value_name = "NAME")]
     pub machine: Option<String>,
-    /// Remove a guard first, to see which obligations need it
-    #[arg(long, value_name = "MACHINE/EVENT/GUARD")]
+    /// Only the obligations whose names contain this
+    #[arg(long, value_name = "TEXT")]
+    pub only: Option<String>,
+    /// Remove a guard first, or all the guards of a rule, to see which obligations need it
+    #[arg(long, value_name = "MACHINE/EVENT/GUARD|RULE")]
     pub drop_guard: Vec<String>,
     /// Give up on an obligation after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "20")]

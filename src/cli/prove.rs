@@ -7,7 +7,7 @@ use super::output;
 use crate::engines::smt::prove::{Proof, discharge};
 use crate::proof::ast::Development;
 use crate::report::{json, text};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::parallel;
 use itertools::Itertools;
 use serde_json::json;
@@ -21,11 +21,17 @@ pub fn run(args: &Prove) -> Result<Status> {
         args.machine.as_ref().map_or(Ok(development.machines.iter().collect()), |name| {
             development.machine(name).map(|machine| vec![machine])
         })?;
-    let obligations: Vec<_> = machines
+    let mut obligations: Vec<_> = machines
         .into_iter()
         .map(|machine| development.obligations(machine))
         .flatten_ok()
         .try_collect()?;
+    if let Some(text) = &args.only {
+        obligations.retain(|obligation| obligation.name.contains(text));
+        if obligations.is_empty() {
+            return Err(Error::new(format!("no obligation has `{text}` in its name")));
+        }
+    }
     let bar = output::progress(Some(obligations.len()));
     let mut status = Status::Fine;
     let mut proved = 0;
@@ -36,6 +42,9 @@ pub fn run(args: &Prove) -> Result<Status> {
         attempt,
         |(obligation, proof)| {
             let (own, words) = match &proof {
+                Ok(Proof::Proved) if obligation.by_construction => {
+                    (Status::Fine, text::paint(text::GOOD, "proved") + " by construction")
+                }
                 Ok(Proof::Proved) => (Status::Fine, text::paint(text::GOOD, "proved")),
                 Ok(Proof::Refuted) => (Status::Failed, text::paint(text::BAD, "FAILS")),
                 Ok(Proof::Unknown) => (
@@ -50,7 +59,7 @@ pub fn run(args: &Prove) -> Result<Status> {
             (status, proved) = (status.max(own), proved + usize::from(own == Status::Fine));
             let machine = &obligation.machine.name;
             let name = &obligation.name;
-            let object = || json!({ "machine": machine, "obligation": name, "proved": own == Status::Fine, "refuted": own == Status::Failed });
+            let object = || json!({ "machine": machine, "obligation": name, "proved": own == Status::Fine, "refuted": own == Status::Failed, "by_construction": obligation.by_construction });
             bar.inc(1);
             bar.suspend(|| {
                 output::print(&if args.format == Format::Json {
@@ -63,6 +72,11 @@ pub fn run(args: &Prove) -> Result<Status> {
         },
     );
     drop(bar);
-    output::tell(&format!("{proved} of {} obligations proved\n", obligations.len()));
+    let inherited = obligations.iter().filter(|obligation| obligation.by_construction).count();
+    output::tell(&format!(
+        "{proved} of {} obligations proved: {} by Z3, and {inherited} by construction\n",
+        obligations.len(),
+        proved - inherited
+    ));
     Ok(status)
 }

@@ -1,13 +1,14 @@
-//! The paper's hierarchy of machines, GM1 to HSAM5, as `models/machines.eventb` defines it, and
-//! the obligations that make each a refinement of the last.
+//! The paper's hierarchy of machines, as `models/machines.eventb` defines it, and their obligations.
 
 pub mod ast;
+mod expand;
 pub mod obligations;
+mod progress;
 
 use crate::support::error::{Error, Result, suggestion};
 use crate::support::parse::{self, Scanner, Token};
 use crate::support::source::Source;
-use ast::{Declaration, Development, Event, Formula, Machine};
+use ast::{Declaration, Development, Event, Formula, Labelled, Machine, Signature};
 
 lalrpop_util::lalrpop_mod!(grammar, "/machines.rs");
 
@@ -26,6 +27,11 @@ const KEYWORDS: &[&str] = &[
     "extends",
     "variable",
     "invariant",
+    "progress",
+    "least",
+    "in",
+    "enables",
+    "as",
     "event",
     "any",
     "where",
@@ -34,6 +40,11 @@ const KEYWORDS: &[&str] = &[
     "else",
     "end",
 ];
+
+/// The text of the machines has `name` where it makes no sense.
+pub fn misuse(name: &str) -> Error {
+    Error::internal(format!("the machines misuse `{name}`"))
+}
 
 impl Development {
     /// The built-in machines, with every event written out in full.
@@ -91,7 +102,7 @@ impl Development {
         let kept = inherited.filter(|old| {
             machine.events.iter().all(|event| event.refines.as_ref() != Some(&old.name))
         });
-        let kept = kept.map(|old| Ok(Event { refines: Some(old.name.clone()), ..old.clone() }));
+        let kept = kept.map(|old| Ok(old.kept()));
         let own = machine.events.iter().map(|event| {
             Ok(match self.abstraction(machine, event)?.filter(|_| event.extends) {
                 None => event.clone(),
@@ -106,31 +117,61 @@ impl Development {
         own.chain(kept).collect()
     }
 
-    /// Removes the guard `MACHINE/EVENT/GUARD`.
+    /// Removes the guard `MACHINE/EVENT/GUARD`, or every guard that has the name of a rule.
     pub fn drop_guard(&mut self, path: &str) -> Result<()> {
-        let paths = self.machines.iter().flat_map(|m| {
-            m.events.iter().flat_map(move |e| {
-                e.guards.iter().map(move |g| format!("{}/{}/{}", m.name, e.name, g.label))
-            })
-        });
-        if !paths.clone().any(|known| known == path) {
-            return Err(Error::new(format!(
-                "there is no guard `{path}`{}; expected MACHINE/EVENT/GUARD",
-                suggestion(path, paths)
-            )));
-        }
+        let mut known = Vec::new();
         for machine in &mut self.machines {
             for event in &mut machine.events {
-                event.guards.retain(|guard| {
-                    format!("{}/{}/{}", machine.name, event.name, guard.label) != path
+                event.guards.retain(|Labelled { label, .. }| {
+                    let mut names = vec![format!("{}/{}/{label}", machine.name, event.name)];
+                    if !label.starts_with("grd") {
+                        names.extend([label.replace('_', "-"), label.clone()]);
+                    }
+                    let stays = names.iter().all(|name| name != path);
+                    known.extend(names);
+                    stays
                 });
             }
         }
-        Ok(())
+        if known.iter().any(|name| name == path) {
+            return Ok(());
+        }
+        Err(Error::new(format!(
+            "there is no guard `{path}`{}; expected MACHINE/EVENT/GUARD, or a rule",
+            suggestion(path, known)
+        )))
     }
 
-    /// The carrier set that `name` ranges over.
+    pub fn sets(&self) -> impl Iterator<Item = &str> {
+        self.context.iter().filter_map(|declaration| match declaration {
+            Declaration::Set(name, _) => Some(name.as_str()),
+            _ => None,
+        })
+    }
+
+    pub fn constants(&self) -> impl Iterator<Item = &Signature> {
+        self.context.iter().filter_map(|declaration| match declaration {
+            Declaration::Constant(constant) => Some(constant),
+            _ => None,
+        })
+    }
+
+    pub fn axioms(&self) -> impl Iterator<Item = &Labelled> {
+        self.context.iter().filter_map(|declaration| match declaration {
+            Declaration::Axiom(axiom) => Some(axiom),
+            _ => None,
+        })
+    }
+
+    /// Those of `machine`, after those of the machines that it refines.
+    pub fn variables<'d>(&'d self, machine: &'d Machine) -> Vec<&'d Signature> {
+        let lineage: Vec<_> = self.lineage(machine).collect();
+        lineage.into_iter().rev().flat_map(|machine| &machine.variables).collect()
+    }
+
+    /// The carrier set that `name` ranges over. A number after a name does not change that.
     pub fn sort_of(&self, name: &str) -> Option<&str> {
+        let name = name.trim_end_matches(|c: char| c.is_ascii_digit());
         self.context.iter().find_map(|declaration| match declaration {
             Declaration::Set(set, names) if names.iter().any(|known| known == name) => {
                 Some(set.as_str())

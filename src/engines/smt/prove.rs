@@ -2,14 +2,14 @@
 //! for any number of masters, accesses, addresses and values.
 
 use super::circuit::{Logic, milliseconds, new_solver};
-use crate::proof::INITIALISATION;
-use crate::proof::ast::{Action, Declaration, Development, Formula};
+use crate::proof::ast::{Action, Development, Formula};
+use crate::proof::misuse;
 use crate::proof::obligations::{Claim, Obligation};
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use itertools::Itertools;
 use std::collections::HashMap;
 use std::time::Duration;
-use z3::ast::{Ast, Bool, Dynamic, forall_const};
+use z3::ast::{Ast, Bool, Dynamic, exists_const, forall_const};
 use z3::{FuncDecl, SatResult, Sort};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,10 +33,6 @@ fn sort(name: &str) -> Sort {
     Sort::uninterpreted(name.into())
 }
 
-fn fault(name: &str) -> Error {
-    Error::internal(format!("the machines misuse `{name}`"))
-}
-
 fn forall(names: &[Dynamic], body: &Bool) -> Bool {
     forall_const(&names.iter().map(|name| name as &dyn Ast).collect_vec(), &[], body)
 }
@@ -46,7 +42,7 @@ impl<'d> Translator<'d> {
         let fresh = |name: &String| {
             Ok(Dynamic::fresh_const(
                 name,
-                &sort(self.development.sort_of(name).ok_or_else(|| fault(name))?),
+                &sort(self.development.sort_of(name).ok_or_else(|| misuse(name))?),
             ))
         };
         let constants: Vec<Dynamic> = names.iter().map(fresh).collect::<Result<_>>()?;
@@ -66,7 +62,7 @@ impl<'d> Translator<'d> {
         bound: &Bound<'d>,
         after: Option<(&'d [Action], &Bound<'d>)>,
     ) -> Result<Bool> {
-        self.term(formula, bound, after)?.as_bool().ok_or_else(|| fault("a value as a condition"))
+        self.term(formula, bound, after)?.as_bool().ok_or_else(|| misuse("a value as a condition"))
     }
 
     /// With `after`, variables have the values that these actions give them under these parameters.
@@ -78,22 +74,31 @@ impl<'d> Translator<'d> {
     ) -> Result<Dynamic> {
         let term = |part| self.term(part, bound, after);
         let condition = |part| self.condition(part, bound, after);
+        let conditions =
+            |parts: &'d [Formula]| parts.iter().map(condition).collect::<Result<Vec<_>>>();
         Ok(match formula {
-            Formula::Name(name) => bound.get(name.as_str()).ok_or_else(|| fault(name))?.clone(),
+            Formula::Name(name) => bound.get(name.as_str()).ok_or_else(|| misuse(name))?.clone(),
             Formula::Apply(name, arguments) => {
                 self.apply(name, arguments.iter().map(term).try_collect()?, after)?
             }
-            Formula::Equal(sides) => term(&sides[0])?.eq(term(&sides[1])?).into(),
-            Formula::Not(inner) => condition(inner)?.not().into(),
-            Formula::All(parts) => {
-                Bool::and(&parts.iter().map(condition).collect::<Result<Vec<_>>>()?).into()
+            Formula::Equal(sides) | Formula::Iff(sides) => {
+                term(&sides[0])?.eq(term(&sides[1])?).into()
             }
+            Formula::Implies(sides) => condition(&sides[0])?.implies(condition(&sides[1])?).into(),
+            Formula::Not(inner) => condition(inner)?.not().into(),
+            Formula::All(parts) => Bool::and(&conditions(parts)?).into(),
+            Formula::Any(parts) => Bool::or(&conditions(parts)?).into(),
             Formula::Choose(parts) => {
                 condition(&parts[0])?.ite(&term(&parts[1])?, &term(&parts[2])?)
             }
             Formula::Forall(names, body) => {
                 let (constants, inner) = self.bind(names, bound)?;
                 forall(&constants, &self.condition(body, &inner, after)?).into()
+            }
+            Formula::Exists(names, body) => {
+                let (constants, inner) = self.bind(names, bound)?;
+                let constants = constants.iter().map(|name| name as &dyn Ast).collect_vec();
+                exists_const(&constants, &[], &self.condition(body, &inner, after)?).into()
             }
         })
     }
@@ -128,7 +133,7 @@ impl<'d> Translator<'d> {
             .functions
             .get(name)
             .filter(|function| function.arity() == arguments.len())
-            .ok_or_else(|| fault(name))?;
+            .ok_or_else(|| misuse(name))?;
         Ok(function.apply(&arguments.iter().map(|argument| argument as &dyn Ast).collect_vec()))
     }
 }
@@ -136,14 +141,9 @@ impl<'d> Translator<'d> {
 /// What holds if the obligation does not; or, for [`Claim::Possible`], if it does.
 fn query(
     development: &Development,
-    Obligation { machine, event, claim, .. }: &Obligation,
+    Obligation { machine, parameters, hypotheses, actions, claim, .. }: &Obligation,
 ) -> Result<Vec<Bool>> {
-    let constants = development.context.iter().filter_map(|declaration| {
-        if let Declaration::Constant(constant) = declaration { Some(constant) } else { None }
-    });
-    let signatures = constants
-        .chain(development.lineage(machine).flat_map(|machine| &machine.variables))
-        .collect_vec();
+    let signatures = development.constants().chain(development.variables(machine)).collect_vec();
     let functions = signatures.iter().map(|signature| {
         let arguments = signature.arguments.iter().map(|name| sort(name)).collect_vec();
         (
@@ -156,29 +156,22 @@ fn query(
         )
     });
     let translator = Translator { development, functions: functions.collect() };
-    let (_, parameters) = translator.bind(&event.parameters, &Bound::new())?;
-    let axioms = development.context.iter().filter_map(|declaration| {
-        if let Declaration::Axiom(axiom) = declaration { Some(axiom) } else { None }
-    });
-    let invariants = development
-        .lineage(machine)
-        .flat_map(|machine| &machine.invariants)
-        .filter(|_| event.name != INITIALISATION);
-    let mut facts: Vec<Bool> = axioms
-        .chain(invariants)
-        .chain(&event.guards)
+    let (_, parameters) = translator.bind(parameters, &Bound::new())?;
+    let mut facts: Vec<Bool> = hypotheses
+        .iter()
         .map(|fact| translator.condition(&fact.formula, &parameters, None))
         .try_collect()?;
-    let after = Some((&event.actions[..], &parameters));
+    let after = Some((*actions, &parameters));
     facts.push(match *claim {
         Claim::Possible => return Ok(facts),
         Claim::After(invariant) => translator.condition(invariant, &Bound::new(), after)?.not(),
         Claim::Before(guard) => translator.condition(guard, &parameters, None)?.not(),
+        Claim::Follows(ref step) => translator.condition(step, &parameters, None)?.not(),
         Claim::Simulates(variable, action) => {
             let signature = signatures
                 .iter()
                 .find(|signature| signature.name == variable)
-                .ok_or_else(|| fault(variable))?;
+                .ok_or_else(|| misuse(variable))?;
             let anywhere = signature
                 .arguments
                 .iter()
@@ -197,9 +190,6 @@ fn query(
 
 /// Says that each carrier set has at most [`MODEL_SIZE`] members.
 fn small_sets(development: &Development) -> Vec<Bool> {
-    let sets = development.context.iter().filter_map(|declaration| {
-        if let Declaration::Set(name, _) = declaration { Some(sort(name)) } else { None }
-    });
     let bound = |set: Sort| {
         let any = Dynamic::fresh_const("any", &set);
         forall(
@@ -211,7 +201,7 @@ fn small_sets(development: &Development) -> Vec<Bool> {
             ),
         )
     };
-    sets.map(bound).collect()
+    development.sets().map(sort).map(bound).collect()
 }
 
 pub fn discharge(
@@ -219,6 +209,9 @@ pub fn discharge(
     obligation: &Obligation,
     timeout: Duration,
 ) -> Result<Proof> {
+    if obligation.by_construction {
+        return Ok(Proof::Proved);
+    }
     let facts = query(development, obligation)?;
     let check = |more: &[Bool], timeout: Duration| {
         let solver =
