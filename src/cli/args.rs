@@ -43,9 +43,9 @@ pub enum Command {
     /// List every reachable final state
     #[command(after_help = "Example:\n  fencepost outcomes --format herd litmus/ > fencepost.log")]
     Outcomes(Tests),
-    /// Hold the solver against the explicit-state checker, a log or a trace
+    /// Hold the solver against the explicit-state checker, a proved machine, a log or a trace
     #[command(
-        after_help = "Examples:\n  fencepost crosscheck litmus/\n  fencepost crosscheck tests/ --log board.log"
+        after_help = "Examples:\n  fencepost crosscheck litmus/\n  fencepost crosscheck --machine litmus/paper.litmus\n  fencepost crosscheck tests/ --log board.log"
     )]
     Crosscheck(Crosscheck),
     /// List the built-in models and their rules
@@ -193,6 +193,12 @@ pub struct Crosscheck {
     /// Replay the trace that `generate` wrote beside each test
     #[arg(long, conflicts_with = "log")]
     pub traces: bool,
+    /// Compare with the Event-B machine that `prove` is about: for hsa-obs, gm3, sc or tso
+    #[arg(long, conflicts_with_all = ["log", "traces"])]
+    pub machine: bool,
+    /// Remove a guard of that machine first, or all the guards of a rule
+    #[arg(long, value_name = "MACHINE/EVENT/GUARD|RULE", requires = "machine")]
+    pub drop_guard: Vec<String>,
 }
 
 #[derive(Args)]

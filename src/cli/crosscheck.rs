@@ -6,6 +6,7 @@ use super::job::{Body, Job, Models, Record, Status};
 use super::output;
 use crate::formats::log::Log;
 use crate::formats::trace;
+use crate::proof::ast::Development;
 use crate::queries::check::{self, Extent};
 use crate::queries::crosscheck::{self, Agreement};
 use crate::queries::problem::Problem;
@@ -49,6 +50,16 @@ fn compare(
     Ok((problem.rules.title(), against, agreement))
 }
 
+fn run_machine(
+    job: &mut Job,
+    models: &Models,
+    development: &Development,
+) -> Result<(String, &'static str, Agreement)> {
+    let problem = job.problem(models)?;
+    let (against, agreement) = crosscheck::machine::compare(&problem, development)?;
+    Ok((problem.rules.title(), against, agreement))
+}
+
 pub fn run(args: &Crosscheck) -> Result<Status> {
     let common = &args.run.common;
     let mut batch =
@@ -59,8 +70,15 @@ pub fn run(args: &Crosscheck) -> Result<Status> {
         .as_deref()
         .map(|path| Log::parse(parse::read(path, limits::LOG_BYTES)?))
         .transpose()?;
+    let mut development = args.machine.then(Development::built_in).transpose()?;
+    if let Some(development) = &mut development {
+        args.drop_guard.iter().try_for_each(|path| development.drop_guard(path))?;
+    }
     batch.run(&args.run.tests, |job| {
-        let (model, against, agreement) = compare(job, &models, log.as_ref(), args.traces)?;
+        let (model, against, agreement) = match &development {
+            Some(development) => run_machine(job, &models, development),
+            None => compare(job, &models, log.as_ref(), args.traces),
+        }?;
         let (status, tally) = match agreement.agree() {
             Some(true) => (Status::Fine, "agree"),
             Some(false) => (Status::Failed, "disagree"),

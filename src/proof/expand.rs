@@ -3,7 +3,12 @@
 use super::ast::{Development, Formula};
 
 impl Development {
-    /// `formula` without macros, and with these `meanings` in place of its free names.
+    /// `formula` without macros. No quantifier in it binds one of `taken`, or a name already bound.
+    pub fn expanded(&self, formula: &Formula, taken: &[String]) -> Formula {
+        self.substituted(formula, &[], taken)
+    }
+
+    /// The same, with these `meanings` in place of its free names.
     pub(super) fn substituted(
         &self,
         formula: &Formula,

@@ -1,7 +1,11 @@
-//! The paper's hierarchy of machines, as `models/machines.eventb` defines it, and their obligations.
+//! The paper's hierarchy of machines, as `models/machines.eventb` defines it: their obligations,
+//! and an interpreter that runs them on a test.
 
 pub mod ast;
 mod expand;
+mod ground;
+pub mod instance;
+pub mod interpreter;
 pub mod obligations;
 mod progress;
 

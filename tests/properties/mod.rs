@@ -5,6 +5,7 @@ mod explanations;
 mod extension;
 mod invariance;
 mod loops;
+mod machines;
 mod mixed;
 pub mod random;
 mod random_loops;

@@ -1,10 +1,12 @@
 //! `crosscheck`: the solver against the explicit engine, a log, or a stored trace.
 
 mod engines;
+pub mod machine;
 
 pub use engines::engines;
 
 use super::check::{self, Extent};
+
 use super::explain::{self, Reason};
 use super::problem::Problem;
 use super::witness::replay;
