@@ -358,6 +358,12 @@ pub struct Convert {
     /// What to write
     #[arg(long, value_enum, value_name = "FORMAT")]
     pub to: Target,
+    /// With --to event-b, write a Rodin project to this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Overwrite files that are already there
+    #[arg(long, requires = "out")]
+    pub force: bool,
     #[command(flatten)]
     pub common: Common,
 }
