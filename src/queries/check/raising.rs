@@ -18,7 +18,7 @@ pub const HIGHEST: usize = BOUNDS[BOUNDS.len() - 1];
 pub const MODEST: usize = 8;
 
 /// A bound that `of` never passes, if its code alone shows one.
-fn count(problem: &Problem, of: LoopId) -> Option<usize> {
+pub fn count(problem: &Problem, of: LoopId) -> Option<usize> {
     let thread = &problem.events.program.threads[of.0];
     let body = thread.body(&thread.loops[of.1]);
     let is_delay = body.iter().all(|each| each.op.marks().is_empty());
@@ -27,6 +27,18 @@ fn count(problem: &Problem, of: LoopId) -> Option<usize> {
     let is_enough = |&bound: &usize| problem.is_counted(of, bound);
     bounds.last().filter(|highest| is_enough(highest))?;
     bounds.into_iter().find(is_enough)
+}
+
+/// The same test with these bounds for some of its loops.
+pub fn with_bounds(
+    problem: &Problem,
+    bounds: Vec<(LoopId, usize)>,
+    budget: Budget,
+) -> Result<Problem> {
+    log::info!("{}: raising the bounds of loops to {bounds:?}", problem.program.name);
+    let mut program = (*problem.program).clone();
+    program.bounds.extend(bounds);
+    Problem::with_rules(program, problem.rules.clone(), problem.warnings.clone(), budget)
 }
 
 /// A run of attempts at higher bounds, with one deadline for them all.
@@ -65,17 +77,7 @@ impl Raising {
         if bounds.is_empty() {
             return Ok(None);
         }
-        log::info!("{}: raising the bounds of loops to {bounds:?}", problem.program.name);
-        let mut program = (*problem.program).clone();
-        program.bounds.extend(bounds);
-        let Ok(raised) = Problem::with_rules(
-            program,
-            problem.rules.clone(),
-            problem.warnings.clone(),
-            self.capped,
-        ) else {
-            return Ok(None);
-        };
+        let Ok(raised) = with_bounds(problem, bounds, self.capped) else { return Ok(None) };
         match work(&raised) {
             Err(error) if error.is_undecided() => Ok(None),
             done => Ok(Some((raised.given(self.own), done?))),
