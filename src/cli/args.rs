@@ -358,6 +358,9 @@ pub struct Convert {
     /// What to write
     #[arg(long, value_enum, value_name = "FORMAT")]
     pub to: Target,
+    /// With --to smt2, write the entire model, with no solving
+    #[arg(long)]
+    pub whole: bool,
     /// With --to event-b, write a Rodin project to this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,

@@ -7,8 +7,7 @@ use super::{inputs, output};
 use crate::dialects;
 use crate::formats::{c, event_b};
 use crate::queries::check::{self, Extent};
-use crate::queries::convert::c11_mapping;
-use crate::queries::convert::smtlib;
+use crate::queries::convert::{c11_mapping, smtlib, whole};
 use crate::queries::problem::Problem;
 use crate::report::count;
 use crate::support::error::{Error, Result};
@@ -67,16 +66,25 @@ pub fn run(args: &Convert) -> Result<Status> {
             "--out writes a Rodin project, so it needs --to event-b; other forms go to standard output",
         ));
     }
+    if args.whole && args.to != Target::Smt2 {
+        return Err(Error::new(
+            "--whole writes the entire model as SMT-LIB, so it needs --to smt2",
+        ));
+    }
     let mut batch = Batch::new("convert", &args.common, &[Format::Text, Format::Json], json!({}))?;
     let models = Models::new(&args.common)?;
     batch.keep_failures_off_stdout();
     batch.run(inputs::single(&args.test)?, |job| {
         let problem = match args.to {
+            Target::Smt2 if args.whole => whole::unrolled(job.problem(&models)?)?,
             Target::Smt2 => check::settled(job.problem(&models)?, Extent::Outcome)?,
             Target::C => job.settled(&models)?,
             _ => job.problem(&models)?,
         };
-        let text = printable(&convert(&problem, args.to, &mut job.warnings)?);
+        let text = printable(&match args.whole {
+            true => whole::encoding(&problem, &mut job.warnings)?,
+            false => convert(&problem, args.to, &mut job.warnings)?,
+        });
         let body = match (&args.out, args.common.format) {
             (None, Format::Json) => Body::Json(json!({ "text": text })),
             (None, _) => Body::Text(text),

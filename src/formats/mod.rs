@@ -4,4 +4,5 @@ pub mod c;
 pub mod event_b;
 pub mod herd;
 pub mod log;
+pub mod smtlib;
 pub mod trace;

@@ -1,4 +1,5 @@
-//! `convert`: the conversions that take solving.
+//! `convert`: the conversions that take solving, or a choice of loop bounds.
 
 pub mod c11_mapping;
 pub mod smtlib;
+pub mod whole;

@@ -1,0 +1,40 @@
+//! How the rules use each relation of a model.
+
+use crate::model::RuleSet;
+use crate::model::cat::{Demand, Graph, Node};
+
+#[derive(Clone, Copy, Default)]
+pub struct Polarity {
+    /// A pair more in the relation can break a rule.
+    pub positive: bool,
+    /// A pair more can satisfy one, so the relation may have no pair without cause.
+    pub negative: bool,
+}
+
+impl Polarity {
+    pub fn is_used(self) -> bool {
+        self.positive || self.negative
+    }
+}
+
+/// By node. Orders constrain an execution whichever rules are on, and flags never do.
+pub fn of_nodes(graph: &Graph, active: RuleSet) -> Vec<Polarity> {
+    let mut polarities = vec![Polarity::default(); graph.nodes.len()];
+    let checks = active.iter().flat_map(|rule| &graph.rules[rule].1);
+    let checked = checks.map(|check| (check.node, check.demand != Demand::NonEmpty));
+    let mut waiting = Vec::from_iter(checked.chain(graph.orders.iter().map(|&node| (node, true))));
+    while let Some((node, is_positive)) = waiting.pop() {
+        let Polarity { positive, negative } = &mut polarities[node];
+        if std::mem::replace(if is_positive { positive } else { negative }, true) {
+            continue;
+        }
+        match graph.nodes[node] {
+            Node::Difference(a, b) => waiting.extend([(a, is_positive), (b, !is_positive)]),
+            Node::Order { classes, base, .. } => {
+                waiting.extend([(classes, true), (classes, false), (base, true)]);
+            }
+            ref other => waiting.extend(other.operands().into_iter().map(|a| (a, is_positive))),
+        }
+    }
+    polarities
+}
