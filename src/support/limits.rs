@@ -20,7 +20,7 @@ pub const INCLUDES: usize = 64;
 /// Memory for the relations of one test, or for the explicit engine's states.
 pub const WORKING_BYTES: usize = 768 << 20;
 /// The terms of a whole SMT-LIB encoding, counted before they are simplified and shared.
-pub const WHOLE_TERMS: usize = 10_000_000;
+pub const WHOLE_TERMS: usize = 4_000_000;
 pub const COVERAGE_POINTS: usize = 4096;
 pub const BATCH: usize = 1_000_000;
 /// A debug build gets more time, to give the same answers.

@@ -263,7 +263,10 @@ impl<'a> Observation<'a> {
             let ways = [self.fenced(Some(a), b), self.is_ss(b)];
             let passes_on = self.formula.any(ways);
             self.formula.check()?;
-            for &store in stores.iter().filter(|&&store| store != b && passes_on != Expr::FALSE) {
+            if passes_on == Expr::FALSE {
+                continue;
+            }
+            for &store in stores.iter().filter(|&&store| store != b) {
                 let premises = [passes_on, self.candidates.accesses[a], self.sees(a, store)];
                 let when = self.formula.all(premises);
                 self.keep(store, b, when)?;
@@ -283,7 +286,10 @@ impl<'a> Observation<'a> {
             let rivals = self.rivals(load)?;
             for &other in loads.iter().filter(|&&other| other != load) {
                 let alike = self.candidates.same_location(self.formula, load, other)?;
-                for &(store, together) in rivals.iter().filter(|_| alike != Expr::FALSE) {
+                if alike == Expr::FALSE {
+                    continue;
+                }
+                for &(store, together) in &rivals {
                     let misses = self.before(self.master(load), load, store);
                     let premises = [applies, alike, together, misses, self.sees(other, store)];
                     let is_earlier = self.in_order(load, other);
