@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::fmt::Write;
 
-/// A term that is used once stands where it is used, up to this depth.
+/// A term that is short, or used once, stands where it is used, up to this depth.
 const DEEPEST: u8 = 4;
 
 pub enum Heading {
@@ -142,12 +142,12 @@ pub fn write(text: String, formula: &Formula, assertions: &[Assertion]) -> Resul
     let mut depths = vec![0; uses.len()];
     for expr in variables.into_iter().chain(others) {
         formula.check()?;
-        let below = formula.shape(expr).operands().iter().map(|operand| depths[operand.index()]);
-        let depth = 1 + below.max().unwrap_or(0);
-        let is_atom = depth == 1 && formula.shape(expr).operands().len() <= 2;
+        let operands = formula.shape(expr).operands();
+        let depth = operands.iter().map(|operand| 1 + depths[operand.index()]).max().unwrap_or(0);
+        let is_short = depth <= 1 && operands.len() <= 2;
         match formula.name(expr) {
             Some(name) => printer.introduce(expr, symbols.fresh(name)),
-            None if depth > DEEPEST || (uses[expr.index()] > 1 && !is_atom) => {
+            None if depth > DEEPEST || (uses[expr.index()] > 1 && !is_short) => {
                 printer.introduce(expr, format!("t{}", expr.index()));
             }
             None => depths[expr.index()] = depth,
