@@ -52,7 +52,7 @@ fn a_condition_controls_its_own_access_alone() {
         assert_eq!(verdict(&test, "-m armv8"), "forbidden", "{picks}");
     }
     let skipping = load_buffering("LDR R0,[R8]; CMP R0,#1; STRNE R7,[R8]; STR R7,[R9]");
-    assert_eq!(verdict(&skipping, "-m hsa-obs --engine explicit"), "unknown");
+    assert_eq!(verdict(&skipping, "-m hsa-obs --engine explicit"), "allowed");
 }
 
 #[test]

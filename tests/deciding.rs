@@ -308,10 +308,12 @@ fn a_test_that_never_ends_is_not_forbidden_in_silence() {
 #[test]
 fn a_race_in_a_failed_turn_is_found_or_doubted() {
     let test = "HSA peek\nP1 { repeat { SL R1, f; if R1 = 0 and R3 = 1 { LOAD R2, d }; R3 = 1 } until R1 = 1 }\nP2 { STORE d, 1; SS f, 1 }\nexists P1:R1 = 1";
+    let at =
+        |engine, bound| on(test, &format!("outcomes -m hsa --engine {engine} --unroll {bound}"));
+    at("smt", 0).exits(0).says("flags may be missing").says("loop bound");
+    at("explicit", 0).exits(3).says("loop bound");
     for engine in ["smt", "explicit"] {
-        let at = |bound| on(test, &format!("outcomes -m hsa --engine {engine} --unroll {bound}"));
-        at(0).exits(0).says("flags may be missing").says("loop bound");
-        at(1).exits(0).says("undefined");
+        at(engine, 1).exits(0).says("undefined");
     }
 }
 

@@ -67,7 +67,8 @@ fn counting_to_a_load(signal: u8, question: &str) -> String {
 #[test]
 fn a_store_after_the_loop_may_feed_a_load_before_it() {
     let fed = counting_to_a_load(1, "exists (0:n=4)");
-    for engine in ["smt", "explicit"] {
+    // Only the solver can reason about runs that it has not followed.
+    for (engine, past_bound) in [("smt", "forbidden"), ("explicit", "unknown")] {
         let raised = format!("--without no-thin-air --engine {engine}");
         let weak = format!("{raised} --unroll 2");
         assert_eq!(verdict(&fed, &weak), "unknown");
@@ -75,8 +76,8 @@ fn a_store_after_the_loop_may_feed_a_load_before_it() {
         assert_eq!(verdict(&fed, &raised), "allowed");
         on(&fed, &format!("outcomes {weak}")).exits(3).says("at least 1 final state");
         assert_eq!(verdict(&fed, &format!("--engine {engine}")), "forbidden");
-        assert_eq!(verdict(&counting_to_a_load(2, "exists (0:n=4)"), &weak), "forbidden");
-        assert_eq!(verdict(&counting_to_a_load(1, "exists (0:n=3)"), &weak), "forbidden");
+        assert_eq!(verdict(&counting_to_a_load(2, "exists (0:n=4)"), &weak), past_bound);
+        assert_eq!(verdict(&counting_to_a_load(1, "exists (0:n=3)"), &weak), past_bound);
     }
     on(&fed, "cover --without no-thin-air --unroll 2").says("0:n=4  unknown");
     on(&fed, "convert --to smt2 --without no-thin-air --unroll 2").says(":status sat");

@@ -6,7 +6,6 @@ pub mod machine;
 pub use engines::engines;
 
 use super::check::{self, Extent};
-
 use super::explain::{self, Reason};
 use super::problem::Problem;
 use super::witness::replay;
