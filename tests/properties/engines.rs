@@ -5,7 +5,6 @@ use super::{model, problem, seeded, states, suite};
 use crate::engines::explicit::{self, Sought};
 use crate::model::Model;
 use crate::model::observation::RULES;
-use crate::queries::check;
 use crate::queries::crosscheck;
 use crate::queries::problem::Problem;
 use crate::queries::witness::replay::Replay;
@@ -105,9 +104,7 @@ proptest! {
         };
         let body = steps.iter().map(line).collect::<Vec<_>>().join("; ");
         let text = format!("HSA alike\ninit x = 0, y = 0\n{}exists x = {x} and y = {y}", (0..4).map(|at| format!("P{at} {{ {body} }}\n")).collect::<String>());
-        let problem = problem(&text, &model("sc"));
-        let [solved, searched] = [check::find(&problem, crate::queries::check::Extent::Outcome), check::search(&problem, crate::queries::check::Extent::Outcome)];
-        prop_assert_eq!(solved.unwrap().verdict(&problem), searched.unwrap().verdict(&problem));
+        assert_agreement(&text, &model("sc"));
     }
 }
 

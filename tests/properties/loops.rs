@@ -89,7 +89,7 @@ fn run<S: Strategy>(cases: u32, strategy: S, each: impl Fn(S::Value, &Tally)) {
 }
 
 /// Gives `each` every text of `test`, under one of its models with some rules off.
-fn under_built_in_models(
+pub fn under_built_in_models(
     (test, pick, [a, b]): (Looping, prop::sample::Index, [u16; 2]),
     each: impl Fn(&str, &Model, &str),
 ) {

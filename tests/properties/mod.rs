@@ -2,6 +2,7 @@
 
 mod engines;
 mod explanations;
+mod explicit;
 mod extension;
 mod invariance;
 mod loops;
