@@ -112,6 +112,47 @@ pub fn growth(scratch: &Path) -> Result {
     Ok(())
 }
 
+fn c_ticket_lock(n: usize) -> String {
+    let thread = |at| {
+        format!(
+            "P{at}(atomic_int* next, atomic_int* owner, int* n) {{
+              int t = atomic_fetch_add_explicit(next, 1, memory_order_relaxed);
+              while (atomic_load_explicit(owner, memory_order_acquire) != t) ;
+              (*n)++;
+              atomic_store_explicit(owner, t + 1, memory_order_release);
+            }}\n"
+        )
+    };
+    format!("C ticket\n{{}}\n{}forall (n = {n})\n", (0..n).map(thread).join(""))
+}
+
+fn native_ticket_lock(n: usize) -> String {
+    let body = "FADD R1, next, 1; await owner = R1; LOAD R2, n; STORE n, R2 + 1; SS owner, R1 + 1";
+    let masters = (0..n).map(|at| format!("P{at} {{ {body} }}\n")).join("");
+    format!("HSA ticket\n{masters}forall n = {n}\n")
+}
+
+pub fn ticket_locks(scratch: &Path) -> Result {
+    table(
+        "A ticket lock, `check --engine explicit`",
+        "threads | in C, under `rc11` | under `hsa-obs`",
+    );
+    let path = scratch.join("ticket.litmus");
+    for n in 3..=5 {
+        let mut runs = Vec::new();
+        for text in [c_ticket_lock(n), native_ticket_lock(n)] {
+            std::fs::write(&path, text)?;
+            let run = median(&mut fencepost("check --engine explicit", &[&path]))?;
+            if !run.out.contains("forbidden") {
+                return Err(format!("a ticket lock of {n}: wrong verdict: {}", run.out).into());
+            }
+            runs.push(run);
+        }
+        println!("| {n} | {} |", runs.iter().join(" | "));
+    }
+    Ok(())
+}
+
 /// The smallest ring shows the cost of starting; the larger ones show enumeration's growth.
 pub fn rings(herd: &Herd, scratch: &Path) -> Result {
     table("One ring under `sc`, whole process", "threads | Fencepost | herd7");

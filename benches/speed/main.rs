@@ -64,7 +64,9 @@ fn run(Arguments { suites, only, herd, .. }: Arguments) -> Result {
             Part::Outcomes => differing = suites::outcomes(&suites, &herd, scratch)?,
             Part::Commands => suites::commands(&suites)?,
             Part::Scaling => suites::scaling(&suites, scratch)?,
-            Part::Explicit => suites::explicit(&suites)?,
+            Part::Explicit => {
+                suites::explicit(&suites).and_then(|()| families::ticket_locks(scratch))?
+            }
             Part::Repair => suites::repair(&suites)?,
             Part::Each => suites::each(&suites)?,
             Part::Rings => families::rings(&herd, scratch)?,
