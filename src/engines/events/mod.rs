@@ -30,7 +30,7 @@ pub use fault::{Cause, Fault};
 pub use layout::Location;
 pub use skipping::Skipping;
 pub use stuck::Stuck;
-pub use term::{Node, Term, Terms};
+pub use term::{Arbitrary, Node, Term, Terms};
 pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, SpuriousFailure, Turns};
 pub use values::Domain;
 pub use walk::Unrolling;
@@ -185,6 +185,8 @@ pub struct Events {
     /// Every thread runs to its end, without a fault or a failed assertion. In a test that asks
     /// about such failures, one completes the run instead.
     pub complete: Term,
+    /// By thread, in order. They may show in nothing but a dependency, so a replay must be told them.
+    pub arbitrary: Vec<Vec<Arbitrary>>,
     /// When each thread runs to its end.
     pub ends: Vec<Term>,
     /// The final value of all that the test's question names.

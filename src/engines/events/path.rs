@@ -1,6 +1,6 @@
 //! A thread's symbolic state, which stands for every path that reaches one instruction.
 
-use super::{EventId, MOST_SPARED, Node, Term, Terms};
+use super::{Arbitrary, EventId, MOST_SPARED, Node, Term, Terms};
 use crate::program::Expr;
 
 /// An event that a value depends on, when `when` holds.
@@ -135,12 +135,13 @@ impl Path {
                 Tainted { taint: a.taint.picked(), ..a }
             }
             Expr::Detached(a) => Tainted::pure(self.evaluate(terms, a).value),
-            Expr::Arbitrary | Expr::Switch(_) => {
-                let on = if let Expr::Switch(switch) = expr {
-                    terms.intern(Node::Switch(*switch))
-                } else {
-                    terms.choice()
-                };
+            Expr::Arbitrary => {
+                let choice = terms.choice();
+                terms.arbitrary.push(Arbitrary { guard: self.guard, choice });
+                Tainted::pure(terms.number(choice))
+            }
+            Expr::Switch(switch) => {
+                let on = terms.intern(Node::Switch(*switch));
                 Tainted::pure(terms.number(on))
             }
         }

@@ -41,17 +41,31 @@ pub enum Node {
     Or(Term, Term),
 }
 
+/// One evaluation of `Expr::Arbitrary`, which happens when `guard` holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Arbitrary {
+    pub guard: Term,
+    pub choice: Term,
+}
+
 #[derive(Clone, Debug)]
 pub struct Terms {
     nodes: Vec<Node>,
     known: FxHashMap<Node, Term>,
     /// The bits that each may have set.
     ones: Vec<u64>,
+    /// The choices made for `Expr::Arbitrary` since this was last taken.
+    pub arbitrary: Vec<Arbitrary>,
 }
 
 impl Default for Terms {
     fn default() -> Self {
-        let mut terms = Terms { nodes: Vec::new(), known: FxHashMap::default(), ones: Vec::new() };
+        let mut terms = Terms {
+            nodes: Vec::new(),
+            known: FxHashMap::default(),
+            ones: Vec::new(),
+            arbitrary: Vec::new(),
+        };
         terms.constant(0);
         terms.constant(1);
         terms

@@ -42,6 +42,7 @@ impl Events {
             failures: Vec::new(),
             fails: Term::FALSE,
             complete: Term::TRUE,
+            arbitrary: Vec::new(),
             ends: Vec::new(),
             finals: FxHashMap::default(),
             tracked: Vec::new(),
@@ -94,6 +95,7 @@ pub fn unroll(
     let mut events = Events::blank(program, locations);
     for (id, thread) in program.threads.iter().enumerate() {
         let end = walk::thread(&mut events, id, options, skips.as_deref_mut())?;
+        events.arbitrary.push(std::mem::take(&mut events.terms.arbitrary));
         events.ends.push(end.as_ref().map_or(Term::FALSE, |path| path.guard));
         for register in program.asked_registers(id) {
             let value = end.as_ref().map_or(Term::FALSE, |path| path.registers[register].value);

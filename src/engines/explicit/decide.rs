@@ -178,7 +178,7 @@ impl Plan<'_, '_> {
         // A failure ends the run wherever the other threads are, and each place gives a state.
         if program.asks_of_failures()
             && self.runner.has_loops()
-            && found.states.values().any(|run| run.fails(program))
+            && (program.filter.is_some() || found.states.values().any(|run| run.fails(program)))
         {
             policy.stops_anywhere = true;
             self.runner.follow(policy.clone());

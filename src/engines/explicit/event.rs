@@ -258,6 +258,8 @@ pub struct Trace {
     pub end: End,
     /// The instructions that divide by zero.
     pub divisions: Vec<usize>,
+    /// Each value that `Expr::Arbitrary` has had.
+    pub arbitrary: Vec<bool>,
     /// How many idle turns it has gone on from.
     pub spared: usize,
 }

@@ -1,7 +1,7 @@
 //! Replays an execution that the other side claims to have found.
 //!
-//! Only its choices are taken on trust: which store each load reads, and the orders. The threads are
-//! run here, and must make the claimed accesses with the claimed values. Their dependencies and tags
+//! Only its choices are taken on trust: which store each load reads, the orders, and what an
+//! architecture leaves open. The threads are run here, and must make the claimed accesses with the claimed values. Their dependencies and tags
 //! are the ones found here.
 
 use super::cat::{self, Raised};
@@ -30,6 +30,8 @@ pub struct Step {
 #[derive(Clone, Debug)]
 pub struct Path {
     pub steps: Vec<Step>,
+    /// Each value that `Expr::Arbitrary` has.
+    pub arbitrary: Vec<bool>,
     /// The final values of some registers, if it gets to its end. If not, it stops after a turn.
     pub end: Option<Vec<(RegisterId, u64)>>,
     pub divides_by_zero: bool,
@@ -103,7 +105,12 @@ impl Path {
         let until =
             Until { events: self.steps.len(), divides: self.divides_by_zero, round: self.round };
         let until = self.end.is_none().then_some(until);
-        runner.follow(Policy { bound: usize::MAX, until, ..Policy::default() });
+        runner.follow(Policy {
+            bound: usize::MAX,
+            until,
+            arbitrary: self.arbitrary.clone(),
+            ..Policy::default()
+        });
         let loads = self.steps.iter().map(|step| step.loaded).collect();
         let mut waiting = vec![Answers { loads, guesses: Vec::new() }];
         let mut furthest = 0;

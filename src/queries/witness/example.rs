@@ -2,7 +2,8 @@
 //! of its own, in which every event executes and every value is a constant.
 
 use crate::engines::events::{
-    self, EventId, Events, Execution, Fault, Kind, Link, Location, Point, Stop, Term, Whole,
+    self, Arbitrary, EventId, Events, Execution, Fault, Kind, Link, Location, Point, Stop, Term,
+    Whole,
 };
 use crate::engines::explicit::{self, Run};
 use crate::program::{Expr, LinkKind, Program, ThreadId};
@@ -107,6 +108,8 @@ impl Pinning<'_> {
     fn add_ending(&mut self) {
         let Pinning { program, run, events, .. } = self;
         for (thread, trace) in run.threads.0.iter().enumerate() {
+            let arbitrary = |&choice: &bool| Arbitrary { guard: Term::TRUE, choice: truth(choice) };
+            events.arbitrary.push(trace.arbitrary.iter().map(arbitrary).collect());
             events.ends.push(truth(trace.is_finished()));
             events.failures.push(events.terms.constant(run.failure(program, thread)));
             let code = &program.threads[thread].code;

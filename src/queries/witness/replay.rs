@@ -55,8 +55,10 @@ fn path(events: &Events, execution: &Execution, thread: ThreadId, stuck: &[&Stuc
         let head = program.threads[thread].loops[way.of.1].head;
         (head, own.partition_point(|&event| event < way.events.start))
     };
+    let arbitrary = events.arbitrary[thread].iter().filter(|each| execution.holds(each.guard));
     let mut divisions = events.divisions.iter().filter(|division| division.thread == thread);
     Path {
+        arbitrary: arbitrary.map(|each| execution.holds(each.choice)).collect(),
         steps: own.iter().map(step).collect(),
         end: execution.holds(events.ends[thread]).then(|| asked.into_iter().map(value).collect()),
         divides_by_zero: divisions.any(|division| execution.holds(division.when)),

@@ -86,9 +86,8 @@ impl Interpreter<'_, '_> {
             Expr::Detached(inner) => {
                 Tracked { value: self.evaluate(inner)?.value, origins: Vec::new() }
             }
-            Expr::Arbitrary | Expr::Switch(_) => {
-                Tracked::known(self.choose(Options::Either)?.into())
-            }
+            Expr::Arbitrary => Tracked::known(self.arbitrary()?.into()),
+            Expr::Switch(_) => Tracked::known(self.choose(Options::Either)?.into()),
         })
     }
 }

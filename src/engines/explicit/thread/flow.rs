@@ -9,9 +9,11 @@ use std::ops::RangeInclusive;
 pub struct Flow {
     /// For each instruction at which a turn starts: the registers whose values there may still matter.
     pub live: BTreeMap<usize, Vec<RegisterId>>,
-    /// Those that hold reservations.
+    /// The assignments of an arbitrary value that nothing uses.
+    pub dead_choices: BTreeSet<usize>,
+    /// The registers that hold reservations.
     pub monitors: Vec<RegisterId>,
-    /// Those whose test accesses memory, with the head of each one's loop.
+    /// The retests that access memory, with the head of each one's loop.
     pub retests: Vec<(Retest, usize)>,
     loops: Vec<RangeInclusive<usize>>,
 }
@@ -51,6 +53,13 @@ fn matters(code: &[Instruction], asked: &[RegisterId], start: usize, register: R
     false
 }
 
+fn is_arbitrary(expr: &Expr) -> bool {
+    match expr {
+        Expr::Select(parts) => parts.iter().any(is_arbitrary),
+        _ => *expr == Expr::Arbitrary,
+    }
+}
+
 /// The registers that decide whether the instructions of `path` run the same way again and again.
 pub fn steering(code: &[Instruction], path: &[usize]) -> BTreeSet<RegisterId> {
     let mut steering = BTreeSet::new();
@@ -83,6 +92,11 @@ impl Flow {
         let mut flow = Flow::default();
         for (at, instruction) in code.iter().enumerate() {
             match instruction.op {
+                Op::Assign { to, ref value }
+                    if is_arbitrary(value) && !matters(code, &asked, at + 1, to) =>
+                {
+                    flow.dead_choices.insert(at);
+                }
                 Op::Load { monitor, .. } => flow.monitors.extend(monitor),
                 Op::Branch { target, .. } if target <= at => {
                     flow.live.entry(target).or_insert_with(|| live(target));

@@ -50,6 +50,7 @@ struct Interpreter<'a, 'p> {
     operands: Vec<Operands>,
     events: Vec<Event>,
     divisions: Vec<usize>,
+    arbitrary: Vec<bool>,
     questions: usize,
     turns: Turns,
 }
@@ -58,8 +59,9 @@ struct Interpreter<'a, 'p> {
 pub fn run(setting: Setting, answers: Answers) -> (Trace, Vec<Loss>) {
     let mut interpreter = Interpreter::new(setting, &answers);
     let Err(end) = interpreter.run();
-    let Interpreter { events, divisions, turns: Turns { spared, losses, .. }, .. } = interpreter;
-    (Trace { answers, events, end, divisions, spared }, losses)
+    let Interpreter { events, divisions, arbitrary, turns: Turns { spared, losses, .. }, .. } =
+        interpreter;
+    (Trace { answers, events, end, divisions, arbitrary, spared }, losses)
 }
 
 /// All that a thread may do from its start.
@@ -79,6 +81,7 @@ impl<'a, 'p> Interpreter<'a, 'p> {
             operands: Vec::new(),
             events: Vec::new(),
             divisions: Vec::new(),
+            arbitrary: Vec::new(),
             questions: 0,
             turns: Turns::new(thread.registers.len()),
             setting,
@@ -127,6 +130,16 @@ impl<'a, 'p> Interpreter<'a, 'p> {
     fn choose(&mut self, options: Options) -> Step<bool> {
         let guess = self.next_guess().ok_or_else(|| self.block(options, None, &[]))?;
         Ok(guess != 0)
+    }
+
+    fn arbitrary(&mut self) -> Step<bool> {
+        let value = match self.setting.policy.arbitrary.get(self.arbitrary.len()) {
+            Some(&given) => given,
+            None if self.setting.flow.dead_choices.contains(&self.at) => false,
+            None => self.choose(Options::Either)?,
+        };
+        self.arbitrary.push(value);
+        Ok(value)
     }
 
     /// Whether `value` is not 0.

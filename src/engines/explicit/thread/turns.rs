@@ -39,7 +39,9 @@ pub struct Policy {
     pub stops_anywhere: bool,
     /// A register named here has no dependencies at its head while it has that value.
     pub losses: BTreeSet<Loss>,
+    /// These two are for a replay: where to stop, and the values of `Expr::Arbitrary`.
     pub until: Option<Until>,
+    pub arbitrary: Vec<bool>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -76,6 +78,8 @@ pub struct Turns {
     written: Vec<usize>,
     /// The conditional stores that failed without cause, each with the length of the path.
     failures: Vec<(usize, Failure)>,
+    /// How many events there were at the last jump back.
+    passed: Option<usize>,
     pub spared: usize,
     pub losses: Vec<Loss>,
 }
@@ -304,7 +308,9 @@ impl Interpreter<'_, '_> {
         {
             return Err(End::Cut(stop(self)));
         }
-        if policy.stops_anywhere && counts && !self.choose(Options::Either)? {
+        // Places with no event between them are all the same to the other threads.
+        let is_new_place = self.turns.passed.replace(self.events.len()) != Some(self.events.len());
+        if policy.stops_anywhere && is_new_place && !self.choose(Options::Either)? {
             return Err(End::Stopped(stop(self)));
         }
         Ok(())
