@@ -122,7 +122,10 @@ fn a_witness_replays_with_the_dependencies_that_it_chose() {
     let test = table(
         "AArch64",
         "z=1; 0:X1=x; 0:X3=y; 1:X1=x; 1:X3=y; 1:X4=z; 1:X5=2;",
-        &["MOV W0,#1; STR W0,[X1]; STLR W0,[X3]", "LDR W0,[X3]; MOV W2,W0; CAS W2,W5,[X4]; EOR W6,W2,W2; LDR W7,[X1,W6,SXTW]"],
+        &[
+            "MOV W0,#1; STR W0,[X1]; STLR W0,[X3]",
+            "LDR W0,[X3]; MOV W2,W0; CAS W2,W5,[X4]; EOR W6,W2,W2; LDR W7,[X1,W6,SXTW]",
+        ],
         "exists (1:X0=1 /\\ 1:X7=0)",
     );
     on(&test, "explain").exits(0).says("allowed");
@@ -132,7 +135,12 @@ fn a_witness_replays_with_the_dependencies_that_it_chose() {
 #[test]
 fn flags_that_nothing_reads_are_not_enumerated() {
     let fences = ["lock addl $0,(%rsp)"; 20].join("; ");
-    let test = table("X86_64", "", &[&format!("lock addl $0,(%rsp); sete %al; {fences}")], "exists (0:rax=0)");
+    let test = table(
+        "X86_64",
+        "",
+        &[&format!("lock addl $0,(%rsp); sete %al; {fences}")],
+        "exists (0:rax=0)",
+    );
     on(test, "crosscheck").exits(0).says("on 2 states");
 }
 

@@ -84,6 +84,8 @@ pub struct Candidate {
     /// An order, and two events in that order.
     pub ordered: Vec<(usize, usize, usize)>,
     pub last: Vec<usize>,
+    /// The loads, each with its thread, for which another branch has guessed the dropped values.
+    pub fresh: Vec<(ThreadId, usize)>,
     /// The locations whose last store matters and is not chosen yet, once no more events can come.
     pub lacking_last: Option<Vec<Location>>,
 }
@@ -270,6 +272,7 @@ pub fn confirm(program: &Program, rules: &Rules, graph: &Graph, run: &Run) -> Op
         sources,
         ordered,
         last: last.collect::<Option<_>>()?,
+        fresh: Vec::new(),
         lacking_last: Some(Vec::new()),
         numbering: Rc::new(numbering),
     };

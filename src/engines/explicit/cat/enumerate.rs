@@ -38,6 +38,7 @@ pub fn explore(search: &mut Search, graph: &Graph) -> Progress {
         sources: Vec::new(),
         ordered: Vec::new(),
         last: Vec::new(),
+        fresh: Vec::new(),
         lacking_last: None,
     };
     let schedule = &Schedule::new(graph, search.rules);
@@ -274,12 +275,16 @@ impl<'s> Enumeration<'s, '_, '_> {
             .threads
             .questions()
             .filter_map(|(thread, own)| candidate.awaited(thread, own));
-        for (thread, load) in chains.flat_map(Chain::loads).unique().collect_vec() {
+        let loads =
+            chains.flat_map(Chain::loads).unique().filter(|load| !candidate.fresh.contains(load));
+        let (loads, mut candidate) = (loads.collect_vec(), candidate.clone());
+        for (thread, load) in loads {
             let Some(location) = candidate.threads.0[thread].events[load].location else {
                 continue;
             };
             let values = dropped_values(&self.search.runner.policy().losses, location).collect();
-            self.guess_value(candidate, (thread, load), values)?;
+            self.guess_value(&candidate, (thread, load), values)?;
+            candidate.fresh.push((thread, load));
         }
         Ok(())
     }
