@@ -38,6 +38,11 @@ impl LinkKind {
         }
     }
 
+    /// Whether the paper's machine waits for the load before it issues the other event.
+    pub fn holds_up_issue(self) -> bool {
+        !self.is_rmw() && !matches!(self, LinkKind::Data | LinkKind::PickData)
+    }
+
     pub fn is_rmw(self) -> bool {
         matches!(self, LinkKind::Amo | LinkKind::Exclusive)
     }

@@ -240,11 +240,7 @@ impl Events {
     /// loses nothing by that: no fence and no wait for a load holds up what is not after it.
     pub fn issue_in_order(&self) -> bool {
         let awaited = |event: EventId| {
-            let holds_up = move |link: &&Link| {
-                link.to == event
-                    && !link.kind.is_rmw()
-                    && !matches!(link.kind, LinkKind::Data | LinkKind::PickData)
-            };
+            let holds_up = move |link: &&Link| link.to == event && link.kind.holds_up_issue();
             self.links.iter().filter(holds_up).map(|link| link.from)
         };
         self.unsequenced.iter().all(|&(a, b)| {

@@ -19,9 +19,6 @@ use crate::support::error::Result;
 use crate::support::limits;
 use itertools::Itertools;
 
-/// The bounds to try.
-const BOUNDS: [usize; 11] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64];
-
 /// Why a search may have missed something.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Doubt {
@@ -227,7 +224,9 @@ impl Plan<'_, '_> {
         let effort =
             if let Sought::Hang = sought { limits::RAISING_TO_END } else { limits::RAISING };
         self.options.deadline = deadline.within(effort);
-        for bound in BOUNDS.into_iter().filter(|&bound| raises_bound && bound > policy.bound) {
+        for bound in
+            limits::LOOP_BOUNDS.into_iter().filter(|&bound| raises_bound && bound > policy.bound)
+        {
             if !matches!(found.doubt.or(found.flag_doubt), Some(Doubt::PastBound { .. })) {
                 break;
             }

@@ -5,15 +5,13 @@ use crate::engines::events::Term;
 use crate::program::LoopId;
 use crate::queries::problem::{Budget, Engine, Problem};
 use crate::support::error::Result;
-use crate::support::limits;
+use crate::support::limits::{self, LOOP_BOUNDS};
 use itertools::Itertools;
 use std::time::Duration;
 
-/// The bounds to try, up to the highest for a loop that accesses memory.
-const BOUNDS: [usize; 11] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64];
-/// Those for a counted loop that only passes time.
+/// The bounds to try for a counted loop that only passes time.
 const DELAYS: [usize; 3] = [256, 1024, 4096];
-pub const HIGHEST: usize = BOUNDS[BOUNDS.len() - 1];
+pub const HIGHEST: usize = LOOP_BOUNDS[LOOP_BOUNDS.len() - 1];
 /// The highest for a loop that no bound is likely to cover, where there is no outcome to find.
 pub const MODEST: usize = 8;
 
@@ -22,7 +20,7 @@ pub fn count(problem: &Problem, of: LoopId) -> Option<usize> {
     let thread = &problem.events.program.threads[of.0];
     let body = thread.body(&thread.loops[of.1]);
     let is_delay = body.iter().all(|each| each.op.marks().is_empty());
-    let bounds = BOUNDS.iter().chain(DELAYS.iter().filter(|_| is_delay)).copied();
+    let bounds = LOOP_BOUNDS.iter().chain(DELAYS.iter().filter(|_| is_delay)).copied();
     let bounds = bounds.filter(|&bound| bound > problem.bound(of)).collect_vec();
     let is_enough = |&bound: &usize| problem.is_counted(of, bound);
     bounds.last().filter(|highest| is_enough(highest))?;
@@ -66,7 +64,7 @@ impl Raising {
         work: impl FnOnce(&Problem) -> Result<T>,
     ) -> Result<Option<(Problem, T)>> {
         let next = |&of: &LoopId| {
-            let bound = BOUNDS.into_iter().find(|&bound| bound > problem.bound(of));
+            let bound = LOOP_BOUNDS.into_iter().find(|&bound| bound > problem.bound(of));
             Some((of, bound.filter(|&bound| bound <= highest)?))
         };
         let mut bounds =

@@ -1,6 +1,6 @@
 //! When the machine may make a move.
 
-use super::{Machine, Move, Slot, State, Store, holds_up_issue, synchronises};
+use super::{Machine, Move, Slot, State, Store, synchronises};
 use crate::engines::explicit::event::Kind;
 use crate::engines::explicit::memory::Location;
 use crate::model::observation::Rule;
@@ -51,8 +51,9 @@ impl Machine {
     /// The next instruction of `master`, unless a branch or an unknown address holds it up.
     pub fn next_to_issue(&self, state: &State, master: ThreadId) -> Option<Slot> {
         let next = self.issued(state, master).end;
-        (next < self.program(state, master).end && !self.awaits(state, next, holds_up_issue))
-            .then_some(next)
+        (next < self.program(state, master).end
+            && !self.awaits(state, next, LinkKind::holds_up_issue))
+        .then_some(next)
     }
 
     /// Whether a fence has nothing to gain from being issued later.

@@ -15,8 +15,8 @@ use super::run::{Choices, Run};
 use super::runner::{Runner, Threads};
 use crate::model::RuleSet;
 use crate::model::observation::Rule;
+use crate::program::ThreadId;
 use crate::program::hsa::{ACQUIRE, RELEASE};
-use crate::program::{LinkKind, ThreadId};
 use room::Room;
 use state::{Field, Layout, Packed};
 use std::ops::Range;
@@ -78,10 +78,6 @@ pub struct Machine {
     disturbed: Field,
 }
 
-fn holds_up_issue(kind: LinkKind) -> bool {
-    !kind.is_rmw() && !matches!(kind, LinkKind::Data | LinkKind::PickData)
-}
-
 /// An SL or an SS.
 fn synchronises(event: &Event) -> bool {
     event.has_tag(if event.reads() { &ACQUIRE } else { &RELEASE })
@@ -91,7 +87,7 @@ fn synchronises(event: &Event) -> bool {
 /// partial, unless a fence or a wait holds up what is not after it.
 pub fn can_issue_in_order(trace: &Trace) -> bool {
     fn awaited(event: &Event) -> impl Iterator<Item = usize> {
-        event.links.iter().filter(|link| holds_up_issue(link.0)).map(|link| link.1)
+        event.links.iter().filter(|link| link.0.holds_up_issue()).map(|link| link.1)
     }
     trace.events.iter().all(|b| {
         b.unordered.iter().flat_map(Range::clone).map(|a| &trace.events[a]).all(|a| {
