@@ -81,7 +81,7 @@ fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Pr
     let mut findings = check::find(&other, extent)?;
     // The explicit engine cannot guess such a value, but the warning is still due.
     if is_explicit && findings.doubt.is_some() {
-        findings = check::solve(&other, &mut other.solver()?, extent)?;
+        findings = check::solve_afresh(&other, extent)?;
     }
     Ok((other, findings))
 }

@@ -204,9 +204,14 @@ pub fn all_states(problem: &Problem) -> Result<Findings> {
 /// Asks the chosen engine.
 pub fn find(problem: &Problem, extent: Extent) -> Result<Findings> {
     match problem.budget.options.engine {
-        Engine::Smt => solve(problem, &mut problem.solver()?, extent),
+        Engine::Smt => solve_afresh(problem, extent),
         Engine::Explicit => search(problem, extent),
     }
+}
+
+/// As [`solve`], with a solver of its own.
+pub fn solve_afresh(problem: &Problem, extent: Extent) -> Result<Findings> {
+    solve(problem, &mut problem.solver()?, extent)
 }
 
 /// Asks the solver, and has the explicit engine replay each witness that it keeps.

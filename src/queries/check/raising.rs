@@ -1,6 +1,6 @@
 //! Raises the bounds of the loops that leave an answer open.
 
-use super::{Extent, Findings, Verdict, search};
+use super::{Extent, Findings, Verdict, search, solve_afresh};
 use crate::engines::events::Term;
 use crate::program::LoopId;
 use crate::queries::problem::{Budget, Engine, Problem};
@@ -89,10 +89,6 @@ fn progress(problem: &Problem, findings: &Findings) -> impl Ord + use<> {
     (is_decided, findings.doubt.is_none(), findings.any_doubt().is_none(), findings.flags.len())
 }
 
-fn solve(problem: &Problem, extent: Extent) -> Result<Findings> {
-    super::solve(problem, &mut problem.solver()?, extent)
-}
-
 /// Asks the chosen engine. The explicit one raises bounds of its own.
 pub fn settle(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
     match problem.budget.options.engine {
@@ -104,7 +100,7 @@ pub fn settle(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
 /// Asks the solver, with the lowest bounds that settle as much as any that were tried.
 pub fn solve_raising(problem: Problem, extent: Extent) -> Result<(Problem, Findings)> {
     let (problem, findings) = counted_out(problem, extent)?;
-    let findings = findings.map_or_else(|| solve(&problem, extent), Ok)?;
+    let findings = findings.map_or_else(|| solve_afresh(&problem, extent), Ok)?;
     raise(problem, findings, extent)
 }
 
@@ -116,8 +112,8 @@ fn counted_out(problem: Problem, extent: Extent) -> Result<(Problem, Option<Find
     let Some(raising) = raising else { return Ok((problem, None)) };
     let cut = events.overruns.iter().map(|overrun| overrun.of).unique();
     let cut = cut.filter(|&of| events.ends[of.0] == Term::FALSE && count(&problem, of).is_some());
-    let found =
-        raising.attempt(&problem, &cut.collect_vec(), HIGHEST, |raised| solve(raised, extent))?;
+    let found = raising
+        .attempt(&problem, &cut.collect_vec(), HIGHEST, |raised| solve_afresh(raised, extent))?;
     Ok(match found {
         Some((raised, findings)) => (raised, Some(findings)),
         None => (problem.given(raising.own), None),
@@ -135,8 +131,8 @@ fn raise(problem: Problem, findings: Findings, extent: Extent) -> Result<(Proble
         let Some(doubt) = &findings.overrun else { break };
         let is_seeking = extent == Extent::Outcome && findings.verdict(problem) == Verdict::Unknown;
         let highest = if is_seeking || doubt.may_be_covered() { HIGHEST } else { MODEST };
-        let Some(next) =
-            raising.attempt(problem, &doubt.loops, highest, |raised| solve(raised, extent))?
+        let Some(next) = raising
+            .attempt(problem, &doubt.loops, highest, |raised| solve_afresh(raised, extent))?
         else {
             break;
         };
@@ -160,7 +156,7 @@ pub fn settled(problem: Problem, extent: Extent) -> Result<Problem> {
         return Ok(problem);
     }
     let (problem, findings) = counted_out(problem, extent)?;
-    let findings = findings.map_or_else(|| solve(&problem, extent), Ok);
+    let findings = findings.map_or_else(|| solve_afresh(&problem, extent), Ok);
     match problem.budget.deadline.tolerate(findings)? {
         Some(findings) => Ok(raise(problem, findings, extent)?.0),
         None => Ok(problem),

@@ -3,11 +3,10 @@
 use super::{Agreement, Difference};
 use crate::engines::events::{Events, Kind};
 use crate::model::Rules;
-use crate::program::{LinkKind, Prop};
+use crate::program::LinkKind;
 use crate::proof::ast::Development;
 use crate::proof::interpreter::{Interpreter, Returned, Runs};
 use crate::queries::check::{self, Extent};
-use crate::queries::explain;
 use crate::queries::problem::{Problem, stage};
 use crate::support::error::{Error, Result};
 
@@ -78,7 +77,7 @@ pub fn compare(problem: &Problem, development: &Development) -> Result<(&'static
         }
         Err(error) => return Err(error),
     };
-    let solved = check::solve(problem, &mut problem.solver()?, Extent::States)?.complete()?.states;
+    let solved = check::solve_afresh(problem, Extent::States)?.complete()?.states;
     let unsolved = run.iter().filter(|state| !solved.contains_key(*state));
     let unreached = solved.keys().filter(|state| !run.contains(*state));
     let unsolved = unsolved
@@ -87,10 +86,7 @@ pub fn compare(problem: &Problem, development: &Development) -> Result<(&'static
         .map(|state| ("smt", state, "the model allows this state, which the machine lacks"));
     let mut agreement = Agreement { compared: Some(solved.len()), ..Default::default() };
     for (holder, state, summary) in unsolved.chain(unreached) {
-        let outcome = Prop::state(&problem.program.shown, state);
-        let reason = Some(explain::reason_for(problem, &mut problem.solver()?, &outcome)?);
-        let state = problem.program.named(state);
-        agreement.differences.push(Difference { holder, state, summary: summary.into(), reason });
+        agreement.differences.push(Difference::explained(problem, holder, state, summary)?);
     }
     Ok((machine, agreement))
 }

@@ -24,6 +24,25 @@ pub struct Difference {
     pub reason: Option<Reason>,
 }
 
+impl Difference {
+    /// With the solver's reason for or against `state`.
+    fn explained(
+        problem: &Problem,
+        holder: &'static str,
+        state: &State,
+        summary: &str,
+    ) -> Result<Self> {
+        let outcome = Prop::state(&problem.program.shown, state);
+        let reason = Some(explain::reason_for(problem, &mut problem.solver()?, &outcome)?);
+        Ok(Difference {
+            holder,
+            state: problem.program.named(state),
+            summary: summary.into(),
+            reason,
+        })
+    }
+}
+
 #[derive(Default)]
 pub struct Agreement {
     /// How many states were compared, unless nothing could be.
@@ -105,17 +124,7 @@ pub fn log(test: &Problem, log: &Log) -> Result<Agreement> {
                 .into_iter()
                 .map(|state| ("model", state, "the model allows this state, which the log lacks")),
         ) {
-            let reason = explain::reason_for(
-                &problem,
-                &mut problem.solver()?,
-                &Prop::state(&problem.program.shown, state),
-            )?;
-            agreement.differences.push(Difference {
-                holder,
-                state: problem.program.named(state),
-                summary: summary.into(),
-                reason: Some(reason),
-            });
+            agreement.differences.push(Difference::explained(&problem, holder, state, summary)?);
         }
         if !entry.is_sample
             && !entry.is_cut
