@@ -1,8 +1,8 @@
 //! Replays an execution that the other side claims to have found.
 //!
 //! Only its choices are taken on trust: which store each load reads, the orders, and what an
-//! architecture leaves open. The threads are run here, and must make the claimed accesses with the claimed values. Their dependencies and tags
-//! are the ones found here.
+//! architecture leaves open. The threads are run here, and must make the claimed accesses with the
+//! claimed values. Their dependencies and tags are the ones found here.
 
 use super::cat::{self, Raised};
 use super::event::{Answers, End, Event, EventId, Trace};

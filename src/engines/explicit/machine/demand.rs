@@ -20,6 +20,12 @@ pub struct Detour {
     pub moves: Vec<Move>,
 }
 
+impl Detour {
+    pub fn none(state: State) -> Detour {
+        Detour { state, moves: Vec::new() }
+    }
+}
+
 impl Machine {
     /// The premise. Without `fence` or `po-release`, a store could be observed ahead of a load whose
     /// view it passes on, and nothing would demand that view in time.
@@ -73,17 +79,14 @@ impl Machine {
     /// The observations to try, each after its detour: every load that is issued or, if none is left,
     /// one store.
     pub fn on_demand(&self, state: &State, deadline: Deadline) -> Result<Vec<(Detour, Move)>> {
-        let issued = self.masters().flat_map(|master| self.issued(state, master));
-        let points = issued.flat_map(|slot| self.masters().map(move |master| (slot, master)));
-        let due = points.filter(|&(slot, master)| self.is_due(state, slot, master));
         let (mut goals, stores): (Vec<_>, Vec<_>) =
-            due.partition(|due| self.event(state, due.0).reads());
+            self.due_points(state).partition(|due| self.event(state, due.0).reads());
         if goals.is_empty() {
             goals.extend(stores.first());
         }
         let mut all = Vec::new();
         for (slot, master) in goals {
-            let here = Detour { state: state.clone(), moves: Vec::new() };
+            let here = Detour::none(state.clone());
             let detours = self.enabling(here, &mut vec![(slot, master)], deadline)?;
             all.extend(detours.into_iter().map(|detour| (detour, Move::Observe(slot, master))));
         }

@@ -221,13 +221,20 @@ impl Machine {
     }
 
     /// Whether `master` has yet to observe `slot`, sooner or later.
-    pub(super) fn is_due(&self, state: &State, slot: Slot, master: ThreadId) -> bool {
+    fn is_due(&self, state: &State, slot: Slot, master: ThreadId) -> bool {
         !self.has_observed(state, master, slot)
             && match self.event(state, slot).kind {
                 Kind::Store => true,
                 Kind::Load => master == self.issuers[slot],
                 _ => false,
             }
+    }
+
+    /// Each issued access, with each master that has yet to observe it.
+    pub(super) fn due_points(&self, state: &State) -> impl Iterator<Item = (Slot, ThreadId)> {
+        let issued = self.masters().flat_map(|master| self.issued(state, master));
+        let points = issued.flat_map(|slot| self.masters().map(move |master| (slot, master)));
+        points.filter(|&(slot, master)| self.is_due(state, slot, master))
     }
 
     pub fn is_enabled(&self, state: &State, step: Move) -> bool {

@@ -87,7 +87,7 @@ impl Walk<'_, '_, '_> {
     /// Goes on for as long as one move will do. Such states are not stored.
     fn advance(&mut self, mut state: State) -> Result<Option<State>, Exit> {
         while let Some(step) = self.safe_move(&state) {
-            match self.take((Detour { state, moves: Vec::new() }, step))? {
+            match self.take((Detour::none(state), step))? {
                 Some(next) => state = next,
                 None => return Ok(None),
             }
@@ -100,9 +100,8 @@ impl Walk<'_, '_, '_> {
             return Ok(());
         }
         let mut seen = FxHashSet::default();
-        let here = |state| Detour { state, moves: Vec::new() };
         // A state, the move to make in it, and how many points its run had observed before.
-        let mut stack = vec![(here(self.machine.initial(start)), None, 0)];
+        let mut stack = vec![(Detour::none(self.machine.initial(start)), None, 0)];
         while let Some((detour, step, observed)) = stack.pop() {
             self.search.options.deadline.check()?;
             self.points.truncate(observed);
@@ -125,7 +124,8 @@ impl Walk<'_, '_, '_> {
                 )?;
                 for threads in guessed.into_iter().rev() {
                     stack.extend(
-                        self.relisted(&state, threads)?.map(|next| (here(next), None, observed)),
+                        self.relisted(&state, threads)?
+                            .map(|next| (Detour::none(next), None, observed)),
                     );
                 }
                 continue;
@@ -174,10 +174,8 @@ impl Walk<'_, '_, '_> {
         &'m self,
         state: &'m State,
     ) -> impl Iterator<Item = (Slot, ThreadId)> + 'm {
-        let machine = &self.machine;
-        let issued = machine.masters().flat_map(|master| machine.issued(state, master));
-        let points = issued.flat_map(|slot| machine.masters().map(move |master| (slot, master)));
-        points.filter(|&(slot, master)| machine.is_enabled(state, Move::Observe(slot, master)))
+        let due = self.machine.due_points(state);
+        due.filter(|&(slot, master)| self.machine.obstacle(state, slot, master).is_none())
     }
 
     fn safe_move(&self, state: &State) -> Option<Move> {
@@ -208,6 +206,6 @@ impl Walk<'_, '_, '_> {
         let observations =
             self.enabled_points(state).map(|(slot, master)| Move::Observe(slot, master));
         let moves = issues.filter(|_| !options.reduce).map(Move::Issue).chain(observations);
-        Ok(moves.map(|step| (Detour { state: state.clone(), moves: Vec::new() }, step)).collect())
+        Ok(moves.map(|step| (Detour::none(state.clone()), step)).collect())
     }
 }

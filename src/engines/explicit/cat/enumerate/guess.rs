@@ -51,9 +51,7 @@ impl Enumeration<'_, '_, '_> {
     /// Every thread that can go on waits for a store that is still to come.
     pub(super) fn buffer(&mut self, candidate: &Candidate) -> Progress {
         let is_hopeless = |&load: &usize| {
-            candidate.sources[load] != Source::From(0)
-                && matches!(candidate.sources[load], Source::From(_))
-                && !self.may_wait(candidate, load)
+            matches!(candidate.sources[load], Source::From(1..)) && !self.may_wait(candidate, load)
         };
         if candidate.numbering.loads.iter().any(is_hopeless) {
             return Ok(());
