@@ -18,6 +18,7 @@ use crate::program::{Expr, LinkKind, Op, Program};
 use crate::support::error::Result;
 use crate::support::limits;
 use itertools::Itertools;
+use std::cell::LazyCell;
 
 /// Why a search may have missed something.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,7 +72,8 @@ impl Plan<'_, '_> {
 
     fn open_flags(&self, found: &Exploration) -> Vec<Flag> {
         let unseen = self.flags.iter().copied().filter(|flag| !found.flags.contains_key(flag));
-        unseen.filter(|&flag| !self.rules.never_raises(&for_premises(&self.runner), flag)).collect()
+        let program = LazyCell::new(|| for_premises(&self.runner));
+        unseen.filter(|&flag| !self.rules.never_raises(&program, flag)).collect()
     }
 
     /// Searches again with as many idle turns as the open flags need under `rules`. False if no

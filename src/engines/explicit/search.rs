@@ -195,7 +195,7 @@ impl Search<'_, '_> {
         let program = self.runner.program;
         if self.seeks_hang() {
             self.found.hang = hang::find(program, &run);
-            if hang::may_starve(program, &run) {
+            if self.found.hang.is_none() && hang::may_starve(program, &run) {
                 self.found.doubt.get_or_insert(Doubt::Starvation);
             }
             return self.stop_if_done();

@@ -14,7 +14,7 @@ use crate::formats::trace::TraceStep;
 use crate::model::Model;
 use crate::program::{Program, Quantifier};
 use crate::queries::cover::{self, suite_coverage};
-use crate::queries::witness::{self, replay::Replay};
+use crate::queries::witness::{Witness, replay::Replay};
 use crate::support::error::{Error, Result};
 use std::collections::BTreeSet;
 
@@ -107,12 +107,12 @@ pub fn generate(
         }
         let mut test = None;
         if let Some(execution) = found {
-            reason = Reason::Allowed(witness::checked(problem, &execution)?);
+            let replay = Replay::required(problem, &execution, &[])?;
+            reason = Reason::Allowed(Witness::new(problem, &execution));
             let name = format!("{}-{:0digits$}", stem(&problem.program), number + 1);
             let text = claiming(problem, &name, &point, &reason);
-            let trace = (!problem.machine_events().is_empty())
-                .then(|| Replay::required(problem, &execution, &[])?.trace())
-                .transpose()?;
+            let trace =
+                (!problem.machine_events().is_empty()).then(|| replay.trace()).transpose()?;
             let written = problem.rewritten(&name, &text, model)?;
             let replays = trace.as_ref().map_or(Ok(true), |trace| {
                 crosscheck::trace(&written, trace).map(|agreement| agreement.agree() == Some(true))

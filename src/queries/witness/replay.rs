@@ -32,8 +32,14 @@ fn executed(events: &Events, execution: &Execution, thread: ThreadId) -> Vec<Eve
     events.ids().filter(is_there).collect()
 }
 
-fn path(events: &Events, execution: &Execution, thread: ThreadId, stuck: &[&Stuck]) -> Path {
-    let own = executed(events, execution, thread);
+/// `own` are the events that `thread` executes.
+fn path(
+    events: &Events,
+    execution: &Execution,
+    thread: ThreadId,
+    own: &[EventId],
+    stuck: &[&Stuck],
+) -> Path {
     let step = |&id: &EventId| {
         let (event, at) = (&events[id], execution.location(events, id));
         Step {
@@ -77,9 +83,11 @@ impl Replay {
         let locations = events.locations.iter().copied().map(location).collect_vec();
         let mut ids: FxHashMap<_, _> =
             locations.iter().map(|&at| explicit::EventId::Initial(at)).enumerate().collect();
+        let mut paths = Vec::new();
         for thread in 0..program.threads.len() {
-            let own = executed(events, execution, thread).into_iter();
-            ids.extend(own.zip((0..).map(|at| explicit::EventId::Of(thread, at))));
+            let own = executed(events, execution, thread);
+            paths.push(path(events, execution, thread, &own, stuck));
+            ids.extend(own.into_iter().zip((0..).map(|at| explicit::EventId::Of(thread, at))));
         }
         let id = |event: EventId| ids.get(&event).copied();
         let source = |load| Some((id(load)?, id(execution.sources[load]?)?));
@@ -97,9 +105,7 @@ impl Replay {
             orders: execution.orders.iter().map(listed).collect(),
             points: execution.points.iter().filter_map(point).collect(),
         };
-        let paths = (0..program.threads.len()).map(|thread| path(events, execution, thread, stuck));
-        let claim =
-            Claim { paths: paths.collect(), locations, sizes: events.sizes.clone(), choices };
+        let claim = Claim { paths, locations, sizes: events.sizes.clone(), choices };
         let replayed = explicit::replay(program, &problem.rules, claim)?;
         let run = &replayed.run;
         if execution.meets(events, &events.counted())
