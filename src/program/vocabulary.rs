@@ -16,6 +16,8 @@ pub struct Vocabulary {
     /// and orders, by which a model shows that it was written for this dialect, and the rest.
     pub fences: &'static [&'static str],
     pub sets: &'static [&'static str],
+    /// What the tags of its accesses mean. A tag that is left out is shown by its name, if at all.
+    pub qualities: &'static [Quality],
     /// The base relations that it adds, through [`super::Access::links`].
     pub relations: &'static [OwnRelation],
     /// cat text that is read before every model.
@@ -46,6 +48,20 @@ pub enum Notation {
     Herd,
 }
 
+/// What a tag says of an event.
+#[derive(Clone, Copy, Debug)]
+pub struct Quality {
+    pub tag: &'static str,
+    /// For a picture: `rel`. Empty if it goes without saying.
+    pub short: &'static str,
+    /// What follows "it is": `a release`.
+    pub words: &'static str,
+}
+
+pub const fn quality(tag: &'static str, short: &'static str, words: &'static str) -> Quality {
+    Quality { tag, short, words }
+}
+
 /// The tags that tell why two accesses race.
 #[derive(Clone, Copy, Debug)]
 pub struct Orders {
@@ -65,6 +81,10 @@ impl Vocabulary {
 
     pub fn relation(&self, name: &str) -> Option<&'static OwnRelation> {
         self.relations.iter().find(|relation| relation.name == name)
+    }
+
+    pub fn quality(&self, tag: &str) -> Option<&'static Quality> {
+        self.qualities.iter().find(|quality| quality.tag == tag)
     }
 
     pub fn has_set(&self, name: &str) -> bool {

@@ -29,6 +29,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: &["FLUSH"],
     sets: &["YIELD"],
+    qualities: &[],
     relations: &[WAITS],
     definitions: "let flushed = [W] ; (po & loc) ; [FLUSH]",
     variants: &[],

@@ -17,7 +17,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Dependencies, Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, Vocabulary};
+use crate::program::{Family, Notation, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -31,6 +31,13 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: instructions::BARRIERS,
     sets: &["X", "A", "Q", "L", "NoRet"],
+    qualities: &[
+        quality("A", "acq", "an acquire"),
+        quality("Q", "acq-pc", "an acquire (RCpc)"),
+        quality("L", "rel", "a release"),
+        quality("X", "ex", "exclusive or atomic"),
+        quality("NoRet", "no-ret", "an atomic that returns no value"),
+    ],
     relations: &[CASDEP],
     definitions: "",
     variants: &[],

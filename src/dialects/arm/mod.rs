@@ -17,7 +17,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Dependencies, Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, Program, Vocabulary};
+use crate::program::{Family, Notation, Program, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -31,6 +31,11 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: barriers::SETS,
     sets: &["X", "A", "L", "NoRet"],
+    qualities: &[
+        quality("A", "acq", "an acquire"),
+        quality("L", "rel", "a release"),
+        quality("X", "ex", "exclusive"),
+    ],
     relations: &[],
     definitions: "let AL = A",
     variants: &[],

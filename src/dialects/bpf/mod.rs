@@ -15,7 +15,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Dependencies, Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, ThreadId, Vocabulary};
+use crate::program::{Family, Notation, ThreadId, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -29,6 +29,12 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: &["SC", "AQ", "RL"],
     sets: &["X"],
+    qualities: &[
+        quality("SC", "full", "a fully ordered atomic"),
+        quality("AQ", "acq", "an acquire"),
+        quality("RL", "rel", "a release"),
+        quality("X", "", "atomic"),
+    ],
     relations: &[CASDEP],
     definitions: edits::BARRIERS_AS_ACCESSES,
     variants: &[],

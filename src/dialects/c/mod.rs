@@ -19,7 +19,7 @@ use super::litmus::edits::{Annotations, Editable, Form, Forms};
 use super::litmus::layout::Layout;
 use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Spelling, Templates};
-use crate::program::{Family, Notation, Orders, Vocabulary};
+use crate::program::{Family, Notation, Orders, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -33,6 +33,15 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: &["ACQ", "REL", "ACQ_REL", "SC"],
     sets: &["RLX", "CON", "A", "NA", "RMW", "NAL", "LK", "LS", "UL"],
+    qualities: &[
+        quality("RLX", "rlx", "relaxed"),
+        quality("CON", "con", "a consume"),
+        quality("ACQ", "acq", "an acquire"),
+        quality("REL", "rel", "a release"),
+        quality("ACQ_REL", "acq_rel", "an acquire and a release"),
+        quality("SC", "sc", "seq_cst"),
+        quality("A", "", "atomic"),
+    ],
     relations: &[CASDEP],
     definitions: "let RMW = AMO | udr amo",
     variants: &[],

@@ -17,7 +17,7 @@ use super::litmus::spelling::Spelling;
 use super::litmus::table;
 use super::litmus::table_layout::Table;
 use crate::program::hsa;
-use crate::program::{Family, Notation, Orders, Program, Vocabulary};
+use crate::program::{Family, Notation, Orders, Program, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -32,6 +32,19 @@ const NATIVE: Vocabulary = Vocabulary {
     notation: Notation::Words,
     fences: &[],
     sets: &["X", "RMW"],
+    qualities: &[
+        quality("atomic", "", "atomic"),
+        quality("ordinary", "", "ordinary"),
+        quality("rlx", "rlx", "relaxed"),
+        quality("scacq", "acq", "an acquire"),
+        quality("screl", "rel", "a release"),
+        quality("scar", "acq_rel", "an acquire and a release"),
+        quality("wi", "wi", "of work-item scope"),
+        quality("wave", "wave", "of wavefront scope"),
+        quality("wg", "wg", "of work-group scope"),
+        quality("agent", "agent", "of agent scope"),
+        quality("system", "", "of system scope"),
+    ],
     relations: &[CASDEP],
     definitions: "",
     variants: &[],

@@ -11,7 +11,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Dependencies, Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, Vocabulary};
+use crate::program::{Family, Notation, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -25,6 +25,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: &["SYNC", "LWSYNC", "EIEIO", "ISYNC"],
     sets: &["X"],
+    qualities: &[quality("X", "ex", "part of a reservation")],
     relations: &[],
     definitions: "",
     variants: &[],

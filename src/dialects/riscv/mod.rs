@@ -12,7 +12,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Dependencies, Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, Vocabulary, variant};
+use crate::program::{Family, Notation, Vocabulary, quality, variant};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -38,6 +38,12 @@ static VOCABULARY: Vocabulary = Vocabulary {
         "Fence.i",
     ],
     sets: &["X", "Acq", "Rel", "AcqRel", "Sc"],
+    qualities: &[
+        quality("Acq", "acq", "an acquire"),
+        quality("Rel", "rel", "a release"),
+        quality("AcqRel", "acq_rel", "an acquire and a release"),
+        quality("X", "ex", "exclusive or atomic"),
+    ],
     relations: &[CASDEP],
     definitions: "",
     // Load-acquire and store-release are RCsc.

@@ -10,7 +10,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Spelling, Templates};
 use super::litmus::table;
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Notation, Vocabulary};
+use crate::program::{Family, Notation, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 use instructions::Mode;
@@ -31,6 +31,7 @@ const VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: &["MFENCE", "LFENCE", "SFENCE"],
     sets: &["X", "NT"],
+    qualities: &[quality("X", "lock", "locked"), quality("NT", "nt", "non-temporal")],
     relations: &[],
     definitions: "let A = X",
     variants: &[],
