@@ -3,9 +3,11 @@
 pub mod change;
 pub mod coverage;
 pub mod dot;
+pub mod explanation;
 pub mod generated;
 pub mod html;
 pub mod json;
+pub mod passage;
 pub mod svg;
 pub mod text;
 

@@ -191,7 +191,7 @@ fn event(line: &Line) -> String {
     format!("{}  {}", line.id, line.text)
 }
 
-fn cycle(cycle: &Cycle) -> String {
+pub fn cycle(cycle: &Cycle) -> String {
     let Some(first) = cycle.steps.first() else { return format!("{}\n", cycle.conclusion) };
     let width = cycle.steps.iter().map(|step| step.label.chars().count()).max().unwrap_or(0);
     let mut text = String::new();

@@ -18,6 +18,29 @@ impl Span {
     }
 }
 
+/// A piece of some file.
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub file: Arc<Source>,
+    pub span: Span,
+}
+
+impl Place {
+    pub fn line(&self) -> usize {
+        self.file.position(self.span.start).0
+    }
+
+    pub fn text(&self) -> String {
+        one_line(self.file.slice(self.span))
+    }
+
+    /// `armv8.cat:36`.
+    pub fn citation(&self) -> String {
+        let name = Path::new(self.file.name()).file_name().unwrap_or_default();
+        one_line(&format!("{}:{}", name.to_string_lossy(), self.line()))
+    }
+}
+
 /// A decoded file, with every line end made `\n`.
 #[derive(Debug)]
 pub struct Source {

@@ -74,7 +74,9 @@ impl Cycle {
             from: step.from.event,
             to: events[edge.to].whole.first,
             bytes: step.bytes.clone(),
+            relation: step.relation,
             label: step.label.clone(),
+            clause: None,
             alarming: true,
         });
         let rule = case.rule.filter(|_| !observes).map(|rule| problem.rules.name(rule).to_owned());

@@ -116,7 +116,9 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
         pair.filter(|(a, b)| a != b && !events.is_initial(*a.min(b))).map(|(from, to)| Arrow {
             from: events[from].whole.first,
             to: events[to].whole.first,
+            relation: "race",
             label,
+            clause: None,
             bytes: bytes::shared(events, execution, &[(from, to)]),
             alarming: true,
         }),

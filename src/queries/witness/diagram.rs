@@ -3,13 +3,20 @@
 use super::bytes;
 use super::line::Line;
 use crate::engines::events::{EventId, Events, Execution};
+use crate::support::source::Place;
 use itertools::Itertools;
 
 #[derive(Clone, Debug)]
 pub struct Arrow {
     pub from: EventId,
     pub to: EventId,
+    /// What it comes down to: `po`, `fence`, `addr`, `data`, `ctrl`, `rmw`, `rf`, `co`, `fr`, `race`
+    /// and so on.
+    pub relation: &'static str,
+    /// The model's name for it, or else its relation.
     pub label: String,
+    /// The clause of the model that gives it.
+    pub clause: Option<Place>,
     /// The bytes that it is about, where its ends have others too.
     pub bytes: Option<String>,
     /// Part of a cycle or a race.
@@ -21,7 +28,7 @@ impl Arrow {
     pub fn between(
         events: &Events,
         execution: &Execution,
-        label: &str,
+        relation: &'static str,
         pairs: impl IntoIterator<Item = (EventId, EventId)>,
     ) -> Vec<Arrow> {
         let wholes = |&(a, b): &(EventId, EventId)| (events[a].whole.first, events[b].whole.first);
@@ -30,7 +37,9 @@ impl Arrow {
         let arrow = |(from, to)| Arrow {
             from,
             to,
-            label: label.into(),
+            relation,
+            label: relation.into(),
+            clause: None,
             bytes: bytes::shared(events, execution, &parts[&(from, to)]),
             alarming: false,
         };

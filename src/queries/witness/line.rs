@@ -3,6 +3,7 @@
 use super::bytes::{self, Extent};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::program::{LinkKind, Type, Value};
+use crate::support::source::Span;
 
 /// A whole access, or another event, as it happened.
 #[derive(Clone, Debug)]
@@ -14,6 +15,7 @@ pub struct Line {
     pub id: String,
     /// As the user wrote it.
     pub instruction: String,
+    pub span: Span,
     pub location: Option<String>,
     pub loaded: Option<Value>,
     pub stored: Option<Value>,
@@ -94,6 +96,7 @@ impl Line {
             thread: this.thread,
             id: events.name(event),
             instruction,
+            span: this.span,
             location,
             loaded,
             stored,
