@@ -10,6 +10,7 @@ mod decide;
 mod generate;
 mod inputs;
 mod job;
+mod models;
 mod output;
 mod prove;
 
@@ -50,7 +51,7 @@ fn dispatch(chosen: &Command) -> Result<Status> {
         Command::Check(args) => decide::check(args),
         Command::Explain(args) => decide::explain(args),
         Command::Outcomes(args) => decide::outcomes(args),
-        Command::Models(args) => decide::models(args),
+        Command::Models(args) => models::run(args),
         Command::Crosscheck(args) => crosscheck::run(args),
         Command::Prove(args) => prove::run(args),
         Command::Cover(args) => cover::run(args),
