@@ -110,7 +110,7 @@ fn head(curve: [Point; 4]) -> String {
     spell(&[tip, barb(0.4), barb(-0.4)])
 }
 
-fn diagram(diagram: &Diagram) -> Drawing {
+fn graph(diagram: &Diagram) -> Drawing {
     let label = |line: &Line| format!("{}  {}", line.id, line.text);
     let mut places = std::collections::HashMap::new();
     let mut titles = Vec::new();
@@ -154,7 +154,7 @@ fn diagram(diagram: &Diagram) -> Drawing {
         };
         let spot = *spots[usize::from(crosses)..].iter().find(clear).unwrap_or(&spots[0]);
         taken.push(spot);
-        arrows.push((arrow, curve, spot));
+        arrows.push((at, arrow, curve, spot));
     }
     let in_cycle = |event| {
         diagram
@@ -162,31 +162,41 @@ fn diagram(diagram: &Diagram) -> Drawing {
             .iter()
             .any(|arrow| arrow.alarming && (arrow.from == event || arrow.to == event))
     };
+    let lines = || diagram.columns.iter().flat_map(|column| &column.1);
+    let name = |event| lines().find(|line| line.event == event).map(|line| &line.id);
     let markup = html! {
-        @for (title, x) in &titles { text x=(x) y="18" text-anchor="middle" font-weight="bold" { (title) } }
-        @for line in diagram.columns.iter().flat_map(|column| &column.1) {
+        @for (title, x) in &titles { text.thread x=(x) y="18" text-anchor="middle" font-weight="bold" fill="currentColor" { (title) } }
+        @for line in lines() {
             @let Place { left, top, width, .. } = places[&line.event];
-            rect x=(left) y=(top) width=(width) height=(BOX_HEIGHT) rx="5" fill=(if in_cycle(line.event) { "#fdf0ee" } else { "#f4f5f7" }) stroke="#8a919c" {}
-            text x=(left + 10.0) y=(top + 20.0) font-family="monospace" xml:space="preserve" { (label(line)) }
+            g.event data-event=(line.id) data-span=[line.thread.map(|_| format!("{}-{}", line.span.start, line.span.end))] {
+                rect.box.alarming[in_cycle(line.event)] x=(left) y=(top) width=(width) height=(BOX_HEIGHT) rx="5" fill=(if in_cycle(line.event) { "#fdf0ee" } else { "#f4f5f7" }) stroke="#8a919c" {}
+                text x=(left + 10.0) y=(top + 20.0) font-family="monospace" xml:space="preserve" fill="currentColor" { (label(line)) }
+            }
         }
-        @for (arrow, curve, _) in &arrows {
-            path d={ "M" (spell(&curve[..1])) " C" (spell(&curve[1..])) } fill="none" stroke=(colour(arrow)) stroke-width="1.6" {}
-            polygon points=(head(*curve)) fill=(colour(arrow)) {}
-        }
-        @for (arrow, _, (x, y)) in &arrows {
+        @for (at, arrow, curve, (x, y)) in &arrows {
+            @let path = format!("M{} C{}", spell(&curve[..1]), spell(&curve[1..]));
             @let width = (width_of(&arrow.text()) + 6.0).round();
-            rect x=((x - width / 2.0).round()) y=((y - 8.0).round()) width=(width) height="16" rx="3" fill="white" {}
-            text x=(x.round()) y=((y + 4.0).round()) text-anchor="middle" fill=(colour(arrow)) { (arrow.text()) }
+            g.arrow data-arrow=(at) data-relation=(arrow.relation) data-from=[name(arrow.from)] data-to=[name(arrow.to)] color=(colour(arrow)) {
+                path.reach d=(path) fill="none" stroke="transparent" stroke-width="12" {}
+                path.line d=(path) fill="none" stroke="currentColor" stroke-width="1.6" {}
+                polygon.head points=(head(*curve)) fill="currentColor" {}
+                rect.label x=((x - width / 2.0).round()) y=((y - 8.0).round()) width=(width) height="16" rx="3" fill="white" {}
+                text x=(x.round()) y=((y + 4.0).round()) text-anchor="middle" fill="currentColor" { (arrow.text()) }
+            }
         }
     };
     let rows = diagram.columns.iter().map(|column| column.1.len()).max().unwrap_or(0);
     Drawing { width: left - GUTTER + MARGIN + 40.0, height: 30.0 + rows as f64 * ROW, markup }
 }
 
+/// One diagram as a picture of its own, for a page to restyle and to point at.
+pub fn diagram(diagram: &Diagram) -> Markup {
+    picture(&[graph(diagram)])
+}
+
 pub fn draw(panel: &Panel) -> Drawing {
     let top = panel.caption.len() as f64 * LINE + 8.0;
-    let below =
-        panel.diagram.map_or(Drawing { width: 0.0, height: 0.0, markup: html! {} }, diagram);
+    let below = panel.diagram.map_or(Drawing { width: 0.0, height: 0.0, markup: html! {} }, graph);
     Drawing {
         width: panel
             .caption
@@ -211,8 +221,8 @@ pub fn picture(drawings: &[Drawing]) -> Markup {
     });
     let height = tops[drawings.len()];
     html! {
-        svg xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) viewBox={ "0 0 " (width) " " (height) } font-family="sans-serif" font-size="13" fill="#1c2128" {
-            rect width=(width) height=(height) fill="white" {}
+        svg xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) viewBox={ "0 0 " (width) " " (height) } font-family="sans-serif" font-size="13" color="#1c2128" fill="currentColor" {
+            rect.paper width=(width) height=(height) fill="white" {}
             @for (drawing, top) in drawings.iter().zip(&tops) { g transform={ "translate(0," (top) ")" } { (drawing.markup) } }
         }
     }
