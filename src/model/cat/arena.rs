@@ -218,6 +218,7 @@ impl Arena {
         graph.nodes =
             kept.iter().map(|&id| self.nodes[id].map(|operand| renumbered[&operand])).collect();
         graph.names = kept.iter().map(|id| self.names.get(id).cloned()).collect();
+        graph.written.renumber(&renumbered);
         graph.orders.iter_mut().for_each(|order| *order = renumbered[order]);
         let checks = graph
             .rules

@@ -6,6 +6,7 @@ use super::evaluate::Evaluator;
 use super::graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId};
 use super::relations::Relations;
 use super::value::{Closure, Code, Outcome, Scope, Value};
+use super::written::ExpressionId;
 use super::{CatFiles, lexer, library};
 use crate::model::RuleSet;
 use crate::program::Family;
@@ -64,8 +65,9 @@ fn compile_after(
     }
     let splits_updates = dialect.family == Family::Source && preludes.contains(&library::DARTAGNAN);
     let levels = compiler.scope_levels(&scope);
+    let written = compiler.evaluator.recorder.written;
     let Relations { arena, graph, .. } = compiler.evaluator.relations;
-    let graph = arena.finish(Graph { levels, splits_updates, ..graph })?;
+    let graph = arena.finish(Graph { levels, splits_updates, written, ..graph })?;
     let unknown_level = graph.nodes.iter().find_map(|node| match node {
         Node::Base(Base::SameScope(level)) if !graph.levels.contains(level) => Some(level),
         _ => None,
@@ -193,10 +195,12 @@ impl Compiler<'_> {
             }
             Statement::With(name, set) => self.with(scope, span, name, set),
             Statement::Check { role, test, negated, subject, name } => {
+                let start = self.evaluator.recorder.start();
                 let node = self.checked_node(scope, *test, subject)?;
+                let written = self.evaluator.recorder.checked(start, scope, span);
                 // These two raise a flag where their test fails.
                 let flags_failure = matches!(role, Role::UndefinedUnless | Role::Assert);
-                let check = self.check(*test, *negated != flags_failure, node);
+                let check = self.check(*test, *negated != flags_failure, node, written);
                 let name =
                     rule.or(name.as_ref()).map_or_else(|| unnamed(scope, span), Name::to_string);
                 Ok(self.record(*role, name, check).map_err(|fault| scope.refusal(span, fault))?)
@@ -234,13 +238,15 @@ impl Compiler<'_> {
         set: &Tree<Expr>,
     ) -> Outcome<()> {
         let cat = &mut self.evaluator;
-        let choices = cat.evaluate(scope, set)?;
-        let (value, needed) = cat.relations.choose(scope, set.span, choices)?;
+        let (choices, parts) = cat.body(scope, set);
+        let (value, needed) = cat.relations.choose(scope, set.span, choices?)?;
         // Explanations use the name even if the library gives it, as it does `co`.
         cat.remember_name(&Scope { in_library: false, ..scope.clone() }, name, &value);
-        cat.bind(scope, name.clone(), value);
+        let written = cat.recorder.declare(scope);
+        cat.recorder.define(written, (scope, set.span), Some((name, true)), &value, parts);
+        cat.bind_lazily(scope, name.clone(), Ok(value), Some(written));
         for node in needed {
-            let check = Check { demand: Demand::NonEmpty, node };
+            let check = Check { demand: Demand::NonEmpty, node, written };
             self.record(Role::Rule, unnamed(scope, span), check)
                 .map_err(|fault| scope.refusal(span, fault))?;
         }
@@ -348,22 +354,22 @@ impl Compiler<'_> {
         members.into_iter().map(word).collect()
     }
 
-    fn check(&mut self, test: Test, negated: bool, node: NodeId) -> Check {
+    fn check(&mut self, test: Test, negated: bool, node: NodeId, written: ExpressionId) -> Check {
         let arena = &mut self.evaluator.relations.arena;
         let node = match (test, negated, &arena.nodes[node]) {
             (Test::Acyclic | Test::Irreflexive, false, &Node::Closure(step)) => {
                 if let Some(name) = arena.names.get(&node).cloned() {
                     arena.names.entry(step).or_insert(name);
                 }
-                return Check { demand: Demand::Acyclic, node: step };
+                return Check { demand: Demand::Acyclic, node: step, written };
             }
-            (Test::Acyclic, false, _) => return Check { demand: Demand::Acyclic, node },
+            (Test::Acyclic, false, _) => return Check { demand: Demand::Acyclic, node, written },
             (Test::Acyclic, true, _) => arena.add(Node::Closure(node)),
             _ => node,
         };
         let node =
             if test == Test::Empty { node } else { arena.add(Node::Intersection(node, ALL)) };
-        Check { demand: if negated { Demand::NonEmpty } else { Demand::Empty }, node }
+        Check { demand: if negated { Demand::NonEmpty } else { Demand::Empty }, node, written }
     }
 
     fn record(&mut self, role: Role, name: String, check: Check) -> Result<(), String> {

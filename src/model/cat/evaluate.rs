@@ -4,9 +4,11 @@ use super::arena::{ALL, EMPTY};
 use super::ast::{Bindings, Comparison, Expr, Name, Pattern};
 use super::graph::NodeId;
 use super::induction::{self, Caller, Hypothesis};
+use super::recorder::Recorder;
 use super::relations::Relations;
 use super::sort::{self, Sort};
 use super::value::*;
+use super::written::ExpressionId;
 use crate::program::Prop;
 use crate::program::Vocabulary;
 use crate::program::variant::Variants;
@@ -14,10 +16,14 @@ use crate::support::error::suggestion;
 use crate::support::limits::{self, deep};
 use crate::support::parse::Tree;
 use crate::support::source::Span;
-use itertools::Itertools;
+use itertools::{Itertools, izip};
+
+/// The value of a definition, and the expressions that it is made of.
+type Body = (Value, Vec<ExpressionId>);
 
 pub struct Evaluator {
     pub relations: Relations,
+    pub recorder: Recorder,
     pub closures: Vec<Closure>,
     variants: Variants,
     bindings: Vec<Binding>,
@@ -32,6 +38,7 @@ impl Evaluator {
     pub fn new(dialect: &'static Vocabulary, variants: &Variants) -> Self {
         Evaluator {
             relations: Relations::new(dialect),
+            recorder: Recorder::default(),
             closures: Vec::new(),
             variants: variants.clone(),
             bindings: Vec::new(),
@@ -70,11 +77,17 @@ impl Evaluator {
     }
 
     pub fn bind(&mut self, scope: &mut Scope, name: Name, value: Value) {
-        self.bind_lazily(scope, name, Ok(value));
+        self.bind_lazily(scope, name, Ok(value), None);
     }
 
-    fn bind_lazily(&mut self, scope: &mut Scope, name: Name, value: Outcome) {
-        self.bindings.push(Binding { name, value, earlier: scope.latest });
+    pub fn bind_lazily(
+        &mut self,
+        scope: &mut Scope,
+        name: Name,
+        value: Outcome,
+        definition: Option<ExpressionId>,
+    ) {
+        self.bindings.push(Binding { name, value, definition, earlier: scope.latest });
         scope.latest = Some(self.bindings.len() - 1);
     }
 
@@ -112,7 +125,12 @@ impl Evaluator {
     }
 
     pub fn look_up(&mut self, scope: &Scope, span: Span, name: &str) -> Outcome {
-        let bound = self.bound(scope, name);
+        let binding = self.visible(scope).find(|binding| &*binding.name == name);
+        let (bound, definition) =
+            binding.map(|found| (found.value.clone(), found.definition)).unzip();
+        if let Some(value) = &bound {
+            self.recorder.used(definition.flatten(), value);
+        }
         if let Some(value) =
             bound.or_else(|| self.relations.predefined(scope, span, name, self.tries > 0).map(Ok))
         {
@@ -128,7 +146,7 @@ impl Evaluator {
         Err(Failure { error, catchable: true, unknown: Some(name.into()) })
     }
 
-    /// Explanations label an edge with the first name that the model gives its relation.
+    /// A relation goes by the first name that the model gives it.
     pub fn remember_name(&mut self, scope: &Scope, name: &str, value: &Value) {
         if let (Value::Relation(node), false) = (value, scope.in_library) {
             self.relations.arena.names.entry(*node).or_insert_with(|| name.to_owned());
@@ -137,23 +155,37 @@ impl Evaluator {
 
     pub fn define(&mut self, scope: &Scope, bound: &Bindings) -> Outcome<Scope> {
         let expressions = || bound.bindings.iter().map(|(_, expr)| expr);
-        let values: Vec<Outcome> = if !bound.recursive {
-            expressions().map(|expr| self.evaluate(scope, expr)).collect()
+        let ids = expressions().map(|_| self.recorder.declare(scope)).collect_vec();
+        let (values, parts): (Vec<Outcome>, Vec<_>) = if !bound.recursive {
+            expressions().map(|expr| self.body(scope, expr)).unzip()
         } else if expressions().all(|expr| matches!(*expr.node, Expr::Function(_))) {
             let first = self.closures.len();
             let values = expressions().map(|expr| self.evaluate(scope, expr)).collect();
-            let inner = self.bind_all(scope, bound, values)?;
+            let inner = self.bind_all(scope, bound, values, &ids)?;
             self.closures[first..].iter_mut().for_each(|closure| closure.scope = inner.clone());
             return Ok(inner);
         } else {
-            self.fixed_point(scope, bound)?.into_iter().map(Ok).collect()
+            self.fixed_point(scope, bound, &ids)?
+                .into_iter()
+                .map(|(value, parts)| (Ok(value), parts))
+                .unzip()
         };
-        for ((pattern, _), value) in bound.bindings.iter().zip(&values) {
-            if let ([Some(name)], Ok(value), 1) = (&pattern[..], value, self.depth) {
+        for ((pattern, expr), value, parts, &id) in izip!(&bound.bindings, &values, parts, &ids) {
+            let ([Some(name)], Ok(value)) = (&pattern[..], value) else { continue };
+            let is_statement = self.depth == 1;
+            if is_statement {
                 self.remember_name(scope, name, value);
             }
+            let name = is_statement.then_some((&**name, bound.recursive));
+            self.recorder.define(id, (scope, expr.span), name, value, parts);
         }
-        self.bind_all(scope, bound, values)
+        self.bind_all(scope, bound, values, &ids)
+    }
+
+    /// The value of a definition's body, and its record.
+    pub fn body(&mut self, scope: &Scope, expr: &Tree<Expr>) -> (Outcome, Vec<ExpressionId>) {
+        let start = self.recorder.start();
+        (self.evaluate(scope, expr), self.recorder.take(start))
     }
 
     fn bind_all(
@@ -161,11 +193,12 @@ impl Evaluator {
         scope: &Scope,
         bound: &Bindings,
         values: Vec<Outcome>,
+        ids: &[ExpressionId],
     ) -> Outcome<Scope> {
         let mut inner = scope.clone();
-        for ((pattern, expr), value) in bound.bindings.iter().zip(values) {
+        for ((pattern, expr), value, &id) in izip!(&bound.bindings, values, ids) {
             if let [Some(name)] = &pattern[..] {
-                self.bind_lazily(&mut inner, name.clone(), value);
+                self.bind_lazily(&mut inner, name.clone(), value, Some(id));
             } else {
                 self.bind_pattern(&mut inner, pattern, value?)
                     .or_else(|fault| scope.fault(expr.span, fault))?;
@@ -176,24 +209,26 @@ impl Evaluator {
 
     /// `let rec` over sets and relations. Each pass may settle which of the two some name is,
     /// and so others that depend on it. What no pass settles is a relation.
-    fn fixed_point(&mut self, scope: &Scope, bound: &Bindings) -> Outcome<Vec<Value>> {
+    fn fixed_point(
+        &mut self,
+        scope: &Scope,
+        bound: &Bindings,
+        ids: &[ExpressionId],
+    ) -> Outcome<Vec<Body>> {
         let mut sorts = vec![Sort::Undetermined; bound.bindings.len()];
         loop {
-            let (names, bodies) = self.unfold(scope, bound, &sorts)?;
+            let (names, bodies) = self.unfold(scope, bound, &sorts, ids)?;
             if !sorts.contains(&Sort::Undetermined) {
                 let mut values = Vec::new();
                 for (at, (_, expr)) in bound.bindings.iter().enumerate() {
-                    let body = sorts[at].node(scope, expr.span, &bodies[at])?;
-                    values.push(sorts[at].value(self.relations.arena.tie(
-                        names[at],
-                        body,
-                        names.len() == 1,
-                    )));
+                    let body = sorts[at].node(scope, expr.span, &bodies[at].0)?;
+                    let tied = self.relations.arena.tie(names[at], body, names.len() == 1);
+                    values.push((sorts[at].value(tied), bodies[at].1.clone()));
                 }
                 return Ok(values);
             }
             let before = sorts.clone();
-            for (sort, body) in sorts.iter_mut().zip(&bodies) {
+            for (sort, (body, _)) in sorts.iter_mut().zip(&bodies) {
                 *sort = sort.or(Sort::of(body));
             }
             if sorts == before {
@@ -208,30 +243,35 @@ impl Evaluator {
         scope: &Scope,
         bound: &Bindings,
         sorts: &[Sort],
-    ) -> Outcome<(Vec<NodeId>, Vec<Value>)> {
+        ids: &[ExpressionId],
+    ) -> Outcome<(Vec<NodeId>, Vec<Body>)> {
         let refusal = "this recursion is not supported: a name stands under `\\` or `~` in its own definition, so it may have no least fixed point";
         let expressions = || bound.bindings.iter().map(|(_, expr)| expr);
         let names = expressions()
             .map(|expr| self.relations.arena.placeholder(scope.refusal(expr.span, refusal)))
             .collect_vec();
         let values = names.iter().zip(sorts).map(|(&name, sort)| Ok(sort.value(name)));
-        let inner = self.bind_all(scope, bound, values.collect())?;
+        let inner = self.bind_all(scope, bound, values.collect(), ids)?;
         let mut bodies = Vec::new();
         for expr in expressions() {
-            let body = self.evaluate(&inner, expr)?;
+            let (body, parts) = self.body(&inner, expr);
+            let body = body?;
             if matches!(&body, Value::Set(members) if !members.is_empty())
                 || matches!(body, Value::Closure(_))
             {
                 let message = "`let rec` is supported for functions alone, or for sets of events and relations";
                 return Err(scope.refusal(expr.span, message).into());
             }
-            bodies.push(body);
+            bodies.push((body, parts));
         }
         Ok((names, bodies))
     }
 
     pub fn evaluate(&mut self, scope: &Scope, expr: &Tree<Expr>) -> Outcome {
-        let value = self.step(scope, expr.span, |this| this.evaluate_node(scope, expr))?;
+        let start = self.recorder.start();
+        let value = self.step(scope, expr.span, |this| this.evaluate_node(scope, expr));
+        self.recorder.evaluated(start, scope, expr, &value);
+        let value = value?;
         // Large values cost time to copy, so they count as work.
         self.steps += value.size() - 1;
         Ok(value)

@@ -1,5 +1,6 @@
 //! A compiled model: a graph of relation expressions, and the checks made of them.
 
+use super::written::{ExpressionId, Written};
 use crate::program::variant::Variants;
 use crate::program::{LinkKind, Tag};
 use std::ops::Range;
@@ -97,6 +98,7 @@ pub enum Demand {
 pub struct Check {
     pub demand: Demand,
     pub node: NodeId,
+    pub written: ExpressionId,
 }
 
 /// A flag is raised when its check holds.
@@ -131,6 +133,7 @@ pub struct Graph {
     pub strata: Vec<Stratum>,
     /// The model's own name for each relation that has one.
     pub names: Vec<Option<String>>,
+    pub written: Written,
     /// The node of each order, by its index.
     pub orders: Vec<NodeId>,
     /// Checks of one name make one rule.

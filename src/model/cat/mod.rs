@@ -13,12 +13,14 @@ mod library;
 mod operators;
 mod pattern;
 mod predefined;
+mod recorder;
 mod relations;
 pub mod removal;
 mod silent;
 mod sort;
 mod value;
 mod weakening;
+pub mod written;
 
 pub use compile::compile;
 pub use graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId, UNDEFINED};

@@ -102,7 +102,7 @@ impl Graph {
                 };
             }
         }
-        for Check { demand, node } in weaker.rules.iter_mut().flat_map(|(_, checks)| checks) {
+        for Check { demand, node, .. } in weaker.rules.iter_mut().flat_map(|(_, checks)| checks) {
             if *demand == Demand::Acyclic && has_paths[*node] {
                 *node = arena.push(Node::Union(vec![*node, rf]));
             }

@@ -2,6 +2,7 @@
 
 use super::ast::{Block, Expr, Name, Pattern};
 use super::graph::NodeId;
+use super::written::ExpressionId;
 use crate::support::error::Error;
 use crate::support::parse::Tree;
 use crate::support::source::Source;
@@ -125,6 +126,8 @@ pub struct Binding {
     pub name: Name,
     /// `let` is lazy: a fault in a definition counts only where its name is used.
     pub value: Outcome,
+    /// None for a parameter.
+    pub definition: Option<ExpressionId>,
     pub earlier: Option<usize>,
 }
 

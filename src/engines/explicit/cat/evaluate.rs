@@ -185,7 +185,7 @@ impl<'s> Evaluator<'s> {
         }
     }
 
-    fn may_hold(&mut self, facts: &dyn Facts, Check { demand, node }: Check) -> bool {
+    fn may_hold(&mut self, facts: &dyn Facts, Check { demand, node, .. }: Check) -> bool {
         match demand {
             Demand::Acyclic => self.bound(facts, node, Lower).is_acyclic(),
             Demand::Empty => self.bound(facts, node, Lower).is_empty(),

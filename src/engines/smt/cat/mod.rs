@@ -206,7 +206,7 @@ impl<'a> Checker<'a> {
     fn violations(
         &self,
         rules: RuleSet,
-        Check { demand, node }: Check,
+        Check { demand, node, .. }: Check,
         execution: &Execution,
         explain: bool,
     ) -> Result<Vec<Lemma>> {

@@ -181,7 +181,7 @@ impl Cat<'_> {
         Ok(())
     }
 
-    fn demands(&mut self, rule: &str, Check { demand, node }: Check) -> Result<Vec<Expr>> {
+    fn demands(&mut self, rule: &str, Check { demand, node, .. }: Check) -> Result<Vec<Expr>> {
         let pairs = self.relations[node].pairs().map(|(_, when)| when).collect_vec();
         self.formula.charge(pairs.len())?;
         Ok(match demand {

@@ -1,0 +1,160 @@
+//! A model as it was written. The graph shares equal relations, so it cannot tell `ppo9` from the
+//! `addr` in another clause; these expressions can, and they keep their places.
+
+use super::graph::NodeId;
+use crate::support::source::{Place, one_line};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::VecDeque;
+
+pub type ExpressionId = usize;
+
+/// A name that a statement gives to a relation or a set.
+#[derive(Clone, Debug)]
+pub struct Definition {
+    pub name: String,
+    pub is_set: bool,
+    /// It is made by `let rec` or chosen by `with`, so its name says little of one pair.
+    pub is_auxiliary: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Form {
+    Definition(Definition),
+    Check,
+    /// A name, a union or a closure: it only offers its parts.
+    Choice,
+    Other,
+}
+
+/// An expression whose value is a relation or a set, or the statement that names or checks one.
+#[derive(Clone, Debug)]
+pub struct Expression {
+    pub form: Form,
+    /// None if no check needs it.
+    pub node: Option<NodeId>,
+    /// A definition's starts at its name.
+    pub place: Place,
+    pub in_library: bool,
+    /// The expressions that it was made from. A name's part is its definition.
+    pub parts: Vec<ExpressionId>,
+}
+
+impl Expression {
+    /// If the model's own files define a name here.
+    pub fn definition(&self) -> Option<&Definition> {
+        match &self.form {
+            Form::Definition(definition) if !self.in_library => Some(definition),
+            _ => None,
+        }
+    }
+
+    /// The comment on the lines just above a definition or a check.
+    pub fn gist(&self) -> Option<String> {
+        let Place { file, span } = &self.place;
+        let above = file.text()[..file.line_around(span.start).start].strip_suffix('\n')?;
+        let above = above.trim_end_matches([' ', '\t']);
+        let enclosed = [("(*", "*)"), ("/*", "*/")].into_iter().find_map(|(open, close)| {
+            let (before, comment) = above.strip_suffix(close)?.rsplit_once(open)?;
+            let is_alone = before.rsplit('\n').next()?.trim().is_empty();
+            let lines = comment.lines().map(|line| line.trim().trim_matches('*'));
+            is_alone.then(|| lines.collect())
+        });
+        let lines: Vec<&str> = enclosed.unwrap_or_else(|| {
+            let lines = above.rsplit('\n').map(str::trim_start);
+            let marked = lines.map_while(|line| line.strip_prefix("//").or(line.strip_prefix('#')));
+            marked.collect::<Vec<_>>().into_iter().rev().collect()
+        });
+        Some(one_line(&lines.join(" "))).filter(|gist| gist.contains(char::is_alphabetic))
+    }
+}
+
+/// An expression that a derivation goes through.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Visit {
+    pub expression: ExpressionId,
+    /// Where its node is in the derivation. None if the compiler has rewritten that away.
+    pub depth: Option<usize>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Written(Vec<Expression>);
+
+impl std::ops::Index<ExpressionId> for Written {
+    type Output = Expression;
+
+    fn index(&self, id: ExpressionId) -> &Expression {
+        &self.0[id]
+    }
+}
+
+impl Written {
+    pub(super) fn push(&mut self, expression: Expression) -> ExpressionId {
+        self.0.push(expression);
+        self.0.len() - 1
+    }
+
+    pub(super) fn replace(&mut self, id: ExpressionId, expression: Expression) {
+        self.0[id] = expression;
+    }
+
+    pub(super) fn renumber(&mut self, new: &FxHashMap<NodeId, NodeId>) {
+        for expression in &mut self.0 {
+            expression.node = expression.node.and_then(|node| new.get(&node).copied());
+        }
+    }
+
+    /// All that `roots` are made from, in the order in which it was read.
+    pub fn used_by(&self, roots: impl IntoIterator<Item = ExpressionId>) -> Vec<ExpressionId> {
+        let mut is_used = vec![false; self.0.len()];
+        let mut waiting = Vec::from_iter(roots);
+        while let Some(id) = waiting.pop() {
+            if !std::mem::replace(&mut is_used[id], true) {
+                waiting.extend(&self[id].parts);
+            }
+        }
+        (0..self.0.len()).filter(|&id| is_used[id]).collect()
+    }
+
+    /// The expressions from `check` down along `nodes`, each of which is an operand of the last.
+    pub fn trace(&self, check: ExpressionId, nodes: &[NodeId]) -> Vec<Visit> {
+        let mut visits = vec![Visit { expression: check, depth: None }];
+        let mut seen = FxHashSet::default();
+        let mut at = (check, 0);
+        while seen.insert(at) {
+            let Some((skipped, next)) = self.descend(at, nodes) else { break };
+            visits.extend(skipped.into_iter().map(|expression| Visit { expression, depth: None }));
+            visits.push(Visit { expression: next.0, depth: Some(next.1) });
+            at = next;
+        }
+        visits
+    }
+
+    /// The nearest expression under `from` whose node is in `nodes`, from `depth` on, and those
+    /// on the way to it.
+    fn descend(
+        &self,
+        (from, depth): (ExpressionId, usize),
+        nodes: &[NodeId],
+    ) -> Option<(Vec<ExpressionId>, (ExpressionId, usize))> {
+        /// The compiler rewrites only a few levels at once.
+        const MOST_SKIPPED: usize = 8;
+        let found = |&part: &ExpressionId| {
+            let below = nodes[depth..].iter().position(|&node| self[part].node == Some(node))?;
+            Some((part, depth + below))
+        };
+        let mut seen = FxHashSet::default();
+        let mut waiting = VecDeque::from([(from, Vec::new())]);
+        while let Some((id, skipped)) = waiting.pop_front() {
+            // A function's body comes after its argument, and leads to it.
+            let parts = &self[id].parts;
+            if let Some(next) = parts.iter().rev().filter_map(found).min_by_key(|next| next.1) {
+                return Some((skipped, next));
+            }
+            if skipped.len() < MOST_SKIPPED {
+                let new = parts.iter().filter(|&&part| seen.insert(part));
+                waiting.extend(new.map(|&part| (part, [&skipped[..], &[part]].concat())));
+            }
+        }
+        None
+    }
+}
