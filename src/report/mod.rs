@@ -8,8 +8,10 @@ pub mod generated;
 pub mod html;
 pub mod json;
 pub mod passage;
+mod style;
 pub mod svg;
 pub mod text;
+mod witness;
 
 use crate::program::Value;
 use crate::queries::explain::{Explained, Reason};

@@ -1,6 +1,10 @@
-//! Results for a person at a terminal. Colour codes are always written; the output stream drops
-//! them where they are not wanted.
+//! Results for a person at a terminal.
 
+pub use super::style::{BAD, GOOD, UNSURE, indent, paint, plain};
+pub use super::witness::witness;
+
+use super::style::LABEL;
+use super::witness::event;
 use super::{MOST_CASES, count, listing, state_text};
 use crate::formats::herd;
 use crate::program::Quantifier;
@@ -12,35 +16,12 @@ use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
 use crate::queries::termination::Termination;
 use crate::queries::termination::hang::Hang;
-use crate::queries::witness::Witness;
-use crate::queries::witness::line::Line;
-use crate::queries::witness::{Order, Origin};
 use crate::support::error::Error;
-use anstyle::{AnsiColor, Style};
 use itertools::Itertools;
 use std::time::Duration;
 
-pub const GOOD: Style = AnsiColor::Green.on_default().bold();
-pub const BAD: Style = AnsiColor::Red.on_default().bold();
-pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
-const LABEL: Style = AnsiColor::Cyan.on_default();
-
-pub fn paint(style: Style, text: &str) -> String {
-    format!("{style}{text}{style:#}")
-}
-
-pub fn plain(text: &str) -> String {
-    anstream::adapter::strip_str(text).to_string()
-}
-
 pub fn verdict(verdict: Verdict) -> String {
     paint([GOOD, BAD, UNSURE][verdict as usize], verdict.word())
-}
-
-pub fn indent(text: &str) -> String {
-    text.lines()
-        .map(|line| if line.is_empty() { "\n".into() } else { format!("  {line}\n") })
-        .collect()
 }
 
 /// The first line about a test. `detail` follows the model's name.
@@ -187,10 +168,6 @@ pub fn reason(reason: &Reason) -> String {
     }
 }
 
-fn event(line: &Line) -> String {
-    format!("{}  {}", line.id, line.text)
-}
-
 pub fn cycle(cycle: &Cycle) -> String {
     let Some(first) = cycle.steps.first() else { return format!("{}\n", cycle.conclusion) };
     let width = cycle.steps.iter().map(|step| step.label.chars().count()).max().unwrap_or(0);
@@ -209,48 +186,6 @@ pub fn cycle(cycle: &Cycle) -> String {
         );
     }
     text + &format!("back to {}: {}\n", first.from.id, cycle.conclusion)
-}
-
-pub fn witness(witness: &Witness) -> String {
-    let mut text = String::from(
-        ["witness:\n", "witness, in the order observed:\n", "an interleaving:\n"]
-            [witness.order as usize],
-    );
-    // One line serves for the masters that observe a store one after another.
-    let runs = witness.lines.chunk_by(|a, b| a.0.event == b.0.event).collect_vec();
-    let observers = |run: &[(Line, Vec<Origin>)]| {
-        run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ")
-    };
-    let width = runs.iter().map(|run| observers(run).chars().count()).max().unwrap_or(0).min(16);
-    for run in runs {
-        let (line, origins) = &run[0];
-        let by = match run.len() {
-            _ if witness.order != Order::Observed => String::new(),
-            1 => format!("{:width$} observes ", observers(run)),
-            _ => format!("{:width$} observe  ", observers(run)),
-        };
-        let origin = |Origin { store, is_initial, bytes }: &Origin| match (bytes, is_initial) {
-            (None, true) => ", the initial value".to_owned(),
-            (None, false) => format!(", from {store}"),
-            (Some(bytes), true) => format!("; {bytes} initial"),
-            (Some(bytes), false) => format!("; {bytes} from {store}"),
-        };
-        let source = origins.iter().map(origin).join("");
-        text += &format!("  {by}{}{source}\n", event(line));
-    }
-    for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread)
-    {
-        text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
-    }
-    text + &match &witness.unfinished[..] {
-        _ if !witness.failures.is_empty() => witness.failures.join("\n") + "\n",
-        [] => match &witness.fault {
-            Some(access) => format!("{access} faults, so there is no final state\n"),
-            None => format!("final state: {}\n", state_text(&witness.state)),
-        },
-        [thread] => format!("{thread} is still in its loop\n"),
-        threads => format!("{} are still in their loops\n", listing(threads)),
-    }
 }
 
 /// `error`, which now renders with its witness if it has one.
