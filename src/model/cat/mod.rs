@@ -12,6 +12,7 @@ mod lexer;
 mod library;
 mod operators;
 mod pattern;
+pub mod polarity;
 mod predefined;
 mod recorder;
 mod relations;

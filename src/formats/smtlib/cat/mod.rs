@@ -1,7 +1,6 @@
 //! A cat model: a condition for each pair of each relation, and an assertion for each rule.
 
 mod base;
-mod polarity;
 mod ranks;
 mod relation;
 
@@ -9,6 +8,7 @@ use super::candidates::Candidates;
 use super::formula::{Expr, Formula, Sort};
 use super::script::{Assertion, abridged};
 use crate::model::RuleSet;
+use crate::model::cat::polarity;
 use crate::model::cat::{Check, Demand, Graph, Node, NodeId};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;

@@ -1,7 +1,7 @@
 //! How the rules use each relation of a model.
 
+use super::graph::{Demand, Graph, Node};
 use crate::model::RuleSet;
-use crate::model::cat::{Demand, Graph, Node};
 
 #[derive(Clone, Copy, Default)]
 pub struct Polarity {
