@@ -129,7 +129,7 @@ pub struct Common {
     /// Ask about this outcome instead of the test's own
     #[arg(long, value_name = "EXPR")]
     pub outcome: Option<String>,
-    /// Switch rules off
+    /// Switch rules off, or clauses such as ppo9; `fencepost models` lists both
     #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
     pub without: Vec<String>,
     /// Make these give exit code 1
@@ -328,10 +328,10 @@ pub struct Compare {
     pub tests: Vec<PathBuf>,
     #[command(flatten)]
     pub common: Common,
-    /// Switch rules of the first model off
+    /// Switch rules or clauses of the first model off
     #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
     pub without_first: Vec<String>,
-    /// Switch rules of the second model off
+    /// Switch rules or clauses of the second model off
     #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
     pub without_second: Vec<String>,
     /// The most accesses that the test sought may have

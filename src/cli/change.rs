@@ -87,7 +87,7 @@ fn with_variants(mut models: [Model; 2], variants: &[String]) -> Result<[Model; 
     Ok(models)
 }
 
-/// `--without` drops each rule from the models that have it, and `--bell` goes with cat files.
+/// `--without` drops each rule or clause from the models that have it, and `--bell` goes with cat files.
 fn two_models(args: &Compare) -> Result<[Model; 2]> {
     let common = &args.common;
     let [first, second] = &common.model[..] else {
@@ -102,12 +102,9 @@ fn two_models(args: &Compare) -> Result<[Model; 2]> {
         )
     };
     let models = with_variants([load(first)?, load(second)?], &common.variant)?;
-    let known = [models[0].rule_names()?, models[1].rule_names()?];
+    let has = |side: usize, name: &String| models[side].without(&[name]).is_ok();
     let reduced = |side: usize, own: &[String]| {
-        let shared = common
-            .without
-            .iter()
-            .filter(|rule| known[side].contains(rule) || !known[1 - side].contains(rule));
+        let shared = common.without.iter().filter(|name| has(side, name) || !has(1 - side, name));
         models[side].without(&shared.chain(own).collect::<Vec<_>>())
     };
     Ok([reduced(0, &args.without_first)?, reduced(1, &args.without_second)?])

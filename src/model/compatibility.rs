@@ -1,4 +1,5 @@
-//! Whether a test suits a model: its annotations, its scope tree and its fences.
+//! Whether a test suits a model: its annotations, its scope tree and its fences. That is asked of
+//! the whole model, whichever clauses are off.
 
 use super::cat::{Base, Declaration, Graph, Node};
 use super::{ModelKind, Rules};
@@ -77,7 +78,7 @@ impl Rules {
                 self.model, program.dialect.keyword
             ));
         }
-        if let ModelKind::Cat(graph) = &self.kind
+        if let ModelKind::Cat(graph) = &self.whole
             && let Some(dialect) = dialects::named(program.dialect.keyword)
             && graph.knows(program.dialect)
         {
@@ -96,7 +97,7 @@ impl Rules {
     }
 
     pub fn knows(&self, dialect: &'static Vocabulary) -> bool {
-        match &self.kind {
+        match &self.whole {
             ModelKind::ObservationOrder => dialect.is_annotated(),
             ModelKind::Cat(graph) => graph.knows(dialect),
         }
@@ -108,7 +109,7 @@ impl Rules {
         }
         let has_fence =
             program.instructions().any(|instruction| matches!(instruction.op, Op::Fence { .. }));
-        let any_fence_counts = self.model == "sc" || self.uses(&Base::Fences);
+        let any_fence_counts = self.model == "sc" || self.whole.uses(&Base::Fences);
         let for_another = dialects::ALL.iter().any(|dialect| self.knows(dialect.vocabulary()));
         for_another || (has_fence && !any_fence_counts)
     }
@@ -118,7 +119,7 @@ impl Rules {
         let (Some(class), Some(as_hsa)) = (Class::of(op), Annotation::of(op)) else {
             return Ok(None);
         };
-        let ModelKind::Cat(graph) = &self.kind else { return as_hsa.map(|_| None) };
+        let ModelKind::Cat(graph) = &self.whole else { return as_hsa.map(|_| None) };
         let declared = graph
             .declarations
             .iter()
@@ -160,7 +161,7 @@ impl Rules {
     }
 
     pub fn has_scopes(&self) -> bool {
-        match &self.kind {
+        match &self.whole {
             ModelKind::ObservationOrder => false,
             ModelKind::Cat(graph) => {
                 graph.nodes.iter().any(|node| matches!(node, Node::Base(Base::SameScope(_))))
@@ -169,7 +170,7 @@ impl Rules {
     }
 
     fn check_scope_tree(&self, program: &Program) -> Result<()> {
-        let levels = match &self.kind {
+        let levels = match &self.whole {
             ModelKind::ObservationOrder => hsa::SCOPES.to_vec(),
             ModelKind::Cat(graph) if self.has_scopes() => {
                 graph.levels.iter().map(String::as_str).collect()

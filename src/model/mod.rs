@@ -2,6 +2,7 @@
 
 mod built_in;
 pub mod cat;
+mod clauses;
 mod compatibility;
 pub mod observation;
 pub mod premises;
@@ -9,6 +10,7 @@ mod rule_set;
 mod rules;
 
 pub use built_in::BuiltIn;
+pub use clauses::Clause;
 pub use rule_set::RuleSet;
 pub use rules::{Flag, ModelKind, Rules};
 
@@ -19,10 +21,10 @@ use crate::program::variant::Variants;
 use crate::support::error::{Error, Result, suggestion};
 use crate::support::limits;
 use crate::support::source::Source;
-use cat::{CatFiles, Graph};
+use cat::{CatFiles, Graph, Switching};
 use itertools::Itertools;
 use observation::Rule;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -32,11 +34,38 @@ const BUILT_IN_FOLDER: &str = "<built-in>/";
 #[derive(Debug)]
 enum Text {
     Observation(RuleSet),
-    Cat(CatFiles, Mutex<Compiled>),
+    Cat(CatText),
 }
 
-/// A cat model is compiled when first needed, once for each dialect and choice of variants.
-type Compiled = BTreeMap<(&'static str, Variants), Result<Arc<Graph>>>;
+/// A cat model is compiled when first needed, once for each dialect and choice of variants and
+/// clauses.
+type Compiled = BTreeMap<(&'static str, Variants, Switching), Result<Arc<Graph>>>;
+
+#[derive(Debug)]
+struct CatText {
+    files: CatFiles,
+    compiled: Mutex<Compiled>,
+}
+
+impl CatText {
+    fn new(files: CatFiles) -> CatText {
+        CatText { files, compiled: Mutex::default() }
+    }
+
+    fn compiled(
+        &self,
+        dialect: &'static Vocabulary,
+        variants: &Variants,
+        switching: Switching,
+    ) -> Result<Arc<Graph>> {
+        let mut compiled = self.compiled.lock().unwrap_or_else(PoisonError::into_inner);
+        let graph = compiled.entry((dialect.keyword, variants.clone(), switching));
+        let compile = |(_, _, switching): &(_, _, Switching)| {
+            cat::compile(&self.files, dialect, variants, switching).map(Arc::new)
+        };
+        graph.or_insert_with_key(compile).clone()
+    }
+}
 
 /// A memory model. Clones are cheap and share its compiled form.
 #[derive(Clone, Debug)]
@@ -44,7 +73,10 @@ pub struct Model {
     name: String,
     text: Arc<Text>,
     variants: Variants,
+    /// The rules and clauses that are switched off, by the names that users see.
     off: Vec<String>,
+    /// The relations of those clauses.
+    emptied: BTreeSet<String>,
 }
 
 impl Model {
@@ -81,15 +113,21 @@ impl Model {
     }
 
     fn from_files(files: CatFiles) -> Model {
-        Model::new(files.main.name().to_owned(), Text::Cat(files, Default::default()))
+        Model::new(files.main.name().to_owned(), Text::Cat(CatText::new(files)))
     }
 
     fn new(name: String, text: Text) -> Model {
-        Model { name, text: Arc::new(text), variants: Variants::new(), off: Vec::new() }
+        Model {
+            name,
+            text: Arc::new(text),
+            variants: Variants::new(),
+            off: Vec::new(),
+            emptied: BTreeSet::new(),
+        }
     }
 
     fn is_built_in(&self) -> bool {
-        !matches!(&*self.text, Text::Cat(files, _) if !files.main.name().starts_with(BUILT_IN_FOLDER))
+        !matches!(&*self.text, Text::Cat(CatText { files, .. }) if !files.main.name().starts_with(BUILT_IN_FOLDER))
     }
 
     /// A fault in a user's model should not wait for the first test.
@@ -165,15 +203,12 @@ impl Model {
         let text = match cat {
             Some(text) => {
                 let main = Source::new(format!("{BUILT_IN_FOLDER}{name}.cat"), text);
-                Text::Cat(
-                    CatFiles {
-                        main,
-                        bell: bell.map(read).transpose()?,
-                        folders: Vec::new(),
-                        built_in: true,
-                    },
-                    Default::default(),
-                )
+                Text::Cat(CatText::new(CatFiles {
+                    main,
+                    bell: bell.map(read).transpose()?,
+                    folders: Vec::new(),
+                    built_in: true,
+                }))
             }
             None if bell.is_some() => {
                 return Err(Error::new(format!(
@@ -196,57 +231,42 @@ impl Model {
         self.rules(dialects::GENERIC.vocabulary()).map(|rules| rules.names(rules.active))
     }
 
-    /// This model with the named rules switched off.
+    /// This model with the named rules and clauses switched off. A clause is a relation that a cat
+    /// model names, such as `ppo9`; switched off, it is empty. A name that is both means the rule,
+    /// and `let:NAME` means the clause.
     pub fn without<S: AsRef<str>>(&self, rules: &[S]) -> Result<Model> {
-        let mut model = self.clone();
-        let known = if rules.is_empty() {
-            Vec::new()
-        } else {
-            Model { off: Vec::new(), ..self.clone() }.rule_names()?
-        };
-        for rule in rules.iter().map(|rule| rule.as_ref().trim()).filter(|rule| !rule.is_empty()) {
-            let found = known
-                .iter()
-                .find(|name| *name == rule)
-                .or_else(|| known.iter().find(|name| name.eq_ignore_ascii_case(rule)));
-            let fault = || {
-                Error::new(format!(
-                    "{} has no rule `{rule}`{} (its rules: {})",
-                    self.name,
-                    suggestion(rule, &known),
-                    known.join(", ")
-                ))
-            };
-            model.off.push(found.ok_or_else(fault)?.clone());
-        }
-        model.off = model.off.into_iter().unique().collect();
-        Ok(model)
+        let mut names =
+            rules.iter().map(|name| name.as_ref().trim()).filter(|name| !name.is_empty());
+        names.try_fold(self.clone(), |model, name| model.without_named(name))
     }
 
-    /// The rules for `program`, with the variants that its header asks for too.
-    pub(crate) fn rules_for(&self, program: &Program) -> Result<Rules> {
+    /// This model with the variants that the header of `program` asks for too.
+    fn for_program(&self, program: &Program) -> Model {
         Model { variants: &self.variants | &program.variants, ..self.clone() }
-            .rules(program.dialect)
+    }
+
+    pub(crate) fn rules_for(&self, program: &Program) -> Result<Rules> {
+        self.for_program(program).rules(program.dialect)
     }
 
     pub(crate) fn rules(&self, dialect: &'static Vocabulary) -> Result<Rules> {
-        let (kind, active) = match &*self.text {
-            Text::Observation(rules) => (ModelKind::ObservationOrder, *rules),
-            Text::Cat(files, compiled) => {
-                let graph = compiled
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .entry((dialect.keyword, self.variants.clone()))
-                    .or_insert_with(|| cat::compile(files, dialect, &self.variants).map(Arc::new))
-                    .clone()?;
+        let (kind, whole, active) = match &*self.text {
+            Text::Observation(rules) => {
+                (ModelKind::ObservationOrder, ModelKind::ObservationOrder, *rules)
+            }
+            Text::Cat(text) => {
+                let whole = text.compiled(dialect, &self.variants, Switching::default())?;
+                let switching = Switching { off: self.emptied.clone(), marks: false };
+                let graph = text.compiled(dialect, &self.variants, switching)?;
                 let active = RuleSet::first(graph.rules.len());
-                (ModelKind::Cat(graph), active)
+                (ModelKind::Cat(graph), ModelKind::Cat(whole), active)
             }
         };
         let rules = Rules {
             model: self.name.clone(),
             built_in: self.is_built_in(),
             kind,
+            whole,
             active,
             off: self.off.clone(),
             variants: self.variants.clone(),
@@ -260,7 +280,7 @@ impl Model {
 
     /// The gist of a rule of a built-in model: its entry in the table, or the comment above it.
     pub(crate) fn describe(&self, rule: &str) -> Option<String> {
-        let Text::Cat(files, _) = &*self.text else {
+        let Text::Cat(CatText { files, .. }) = &*self.text else {
             return observation::RULES
                 .iter()
                 .find(|known| known.0 == rule)

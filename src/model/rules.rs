@@ -33,12 +33,23 @@ pub struct Rules {
     pub model: String,
     pub built_in: bool,
     pub kind: ModelKind,
+    /// The same with every clause on. It says how a test is read, which `--without` never changes.
+    pub(super) whole: ModelKind,
     /// The rules that are switched on.
     pub active: RuleSet,
-    /// The names of those that the user switched off.
+    /// The names of the rules and clauses that the user switched off.
     pub off: Vec<String>,
     /// The variants that are on.
     pub variants: Variants,
+}
+
+impl ModelKind {
+    pub(super) fn uses(&self, base: &Base) -> bool {
+        match self {
+            ModelKind::ObservationOrder => observation::uses(base),
+            ModelKind::Cat(graph) => graph.uses(base),
+        }
+    }
 }
 
 impl Rules {
@@ -48,15 +59,12 @@ impl Rules {
 
     /// Whether a rule can tell if `base` holds.
     pub fn uses(&self, base: &Base) -> bool {
-        match &self.kind {
-            ModelKind::ObservationOrder => observation::uses(base),
-            ModelKind::Cat(graph) => graph.uses(base),
-        }
+        self.kind.uses(base)
     }
 
     /// Whether the model has rules for accesses that overlap in part: it asks for `si` or `sm`.
     pub fn mixes_sizes(&self) -> bool {
-        self.uses(&Base::Linked(LinkKind::SameAccess))
+        self.whole.uses(&Base::Linked(LinkKind::SameAccess))
     }
 
     /// Whether the model sees every read-modify-write as a load and a store.

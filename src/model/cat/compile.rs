@@ -7,7 +7,7 @@ use super::graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, Nod
 use super::relations::Relations;
 use super::value::{Closure, Code, Outcome, Scope, Value};
 use super::written::ExpressionId;
-use super::{CatFiles, lexer, library};
+use super::{CatFiles, Switching, lexer, library};
 use crate::model::RuleSet;
 use crate::program::Family;
 use crate::program::Vocabulary;
@@ -27,10 +27,11 @@ pub fn compile(
     files: &CatFiles,
     dialect: &'static Vocabulary,
     variants: &Variants,
+    switching: &Switching,
 ) -> Result<Graph> {
     let mut preludes = Vec::new();
     loop {
-        let failure = match compile_after(&preludes, files, dialect, variants) {
+        let failure = match compile_after(&preludes, files, dialect, variants, switching) {
             Ok(graph) => return Ok(graph),
             Err(failure) => failure,
         };
@@ -46,10 +47,11 @@ fn compile_after(
     files: &CatFiles,
     dialect: &'static Vocabulary,
     variants: &Variants,
+    switching: &Switching,
 ) -> Outcome<Graph> {
     let mut compiler = Compiler {
         files,
-        evaluator: Evaluator::new(dialect, variants),
+        evaluator: Evaluator::new(dialect, variants, switching),
         reading: Vec::new(),
         read: Vec::new(),
         levels: Vec::new(),

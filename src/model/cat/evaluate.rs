@@ -7,6 +7,7 @@ use super::induction::{self, Caller, Hypothesis};
 use super::recorder::Recorder;
 use super::relations::Relations;
 use super::sort::{self, Sort};
+use super::switching::Switching;
 use super::value::*;
 use super::written::ExpressionId;
 use crate::program::Prop;
@@ -26,6 +27,7 @@ pub struct Evaluator {
     pub recorder: Recorder,
     pub closures: Vec<Closure>,
     variants: Variants,
+    switching: Switching,
     bindings: Vec<Binding>,
     hypotheses: Vec<Hypothesis>,
     /// How many `try`s are open.
@@ -35,12 +37,13 @@ pub struct Evaluator {
 }
 
 impl Evaluator {
-    pub fn new(dialect: &'static Vocabulary, variants: &Variants) -> Self {
+    pub fn new(dialect: &'static Vocabulary, variants: &Variants, switching: &Switching) -> Self {
         Evaluator {
             relations: Relations::new(dialect),
             recorder: Recorder::default(),
             closures: Vec::new(),
             variants: variants.clone(),
+            switching: switching.clone(),
             bindings: Vec::new(),
             hypotheses: Vec::new(),
             tries: 0,
@@ -172,6 +175,9 @@ impl Evaluator {
         };
         for ((pattern, expr), value, parts, &id) in izip!(&bound.bindings, &values, parts, &ids) {
             let ([Some(name)], Ok(value)) = (&pattern[..], value) else { continue };
+            if self.names_clauses(scope) && self.switching.off.contains(&**name) {
+                continue;
+            }
             let is_statement = self.depth == 1;
             if is_statement {
                 self.remember_name(scope, name, value);
@@ -180,6 +186,11 @@ impl Evaluator {
             self.recorder.define(id, (scope, expr.span), name, value, parts);
         }
         self.bind_all(scope, bound, values, &ids)
+    }
+
+    /// Whether a `let` here is a statement of the model's own.
+    fn names_clauses(&self, scope: &Scope) -> bool {
+        self.depth == 1 && !scope.in_library
     }
 
     /// The value of a definition's body, and its record.
@@ -196,8 +207,12 @@ impl Evaluator {
         ids: &[ExpressionId],
     ) -> Outcome<Scope> {
         let mut inner = scope.clone();
-        for ((pattern, expr), value, &id) in izip!(&bound.bindings, values, ids) {
+        for ((pattern, expr), mut value, &id) in izip!(&bound.bindings, values, ids) {
             if let [Some(name)] = &pattern[..] {
+                if self.names_clauses(scope) {
+                    let arena = &mut self.relations.arena;
+                    value = value.map(|value| self.switching.apply(arena, name, value));
+                }
                 self.bind_lazily(&mut inner, name.clone(), value, Some(id));
             } else {
                 self.bind_pattern(&mut inner, pattern, value?)

@@ -19,12 +19,14 @@ mod relations;
 pub mod removal;
 mod silent;
 mod sort;
+mod switching;
 mod value;
 mod weakening;
 pub mod written;
 
 pub use compile::compile;
 pub use graph::{Base, Check, Declaration, Demand, FlagCheck, Graph, Node, NodeId, UNDEFINED};
+pub use switching::Switching;
 
 use crate::support::source::Source;
 use std::path::PathBuf;

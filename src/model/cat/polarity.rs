@@ -1,6 +1,6 @@
 //! How the rules use each relation of a model.
 
-use super::graph::{Demand, Graph, Node};
+use super::graph::{Demand, Graph, Node, NodeId};
 use crate::model::RuleSet;
 
 #[derive(Clone, Copy, Default)]
@@ -19,10 +19,20 @@ impl Polarity {
 
 /// By node. Orders constrain an execution whichever rules are on, and flags never do.
 pub fn of_nodes(graph: &Graph, active: RuleSet) -> Vec<Polarity> {
-    let mut polarities = vec![Polarity::default(); graph.nodes.len()];
     let checks = active.iter().flat_map(|rule| &graph.rules[rule].1);
     let checked = checks.map(|check| (check.node, check.demand != Demand::NonEmpty));
-    let mut waiting = Vec::from_iter(checked.chain(graph.orders.iter().map(|&node| (node, true))));
+    below(graph, checked.chain(graph.orders.iter().map(|&node| (node, true))).collect())
+}
+
+/// By node, where to raise a flag counts as breaking a rule.
+pub fn in_flags(graph: &Graph) -> Vec<Polarity> {
+    let checks = graph.flags.iter().map(|flag| flag.check);
+    below(graph, checks.map(|check| (check.node, check.demand == Demand::NonEmpty)).collect())
+}
+
+/// `waiting` has the nodes that are checked, each with whether it is positive.
+fn below(graph: &Graph, mut waiting: Vec<(NodeId, bool)>) -> Vec<Polarity> {
+    let mut polarities = vec![Polarity::default(); graph.nodes.len()];
     while let Some((node, is_positive)) = waiting.pop() {
         let Polarity { positive, negative } = &mut polarities[node];
         if std::mem::replace(if is_positive { positive } else { negative }, true) {

@@ -81,7 +81,10 @@ impl Recorder {
     ) {
         let before = &scope.file.text()[..body.start];
         let start = name.and_then(|(name, _)| before.rfind(name)).unwrap_or(body.start);
-        let form = match name.filter(|_| node_of(value).is_some()) {
+        // `let full = sync` names a relation, though `sync` can also be a set.
+        let node =
+            if let Value::Fences { around, .. } = *value { Some(around) } else { node_of(value) };
+        let form = match name.filter(|_| node.is_some()) {
             Some((name, is_auxiliary)) => Form::Definition(Definition {
                 name: name.to_owned(),
                 is_set: matches!(value, Value::Events(_)),
@@ -89,7 +92,7 @@ impl Recorder {
             }),
             None => Form::Choice,
         };
-        let whole = expression(scope, Span::new(start, body.end), form, node_of(value));
+        let whole = expression(scope, Span::new(start, body.end), form, node);
         self.written.replace(id, Expression { parts, ..whole });
     }
 

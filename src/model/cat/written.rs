@@ -103,6 +103,11 @@ impl Written {
         }
     }
 
+    /// What the model's own files define, in the order in which it was read.
+    pub fn definitions(&self) -> impl DoubleEndedIterator<Item = (&Definition, &Expression)> {
+        self.0.iter().filter_map(|expression| Some((expression.definition()?, expression)))
+    }
+
     /// All that `roots` are made from, in the order in which it was read.
     pub fn used_by(&self, roots: impl IntoIterator<Item = ExpressionId>) -> Vec<ExpressionId> {
         let mut is_used = vec![false; self.0.len()];
