@@ -265,10 +265,10 @@ pub struct Cover {
     pub run: Tests,
     #[command(flatten)]
     pub points: Points,
-    /// Report on events and rules, even for a single file
+    /// Report on events, rules and clauses, even for a single file
     #[arg(long)]
     pub suite: bool,
-    /// These rules must be tested
+    /// These rules or clauses must be tested
     #[arg(long, value_name = "RULE,...", value_delimiter = ',')]
     pub rules: Vec<String>,
 }

@@ -51,12 +51,15 @@ fn table(job: &mut Job, models: &Models, args: &Cover) -> Result<Record> {
 fn measure(job: &mut Job, models: &Models, args: &Cover) -> Result<(Record, TestCoverage)> {
     let problem = job.settled(models)?;
     suite_coverage::events_named(&problem, &args.points.events)?;
-    let covered = suite_coverage::test_coverage(&problem)?;
-    if let Some(unknown) = args.rules.iter().find(|rule| !covered.rules.contains(rule)) {
+    let covered =
+        suite_coverage::test_coverage(&problem, models.of(problem.program.dialect)?, &|_| true)?;
+    let known = || covered.rules.iter().chain(&covered.clauses);
+    if let Some(unknown) = args.rules.iter().find(|name| !known().contains(name)) {
         return Err(Error::new(format!(
-            "{} has no rule `{unknown}`{}",
+            "{} has no rule{} `{unknown}`{}",
             covered.model,
-            suggestion(unknown, &covered.rules)
+            if covered.clauses.is_empty() { "" } else { " or clause" },
+            suggestion(unknown, known())
         )));
     }
     let line = coverage::test_text(&problem.program.name, &covered);
@@ -95,6 +98,12 @@ fn misses(args: &Cover, summary: &Summary) -> Vec<String> {
         .uncovered()
         .1
         .into_iter()
+        .chain(
+            summary
+                .uncovered_clauses()
+                .filter(|clause| clause.undecided == 0)
+                .map(|clause| &*clause.name),
+        )
         .filter(|rule| args.rules.iter().any(|wanted| wanted == rule));
     events.chain(untested.map(|rule| format!("{rule} is required, and no test tests it"))).collect()
 }
@@ -126,6 +135,15 @@ pub fn run(args: &Cover) -> Result<Status> {
         _ => summaries.iter().for_each(|summary| batch.print(Body::Text(coverage::summary_text(summary)))),
     }
     misses.iter().for_each(|miss| output::tell(&format!("miss: {miss}\n")));
+    let uncovered = summaries.iter().flat_map(Summary::uncovered_clauses);
+    for open in uncovered.filter(|clause| clause.undecided > 0 && args.rules.contains(&clause.name))
+    {
+        output::tell(&format!(
+            "unknown: {} is required, and no test is known to test it\n",
+            open.name
+        ));
+        batch.status = batch.status.max(Status::Undecided);
+    }
     batch.status = batch.status.max(if misses.is_empty() { Status::Fine } else { Status::Failed });
     Ok(batch.finish())
 }

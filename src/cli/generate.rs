@@ -127,13 +127,19 @@ fn class(job: &Job, args: &Generate, problem: &Problem, model: &Model) -> Result
             found.covered.len(),
             survey.coverable()
         );
+        headline += &generated::clauses_covered(&found);
     } else if args.sample.is_some_and(|wanted| found.examined < wanted) {
         headline += "; no other program turned up";
     }
     let body = match args.common.format {
-        Format::Json => Body::Json(
-            json!({ "written": files.len(), "examined": found.examined, "files": files, "log": log, "undecided": found.undecided }),
-        ),
+        Format::Json => {
+            let mut object = json!({ "written": files.len(), "examined": found.examined, "files": files, "log": log, "undecided": found.undecided });
+            if args.coverage_driven {
+                object["clauses_tested"] = json!(found.clauses_tested);
+                object["uncovered_clauses"] = json!(found.uncovered_clauses);
+            }
+            Body::Json(object)
+        }
         Format::Html => Body::Section(html::section(&headline, html::grid(0, &cells))),
         _ => Body::Text(
             headline

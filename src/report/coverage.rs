@@ -6,10 +6,11 @@ use crate::formats::trace::{COVER_EVENT, instruction_name};
 use crate::program::Value;
 use crate::queries::check::Verdict;
 use crate::queries::cover::Point;
-use crate::queries::cover::suite_coverage::{Item, Summary, TestCoverage};
+use crate::queries::cover::suite_coverage::{ClauseCount, Item, Summary, TestCoverage};
 use crate::queries::explain::Reason;
 use crate::queries::generate;
 use crate::queries::problem::Problem;
+use crate::support::source::one_line;
 use itertools::Itertools;
 use maud::{Markup, html};
 use serde_json::{Value as Json, json};
@@ -111,9 +112,21 @@ fn names(covered: &TestCoverage) -> [Vec<String>; 3] {
             Item::Event(event) => names[0].push(event.name()),
             Item::Tests(rule) => names[1].push(rule.clone()),
             Item::Explains(rule) => names[2].push(rule.clone()),
+            Item::Clause(_) => {}
         }
     }
     names
+}
+
+/// In the model's order.
+fn clauses_tested(covered: &TestCoverage) -> Vec<String> {
+    let is_tested = |name: &String| covered.items.contains(&Item::Clause(name.clone()));
+    covered.clauses.iter().cloned().filter(is_tested).collect()
+}
+
+/// `the clauses a and b`.
+pub fn clause_list(names: &[String]) -> String {
+    format!("the clause{} {}", if names.len() == 1 { "" } else { "s" }, listing(names))
 }
 
 pub fn test_text(test: &str, covered: &TestCoverage) -> String {
@@ -123,8 +136,17 @@ pub fn test_text(test: &str, covered: &TestCoverage) -> String {
     } else {
         format!(", and fires {}", count(events.len(), "event"))
     };
+    let mut clauses = String::new();
+    let tested_clauses = clauses_tested(covered);
+    if !tested_clauses.is_empty() {
+        clauses += &format!("; tests {}", clause_list(&tested_clauses));
+    }
+    if let Some((_, cause)) = covered.undecided.first() {
+        let open = covered.undecided.iter().map(|open| open.0.clone()).collect_vec();
+        clauses += &format!("; may test {}: {}", clause_list(&open), one_line(cause));
+    }
     format!(
-        "{test}: tests {} of {}{fires}\n",
+        "{test}: tests {} of {}{fires}{clauses}\n",
         if tested.is_empty() { "no rule".into() } else { listing(&tested) },
         covered.model
     )
@@ -132,7 +154,14 @@ pub fn test_text(test: &str, covered: &TestCoverage) -> String {
 
 pub fn test_json(covered: &TestCoverage) -> Json {
     let [events, tested, explaining] = names(covered);
-    json!({ "events": events, "rules_tested": tested, "rules_explaining": explaining })
+    let undecided = covered.undecided.iter().map(|(name, cause)| (name.clone(), json!(cause)));
+    json!({
+        "events": events,
+        "rules_tested": tested,
+        "rules_explaining": explaining,
+        "clauses_tested": clauses_tested(covered),
+        "clauses_undecided": Json::Object(undecided.collect()),
+    })
 }
 
 fn rule_status(&(_, tested, explaining): &(String, usize, usize)) -> (&'static str, String) {
@@ -149,6 +178,18 @@ fn rule_status(&(_, tested, explaining): &(String, usize, usize)) -> (&'static s
     }
 }
 
+fn clause_status(clause: &ClauseCount) -> (&'static str, String) {
+    match (clause.tested, clause.undecided) {
+        (0, 0) => ("forbidden", "clause, not tested".into()),
+        (0, open) => ("unknown", format!("clause, not known to be tested; open for {open}")),
+        (tested, _) => ("allowed", format!("clause, tested by {tested}")),
+    }
+}
+
+fn uncovered_clauses(summary: &Summary) -> Vec<&str> {
+    summary.uncovered_clauses().map(|clause| clause.name.as_str()).collect()
+}
+
 fn event_status(fired: usize) -> (&'static str, String) {
     if fired == 0 {
         ("forbidden", "not fired".into())
@@ -157,10 +198,12 @@ fn event_status(fired: usize) -> (&'static str, String) {
     }
 }
 
-/// Each event and rule, with a class of colour and words.
+/// Each event, rule and clause, with a class of colour and words.
 fn rows(summary: &Summary) -> Vec<(&String, (&'static str, String))> {
     let events = summary.events.iter().map(|(name, fired)| (name, event_status(*fired)));
-    events.chain(summary.rules.iter().map(|rule| (&rule.0, rule_status(rule)))).collect()
+    let rules = summary.rules.iter().map(|rule| (&rule.0, rule_status(rule)));
+    let clauses = summary.clauses.iter().map(|clause| (&clause.name, clause_status(clause)));
+    events.chain(rules).chain(clauses).collect()
 }
 
 fn summary_title(summary: &Summary) -> String {
@@ -172,8 +215,12 @@ fn summary_title(summary: &Summary) -> String {
             summary.events.len()
         )
     });
+    let clauses = match summary.clauses.len() {
+        0 => String::new(),
+        all => format!(", and {} of {all} clauses", all - summary.uncovered_clauses().count()),
+    };
     format!(
-        "{} under {}: {}{} of {} rules tested",
+        "{} under {}: {}{} of {} rules tested{clauses}",
         count(summary.tests, "test"),
         summary.model,
         fired.unwrap_or_default(),
@@ -188,14 +235,15 @@ pub fn summary_text(summary: &Summary) -> String {
     let width = rows.iter().map(|row| row.0.len()).max().unwrap_or(0);
     let lines =
         rows.iter().map(|(name, (_, words))| format!("  {name:width$}  {words}\n")).join("");
-    let uncovered = Some([uncovered.0, uncovered.1].concat().join(", "))
-        .filter(|names| !names.is_empty())
-        .unwrap_or("nothing".into());
-    let subset = summary.subset.iter().map(|file| format!("  {file}\n")).join("");
+    let uncovered =
+        Some([uncovered.0, uncovered.1, uncovered_clauses(summary)].concat().join(", "))
+            .filter(|names| !names.is_empty())
+            .unwrap_or("nothing".into());
+    let subset = summary.subset_with_clauses.iter().map(|file| format!("  {file}\n")).join("");
     format!(
         "\n{}\n{lines}uncovered: {uncovered}\nthe smallest subset that covers as much has {}:\n{subset}",
         summary_title(summary),
-        count(summary.subset.len(), "test")
+        count(summary.subset_with_clauses.len(), "test")
     )
 }
 
@@ -208,6 +256,9 @@ pub fn summary_json(summary: &Summary) -> Json {
         "uncovered_events": events,
         "uncovered_rules": rules,
         "smallest_subset": summary.subset,
+        "clauses": Json::Object(summary.clauses.iter().map(|clause| (clause.name.clone(), json!({ "tested": clause.tested, "undecided": clause.undecided }))).collect()),
+        "uncovered_clauses": uncovered_clauses(summary),
+        "smallest_subset_with_clauses": summary.subset_with_clauses,
     })
 }
 
@@ -215,7 +266,7 @@ pub fn summary_html(summary: &Summary) -> Markup {
     let body = html! {
         table.grid { @for (name, (class, words)) in rows(summary) { tr { th scope="row" { (name) } td class=(class) { (words) } } } }
         p { "The smallest subset that covers as much:" }
-        (html::preformatted(&summary.subset.join("\n")))
+        (html::preformatted(&summary.subset_with_clauses.join("\n")))
     };
     html::section(&summary_title(summary), body)
 }

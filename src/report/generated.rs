@@ -4,6 +4,7 @@ use super::{count, coverage, html, json, text};
 use crate::formats::trace;
 use crate::queries::explain::Reason;
 use crate::queries::generate::class::Member;
+use crate::queries::generate::survey::Surveyed;
 use crate::queries::generate::{self, Target};
 use crate::queries::problem::Problem;
 use itertools::Itertools;
@@ -73,6 +74,18 @@ pub fn points_text(targets: &[Target], files: &[Vec<File>]) -> String {
         None => (&target.point, coverage::status(&target.reason)),
     });
     coverage::table(&rows.collect_vec())
+}
+
+/// What follows the count of events and rules, for a model with clauses.
+pub fn clauses_covered(Surveyed { clauses_tested, uncovered_clauses, .. }: &Surveyed) -> String {
+    let tested = clauses_tested.len();
+    match (tested + uncovered_clauses.len(), &uncovered_clauses[..]) {
+        (0, _) => String::new(),
+        (all, []) => format!(", and {tested} of {all} clauses"),
+        (all, rest) => {
+            format!(", and {tested} of {all} clauses; none tests {}", coverage::clause_list(rest))
+        }
+    }
 }
 
 /// The cell at `place` in the page of a class, which has eight to a row.

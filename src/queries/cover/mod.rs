@@ -1,5 +1,6 @@
 //! `cover` on a test: which points of a coverage model it can reach.
 
+mod clause_coverage;
 pub mod suite_coverage;
 
 use super::check::{self, Extent};

@@ -1,8 +1,10 @@
-//! `cover` on a suite: which of the machine's events it fires, and which rules it tests.
+//! `cover` on a suite: which of the machine's events it fires, and which rules and clauses it tests.
 
+use super::clause_coverage::Baseline;
 use crate::engines::events::{Goal, Kind};
 use crate::engines::explicit::MachineEvent;
 use crate::engines::smt::{Chooser, afresh};
+use crate::model::Model;
 use crate::program::{Prop, hsa};
 use crate::queries::check;
 use crate::queries::check::loop_bound;
@@ -12,6 +14,7 @@ use crate::queries::witness::replay::Replay;
 use crate::support::error::{Error, Result, suggestion};
 use crate::support::limits::Deadline;
 use itertools::Itertools;
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,6 +24,8 @@ pub enum Item {
     Tests(String),
     /// The explanation of the test's own outcome uses this rule.
     Explains(String),
+    /// Switching this clause off changes the test's states or flags.
+    Clause(String),
 }
 
 #[derive(Clone, Debug)]
@@ -31,6 +36,9 @@ pub struct TestCoverage {
     /// All that the model has.
     pub events: &'static [MachineEvent],
     pub rules: Vec<String>,
+    pub clauses: Vec<String>,
+    /// The clauses that it may or may not test, each with the cause.
+    pub undecided: Vec<(String, String)>,
 }
 
 pub fn events_named(problem: &Problem, names: &[String]) -> Result<Vec<MachineEvent>> {
@@ -112,7 +120,12 @@ pub fn fires(problem: &Problem, wanted: MachineEvent) -> Goal {
     )
 }
 
-pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
+/// `problem` is under `model`. Only the clauses that are `wanted` are tried.
+pub fn test_coverage(
+    problem: &Problem,
+    model: &Model,
+    wanted: &dyn Fn(&str) -> bool,
+) -> Result<TestCoverage> {
     let events = &problem.events;
     let active = problem.rules.active;
     let mut solver = problem.solver()?;
@@ -141,7 +154,7 @@ pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
     solver.states(&events.counted(), active, |state, _| states.push(state))?;
     let known = states.iter().map(|state| Prop::state(&problem.program.shown, state)).collect_vec();
     known.iter().for_each(|state| solver.exclude(&Goal::of(state)));
-    if let Some(doubt) = loop_bound::hidden_outcome(problem, &Prop::Any(known).negated())? {
+    if let Some(doubt) = loop_bound::hidden_outcome(problem, &Prop::Any(known.clone()).negated())? {
         return Err(Error::undecided(doubt.words(problem)));
     }
     for rule in active.iter() {
@@ -151,6 +164,15 @@ pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
                 .map(|_| Item::Tests(problem.rules.name(rule).to_owned())),
         );
     }
+    let clauses = model.clauses_for(&problem.program)?;
+    let baseline = LazyCell::new(|| Baseline::new(problem, model, &known));
+    let mut undecided = Vec::new();
+    for clause in clauses.iter().filter(|clause| wanted(&clause.name)) {
+        match baseline.tests(clause) {
+            Ok(tests) => items.extend(tests.then(|| Item::Clause(clause.name.clone()))),
+            Err(cause) => undecided.push((clause.name.clone(), cause.to_string())),
+        }
+    }
     let file = crate::support::source::printable(problem.program.source.name());
     Ok(TestCoverage {
         file,
@@ -158,7 +180,36 @@ pub fn test_coverage(problem: &Problem) -> Result<TestCoverage> {
         items,
         events: problem.machine_events(),
         rules: problem.rules.names(active),
+        clauses: clauses.into_iter().map(|clause| clause.name).collect(),
+        undecided,
     })
+}
+
+pub struct ClauseCount {
+    pub name: String,
+    /// How many tests test it, and for how many that is open.
+    pub tested: usize,
+    pub undecided: usize,
+}
+
+/// The fewest of `tests` that have all their items that count.
+fn smallest_subset(tests: &[&TestCoverage], counts: impl Fn(&Item) -> bool) -> Result<Vec<String>> {
+    let distinct = tests.iter().map(|covered| {
+        (covered.items.iter().filter(|item| counts(item)).collect::<BTreeSet<_>>(), &covered.file)
+    });
+    let distinct = distinct.rev().collect::<BTreeMap<_, _>>().into_iter().collect_vec();
+    let mut chooser = Chooser::new(&vec![1; distinct.len()], &[], Deadline::default());
+    for item in distinct.iter().flat_map(|(items, _)| items).collect::<BTreeSet<_>>() {
+        chooser.require_one_of(
+            &distinct.iter().positions(|(items, _)| items.contains(item)).collect_vec(),
+        );
+    }
+    let mut subset = Vec::new();
+    while let Some(chosen) = chooser.choose()? {
+        chooser.require_cheaper_than(chosen.len() as u32);
+        subset = chosen;
+    }
+    Ok(subset.into_iter().map(|at| distinct[at].1.clone()).sorted().collect())
 }
 
 /// What the tests that ran under one model cover together.
@@ -168,9 +219,11 @@ pub struct Summary {
     pub events: Vec<(String, usize)>,
     /// With the number of tests that test each, and of those whose explanation uses it.
     pub rules: Vec<(String, usize, usize)>,
+    pub clauses: Vec<ClauseCount>,
     pub tests: usize,
-    /// The fewest files that cover as much.
+    /// The fewest files that cover as many events and rules, and as many clauses too.
     pub subset: Vec<String>,
+    pub subset_with_clauses: Vec<String>,
 }
 
 impl Summary {
@@ -198,22 +251,22 @@ impl Summary {
             })
             .collect_vec();
         // An explanation counts only for a rule that nothing tests, as when others imply it.
-        let counts = |item: &&Item| !matches!(item, Item::Explains(rule) if rules.iter().any(|known| known.0 == *rule && known.1 > 0));
-        let distinct = group.iter().map(|covered| {
-            (covered.items.iter().filter(counts).collect::<BTreeSet<_>>(), &covered.file)
-        });
-        let distinct = distinct.rev().collect::<BTreeMap<_, _>>().into_iter().collect_vec();
-        let mut chooser = Chooser::new(&vec![1; distinct.len()], &[], Deadline::default());
-        for item in distinct.iter().flat_map(|(items, _)| items).collect::<BTreeSet<_>>() {
-            chooser.require_one_of(
-                &distinct.iter().positions(|(items, _)| items.contains(item)).collect_vec(),
-            );
-        }
-        let mut subset = Vec::new();
-        while let Some(chosen) = chooser.choose()? {
-            chooser.require_cheaper_than(chosen.len() as u32);
-            subset = chosen;
-        }
+        let counts = |item: &Item| !matches!(item, Item::Explains(rule) if rules.iter().any(|known| known.0 == *rule && known.1 > 0));
+        let subset =
+            smallest_subset(group, |item| counts(item) && !matches!(item, Item::Clause(_)))?;
+        let clause = |name: &String| ClauseCount {
+            name: name.clone(),
+            tested: count(Item::Clause(name.clone())),
+            undecided: group
+                .iter()
+                .flat_map(|covered| &covered.undecided)
+                .filter(|open| open.0 == *name)
+                .count(),
+        };
+        let clauses =
+            group.iter().flat_map(|covered| &covered.clauses).unique().map(clause).collect_vec();
+        let subset_with_clauses =
+            if clauses.is_empty() { subset.clone() } else { smallest_subset(group, counts)? };
         Ok(Summary {
             model: group[0].model.clone(),
             events: group[0]
@@ -223,8 +276,14 @@ impl Summary {
                 .collect(),
             rules,
             tests: group.len(),
-            subset: subset.into_iter().map(|at| distinct[at].1.clone()).sorted().collect(),
+            clauses,
+            subset,
+            subset_with_clauses,
         })
+    }
+
+    pub fn uncovered_clauses(&self) -> impl Iterator<Item = &ClauseCount> {
+        self.clauses.iter().filter(|clause| clause.tested == 0)
     }
 
     /// The events that nothing fires, and the rules that nothing tests.

@@ -8,6 +8,7 @@ use crate::support::error::Result;
 use crate::support::parallel;
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
 
 pub struct Survey<'a> {
     pub original: &'a Problem,
@@ -27,6 +28,9 @@ pub struct Surveyed {
     pub kept: Vec<String>,
     /// The events and rules that those cover, if coverage drove the survey.
     pub covered: BTreeSet<Item>,
+    /// The clauses that they test and those that they do not, likewise, in the model's order.
+    pub clauses_tested: Vec<String>,
+    pub uncovered_clauses: Vec<String>,
     pub undecided: Vec<String>,
 }
 
@@ -36,12 +40,17 @@ impl Survey<'_> {
         self.original.machine_events().len() + self.original.rules.active.iter().count()
     }
 
-    fn examine(&self, number: usize, text: &str) -> Result<(Member, BTreeSet<Item>)> {
+    fn examine(
+        &self,
+        number: usize,
+        text: &str,
+        wanted: &dyn Fn(&str) -> bool,
+    ) -> Result<(Member, BTreeSet<Item>)> {
         let name = format!("{}-{:06}", self.stem, number + 1);
         let member = Member::new(text, &name, self.model, self.options.start())?;
         let mut items = BTreeSet::new();
         if self.is_coverage_driven {
-            items = suite_coverage::test_coverage(&member.problem)?.items;
+            items = suite_coverage::test_coverage(&member.problem, self.model, wanted)?.items;
             items.retain(|item| !matches!(item, Item::Explains(_)));
         }
         Ok((member, items))
@@ -56,15 +65,37 @@ impl Survey<'_> {
     ) -> Result<Surveyed> {
         let mut found = Surveyed::default();
         let mut failure = None;
-        let examine = |(number, text): (usize, Result<String>)| self.examine(number, &text?);
+        let mut clauses = Vec::new();
+        if self.is_coverage_driven {
+            clauses.extend(
+                self.model
+                    .clauses_for(&self.original.program)?
+                    .into_iter()
+                    .map(|clause| clause.name),
+            );
+        }
+        // Only earlier programs shorten this list, so what is kept does not depend on when it is read.
+        let untested = Mutex::new(clauses.clone());
+        let untested = || untested.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_wanted = |clause: &str| untested().iter().any(|name| name == clause);
+        let examine =
+            |(number, text): (usize, Result<String>)| self.examine(number, &text?, &is_wanted);
         parallel::in_order(programs.enumerate(), self.workers, examine, |examined| {
             found.examined += 1;
             match examined {
-                Ok((_, items)) if self.is_coverage_driven && items.is_subset(&found.covered) => {}
                 Ok((member, items)) => {
-                    found.covered.extend(items);
-                    found.kept.push(member.problem.program.name.clone());
-                    failure = keep(&member).err();
+                    let before = (found.covered.len(), untested().len());
+                    for item in items {
+                        match item {
+                            Item::Clause(tested) => untested().retain(|name| *name != tested),
+                            other => drop(found.covered.insert(other)),
+                        }
+                    }
+                    if !self.is_coverage_driven || before != (found.covered.len(), untested().len())
+                    {
+                        found.kept.push(member.problem.program.name.clone());
+                        failure = keep(&member).err();
+                    }
                 }
                 Err(error) if error.is_undecided() => {
                     found.undecided.push(format!("program {}: {error}", found.examined))
@@ -72,13 +103,17 @@ impl Survey<'_> {
                 Err(error) => failure = Some(error),
             }
             progress(format!("{} examined, {} written", found.examined, found.kept.len()));
-            let has_all = self.is_coverage_driven && found.covered.len() == self.coverable();
+            let has_all = self.is_coverage_driven
+                && found.covered.len() == self.coverable()
+                && untested().is_empty();
             if failure.is_some() || has_all {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
             }
         });
+        (found.uncovered_clauses, found.clauses_tested) =
+            clauses.into_iter().partition(|name| is_wanted(name));
         failure.map_or(Ok(found), Err)
     }
 }
