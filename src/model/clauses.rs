@@ -3,7 +3,7 @@
 use super::cat::polarity;
 use super::cat::written::{Definition, Expression};
 use super::cat::{Graph, NodeId, Switching};
-use super::{Model, ModelKind, RuleSet, Text};
+use super::{Model, ModelKind, RuleSet, Rules, Text};
 use crate::dialects;
 use crate::program::{Program, Vocabulary};
 use crate::support::error::{Error, Result, suggestion};
@@ -25,6 +25,15 @@ pub struct Clause {
     pub gist: Option<String>,
     /// The model without it allows every execution that the model with it does.
     pub only_forbids: bool,
+}
+
+impl Clause {
+    /// The node of each of its definitions. None if the compiler has rewritten one away.
+    pub fn nodes(&self, rules: &Rules) -> Option<Vec<NodeId>> {
+        let ModelKind::Cat(graph) = &rules.kind else { return None };
+        let own = graph.written.definitions().filter(|each| each.0.name == self.relation);
+        own.map(|(_, expression)| expression.node).collect()
+    }
 }
 
 /// An exact match, or else one in another letter case.

@@ -5,6 +5,7 @@ use super::encoding::{Encoding, Orders};
 use super::{Lemma, cat, observation};
 use crate::engines::events::{Events, Execution, Goal, Literal, Node};
 use crate::model::ModelKind;
+use crate::model::cat::NodeId;
 use crate::model::{RuleSet, Rules};
 use crate::program::{Prop, State, SwitchId};
 use crate::support::error::{Error, Result};
@@ -186,6 +187,11 @@ impl<'a> Solver<'a> {
         let assumptions = self.assume(goal);
         let events = self.events;
         self.search(&assumptions, &|execution| execution.meets(events, goal), rules)
+    }
+
+    /// Whether the bounds show that a relation of a cat model has no pair in any candidate.
+    pub fn is_always_empty(&self, node: NodeId) -> bool {
+        matches!(&self.checker, Checker::Cat(checker) if checker.is_always_empty(node))
     }
 
     /// Leaves executions that meet `goal` out of all later answers.

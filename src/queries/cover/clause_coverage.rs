@@ -6,6 +6,7 @@ use crate::program::Prop;
 use crate::queries::check::{self, loop_bound};
 use crate::queries::problem::Problem;
 use crate::support::error::{Error, Result};
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 
 /// The flags of a test, by name.
@@ -34,23 +35,43 @@ impl Flags {
     }
 }
 
+/// Whether `clause` is empty anyway. `solver` knows nothing of events past a loop's bound.
+fn is_idle(problem: &Problem, solver: &Solver, clause: &Clause) -> bool {
+    let are_empty = |nodes: Vec<_>| nodes.into_iter().all(|node| solver.is_always_empty(node));
+    problem.events.overruns.is_empty() && clause.nodes(&problem.rules).is_some_and(are_empty)
+}
+
 /// What a test does with every clause on.
 pub struct Baseline<'a> {
     problem: &'a Problem,
     model: &'a Model,
+    solver: &'a Solver<'a>,
     states: &'a [Prop],
-    flags: Result<Flags>,
+    flags: OnceCell<Result<Flags>>,
 }
 
 impl<'a> Baseline<'a> {
     /// `states` are all those of `problem`, at any loop bound.
-    pub fn new(problem: &'a Problem, model: &'a Model, states: &'a [Prop]) -> Self {
-        let flags = problem.solver().and_then(|mut solver| Flags::of(problem, &mut solver));
-        Baseline { problem, model, states, flags }
+    pub fn new(
+        problem: &'a Problem,
+        model: &'a Model,
+        solver: &'a Solver<'a>,
+        states: &'a [Prop],
+    ) -> Self {
+        Baseline { problem, model, solver, states, flags: OnceCell::new() }
+    }
+
+    /// By a solver of their own, as the other may have excluded the states.
+    fn flags(&self) -> Result<&Flags> {
+        let flags = self.flags.get_or_init(|| Flags::of(self.problem, &mut self.problem.solver()?));
+        flags.as_ref().map_err(Error::clone)
     }
 
     /// An error says why that cannot be told.
     pub fn tests(&self, clause: &Clause) -> Result<bool> {
+        if is_idle(self.problem, self.solver, clause) {
+            return Ok(false);
+        }
         let rules = self.model.without_clause(clause).rules_for(&self.problem.program)?;
         let other = self.problem.under(rules)?;
         let mut solver = other.solver()?;
@@ -77,7 +98,7 @@ impl<'a> Baseline<'a> {
                 sought.push(state.clone());
             }
         }
-        let own = self.flags.as_ref().map_err(Error::clone)?;
+        let own = self.flags()?;
         let theirs = Flags::of(&other, &mut solver)?;
         if own.surely_lack_one_of(&theirs) || theirs.surely_lack_one_of(own) {
             return Ok(true);

@@ -14,7 +14,6 @@ use crate::queries::witness::replay::Replay;
 use crate::support::error::{Error, Result, suggestion};
 use crate::support::limits::Deadline;
 use itertools::Itertools;
-use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -165,7 +164,7 @@ pub fn test_coverage(
         );
     }
     let clauses = model.clauses_for(&problem.program)?;
-    let baseline = LazyCell::new(|| Baseline::new(problem, model, &known));
+    let baseline = Baseline::new(problem, model, &solver, &known);
     let mut undecided = Vec::new();
     for clause in clauses.iter().filter(|clause| wanted(&clause.name)) {
         match baseline.tests(clause) {

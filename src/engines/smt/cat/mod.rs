@@ -76,6 +76,10 @@ impl<'a> Checker<'a> {
         })
     }
 
+    pub fn is_always_empty(&self, node: NodeId) -> bool {
+        self.bounds.may[node].is_empty()
+    }
+
     fn checks(&self, rule: usize) -> &'a [Check] {
         let Graph { rules, flags, .. } = self.graph;
         rules
