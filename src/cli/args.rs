@@ -48,7 +48,7 @@ pub enum Command {
         after_help = "Examples:\n  fencepost crosscheck litmus/\n  fencepost crosscheck --machine litmus/paper.litmus\n  fencepost crosscheck tests/ --log board.log"
     )]
     Crosscheck(Crosscheck),
-    /// List the built-in models and their rules
+    /// List the built-in models with their rules and clauses
     Models(Models),
     /// Discharge the proof obligations of the machines GM1 to HSAM5, SC and TSO
     #[command(
@@ -215,6 +215,9 @@ pub struct Models {
     /// Switch variants on: lrscdiffok, zalasr, or one that the cat model asks about
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     pub variant: Vec<String>,
+    /// Print the model's cat text, whose lines explanations cite
+    #[arg(long, requires = "model")]
+    pub source: bool,
     /// text or json
     #[arg(long, value_enum, default_value = "text")]
     pub format: Format,

@@ -4,11 +4,24 @@ use super::args::{self, Format};
 use super::batch::require_format;
 use super::job::Status;
 use super::output;
-use crate::dialects;
-use crate::model::{BuiltIn, Flag, Model};
-use crate::report::json;
-use crate::support::error::Result;
+use crate::model::{BuiltIn, Model};
+use crate::report::{json, models};
+use crate::support::error::{Error, Result};
+use crate::support::source::printable;
 use serde_json::json;
+
+fn source(model: &Model, format: Format) -> Result<String> {
+    let text = model.source().ok_or_else(|| {
+        let name = model.name();
+        Error::new(format!(
+            "{name} is not a cat model; `fencepost models -m {name}` lists its rules"
+        ))
+    })?;
+    Ok(match format {
+        Format::Json => json::line(&json!({ "name": model.name(), "source": text })),
+        _ => printable(text),
+    })
+}
 
 pub fn run(args: &args::Models) -> Result<Status> {
     require_format("models", args.format, &[Format::Text, Format::Json])?;
@@ -19,28 +32,11 @@ pub fn run(args: &args::Models) -> Result<Status> {
     for name in names {
         let model = Model::load(name, args.bell.as_deref(), &args.include, true)?
             .with_variants(&args.variant)?;
-        let rules = model.rule_names()?;
-        let all = model.rules(dialects::GENERIC.vocabulary())?;
-        let flags: Vec<_> = all.flags().map(|flag| all.flag_name(Flag::Model(flag))).collect();
-        let summary = BuiltIn::named(model.name()).map_or("a cat file", |known| known.summary);
-        if args.format == Format::Json {
-            output::print(&json::line(
-                &json!({ "name": model.name(), "rules": rules, "flags": flags, "summary": summary }),
-            ));
-            continue;
-        }
-        let width = rules.iter().map(String::len).max().unwrap_or(0);
-        let lines = rules
-            .iter()
-            .map(|rule| format!("{rule:width$}  {}", model.describe(rule).unwrap_or_default()));
-        let lines: String = lines
-            .chain(flags.iter().map(|flag| format!("flag {flag}")))
-            .map(|line| format!("  {}\n", line.trim_end()))
-            .collect();
-        output::print(&crate::support::source::printable(&format!(
-            "{}: {summary}\n{lines}\n",
-            model.name()
-        )));
+        output::print(&match args.format {
+            format if args.source => source(&model, format)?,
+            Format::Json => json::line(&models::json(&model)?),
+            _ => printable(&models::text(&model, args.model.is_some())?),
+        });
     }
     Ok(Status::Fine)
 }

@@ -278,17 +278,10 @@ impl Model {
         Ok(Rules { active, ..rules })
     }
 
-    /// The gist of a rule of a built-in model: its entry in the table, or the comment above it.
-    pub(crate) fn describe(&self, rule: &str) -> Option<String> {
-        let Text::Cat(CatText { files, .. }) = &*self.text else {
-            return observation::RULES
-                .iter()
-                .find(|known| known.0 == rule)
-                .map(|known| known.1.to_owned());
-        };
-        let (before, _) = files.main.text().split_once(&format!(" as {rule}\n"))?;
-        let comment = before.rsplit_once("(*")?.1.split_once("*)")?.0;
-        Some(comment.split_whitespace().join(" "))
+    /// The text of a cat model's main file.
+    pub(crate) fn source(&self) -> Option<&str> {
+        let Text::Cat(text) = &*self.text else { return None };
+        Some(text.files.main.text())
     }
 }
 

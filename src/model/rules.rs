@@ -102,6 +102,14 @@ impl Rules {
         }
     }
 
+    /// What a rule says: its entry in the table, or the comment above its first check.
+    pub fn gist(&self, rule: usize) -> Option<String> {
+        match &self.kind {
+            ModelKind::ObservationOrder => Some(observation::RULES[rule].1.to_owned()),
+            ModelKind::Cat(graph) => graph.written[graph.rules[rule].1.first()?.written].gist(),
+        }
+    }
+
     pub fn names(&self, rules: RuleSet) -> Vec<String> {
         rules.iter().map(|rule| self.name(rule).to_owned()).collect()
     }

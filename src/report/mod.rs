@@ -7,6 +7,7 @@ pub mod explanation;
 pub mod generated;
 pub mod html;
 pub mod json;
+pub mod models;
 pub mod passage;
 mod style;
 pub mod svg;
