@@ -18,7 +18,7 @@ pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, m
 pub use link::{LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
 pub use tag::Tag;
-pub use vocabulary::{Family, Notation, Orders, Vocabulary, quality};
+pub use vocabulary::{Family, Notation, Orders, Quality, Vocabulary, quality};
 
 use crate::support::error::Error;
 use crate::support::source::{Source, Span};

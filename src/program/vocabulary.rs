@@ -56,10 +56,12 @@ pub struct Quality {
     pub short: &'static str,
     /// What follows "it is": `a release`.
     pub words: &'static str,
+    /// The tags that always come with it, and so go without saying in a picture.
+    pub implies: &'static [&'static str],
 }
 
 pub const fn quality(tag: &'static str, short: &'static str, words: &'static str) -> Quality {
-    Quality { tag, short, words }
+    Quality { tag, short, words, implies: &[] }
 }
 
 /// The tags that tell why two accesses race.

@@ -17,7 +17,7 @@ use super::litmus::spelling::Spelling;
 use super::litmus::table;
 use super::litmus::table_layout::Table;
 use crate::program::hsa;
-use crate::program::{Family, Notation, Orders, Program, Vocabulary, quality};
+use crate::program::{Family, Notation, Orders, Program, Quality, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -34,7 +34,7 @@ const NATIVE: Vocabulary = Vocabulary {
     sets: &["X", "RMW"],
     qualities: &[
         quality("atomic", "", "atomic"),
-        quality("ordinary", "", "ordinary"),
+        Quality { implies: &["rlx", "wi"], ..quality("ordinary", "", "ordinary") },
         quality("rlx", "rlx", "relaxed"),
         quality("scacq", "acq", "an acquire"),
         quality("screl", "rel", "a release"),

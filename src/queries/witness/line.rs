@@ -4,6 +4,15 @@ use super::bytes::{self, Extent};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::program::{LinkKind, Type, Value};
 use crate::support::source::Span;
+use itertools::Itertools;
+
+/// What a picture draws differently.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sort {
+    Initial,
+    Fence,
+    Other,
+}
 
 /// A whole access, or another event, as it happened.
 #[derive(Clone, Debug)]
@@ -23,6 +32,50 @@ pub struct Line {
     pub observer: Option<String>,
     /// The instruction with what it read or wrote.
     pub text: String,
+    /// As the field's diagrams have it: `W x=1 rel`.
+    pub brief: String,
+    pub sort: Sort,
+}
+
+/// What `event` does, to which location and with which values, and then its qualities.
+fn brief(
+    events: &Events,
+    execution: &Execution,
+    event: EventId,
+    location: Option<&str>,
+    [loaded, stored]: [Option<String>; 2],
+) -> String {
+    let dialect = events.program.dialect;
+    let has = |tag: &&str| execution.has_tag(events, event, &[tag]);
+    let own = dialect.qualities.iter().filter(|quality| has(&quality.tag)).collect_vec();
+    let is_implied = |tag| own.iter().any(|quality| quality.implies.contains(&tag));
+    let qualities = own.iter().filter(|quality| !is_implied(quality.tag));
+    let qualities = qualities.map(|quality| quality.short).filter(|short| !short.is_empty());
+    let qualities = qualities.unique().collect_vec();
+    let place = location.unwrap_or("?");
+    let access = |letter: &str, value: Option<String>| match value {
+        Some(value) => format!("{letter} {place}={value}"),
+        None => format!("{letter} {place}"),
+    };
+    let action = match events[event].kind {
+        _ if events.is_initial(event) => return access("init", stored),
+        Kind::Load => access("R", loaded),
+        Kind::Store => access("W", stored),
+        Kind::Update if loaded.is_none() && stored.is_none() => access("RMW", None),
+        Kind::Update => {
+            let [old, new] = [loaded, stored].map(|value| value.unwrap_or_else(|| "?".into()));
+            format!("RMW {place} {old}→{new}")
+        }
+        Kind::Fence => match dialect.fences.iter().copied().find(has) {
+            Some(name) if qualities.is_empty() => name.to_lowercase(),
+            _ => "F".into(),
+        },
+        Kind::Own { .. } => {
+            let instruction = events.program.text(events[event].span);
+            instruction.split([' ', '(']).take(1).chain(location).join(" ")
+        }
+    };
+    [action.as_str()].into_iter().chain(qualities).join(" ")
 }
 
 impl Line {
@@ -48,10 +101,12 @@ impl Line {
         let stored = (this.writes() && is_sure && !faults).then(|| value(|part| part.stored));
         let location = place.as_ref().map(|place| place.name(events));
         let in_hex = place.is_some_and(|place| place.is_in_pieces(events));
-        let equals = |value: &Option<Value>| match value {
-            Some(Value::Number(number @ 10..)) if in_hex => format!(" = {number:#x}"),
-            Some(value) => format!(" = {value}"),
-            None => String::new(),
+        let spell = |value: &Value| match value {
+            Value::Number(number @ 10..) if in_hex => format!("{number:#x}"),
+            value => value.to_string(),
+        };
+        let equals = |value: &Option<Value>| {
+            value.as_ref().map_or_else(String::new, |value| format!(" = {}", spell(value)))
         };
         let instruction = program.text(this.span);
         let name = location.as_deref().unwrap_or("memory");
@@ -91,7 +146,14 @@ impl Line {
                 effect("writes", &stored)
             ),
         };
+        let values = [&loaded, &stored].map(|value| value.as_ref().map(spell));
         Line {
+            brief: brief(events, execution, event, location.as_deref(), values),
+            sort: match this.kind {
+                _ if this.thread.is_none() => Sort::Initial,
+                Kind::Fence => Sort::Fence,
+                _ => Sort::Other,
+            },
             event,
             thread: this.thread,
             id: events.name(event),
