@@ -2,9 +2,13 @@
 
 use super::bytes;
 use super::line::Line;
-use crate::engines::events::{EventId, Events, Execution};
+use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::support::source::Place;
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+/// A thread with more events shows only those that a cycle touches.
+const MOST_KEPT_WHOLE: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Arrow {
@@ -24,6 +28,11 @@ pub struct Arrow {
 }
 
 impl Arrow {
+    pub fn new(from: EventId, to: EventId, relation: &'static str) -> Arrow {
+        let label = relation.into();
+        Arrow { from, to, relation, label, clause: None, bytes: None, alarming: false }
+    }
+
     /// One arrow for each two accesses whose parts `pairs` relate.
     pub fn between(
         events: &Events,
@@ -35,13 +44,8 @@ impl Arrow {
         let pairs = pairs.into_iter().collect_vec();
         let parts = pairs.iter().copied().into_group_map_by(wholes);
         let arrow = |(from, to)| Arrow {
-            from,
-            to,
-            relation,
-            label: relation.into(),
-            clause: None,
             bytes: bytes::shared(events, execution, &parts[&(from, to)]),
-            alarming: false,
+            ..Arrow::new(from, to, relation)
         };
         pairs.iter().map(wholes).unique().map(arrow).collect()
     }
@@ -60,7 +64,8 @@ pub struct Diagram {
 }
 
 impl Diagram {
-    /// The threads that the arrows touch, or all of them if `whole`.
+    /// Every event that executes, if `whole`. Otherwise the threads that the arrows touch, and of a
+    /// long one only the events that matter to them.
     pub fn new(
         events: &Events,
         execution: &Execution,
@@ -68,28 +73,35 @@ impl Diagram {
         whole: bool,
         known: &dyn Fn(EventId) -> bool,
     ) -> Diagram {
-        let ends = arrows.iter().flat_map(|arrow| [arrow.from, arrow.to]).collect_vec();
-        let shown = |event: EventId| match events[event].thread {
-            None => ends.contains(&event),
-            thread => {
-                execution.executes(events, event)
-                    && (whole
-                        || events.program.threads.len() <= 8
-                        || ends.iter().any(|&end| events[end].thread == thread))
+        let ends: FxHashSet<_> = arrows.iter().flat_map(|arrow| [arrow.from, arrow.to]).collect();
+        let is_passed = |fence| {
+            let mut fenced = arrows.iter().filter(|arrow| arrow.relation == "fence");
+            events[fence].kind == Kind::Fence
+                && fenced.any(|arrow| {
+                    events.in_program_order(arrow.from, fence)
+                        && events.in_program_order(fence, arrow.to)
+                })
+        };
+        let column = |thread: Option<usize>, mut shown: Vec<EventId>| {
+            let all = shown.len();
+            let is_touched = shown.iter().any(|event| ends.contains(event));
+            let is_kept = whole || ends.is_empty() || (is_touched && all <= MOST_KEPT_WHOLE);
+            if thread.is_none() || !is_kept {
+                shown.retain(|&event| ends.contains(&event) || is_passed(event));
             }
+            let title = match thread.map(|thread| &events.program.threads[thread].name) {
+                None => "initial".to_owned(),
+                Some(name) if shown.len() < all => format!("{name} ({} of {all})", shown.len()),
+                Some(name) => name.clone(),
+            };
+            let line = |&event: &EventId| Line::new(events, execution, event, known(event));
+            (!shown.is_empty()).then(|| (title, shown.iter().map(line).collect()))
         };
-        let lines = events
-            .wholes()
-            .filter(|&event| shown(event))
-            .map(|event| Line::new(events, execution, event, known(event)));
-        let title = |thread: Option<usize>| {
-            thread
-                .map_or("initial".to_owned(), |thread| events.program.threads[thread].name.clone())
-        };
-        let columns = lines
-            .chunk_by(|line| line.thread)
+        let executed = events.wholes().filter(|&event| execution.executes(events, event));
+        let columns = executed
+            .chunk_by(|&event| events[event].thread)
             .into_iter()
-            .map(|(thread, lines)| (title(thread), lines.collect()))
+            .filter_map(|(thread, executed)| column(thread, executed.collect()))
             .collect();
         Diagram { columns, arrows }
     }

@@ -1,5 +1,6 @@
 //! An execution that reaches an outcome, in the test's own terms.
 
+mod arrows;
 pub mod bytes;
 pub mod diagram;
 pub mod example;
@@ -11,7 +12,7 @@ use crate::program::Value;
 use crate::queries::problem::Problem;
 use crate::support::error::{Evidence, Result};
 use crate::support::relation::Relation;
-use diagram::{Arrow, Diagram};
+use diagram::Diagram;
 use itertools::Itertools;
 use line::Line;
 use replay::Replay;
@@ -106,10 +107,7 @@ impl Witness {
             .into_iter()
             .sorted()
             .collect_vec();
-        let arrows = |label, pairs: Vec<_>| Arrow::between(events, execution, label, pairs);
-        let reads = events.ids().filter_map(|load| Some((execution.sources[load]?, load)));
-        let overwrites =
-            by_location.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows());
+        let arrows = arrows::of(events, execution, &by_location);
         let contested = by_location.iter().filter(|(_, stores)| stores.len() > 1);
         let contested = contested.chunk_by(|(_, stores)| {
             stores.iter().map(|&store| events[store].whole.first).collect_vec()
@@ -136,13 +134,7 @@ impl Witness {
             unfinished,
             fault: None,
             failures: failures.collect(),
-            diagram: Diagram::new(
-                events,
-                execution,
-                [arrows("rf", reads.collect()), arrows("co", overwrites.collect())].concat(),
-                true,
-                &|_| true,
-            ),
+            diagram: Diagram::new(events, execution, arrows, true, &|_| true),
         }
     }
 
