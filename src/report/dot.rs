@@ -1,69 +1,135 @@
-//! Diagrams for Graphviz.
+//! Pictures for Graphviz. Its own layout keeps neither threads in order nor labels apart, so the
+//! graph gives every position and asks for the engine that leaves them alone.
 
 use super::Panel;
+use super::picture::style::{self, Dashes, Paint, Stroke};
+use super::picture::{Edge, Node, Picture};
+use crate::queries::witness::line::Sort;
 use itertools::Itertools;
+use kurbo::{Point, Rect, Vec2};
 
-/// A string in which Graphviz finds no escape and no entity.
-fn quoted(lines: &[String]) -> String {
-    let escaped = |line: &String| {
+const POINTS_PER_INCH: f64 = 72.0;
+const BETWEEN_PANELS: f64 = 16.0;
+
+/// A string in which Graphviz finds no escape and no entity. `line_end` says how lines align.
+fn quoted<S: AsRef<str>>(lines: &[S], line_end: &str) -> String {
+    let escaped = |line: &S| {
+        let line = line.as_ref();
         line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;").replace('\n', " ")
     };
-    format!("\"{}\"", lines.iter().map(escaped).join("\\n"))
+    format!("\"{}\"", lines.iter().map(escaped).join(line_end))
 }
 
-/// One graph, with a cluster for each panel and, inside it, one for each thread.
-pub fn graph(panels: &[Panel]) -> String {
-    let mut text = String::from(
-        "digraph {\n  graph [fontname=\"sans-serif\", labelloc=t, newrank=true, nodesep=0.6, ranksep=0.6];\n",
-    );
-    text += "  node [shape=box, style=rounded, fontname=\"monospace\"];\n  edge [fontname=\"sans-serif\"];\n";
-    for (at, panel) in panels.iter().enumerate() {
-        let Some(diagram) = panel.diagram else {
-            text += &format!("  note{at} [shape=plaintext, label={}];\n", quoted(&panel.caption));
-            continue;
+fn centred<S: AsRef<str>>(lines: &[S]) -> String {
+    quoted(lines, "\\n")
+}
+
+/// Writes the statements of one panel, moved to its place.
+struct Pen {
+    panel: usize,
+    shift: Vec2,
+}
+
+impl Pen {
+    /// Graphviz counts upwards.
+    fn point(&self, point: Point) -> String {
+        let Point { x, y } = point + self.shift;
+        format!("{x:.1},{:.1}", -y)
+    }
+
+    fn frame(&self, frame: Rect) -> String {
+        let inches = frame.size() / POINTS_PER_INCH;
+        let centre = self.point(frame.center());
+        format!("pos=\"{centre}\", width={:.3}, height={:.3}", inches.width, inches.height)
+    }
+
+    fn name(&self, node: &Node) -> String {
+        format!("e{}_{}", self.panel, node.line.event)
+    }
+
+    fn event(&self, node: &Node) -> String {
+        let line = node.line;
+        let Paint { fill, border } = Paint::of(line, node.is_alarming);
+        let label = match line.sort {
+            Sort::Initial => centred(&[&line.brief]),
+            _ => centred(&[&line.id, &line.brief]),
         };
+        format!(
+            "  {} [label={label}, tooltip={}, fillcolor=\"{fill}\", color=\"{border}\", {}];\n",
+            self.name(node),
+            centred(&[&line.text]),
+            self.frame(node.frame)
+        )
+    }
+
+    fn arrow(&self, edge: &Edge, nodes: &[Node]) -> String {
+        let Stroke { colour, width, dashes } = Stroke::of(edge.arrow);
+        let style = match dashes {
+            Dashes::Solid => "solid",
+            Dashes::Long | Dashes::Short => "dashed",
+            Dashes::Dots => "dotted",
+        };
+        let label = edge.label.as_ref().map_or_else(String::new, |label| {
+            format!(
+                "label={}, lp=\"{}\", ",
+                centred(&label.lines),
+                self.point(label.frame.center())
+            )
+        });
+        let curves = edge.route.line.segments().map(|piece| piece.to_cubic()).collect_vec();
+        let start = curves.first().map(|curve| curve.p0);
+        let rest = curves.iter().flat_map(|curve| [curve.p1, curve.p2, curve.p3]);
+        format!(
+            "  {} -> {} [{label}color=\"{colour}\", fontcolor=\"{colour}\", style={style}, penwidth={width}, pos=\"e,{} {}\"];\n",
+            self.name(&nodes[edge.from]),
+            self.name(&nodes[edge.to]),
+            self.point(edge.route.tip),
+            start.into_iter().chain(rest).map(|point| self.point(point)).join(" ")
+        )
+    }
+
+    fn picture(&self, picture: &Picture) -> String {
+        let titles = picture.titles.iter().enumerate().map(|(column, title)| {
+            format!(
+                "  thread{}_{column} [shape=plaintext, style=solid, label={}, {}];\n",
+                self.panel,
+                centred(&[title.text]),
+                self.frame(title.frame)
+            )
+        });
+        let events = picture.nodes.iter().map(|node| self.event(node));
+        let arrows = picture.edges.iter().map(|edge| self.arrow(edge, &picture.nodes));
+        titles.chain(events).chain(arrows).collect()
+    }
+}
+
+/// One graph, with the panels one under another.
+pub fn graph(panels: &[Panel]) -> String {
+    let size = style::LABEL_TEXT;
+    let mut text = format!(
+        "digraph {{\n  graph [layout=nop2, pad=0.15];\n  \
+         node [shape=box, style=\"rounded,filled\", fixedsize=true, margin=0, fontname=\"monospace\", fontsize={size}];\n  \
+         edge [fontname=\"monospace\", fontsize={size}];\n"
+    );
+    let mut top = 0.0;
+    for (at, panel) in panels.iter().enumerate() {
+        let (mut caption, width) = style::wrapped(&panel.caption);
+        let frame = Rect::new(0.0, top, width, top + caption.len() as f64 * style::CAPTION_LINE);
+        // Graphviz aligns a line by what ends it.
+        caption.push(String::new());
         text += &format!(
-            "  subgraph cluster_{at} {{\n    label={}; peripheries=0;\n",
-            quoted(&panel.caption)
+            "  caption{at} [shape=plaintext, style=solid, fontname=\"sans-serif\", fontsize={}, label={}, {}];\n",
+            style::CAPTION_TEXT - 1.0,
+            quoted(&caption, "\\l"),
+            Pen { panel: at, shift: Vec2::ZERO }.frame(frame)
         );
-        for (column, (title, lines)) in diagram.columns.iter().enumerate() {
-            text += &format!(
-                "    subgraph cluster_{at}_{column} {{\n      label={}; peripheries=1; color=gray;\n",
-                quoted(std::slice::from_ref(title))
-            );
-            for line in lines {
-                text += &format!(
-                    "      e{at}_{} [label={}];\n",
-                    line.event,
-                    quoted(&[format!("{}  {}", line.id, line.text)])
-                );
-            }
-            for (above, below) in lines.iter().tuple_windows() {
-                text += &format!(
-                    "      e{at}_{} -> e{at}_{} [style=invis, weight=10];\n",
-                    above.event, below.event
-                );
-            }
-            text += "    }\n";
+        top = frame.y1;
+        if let Some(picture) = panel.diagram.map(Picture::new) {
+            let shift = Point::new(0.0, top) - picture.bounds.origin();
+            text += &Pen { panel: at, shift }.picture(&picture);
+            top += picture.bounds.height();
         }
-        // Keeps the threads in order from left to right.
-        let heads = diagram
-            .columns
-            .iter()
-            .filter_map(|(_, lines)| Some(format!("e{at}_{}", lines.first()?.event)))
-            .collect_vec();
-        if heads.len() > 1 {
-            text += &format!("    {{ rank=same; {} [style=invis]; }}\n", heads.join(" -> "));
-        }
-        for arrow in &diagram.arrows {
-            let label = quoted(&[arrow.text()]);
-            let colour = super::svg::colour(arrow);
-            text += &format!(
-                "    e{at}_{} -> e{at}_{} [xlabel={label}, color=\"{colour}\", fontcolor=\"{colour}\", constraint=false];\n",
-                arrow.from, arrow.to
-            );
-        }
-        text += "  }\n";
+        top += BETWEEN_PANELS;
     }
     text + "}\n"
 }

@@ -9,6 +9,7 @@ pub mod html;
 pub mod json;
 pub mod models;
 pub mod passage;
+mod picture;
 mod style;
 pub mod svg;
 pub mod text;

@@ -1,0 +1,188 @@
+//! Boxes to places: a column for each thread, in order, under a row of initial stores. The gutters
+//! between columns and the lanes between rows hold no box, so an arrow always has a way through.
+
+use super::style::{self, EVENT_TEXT, LABEL_TEXT, NAME_TEXT, text_width};
+use crate::engines::events::EventId;
+use crate::queries::witness::diagram::{Arrow, Diagram};
+use crate::queries::witness::line::{Line, Sort};
+use itertools::Itertools;
+use kurbo::{Point, Rect};
+use rustc_hash::FxHashMap;
+
+const BOX_HEIGHT: f64 = 36.0;
+const LEAST_BOX_WIDTH: f64 = 72.0;
+const PADDING: f64 = 8.0;
+const GUTTER: f64 = 72.0;
+const LANE: f64 = 48.0;
+const TITLE_HEIGHT: f64 = 16.0;
+/// From the top of a title to that of its first box.
+const TITLE_RISE: f64 = 28.0;
+const INITIAL_HEIGHT: f64 = 20.0;
+const INITIAL_GAP: f64 = 16.0;
+
+pub struct Title<'d> {
+    pub text: &'d str,
+    pub frame: Rect,
+}
+
+pub struct Node<'d> {
+    pub line: &'d Line,
+    pub frame: Rect,
+    /// None for an initial store.
+    pub column: Option<usize>,
+    /// It is an end of an arrow of a cycle or a race.
+    pub is_alarming: bool,
+}
+
+pub struct Layout<'d> {
+    pub titles: Vec<Title<'d>>,
+    pub nodes: Vec<Node<'d>>,
+    /// The area of each column's boxes.
+    columns: Vec<Rect>,
+    lane: f64,
+    by_event: FxHashMap<EventId, usize>,
+}
+
+impl<'d> Layout<'d> {
+    pub fn new(
+        diagram: &'d Diagram,
+        arrows: impl Iterator<Item = &'d Arrow> + Clone,
+        spread: f64,
+    ) -> Self {
+        let (initial, threads): (Vec<_>, Vec<_>) = diagram
+            .columns
+            .iter()
+            .partition(|(_, lines)| lines.iter().any(|line| line.sort == Sort::Initial));
+        let mut layout = Layout {
+            titles: Vec::new(),
+            nodes: Vec::new(),
+            columns: Vec::new(),
+            lane: (LANE * spread).round(),
+            by_event: FxHashMap::default(),
+        };
+        let mut left = 0.0;
+        for ((title, lines), gutter) in threads.iter().zip(gutters(&threads, arrows.clone())) {
+            // Width is scarcer than height, so it grows by half as much.
+            left = layout.add_column(title, lines, left) + (gutter * (1.0 + spread) / 2.0).round();
+        }
+        layout.add_initial(initial.iter().flat_map(|(_, lines)| lines), arrows.clone());
+        for end in arrows.filter(|arrow| arrow.alarming).flat_map(|arrow| [arrow.from, arrow.to]) {
+            if let Some(node) = layout.node_of(end) {
+                layout.nodes[node].is_alarming = true;
+            }
+        }
+        layout
+    }
+
+    fn add(&mut self, line: &'d Line, frame: Rect, column: Option<usize>) {
+        self.by_event.insert(line.event, self.nodes.len());
+        self.nodes.push(Node { line, frame, column, is_alarming: false });
+    }
+
+    /// Returns its right edge.
+    fn add_column(&mut self, title: &'d str, lines: &'d [Line], left: f64) -> f64 {
+        let text = |line: &Line| {
+            text_width(&line.brief, EVENT_TEXT).max(text_width(&line.id, NAME_TEXT)) + 2.0 * PADDING
+        };
+        let title_width = text_width(title, EVENT_TEXT);
+        let width = lines.iter().map(text).fold(LEAST_BOX_WIDTH.max(title_width), f64::max);
+        let mut area = Rect::new(left, 0.0, left + width, 0.0);
+        for (row, line) in lines.iter().enumerate() {
+            let top = row as f64 * (BOX_HEIGHT + self.lane);
+            area.y1 = top + BOX_HEIGHT;
+            self.add(line, Rect { y0: top, ..area }, Some(self.columns.len()));
+        }
+        let centre = Point::new(area.center().x, TITLE_HEIGHT / 2.0 - TITLE_RISE);
+        let frame = Rect::from_center_size(centre, (title_width, TITLE_HEIGHT));
+        self.titles.push(Title { text: title, frame });
+        self.columns.push(area);
+        area.x1
+    }
+
+    /// Each stands over the gutter on the outer side of a thread that it has an arrow with.
+    fn add_initial(
+        &mut self,
+        lines: impl Iterator<Item = &'d Line>,
+        arrows: impl Iterator<Item = &'d Arrow>,
+    ) {
+        let both_ways = arrows.flat_map(|arrow| [(arrow.from, arrow.to), (arrow.to, arrow.from)]);
+        let neighbours = both_ways
+            .filter_map(|(event, other)| Some((event, self.nodes[self.node_of(other)?].frame)))
+            .into_group_map();
+        let wish = |line: &Line| {
+            let frames = neighbours.get(&line.event).into_iter().flatten();
+            frames.min_by(|a, b| a.y0.total_cmp(&b.y0)).map_or(0.0, |&frame| {
+                frame.center().x + self.outwards(frame) * (frame.width() + GUTTER) / 2.0
+            })
+        };
+        let wishes = lines.map(|line| (line, wish(line))).sorted_by(|a, b| a.1.total_cmp(&b.1));
+        let top = -TITLE_RISE - self.lane / 2.0 - INITIAL_HEIGHT;
+        let mut free = f64::NEG_INFINITY;
+        for (line, centre) in wishes {
+            let width = text_width(&line.brief, LABEL_TEXT) + PADDING;
+            let left = (centre - width / 2.0).round().max(free);
+            self.add(line, Rect::new(left, top, left + width, top + INITIAL_HEIGHT), None);
+            free = left + width + INITIAL_GAP;
+        }
+    }
+
+    pub fn node_of(&self, event: EventId) -> Option<usize> {
+        self.by_event.get(&event).copied()
+    }
+
+    /// Those of the nodes, in order, and then those of the titles.
+    pub fn frames(&self) -> impl Iterator<Item = Rect> {
+        let titles = self.titles.iter().map(|title| title.frame);
+        self.nodes.iter().map(|node| node.frame).chain(titles)
+    }
+
+    /// -1 for a box in the left half of the picture, and 1 for one in the right.
+    pub fn outwards(&self, frame: Rect) -> f64 {
+        let middle = self.columns.last().map_or(0.0, |last| last.x1 / 2.0);
+        (frame.center().x - middle).signum()
+    }
+
+    /// How far apart two rows of boxes are.
+    pub fn lane(&self) -> f64 {
+        self.lane
+    }
+
+    /// The heights at which a line can pass the columns between two nodes: beside either's row,
+    /// and below them all.
+    pub fn lanes_between(&self, a: &Node, b: &Node) -> Vec<f64> {
+        let beside = |node: &Node| match node.column {
+            None => vec![node.frame.y1 + self.lane / 4.0],
+            Some(_) if node.frame.y0 == 0.0 => {
+                vec![-TITLE_RISE - self.lane / 4.0, node.frame.y1 + self.lane / 2.0]
+            }
+            Some(_) => vec![node.frame.y0 - self.lane / 2.0, node.frame.y1 + self.lane / 2.0],
+        };
+        let below = a.column.zip(b.column).map(|(a, b)| {
+            let passed = self.columns[a.min(b)..=a.max(b)].iter();
+            passed.map(|column| column.y1).fold(0.0, f64::max) + self.lane / 2.0
+        });
+        let lanes = beside(a).into_iter().chain(beside(b)).chain(below);
+        lanes.sorted_by(f64::total_cmp).dedup().collect()
+    }
+}
+
+/// The width of the gutter after each column: enough for the labels of the arrows across it.
+fn gutters<'d>(
+    threads: &[&(String, Vec<Line>)],
+    arrows: impl Iterator<Item = &'d Arrow>,
+) -> Vec<f64> {
+    let columns = threads.iter().enumerate();
+    let column_of: FxHashMap<_, _> = columns
+        .flat_map(|(column, (_, lines))| lines.iter().map(move |line| (line.event, column)))
+        .collect();
+    let mut widths = vec![GUTTER; threads.len()];
+    for arrow in arrows {
+        if let (Some(&a), Some(&b)) = (column_of.get(&arrow.from), column_of.get(&arrow.to))
+            && a.abs_diff(b) == 1
+        {
+            let needed = style::label_size(&style::wording(arrow)).width + 4.0 * PADDING;
+            widths[a.min(b)] = widths[a.min(b)].max(needed);
+        }
+    }
+    widths
+}
