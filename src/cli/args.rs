@@ -39,7 +39,7 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  fencepost explain litmus/paper.litmus --format svg > paper.svg"
     )]
-    Explain(Tests),
+    Explain(Explain),
     /// List every reachable final state
     #[command(after_help = "Example:\n  fencepost outcomes --format herd litmus/ > fencepost.log")]
     Outcomes(Tests),
@@ -181,6 +181,15 @@ pub struct Tests {
     pub tests: Vec<PathBuf>,
     #[command(flatten)]
     pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    #[command(flatten)]
+    pub run: Tests,
+    /// Show every case of a proof, and not one of each kind
+    #[arg(long)]
+    pub all_cases: bool,
 }
 
 #[derive(Args)]

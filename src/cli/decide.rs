@@ -1,6 +1,6 @@
 //! `check`, `outcomes` and `explain`.
 
-use super::args::{Denied, Format, Tests};
+use super::args::{self, Denied, Format, Tests};
 use super::batch::Batch;
 use super::job::{Body, Job, Models, Record, Status};
 use crate::program::Quantifier;
@@ -9,7 +9,7 @@ use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain;
 use crate::queries::problem::Problem;
 use crate::queries::termination::{self, Termination};
-use crate::report::{self, html, json, text};
+use crate::report::{self, Cases, html, json, text};
 use crate::support::error::{Error, Result};
 use serde_json::json;
 
@@ -112,26 +112,31 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
     Ok(record)
 }
 
-fn explain_one(job: &mut Job, models: &Models) -> Result<Record> {
+fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
     let problem = check::settled(job.problem(models)?, Extent::Outcome)?;
     let explained = explain::explain(&problem)?;
     warn_if_vacuous(job, &problem, explained.reason.verdict())?;
     warn_of_flags(job, explained.reason.verdict(), explained.doubt.as_ref());
     job.warnings.extend(explained.assumptions.iter().cloned());
-    let panels =
-        || report::panels(text::plain(&text::explained_headline(&problem, &explained)), &explained);
+    let panels = || {
+        report::panels(
+            text::plain(&text::explained_headline(&problem, &explained)),
+            &explained,
+            cases,
+        )
+    };
     let body = match job.common.format {
         Format::Json => Body::Json(json::explain(&problem, &explained)),
         Format::Text => Body::Text(
             if job.number > 0 { "\n" } else { "" }.to_owned()
-                + &text::explain(&problem, &explained),
+                + &text::explain(&problem, &explained, cases),
         ),
         Format::Html => Body::Section(html::section(
             &problem.program.name,
             html::account(
                 problem.program.source.text(),
                 &panels(),
-                &text::explain(&problem, &explained),
+                &text::explain(&problem, &explained, cases),
             ),
         )),
         format => Body::drawn(format, &panels()),
@@ -145,7 +150,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     match job.common.format {
         Format::Text | Format::Json => {}
         Format::Herd => return list_states(job, models),
-        _ => return explain_one(job, models),
+        _ => return explain_one(job, models, Cases::Telling),
     }
     let (problem, findings) = check::settle(job.problem(models)?, Extent::Outcome)?;
     let found = findings.verdict(&problem);
@@ -167,7 +172,7 @@ fn run(
     args: &Tests,
     formats: &[Format],
     fields: serde_json::Value,
-    work: fn(&mut Job, &Models) -> Result<Record>,
+    work: impl Fn(&mut Job, &Models) -> Result<Record> + Sync,
 ) -> Result<Status> {
     let mut batch = Batch::new(title, &args.common, formats, fields)?;
     let models = Models::new(&args.common)?;
@@ -197,12 +202,13 @@ pub fn outcomes(args: &Tests) -> Result<Status> {
     )
 }
 
-pub fn explain(args: &Tests) -> Result<Status> {
+pub fn explain(args: &args::Explain) -> Result<Status> {
+    let cases = if args.all_cases { Cases::All } else { Cases::Telling };
     run(
         "explain",
-        args,
+        &args.run,
         &[Format::Text, Format::Json, Format::Dot, Format::Svg, Format::Html],
         json!({ "flags": [], "terminates": null }),
-        explain_one,
+        |job, models| explain_one(job, models, cases),
     )
 }

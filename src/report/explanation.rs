@@ -1,31 +1,80 @@
 //! The words of `explain`.
 
 use super::passage::{Passage, Role, Row};
-use super::text;
+use super::refutation::{self, Cases};
+use super::witness::{event, witness};
+use super::{listing, style::indent};
+use crate::program::Quantifier;
+use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
+use crate::queries::termination::hang::Hang;
+use crate::queries::witness::Witness;
+use itertools::Itertools;
+
+fn execution<'a>(title: &str, words: &str, witness: &'a Witness) -> Passage<'a> {
+    let rows = words.lines().map(Row::words).collect();
+    Passage { role: Role::Shown, title: title.into(), rows, diagram: Some(&witness.diagram) }
+}
+
+pub fn race_title(race: &Race) -> String {
+    let events = listing(&race.events.iter().map(|line| &line.id).collect_vec());
+    match (race.is_race, events.is_empty()) {
+        (_, true) => format!("flag {}", race.flag),
+        (true, _) => format!("flag {}: a race between {events}", race.flag),
+        (false, _) => format!("flag {}, raised by {events}", race.flag),
+    }
+}
+
+/// `above` is the witness that has been shown already.
+fn race<'a>(race: &'a Race, above: Option<&Witness>) -> Passage<'a> {
+    let own = Some(witness(&race.witness)).filter(|own| Some(own) != above.map(witness).as_ref());
+    let lines = race.events.iter().map(event).chain(race.why.iter().cloned()).join("\n");
+    let own = own.as_deref().unwrap_or("the witness above shows it");
+    let words = format!("{}\n{}{}", race_title(race), indent(&lines), indent(own));
+    let title = if race.is_race { "race".into() } else { format!("flag {}", race.flag) };
+    execution(&title, &words, &race.witness)
+}
+
+fn hang(hang: &Hang, is_weak: bool) -> Passage<'_> {
+    let (title, heading) = match hang.is_livelock {
+        true => ("livelock", "a livelock: after each round of these accesses, memory is as it was"),
+        false => ("hang", "a hang:"),
+    };
+    let waits =
+        hang.waits.iter().map(|wait| format!("{}\n{}", wait.summary, indent(&wait.why.join("\n"))));
+    let remedy = is_weak.then(|| {
+        "no interleaving was found to hang here, so `repair` may remove this\n".to_owned()
+    });
+    let body = waits.chain(remedy).chain([witness(&hang.witness)]).join("");
+    execution(title, &format!("{heading}\n{}", indent(&body)), &hang.witness)
+}
+
+pub fn reason(reason: &Reason, cases: Cases) -> Vec<Passage<'_>> {
+    match reason {
+        Reason::Allowed(found) => vec![execution("witness", &witness(found), found)],
+        Reason::Forbidden(refutation) => refutation::passages(refutation, cases),
+        Reason::Unknown(_) => Vec::new(),
+    }
+}
 
 /// All that stands under the headline, in order.
 pub fn passages<'a>(problem: &Problem, explained: &'a Explained) -> Vec<Passage<'a>> {
-    let passage = |title: String, words: String, diagram| Passage {
-        role: Role::Shown,
-        title,
-        rows: words.lines().map(Row::words).collect(),
-        diagram: Some(diagram),
+    passages_with(problem, explained, Cases::Telling)
+}
+
+pub fn passages_with<'a>(
+    problem: &Problem,
+    explained: &'a Explained,
+    cases: Cases,
+) -> Vec<Passage<'a>> {
+    let is_asked = problem.program.condition.quantifier != Quantifier::Absent;
+    let mut passages = if is_asked { reason(&explained.reason, cases) } else { Vec::new() };
+    let above = match &explained.reason {
+        Reason::Allowed(found) if is_asked => Some(found),
+        _ => None,
     };
-    let _ = problem;
-    match &explained.reason {
-        Reason::Allowed(found) => {
-            vec![passage("witness".into(), text::witness(found), &found.diagram)]
-        }
-        Reason::Forbidden(refutation) => refutation
-            .cycles
-            .iter()
-            .enumerate()
-            .map(|(at, cycle)| {
-                passage(format!("case {}", at + 1), text::cycle(cycle), &cycle.diagram)
-            })
-            .collect(),
-        Reason::Unknown(_) => Vec::new(),
-    }
+    passages.extend(explained.races.iter().map(|each| race(each, above)));
+    passages.extend(explained.termination.hang().map(|found| hang(found, explained.hang_is_weak)));
+    passages
 }

@@ -3,7 +3,8 @@
 use crate::program::Value;
 use crate::queries::check::{self, Findings, Verdict};
 use crate::queries::crosscheck::Agreement;
-use crate::queries::explain::cycle::Cycle;
+use crate::queries::explain::cycle::{Cycle, CycleEdge, Direction, Stretch};
+use crate::queries::explain::outline::Need;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
@@ -11,7 +12,7 @@ use crate::queries::termination::Termination;
 use crate::queries::termination::hang::{Hang, Wait};
 use crate::queries::witness::line::Line;
 use crate::queries::witness::{Origin, Witness};
-use crate::support::source::is_unprintable;
+use crate::support::source::{Place, is_unprintable};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
@@ -122,12 +123,36 @@ pub fn witness(witness: &Witness) -> Json {
     object
 }
 
+fn place(place: &Place) -> Json {
+    json!({ "file": place.file.name(), "line": place.line(), "text": place.text() })
+}
+
+fn edge(step: &CycleEdge) -> Json {
+    let mut edge = json!({ "from": event(&step.from), "to": step.to, "label": step.label, "within": step.within, "relation": step.relation, "note": step.note });
+    if let Some(bytes) = &step.bytes {
+        edge["bytes"] = json!(bytes);
+    }
+    if let Some(clause) = &step.clause {
+        edge["clause"] = place(clause);
+    }
+    if step.direction == Direction::Backwards {
+        edge["backwards"] = json!(true);
+    }
+    edge
+}
+
 fn cycle(cycle: &Cycle) -> Json {
-    let edges = cycle.steps.iter().map(|step| {
-        let edge = json!({ "from": event(&step.from), "to": step.to, "label": step.label, "within": step.within, "relation": step.relation, "note": step.note });
-        merge(edge, step.bytes.as_ref().map_or(json!({}), |bytes| json!({ "bytes": bytes })))
-    });
-    json!({ "rule": cycle.rule, "case": cycle.case, "edges": edges.collect_vec() })
+    let stretch = |each: &Stretch| json!({ "relation": each.relation.name, "from": each.from, "to": each.to });
+    json!({
+        "rule": cycle.rule,
+        "case": cycle.case,
+        "edges": cycle.steps.iter().map(edge).collect_vec(),
+        "stretches": cycle.stretches.iter().map(stretch).collect_vec(),
+    })
+}
+
+fn need(need: &Need) -> Json {
+    json!({ "lines": need.lines, "instruction": need.instruction, "why": need.words })
 }
 
 pub fn reason(reason: &Reason) -> Json {
@@ -135,7 +160,7 @@ pub fn reason(reason: &Reason) -> Json {
         Reason::Allowed(found) => json!({ "witness": witness(found) }),
         Reason::Unknown(cause) => json!({ "cause": cause }),
         Reason::Forbidden(refutation) => merge(
-            json!({ "rules": refutation.rules, "cycles": refutation.cycles.iter().map(cycle).collect_vec(), "symmetry": refutation.symmetry }),
+            json!({ "rules": refutation.rules, "cycles": refutation.cycles.iter().map(cycle).collect_vec(), "symmetry": refutation.symmetry, "rests_on": refutation.outline.needs.iter().map(need).collect_vec() }),
             refutation
                 .impossible
                 .as_ref()

@@ -2,6 +2,7 @@
 
 pub mod change;
 pub mod coverage;
+mod cycle;
 pub mod dot;
 pub mod explanation;
 pub mod generated;
@@ -10,10 +11,13 @@ pub mod json;
 pub mod models;
 pub mod passage;
 mod picture;
+mod refutation;
 mod style;
 pub mod svg;
 pub mod text;
 mod witness;
+
+pub use refutation::Cases;
 
 use crate::program::Value;
 use crate::queries::explain::{Explained, Reason};
@@ -55,49 +59,47 @@ impl Panel<'_> {
     }
 }
 
-/// More cases than this are counted and not shown, except in JSON.
-pub const MOST_CASES: usize = 12;
-
 pub fn reason_panels<'a>(headline: String, reason: &'a Reason) -> Vec<Panel<'a>> {
+    panels_of(headline, reason, Cases::Telling)
+}
+
+fn panels_of<'a>(headline: String, reason: &'a Reason, cases: Cases) -> Vec<Panel<'a>> {
     match reason {
         Reason::Allowed(witness) => vec![Panel {
             caption: vec![headline, state_text(&witness.state)],
             diagram: Some(&witness.diagram),
         }],
-        Reason::Forbidden(refutation) if !refutation.cycles.is_empty() => {
-            let cases = refutation.cycles.len();
-            let panels =
-                refutation.cycles.iter().take(MOST_CASES).enumerate().map(|(at, cycle)| {
-                    let case = (cases > 1)
-                        .then(|| format!("case {} of {cases}: {}", at + 1, listing(&cycle.case)));
-                    Panel {
-                        caption: (at == 0)
-                            .then(|| headline.clone())
-                            .into_iter()
-                            .chain(case)
-                            .collect(),
-                        diagram: Some(&cycle.diagram),
-                    }
-                });
-            panels
-                .chain(
-                    (cases > MOST_CASES)
-                        .then(|| Panel::words(format!("and {} more cases", cases - MOST_CASES))),
-                )
-                .collect()
+        Reason::Forbidden(proof) if !proof.cycles.is_empty() => {
+            let families = refutation::shown(proof);
+            let (shown, rest) = match cases {
+                Cases::All => ((0..proof.cycles.len()).collect_vec(), Vec::new()),
+                Cases::Telling => (
+                    families.iter().map(|family| family.cases.start).collect(),
+                    refutation::remainder(proof, families),
+                ),
+            };
+            let panel = |at: usize| {
+                let case = (proof.cycles.len() > 1).then(|| refutation::case_title(proof, at));
+                let caption = (at == 0).then(|| headline.clone()).into_iter().chain(case).collect();
+                Panel { caption, diagram: Some(&proof.cycles[at].diagram) }
+            };
+            shown.into_iter().map(panel).chain(rest.into_iter().map(Panel::words)).collect()
         }
         _ => vec![Panel::words(headline)],
     }
 }
 
-pub fn panels<'a>(headline: String, explained: &'a Explained) -> Vec<Panel<'a>> {
+pub fn panels<'a>(headline: String, explained: &'a Explained, cases: Cases) -> Vec<Panel<'a>> {
     let races = explained.races.iter().map(|race| Panel {
-        caption: [text::race_title(race)].into_iter().chain(race.why.iter().cloned()).collect(),
+        caption: [explanation::race_title(race)]
+            .into_iter()
+            .chain(race.why.iter().cloned())
+            .collect(),
         diagram: Some(&race.witness.diagram),
     });
     let hang = explained.termination.hang().map(|hang| Panel {
         caption: hang.waits.iter().map(|wait| wait.summary.clone()).collect(),
         diagram: Some(&hang.witness.diagram),
     });
-    reason_panels(headline, &explained.reason).into_iter().chain(races).chain(hang).collect()
+    panels_of(headline, &explained.reason, cases).into_iter().chain(races).chain(hang).collect()
 }

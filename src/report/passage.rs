@@ -20,6 +20,10 @@ impl Row {
     pub fn words(text: impl Into<String>) -> Row {
         Row { text: text.into(), ..Row::default() }
     }
+
+    pub fn indented(self) -> Row {
+        Row { text: format!("  {}", self.text), ..self }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

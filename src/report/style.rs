@@ -6,6 +6,7 @@ use anstyle::{AnsiColor, Style};
 pub const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
+pub const FAINT: Style = Style::new().dimmed();
 pub const LABEL: Style = AnsiColor::Cyan.on_default();
 
 pub fn paint(style: Style, text: &str) -> String {

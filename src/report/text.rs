@@ -3,19 +3,15 @@
 pub use super::style::{BAD, GOOD, UNSURE, indent, paint, plain};
 pub use super::witness::witness;
 
-use super::style::LABEL;
-use super::witness::event;
-use super::{MOST_CASES, count, listing, state_text};
+use super::passage::{Passage, Role};
+use super::{Cases, count, explanation, listing, state_text};
 use crate::formats::herd;
 use crate::program::Quantifier;
 use crate::queries::check::{self, Findings, RaisedFlag, Verdict};
 use crate::queries::crosscheck::Agreement;
-use crate::queries::explain::cycle::Cycle;
-use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
 use crate::queries::termination::Termination;
-use crate::queries::termination::hang::Hang;
 use crate::support::error::Error;
 use itertools::Itertools;
 use std::time::Duration;
@@ -120,112 +116,29 @@ pub fn explained_headline(problem: &Problem, explained: &Explained) -> String {
         + &ending(problem, &explained.termination, found)
 }
 
-pub fn explain(problem: &Problem, explained: &Explained) -> String {
-    let asked = problem.program.condition.quantifier != Quantifier::Absent;
-    let shown = if asked { reason(&explained.reason) } else { String::new() };
-    let parts = [shown.clone()]
-        .into_iter()
-        .chain(explained.races.iter().map(|each| race(each, &shown)))
-        .chain(explained.termination.hang().map(|found| hang(found, explained.hang_is_weak)))
-        .filter(|part| !part.is_empty());
-    parts.fold(explained_headline(problem, explained) + "\n", |text, part| {
-        text + "\n" + &indent(&part)
-    })
+/// The passages that are not folded, with a blank line between them.
+fn printed(passages: &[Passage]) -> String {
+    let shown = passages.iter().filter(|passage| passage.role != Role::Folded);
+    let mut parts =
+        shown.map(|passage| passage.rows.iter().map(|row| format!("{}\n", row.text)).join(""));
+    let hint = passages.iter().any(|passage| passage.role == Role::Folded);
+    parts.join("\n") + if hint { "\n`explain --all-cases` shows every case\n" } else { "" }
+}
+
+pub fn explain(problem: &Problem, explained: &Explained, cases: Cases) -> String {
+    let body = printed(&explanation::passages_with(problem, explained, cases));
+    let gap = if body.is_empty() { "" } else { "\n" };
+    format!("{}\n{gap}{}", explained_headline(problem, explained), indent(&body))
 }
 
 pub fn reason(reason: &Reason) -> String {
-    match reason {
-        Reason::Allowed(found) => witness(found),
-        Reason::Forbidden(refutation) => {
-            refutation.symmetry.iter().map(|line| format!("{line}\n\n")).join("")
-                + &match &refutation.cycles[..] {
-                    [only] => cycle(only),
-                    cycles => {
-                        let case = |(at, each): (usize, &Cycle)| {
-                            let given = if each.case.is_empty() {
-                                "in any other case".to_owned()
-                            } else {
-                                format!("if {}", listing(&each.case))
-                            };
-                            format!(
-                                "case {} of {}: {given}\n{}",
-                                at + 1,
-                                cycles.len(),
-                                indent(&cycle(each))
-                            )
-                        };
-                        let more = (cycles.len() > MOST_CASES).then(|| {
-                            format!(
-                                "and {} more cases; --format json has them all\n",
-                                cycles.len() - MOST_CASES
-                            )
-                        });
-                        cycles.iter().take(MOST_CASES).enumerate().map(case).chain(more).join("\n")
-                    }
-                }
-        }
-        Reason::Unknown(_) => String::new(),
-    }
-}
-
-pub fn cycle(cycle: &Cycle) -> String {
-    let Some(first) = cycle.steps.first() else { return format!("{}\n", cycle.conclusion) };
-    let width = cycle.steps.iter().map(|step| step.label.chars().count()).max().unwrap_or(0);
-    let mut text = String::new();
-    for step in &cycle.steps {
-        let observer = step
-            .from
-            .observer
-            .as_ref()
-            .map_or(String::new(), |master| format!(", as {master} observes it"));
-        text += &format!(
-            "{}{observer}\n  | {}  {}\n",
-            event(&step.from),
-            paint(LABEL, &format!("{:width$}", step.label)),
-            step.note
-        );
-    }
-    text + &format!("back to {}: {}\n", first.from.id, cycle.conclusion)
+    printed(&explanation::reason(reason, Cases::Telling))
 }
 
 /// `error`, which now renders with its witness if it has one.
 pub fn with_witness(error: Error) -> Error {
     let sequel = error.evidence().map(|found| format!("\n{}", indent(&witness(found))));
     error.followed_by(sequel)
-}
-
-pub fn race_title(race: &Race) -> String {
-    let events = listing(&race.events.iter().map(|line| &line.id).collect_vec());
-    match (race.is_race, events.is_empty()) {
-        (_, true) => format!("flag {}", race.flag),
-        (true, _) => format!("flag {}: a race between {events}", race.flag),
-        (false, _) => format!("flag {}, raised by {events}", race.flag),
-    }
-}
-
-/// `shown` is what stands above this.
-fn race(race: &Race, shown: &str) -> String {
-    let execution = Some(witness(&race.witness)).filter(|execution| execution != shown);
-    let lines = race.events.iter().map(event).chain(race.why.iter().cloned()).join("\n");
-    format!(
-        "{}\n{}{}",
-        race_title(race),
-        indent(&lines),
-        indent(execution.as_deref().unwrap_or("the witness above shows it"))
-    )
-}
-
-fn hang(hang: &Hang, is_weak: bool) -> String {
-    let title = match hang.is_livelock {
-        true => "a livelock: after each round of these accesses, memory is as it was",
-        false => "a hang:",
-    };
-    let waits =
-        hang.waits.iter().map(|wait| format!("{}\n{}", wait.summary, indent(&wait.why.join("\n"))));
-    let remedy = is_weak.then(|| {
-        "no interleaving was found to hang here, so `repair` may remove this\n".to_owned()
-    });
-    format!("{title}\n{}", indent(&waits.chain(remedy).chain([witness(&hang.witness)]).join("")))
 }
 
 pub fn crosscheck(test: &str, model: &str, against: &str, agreement: &Agreement) -> String {

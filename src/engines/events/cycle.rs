@@ -72,6 +72,17 @@ pub enum Basis {
     Atomic(EventId),
 }
 
+/// A pair of events in a node of a cat model. A member of a set is a pair with itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Pair {
+    pub node: usize,
+    pub from: EventId,
+    pub to: EventId,
+}
+
+/// Pairs from a check's node down, each of which is a reason for the one before.
+pub type Derivation = Vec<Pair>;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Edge {
     pub from: EventId,
@@ -81,8 +92,18 @@ pub struct Edge {
     pub basis: Basis,
     /// The basis runs from `to` to `from`.
     pub backwards: bool,
-    /// The model's names for the relations that hold this edge, outermost first.
-    pub names: Vec<String>,
+    /// The rule that gives it, under an observation-order model.
+    pub rule: Option<&'static str>,
+    /// Under a cat model: how it enters the check, and the sets and filters met on the way.
+    pub derivation: Derivation,
+    pub conditions: Vec<Derivation>,
+}
+
+impl Edge {
+    /// Its ends, in the direction in which its basis runs.
+    pub fn ends(&self) -> (EventId, EventId) {
+        if self.backwards { (self.to, self.from) } else { (self.from, self.to) }
+    }
 }
 
 #[derive(Clone, Debug)]

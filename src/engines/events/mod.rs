@@ -23,7 +23,7 @@ mod unroll;
 mod values;
 mod walk;
 
-pub use cycle::{Basis, Case, Edge, Literal, Premise};
+pub use cycle::{Basis, Case, Derivation, Edge, Literal, Pair, Premise};
 pub use emit::blank;
 pub use execution::{Atom, Execution, Fact, Goal, Point};
 pub use fault::{Cause, Fault};

@@ -111,7 +111,8 @@ impl Solver<'_> {
         if cases.len() > most {
             cases.retain(|case| core.contains(&case.0));
         }
-        cases.sort_by_key(|(_, case)| (case.edges.len(), case.premises.len()));
+        let initial = |case: &Case| case.edges.iter().any(|edge| self.events.is_initial(edge.from));
+        cases.sort_by_key(|(_, case)| (case.edges.len(), case.premises.len(), initial(case)));
         for at in (0..cases.len()).rev().filter(|_| core.len() <= most).collect_vec() {
             let case = cases.remove(at);
             if !core.contains(&case.0) {

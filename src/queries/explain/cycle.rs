@@ -1,18 +1,32 @@
 //! A case of a refutation as a cycle that a person can follow.
 
-use super::wording::{assumption, wording};
-use crate::engines::events::{Basis, Case, Edge, Fact, Premise};
+use super::clause::{Attribution, BrokenCheck, Citation, NamedPair};
+use super::synchronisation::{self, Synchronisation};
+use super::wording::{Speaker, assumption};
+use crate::engines::events::{Basis, Case, Edge, EventId, Events, Fact, Premise};
+use crate::model::ModelKind;
 use crate::program::LinkKind;
 use crate::queries::problem::Problem;
 use crate::queries::witness::bytes;
 use crate::queries::witness::diagram::{Arrow, Diagram};
 use crate::queries::witness::line::Line;
+use crate::support::source::Place;
 use itertools::Itertools;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Forwards,
+    /// Its relation runs from `to` to `from`: the check forbids two paths together.
+    Backwards,
+    /// It is no relation, and only closes a path that the check forbids.
+    Closing,
+}
 
 #[derive(Clone, Debug)]
 pub struct CycleEdge {
     pub from: Line,
     pub to: String,
+    pub direction: Direction,
     /// The model's own name for the edge, and the names of the relations around that.
     pub label: String,
     pub within: Vec<String>,
@@ -21,89 +35,199 @@ pub struct CycleEdge {
     pub note: String,
     /// The bytes that it is about, where its ends have others too.
     pub bytes: Option<String>,
+    /// Under a cat model: the definition of `label`, and the clause that gives the edge.
+    pub definition: Option<Citation>,
+    pub clause: Option<Place>,
+    /// It is communication, and the clause asks nothing more of it.
+    pub is_plain: bool,
+    /// Its place among the arrows of the diagram.
+    pub arrow: Option<usize>,
+}
+
+/// Edges that together are one pair of a named relation.
+#[derive(Clone, Debug)]
+pub struct Stretch {
+    pub relation: Citation,
+    pub from: String,
+    pub to: String,
 }
 
 #[derive(Clone, Debug)]
 pub struct Cycle {
     pub rule: Option<String>,
+    /// Under a cat model: the check of that rule.
+    pub check: Option<Citation>,
     /// What is assumed beyond the outcome.
     pub case: Vec<String>,
     pub steps: Vec<CycleEdge>,
-    /// What is wrong with going round.
-    pub conclusion: String,
+    pub stretches: Vec<Stretch>,
+    pub synchronisation: Vec<Synchronisation>,
+    /// The location that all its events access, if there is one.
+    pub only_location: Option<String>,
     pub diagram: Diagram,
+}
+
+/// The edges from the start of a path that is forbidden. A cycle starts as early as it can; under
+/// a cat model, at a store that is missed or overwrites, so that what is ordered reads forwards.
+fn edges_in_order(events: &Events, case: &Case) -> Vec<Edge> {
+    let mut edges = case.edges.clone();
+    // An access is shown once, so a step between its parts leads nowhere.
+    if edges.iter().any(|edge| edge.basis != Basis::Link(LinkKind::SameAccess)) {
+        edges.retain(|edge| edge.basis != Basis::Link(LinkKind::SameAccess));
+    }
+    let is_forwards = |at: usize| direction(&edges[at % edges.len()]) == Direction::Forwards;
+    let first = (0..edges.len()).min_by_key(|&at| {
+        let starts_path = is_forwards(at) && !is_forwards(at + edges.len() - 1);
+        let entry = &edges[(at + edges.len() - 1) % edges.len()];
+        let is_missed =
+            !entry.derivation.is_empty() && matches!(entry.basis, Basis::FromRead | Basis::Order);
+        (
+            !starts_path,
+            !is_missed,
+            events.is_initial(edges[at].from),
+            edges[at].from,
+            edges[at].observer,
+        )
+    });
+    edges.rotate_left(first.unwrap_or(0));
+    edges
+}
+
+fn direction(edge: &Edge) -> Direction {
+    match edge.basis {
+        Basis::Forbidden => Direction::Closing,
+        _ if edge.backwards => Direction::Backwards,
+        _ => Direction::Forwards,
+    }
+}
+
+fn is_communication(relation: &str) -> bool {
+    matches!(relation, "rf" | "fr" | "co" | "final")
+}
+
+/// Whether `case` says what `event` reads.
+fn is_known(events: &Events, case: &Case, event: EventId) -> bool {
+    events.parts(event).all(|part| {
+        case.premises.iter().any(|literal| {
+            literal.holds && matches!(literal.premise, Premise::Fact(Fact::Reads { load, .. }) if load == part)
+        })
+    })
+}
+
+fn step(problem: &Problem, case: &Case, edge: &Edge, attribution: &Attribution) -> CycleEdge {
+    let events = &problem.events;
+    let observes = problem.rules.is_observation_order();
+    let speaker = Speaker::new(events, edge, observes);
+    let (relation, basis) = speaker.basis(attribution.clause.as_ref());
+    let bytes = bytes::shared(events, &case.example, &[(edge.from, edge.to)])
+        .filter(|_| is_communication(relation));
+    let basis = bytes.iter().fold(basis, |note, bytes| format!("{note}, at {bytes}"));
+    let note = speaker.reason(basis.clone(), attribution);
+    let name = attribution.label.as_ref().map(|label| label.name.as_str());
+    let label = name.or(edge.rule).unwrap_or(relation);
+    CycleEdge {
+        from: Line::new(events, &case.example, edge.from, is_known(events, case, edge.from))
+            .observed_by(events, edge.observer),
+        to: events.name(edge.to),
+        direction: direction(edge),
+        label: label.into(),
+        within: attribution.within.clone(),
+        relation,
+        is_plain: is_communication(relation) && note == basis,
+        note: if observes || label == relation { note } else { format!("{relation}: {note}") },
+        bytes,
+        definition: attribution.label.clone(),
+        clause: attribution.clause.clone(),
+        arrow: None,
+    }
+}
+
+/// Of the names that one pair has, the outermost stands for all.
+fn stretches(events: &Events, pairs: Vec<NamedPair>) -> Vec<Stretch> {
+    let stretch = |NamedPair { relation, from, to }| Stretch {
+        relation,
+        from: events.name(from),
+        to: events.name(to),
+    };
+    pairs.into_iter().map(stretch).unique_by(|each| (each.from.clone(), each.to.clone())).collect()
+}
+
+fn assumptions(problem: &Problem, case: &Case) -> Vec<String> {
+    let events = &problem.events;
+    let facts = || {
+        case.given.iter().filter_map(|literal| match literal.premise {
+            Premise::Fact(fact) if literal.holds => Some(fact),
+            _ => None,
+        })
+    };
+    // That an event executes goes without saying where it reads or is read. So does that the
+    // other stores are not last, where one is.
+    let is_mentioned = |term| {
+        facts().any(|fact| matches!(fact, Fact::Reads { store, load } if [store, load].iter().any(|&event| events[event].guard == term)))
+    };
+    let has_last =
+        |at| facts().any(|fact| matches!(fact, Fact::Last { location, .. } if location == at));
+    let given = case.given.iter().filter(|literal| match literal.premise {
+        Premise::Fact(Fact::Holds(term)) => !is_mentioned(term),
+        Premise::Fact(Fact::Last { location, .. }) => literal.holds || !has_last(location),
+        _ => true,
+    });
+    given.filter_map(|&literal| assumption(problem, literal)).unique().collect()
 }
 
 impl Cycle {
     pub fn new(problem: &Problem, case: &Case) -> Cycle {
         let events = &problem.events;
-        let observes = problem.rules.is_observation_order();
-        let is_read = |event| {
-            case.premises.iter().any(|l| {
-                l.holds
-                    && matches!(l.premise, Premise::Fact(Fact::Reads { load, .. }) if load == event)
-            })
+        let check = match &problem.rules.kind {
+            ModelKind::Cat(graph) => BrokenCheck::of(graph, events, case),
+            ModelKind::ObservationOrder => None,
         };
-        let known = |event| events.parts(event).all(is_read);
-        let mut edges = case.edges.clone();
-        // An access is shown once, so a step between its parts leads nowhere.
-        edges.retain(|edge| edge.basis != Basis::Link(LinkKind::SameAccess));
-        let first = edges
-            .iter()
-            .position_min_by_key(|edge| (events.is_initial(edge.from), edge.from, edge.observer));
-        edges.rotate_left(first.unwrap_or(0));
-        let step = |edge: &Edge| {
-            let (relation, note) = wording(events, edge, observes);
-            let (label, within) = edge
-                .names
-                .split_last()
-                .map_or((relation.to_owned(), Vec::new()), |(label, within)| {
-                    (label.clone(), within.to_vec())
+        let edges = edges_in_order(events, case);
+        let mut steps = Vec::new();
+        let mut arrows = Vec::new();
+        let mut named = Vec::new();
+        let mut used = Vec::new();
+        for edge in &edges {
+            let attribution = check.as_ref().map(|check| check.attribute(edge)).unwrap_or_default();
+            let mut step = step(problem, case, edge, &attribution);
+            if step.direction != Direction::Closing {
+                let (from, to) = edge.ends();
+                step.arrow = Some(arrows.len());
+                arrows.push(Arrow {
+                    from: events[from].whole.first,
+                    to: events[to].whole.first,
+                    bytes: step.bytes.clone(),
+                    relation: step.relation,
+                    label: step.label.clone(),
+                    clause: step.clause.clone(),
+                    alarming: true,
                 });
-            let from = Line::new(events, &case.example, edge.from, known(edge.from))
-                .observed_by(events, edge.observer);
-            let note =
-                if observes || label == relation { note } else { format!("{relation}: {note}") };
-            let bytes = bytes::shared(events, &case.example, &[(edge.from, edge.to)])
-                .filter(|_| matches!(relation, "rf" | "fr" | "co" | "final"));
-            let note = bytes.iter().fold(note, |note, bytes| format!("{note}, at {bytes}"));
-            CycleEdge { from, to: events.name(edge.to), label, within, relation, note, bytes }
-        };
-        let steps = edges.iter().map(step).collect_vec();
-        let arrows = edges.iter().zip(&steps).map(|(edge, step)| Arrow {
-            from: step.from.event,
-            to: events[edge.to].whole.first,
-            bytes: step.bytes.clone(),
-            relation: step.relation,
-            label: step.label.clone(),
-            clause: None,
-            alarming: true,
-        });
-        let rule = case.rule.filter(|_| !observes).map(|rule| problem.rules.name(rule).to_owned());
-        // That an event executes goes without saying where it reads or is read. So does that the
-        // other stores are not last, where one is.
-        let mentioned = |term| {
-            case.given.iter().any(|l| matches!(l.premise, Premise::Fact(Fact::Reads { store, load }) if l.holds && [store, load].iter().any(|&e| events[e].guard == term)))
-        };
-        let is_last = |at| {
-            case.given.iter().any(|l| l.holds && matches!(l.premise, Premise::Fact(Fact::Last { location, .. }) if location == at))
-        };
-        let given = case.given.iter().filter(|literal| match literal.premise {
-            Premise::Fact(Fact::Holds(term)) => !mentioned(term),
-            Premise::Fact(Fact::Last { location, .. }) => literal.holds || !is_last(location),
-            _ => true,
-        });
+            }
+            used.extend(synchronisation::of_edge(events, edge, &attribution.members));
+            named.extend(
+                attribution.part_of.into_iter().filter(|_| !is_communication(step.relation)),
+            );
+            steps.push(step);
+        }
+        synchronisation::widen_atomicity(events, &edges, &mut used);
+        let locations = edges.iter().map(|edge| case.example.location(events, edge.from));
+        let check = check.map(|check| check.citation());
         Cycle {
-            conclusion: match &rule {
-                None => "each must be observed before the next".into(),
-                Some(rule) if steps.is_empty() => format!("{rule} does not hold"),
-                Some(rule) if steps.len() == 1 => format!("{rule} forbids this"),
-                Some(rule) => format!("{rule} forbids this cycle"),
-            },
-            rule,
-            case: given.filter_map(|&literal| assumption(problem, literal)).unique().collect(),
-            diagram: Diagram::new(events, &case.example, arrows.collect(), false, &known),
+            rule: check.as_ref().map(|check| check.name.clone()),
+            check,
+            case: assumptions(problem, case),
             steps,
+            stretches: stretches(events, named),
+            synchronisation: used,
+            only_location: locations
+                .dedup()
+                .exactly_one()
+                .ok()
+                .flatten()
+                .map(|at| events.location_name(at)),
+            diagram: Diagram::new(events, &case.example, arrows, false, &|event| {
+                is_known(events, case, event)
+            }),
         }
     }
 }

@@ -1,7 +1,11 @@
 //! `explain`: the rules and cycles that forbid an outcome, or an execution that reaches it.
 
+pub mod clause;
+mod conditions;
 pub mod cycle;
+pub mod outline;
 pub mod race;
+mod synchronisation;
 mod wording;
 
 use super::check::{Extent, Findings, RaisedFlag, Verdict};
@@ -17,6 +21,7 @@ use crate::queries::witness::{self, Witness};
 use crate::support::error::{Error, Result};
 use cycle::Cycle;
 use itertools::Itertools;
+use outline::Outline;
 use race::Race;
 
 #[derive(Clone, Debug, Default)]
@@ -24,6 +29,7 @@ pub struct Refutation {
     /// Sorted. They forbid the outcome alone, and no fewer do.
     pub rules: Vec<String>,
     pub cycles: Vec<Cycle>,
+    pub outline: Outline,
     /// If no rule is needed: what is wrong with the outcome.
     pub impossible: Option<String>,
     /// What the cases assume of threads that are copies of each other.
@@ -170,9 +176,11 @@ pub fn refute(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Result<
         format!("{names} are alike, so they can be named in the order of their first stores")
     };
     let symmetry = problem.alike_threads(outcome).into_iter().map(alike).collect();
+    let (cycles, outline) = outline::arrange(&problem.program, cycles);
     Ok(Refutation {
         rules: problem.rules.names(rules).into_iter().sorted().collect(),
         cycles,
+        outline,
         impossible: None,
         symmetry,
     })
@@ -213,6 +221,9 @@ fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Resu
     for part in outcome.conjuncts() {
         if !impossible(events.reaches(part), part)? {
             continue;
+        }
+        if program.claims_safety() {
+            return Ok("the assertions hold whatever the loads read".into());
         }
         let unwritten = match *part {
             Prop::Atom(Comparison {

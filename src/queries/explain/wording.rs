@@ -1,87 +1,181 @@
 //! The words for a cycle's edges, and for what a case assumes.
 
+use super::clause::Attribution;
+use super::conditions::{Condition, Membership, Rank};
 use crate::engines::events::{Basis, Edge, EventId, Events, Fact, Literal, Premise, Term};
 use crate::model::ModelKind;
 use crate::program::LinkKind;
 use crate::queries::problem::Problem;
 use crate::queries::witness::bytes::is_split;
+use crate::support::source::Place;
 use itertools::Itertools;
 
-/// An edge's relation, and the words for it. "It" is the event that the edge leaves.
-pub fn wording(events: &Events, edge: &Edge, observes: bool) -> (&'static str, String) {
-    let to = events.name(edge.to);
-    let name = |event| events.name(event);
-    let both =
-        |forwards: String, backwards: String| if edge.backwards { backwards } else { forwards };
-    let depends = |relation, what: &str| {
-        (relation, both(format!("{to} {what} it"), format!("it {what} {to}")))
-    };
-    match edge.basis {
-        Basis::ProgramOrder => (
-            "po",
-            both(
-                format!("it precedes {to} in program order"),
-                format!("it follows {to} in program order"),
+/// Puts one edge in words, in the direction in which its relation runs.
+pub struct Speaker<'a> {
+    events: &'a Events,
+    edge: &'a Edge,
+    observes: bool,
+    from: EventId,
+    to: EventId,
+}
+
+impl<'a> Speaker<'a> {
+    pub fn new(events: &'a Events, edge: &'a Edge, observes: bool) -> Self {
+        let (from, to) = edge.ends();
+        Speaker { events, edge, observes, from, to }
+    }
+
+    /// "It" is the event that the cycle leaves by the edge, if the edge runs that way.
+    fn name(&self, event: EventId) -> String {
+        if event == self.from && !self.edge.backwards {
+            "it".into()
+        } else {
+            self.events.name(event)
+        }
+    }
+
+    /// The edge's relation, and the words for it.
+    pub fn basis(&self, clause: Option<&Place>) -> (&'static str, String) {
+        let Speaker { events, edge, observes, .. } = *self;
+        let (it, to) = (self.name(self.from), events.name(self.to));
+        let name = |event| events.name(event);
+        let depends = |relation, what: &str| (relation, format!("{to} {what} {it}"));
+        let model = || clause.map_or("the model".into(), |clause| format!("`{}`", clause.text()));
+        match edge.basis {
+            Basis::ProgramOrder => ("po", format!("{it} precedes {to} in program order")),
+            Basis::Fence(fence) if observes => {
+                ("fence", format!("{} lies between them", name(fence)))
+            }
+            Basis::Fence(fence) => {
+                let instruction = events.program.text(events[fence].span);
+                ("fence", format!("{} (`{instruction}`) lies between them", name(fence)))
+            }
+            Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => {
+                depends("addr", "comes at or after an address that depends on")
+            }
+            Basis::Link(LinkKind::Address | LinkKind::PickAddress) => {
+                depends("addr", "has an address that depends on")
+            }
+            Basis::Link(LinkKind::Data | LinkKind::PickData) => {
+                depends("data", "stores a value that depends on")
+            }
+            Basis::Link(LinkKind::Control | LinkKind::PickControl) => {
+                depends("ctrl", "follows a branch that depends on")
+            }
+            Basis::Link(LinkKind::Own(relation)) => depends(relation.name, relation.words),
+            Basis::Link(_) => ("rmw", "they are the halves of one read-modify-write".into()),
+            Basis::ReadsFrom => ("rf", format!("{to} reads {it}")),
+            Basis::FromRead if observes && edge.rule.is_some() => {
+                ("fr", format!("it misses {to}, which overwrites what it reads"))
+            }
+            Basis::FromRead if observes => ("fr", format!("it misses {to}")),
+            Basis::FromRead => ("fr", format!("{it} reads a value that {to} overwrites")),
+            Basis::Order if observes && edge.rule.is_none() => {
+                ("order", format!("it is observed before {to}"))
+            }
+            Basis::Order
+                if events[edge.from].writes()
+                    && events[edge.to].writes()
+                    && events[edge.from].may_alias(&events[edge.to]) =>
+            {
+                ("co", format!("{to} overwrites {it}"))
+            }
+            Basis::Order => ("order", format!("{it} is ordered before {to}")),
+            Basis::Last => ("final", format!("{to} leaves the final value")),
+            Basis::Related if edge.from == edge.to => {
+                ("related", format!("{} relates it to itself", model()))
+            }
+            Basis::Related => ("related", format!("{} relates {it} to {to}", model())),
+            Basis::Forbidden => ("rule", format!("the rule forbids a path from {to} to {it}")),
+            Basis::SameAddress => {
+                ("po", format!("{to} is its master's later access to the address"))
+            }
+            Basis::Acquire => ("po", format!("it is a synchronising load, and {to} follows it")),
+            Basis::Release => ("po", format!("{to} is a synchronising store that follows it")),
+            Basis::BothSynchronise => {
+                ("po", format!("it and {to} both synchronise, so every master observes it first"))
+            }
+            Basis::Cumulative(load) => {
+                ("cumul", format!("it was observed before {}, so {to} passes it on", name(load)))
+            }
+            Basis::Misses(store) => {
+                ("fr;rf", format!("it misses {}, which {to} sees", name(store)))
+            }
+            Basis::Atomic(load) => (
+                "rmw",
+                format!(
+                    "its load half {} misses {to}, which may not come between the halves",
+                    name(load)
+                ),
             ),
-        ),
-        Basis::Fence(fence) => ("fence", format!("{} lies between them", name(fence))),
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => {
-            depends("addr", "comes at or after an address that depends on")
         }
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) => {
-            depends("addr", "has an address that depends on")
+    }
+
+    fn filter(&self, filter: &Condition) -> Option<String> {
+        let both = |a, b| match [a, b] == [self.from, self.to] {
+            true => "they".to_owned(),
+            false => format!("{} and {}", self.name(a), self.name(b)),
+        };
+        match *filter {
+            Condition::SameLocation(a, b) if !self.is_communication() => {
+                Some(format!("{} access one location", both(a, b)))
+            }
+            Condition::SameScope(a, b, ref scope) => {
+                Some(format!("{} share a {scope} scope", both(a, b)))
+            }
+            _ => None,
         }
-        Basis::Link(LinkKind::Data | LinkKind::PickData) => {
-            depends("data", "stores a value that depends on")
+    }
+
+    fn is_communication(&self) -> bool {
+        matches!(self.edge.basis, Basis::ReadsFrom | Basis::FromRead | Basis::Order)
+    }
+
+    /// Communication and dependencies imply what is a load or a store, but for what follows a branch.
+    fn is_news(&self, member: &Membership) -> bool {
+        match self.edge.basis {
+            _ if member.rank < Rank::Kind => true,
+            Basis::Link(LinkKind::Control | LinkKind::PickControl) => member.event == self.to,
+            Basis::Link(_) => false,
+            _ => !self.is_communication(),
         }
-        Basis::Link(LinkKind::Control | LinkKind::PickControl) => {
-            depends("ctrl", "follows a branch that depends on")
+    }
+
+    fn qualities(&self, members: &[&Membership]) -> String {
+        let is = |member: &Membership| format!("{} is {}", self.name(member.event), member.words);
+        let so = |who: &str, member: &Membership| {
+            member.set.as_ref().map_or(String::new(), |set| format!(" (so {who}in `{set}`)"))
+        };
+        match *members {
+            [a, b]
+                if a.set == b.set
+                    && a.words == b.words
+                    && [a.event, b.event] == [self.from, self.to] =>
+            {
+                format!("each is {}{}", a.words, so("", a))
+            }
+            [a, b] if a.set == b.set => format!("{} and {}{}", is(a), is(b), so("both are ", a)),
+            _ => members.iter().map(|member| is(member) + &so("", member)).join(" and "),
         }
-        Basis::Link(LinkKind::Own(relation)) => depends(relation.name, relation.words),
-        Basis::Link(_) => ("rmw", "they are the halves of one read-modify-write".into()),
-        Basis::ReadsFrom => ("rf", both(format!("{to} reads it"), format!("it reads {to}"))),
-        Basis::FromRead if observes && !edge.names.is_empty() => {
-            ("fr", format!("it misses {to}, which overwrites what it reads"))
-        }
-        Basis::FromRead if observes => ("fr", format!("it misses {to}")),
-        Basis::FromRead => ("fr", format!("it reads a value that {to} overwrites")),
-        Basis::Order if observes && edge.names.is_empty() => {
-            ("order", format!("it is observed before {to}"))
-        }
-        Basis::Order
-            if events[edge.from].writes()
-                && events[edge.to].writes()
-                && events[edge.from].may_alias(&events[edge.to]) =>
-        {
-            ("co", both(format!("{to} overwrites it"), format!("it overwrites {to}")))
-        }
-        Basis::Order => (
-            "order",
-            both(format!("it is ordered before {to}"), format!("it is ordered after {to}")),
-        ),
-        Basis::Last => ("final", format!("{to} leaves the final value")),
-        Basis::Related if edge.from == edge.to => {
-            ("related", "the model puts it in a set, or relates it to itself".into())
-        }
-        Basis::Related => ("related", format!("the model relates it to {to}")),
-        Basis::Forbidden => ("rule", format!("the rule forbids a path from {to} to it")),
-        Basis::SameAddress => ("po", format!("{to} is its master's later access to the address")),
-        Basis::Acquire => ("po", format!("it is a synchronising load, and {to} follows it")),
-        Basis::Release => ("po", format!("{to} is a synchronising store that follows it")),
-        Basis::BothSynchronise => {
-            ("po", format!("it and {to} both synchronise, so every master observes it first"))
-        }
-        Basis::Cumulative(load) => {
-            ("cumul", format!("it was observed before {}, so {to} passes it on", name(load)))
-        }
-        Basis::Misses(store) => ("fr;rf", format!("it misses {}, which {to} sees", name(store))),
-        Basis::Atomic(load) => (
-            "rmw",
-            format!(
-                "its load half {} misses {to}, which may not come between the halves",
-                name(load)
-            ),
-        ),
+    }
+
+    /// `basis`, with what the clause asks for. In program order, that is the whole reason.
+    pub fn reason(&self, basis: String, attribution: &Attribution) -> String {
+        let members =
+            attribution.members.iter().filter(|member| self.is_news(member)).collect_vec();
+        let qualities = self.qualities(&members);
+        let (it, to) = (self.name(self.from), self.name(self.to));
+        let words = match (self.edge.basis, &members[..]) {
+            (_, []) => basis,
+            (Basis::ProgramOrder, [only]) if only.event == self.from => {
+                format!("{qualities}, and precedes {to}")
+            }
+            (Basis::ProgramOrder, [_]) => format!("{qualities}, and follows {it}"),
+            (Basis::ProgramOrder, _) => format!("{qualities}, and {it} comes first"),
+            _ => format!("{basis}; {qualities}"),
+        };
+        let filters = attribution.filters.iter().filter_map(|filter| self.filter(filter));
+        [words].into_iter().chain(filters.unique()).join("; ")
     }
 }
 

@@ -2,8 +2,10 @@
 //! execution that shares them.
 
 use super::Checker;
-use super::unfold::{self, DerivedEdge};
-use crate::engines::events::{Basis, EventId, Execution, Fact, Literal, Premise, Term};
+use super::unfold::{self, Unfolder};
+use crate::engines::events::{
+    Basis, Derivation, Edge, EventId, Execution, Fact, Literal, Pair, Premise, Term,
+};
 use crate::engines::smt::Lemma;
 use crate::model::RuleSet;
 use crate::model::cat::{Base, Node, NodeId};
@@ -22,8 +24,9 @@ pub struct Reason<'c, 'a> {
     literals: Vec<Literal>,
     /// Whether to follow each edge down to the test, even where analysis knows that it holds.
     tracing: bool,
-    /// The named relations around the node in hand, outermost first.
-    within: Vec<NodeId>,
+    /// When tracing: the way to the pair in hand, and to each set or filter that was needed.
+    within: Derivation,
+    conditions: Vec<Derivation>,
     explained: FxHashSet<(NodeId, EventId, EventId, bool)>,
 }
 
@@ -35,27 +38,40 @@ impl<'c, 'a> Reason<'c, 'a> {
             literals: Vec::new(),
             tracing,
             within: Vec::new(),
+            conditions: Vec::new(),
             explained: FxHashSet::default(),
         }
     }
 
-    fn lemma(self, rules: RuleSet, steps: Vec<DerivedEdge>) -> Lemma {
-        Lemma {
-            rules,
-            literals: self.literals,
-            edges: unfold::edges(self.checker.graph, self.checker.events, steps),
-        }
+    fn unfolder(&self) -> Unfolder<'c> {
+        Unfolder { graph: self.checker.graph, events: self.checker.events }
+    }
+
+    fn lemma(self, rules: RuleSet, steps: Vec<Edge>) -> Lemma {
+        let edges = self.unfolder().cycle(&steps, self.conditions);
+        Lemma { rules, literals: self.literals, edges }
+    }
+
+    /// The edge of a pair that is in a check with no path, as an event is in `po*`.
+    fn pathless(&self, pair: Pair) -> Edge {
+        let derivation = self.conditions.first().map_or(std::slice::from_ref(&pair), Vec::as_slice);
+        unfold::step(pair.from, pair.to, Basis::Related, derivation)
     }
 
     pub fn against_cycle(mut self, rules: RuleSet, node: NodeId, cycle: &[EventId]) -> Lemma {
-        let steps = self.along(node, cycle, None);
+        let mut steps = self.along(node, cycle, None);
+        if self.tracing && steps.is_empty() {
+            steps.push(self.pathless(Pair { node, from: cycle[0], to: cycle[0] }));
+        }
         self.lemma(rules, steps)
     }
 
     /// A pair in an intersection of two paths is a cycle, if one is walked backwards.
     pub fn against_pair(mut self, rules: RuleSet, node: NodeId, a: EventId, b: EventId) -> Lemma {
+        let pair = Pair { node, from: a, to: b };
         let (mut forth, mut back) = match self.checker.graph.nodes[node] {
             Node::Intersection(x, y) if self.tracing && a != b => {
+                self.within.push(pair);
                 (self.present(y, a, b, None), self.present(x, a, b, None))
             }
             _ => (self.present(node, a, b, None), Vec::new()),
@@ -64,11 +80,13 @@ impl<'c, 'a> Reason<'c, 'a> {
             std::mem::swap(&mut forth, &mut back);
         }
         if self.tracing && forth.is_empty() {
-            forth.push(DerivedEdge::new(a, b, Basis::Related, &[node]));
+            forth.push(self.pathless(pair));
         }
-        let closing = (self.tracing && a != b && back.is_empty())
-            .then(|| DerivedEdge::new(b, a, Basis::Forbidden, &[]));
-        self.lemma(rules, forth.into_iter().chain(unfold::reversed(back)).chain(closing).collect())
+        if self.tracing && a != b && back.is_empty() {
+            forth.push(unfold::step(b, a, Basis::Forbidden, &[]));
+        }
+        forth.extend(self.unfolder().reversed(&back));
+        self.lemma(rules, forth)
     }
 
     pub fn against_choice(
@@ -154,27 +172,23 @@ impl<'c, 'a> Reason<'c, 'a> {
         }
     }
 
-    fn along(&mut self, node: NodeId, path: &[EventId], round: Round) -> Vec<DerivedEdge> {
+    fn along(&mut self, node: NodeId, path: &[EventId], round: Round) -> Vec<Edge> {
         path.iter().tuple_windows().flat_map(|(&a, &b)| self.edge(node, a, b, round)).collect()
     }
 
     /// As [`Self::present`], but two distinct events are always joined by some step.
-    fn edge(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<DerivedEdge> {
+    fn edge(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<Edge> {
         let mut steps = self.present(node, a, b, round);
         if self.tracing && steps.is_empty() && a != b {
-            steps.push(DerivedEdge::new(
-                a,
-                b,
-                Basis::Related,
-                &[&self.within[..], &[node]].concat(),
-            ));
+            let derivation = [&self.within[..], &[Pair { node, from: a, to: b }]].concat();
+            steps.push(unfold::step(a, b, Basis::Related, &derivation));
         }
         steps
     }
 
     /// Explains a pair that is in `node`. When tracing, gives the path from `a` to `b`; a relation
     /// that only filters pairs has none.
-    fn present(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<DerivedEdge> {
+    fn present(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<Edge> {
         if !self.tracing {
             if self.checker.bounds.must[node].contains(a, b) {
                 self.note_executed(a, b);
@@ -183,17 +197,31 @@ impl<'c, 'a> Reason<'c, 'a> {
             }
             return Vec::new();
         }
-        self.within.push(node);
+        self.within.push(Pair { node, from: a, to: b });
         let steps = deep(|| self.derive(node, a, b, round));
         self.within.pop();
         steps
     }
 
-    fn step(&self, a: EventId, b: EventId, basis: Basis) -> Vec<DerivedEdge> {
-        if self.tracing { vec![DerivedEdge::new(a, b, basis, &self.within)] } else { Vec::new() }
+    fn step(&self, a: EventId, b: EventId, basis: Basis) -> Vec<Edge> {
+        if self.tracing { vec![unfold::step(a, b, basis, &self.within)] } else { Vec::new() }
     }
 
-    fn derive(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<DerivedEdge> {
+    /// The pair in hand is a condition, and no path.
+    fn condition(&mut self) -> Vec<Edge> {
+        self.conditions.extend(self.tracing.then(|| self.within.clone()));
+        Vec::new()
+    }
+
+    /// Runs `explain` for its facts. What it asks of events is not what the clause asks.
+    fn aside<T>(&mut self, explain: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.conditions.len();
+        let result = explain(self);
+        self.conditions.truncate(before);
+        result
+    }
+
+    fn derive(&mut self, node: NodeId, a: EventId, b: EventId, round: Round) -> Vec<Edge> {
         let graph = self.checker.graph;
         let must = &self.checker.bounds.must;
         match graph.nodes[node] {
@@ -206,7 +234,7 @@ impl<'c, 'a> Reason<'c, 'a> {
                     Base::ProgramOrder => self.step(a, b, Basis::ProgramOrder),
                     Base::ReadsFrom => self.step(a, b, Basis::ReadsFrom),
                     Base::Linked(kind) => self.step(a, b, Basis::Link(kind)),
-                    _ => Vec::new(),
+                    _ => self.condition(),
                 }
             }
             Node::Union(ref parts) => {
@@ -221,7 +249,7 @@ impl<'c, 'a> Reason<'c, 'a> {
                 paths.into_iter().max_by_key(|path| unfold::interest(path)).unwrap_or_default()
             }
             Node::Difference(x, y) => {
-                self.absent(y, a, b);
+                self.aside(|this| this.absent(y, a, b));
                 self.present(x, a, b, round)
             }
             Node::Sequence(x, y) => {
@@ -245,7 +273,10 @@ impl<'c, 'a> Reason<'c, 'a> {
                 self.present(y, b, b, round);
                 Vec::new()
             }
-            Node::Inverse(x) => unfold::reversed(self.present(x, b, a, round)),
+            Node::Inverse(x) => {
+                let path = self.present(x, b, a, round);
+                self.unfolder().reversed(&path)
+            }
             Node::Closure(x) => {
                 self.along(x, &self.value(x, round).shortest_path(a, b).unwrap_or_default(), round)
             }
@@ -253,8 +284,8 @@ impl<'c, 'a> Reason<'c, 'a> {
                 self.value(x, round)
                     .successors(a)
                     .min_by_key(|&to| !must[x].contains(a, to))
-                    .map(|to| self.present(x, a, to, round));
-                Vec::new()
+                    .map(|to| self.aside(|this| this.present(x, a, to, round)));
+                self.condition()
             }
             Node::Recursive(body) => {
                 let stratum = graph.strata.partition_point(|stratum| stratum.nodes.end <= node);
@@ -262,12 +293,12 @@ impl<'c, 'a> Reason<'c, 'a> {
                     .find(|&round| self.value(body, Some((stratum, round))).contains(a, b));
                 self.present(body, a, b, first.map(|round| (stratum, round)))
             }
-            Node::Order { .. } => self.ordered(node, a, b),
+            Node::Order { .. } => self.aside(|this| this.ordered(node, a, b)),
             Node::Placeholder(_) => Vec::new(),
         }
     }
 
-    fn ordered(&mut self, order: NodeId, a: EventId, b: EventId) -> Vec<DerivedEdge> {
+    fn ordered(&mut self, order: NodeId, a: EventId, b: EventId) -> Vec<Edge> {
         let Node::Order { index, classes, base } = self.checker.graph.nodes[order] else {
             return Vec::new();
         };

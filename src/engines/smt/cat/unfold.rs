@@ -1,39 +1,24 @@
 //! Turns the steps of a derivation into the edges that a reader expects.
 
-use crate::engines::events::{Basis, Edge, EventId, Events, Kind};
-use crate::model::cat::{Graph, Node, NodeId};
+use crate::engines::events::{Basis, Derivation, Edge, EventId, Events, Kind, Pair};
+use crate::model::cat::{Graph, Node};
 use itertools::Itertools;
 
-#[derive(Clone)]
-pub struct DerivedEdge {
-    from: EventId,
-    to: EventId,
-    basis: Basis,
-    backwards: bool,
-    /// The nodes that the derivation passed through to get here.
-    within: Vec<NodeId>,
-}
-
-impl DerivedEdge {
-    pub fn new(from: EventId, to: EventId, basis: Basis, within: &[NodeId]) -> DerivedEdge {
-        DerivedEdge { from, to, basis, backwards: false, within: within.to_vec() }
+pub fn step(from: EventId, to: EventId, basis: Basis, derivation: &[Pair]) -> Edge {
+    Edge {
+        from,
+        to,
+        observer: None,
+        basis,
+        backwards: false,
+        rule: None,
+        derivation: derivation.to_vec(),
+        conditions: Vec::new(),
     }
 }
 
-pub fn reversed(path: Vec<DerivedEdge>) -> Vec<DerivedEdge> {
-    path.into_iter()
-        .rev()
-        .map(|step| DerivedEdge {
-            from: step.to,
-            to: step.from,
-            backwards: !step.backwards,
-            ..step
-        })
-        .collect()
-}
-
 /// Of two paths between the same events, the one with more of this says more.
-pub fn interest(path: &[DerivedEdge]) -> (usize, usize) {
+pub fn interest(path: &[Edge]) -> (usize, usize) {
     (
         path.iter()
             .filter(|step| !matches!(step.basis, Basis::ProgramOrder | Basis::Related))
@@ -42,42 +27,83 @@ pub fn interest(path: &[DerivedEdge]) -> (usize, usize) {
     )
 }
 
-#[expect(clippy::result_large_err, reason = "coalesce hands both steps back as its error")]
-pub fn edges(graph: &Graph, events: &Events, steps: Vec<DerivedEdge>) -> Vec<Edge> {
-    let merged = steps.into_iter().coalesce(|first, second| {
-        let shared = first.within.iter().zip(&second.within).take_while(|(a, b)| a == b).count();
-        let named_apart = |step: &DerivedEdge| {
-            step.within[shared..].iter().any(|&node| {
-                graph.names[node].is_some() && !matches!(graph.nodes[node], Node::Base(_))
+fn shared(a: &[Pair], b: &[Pair]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+}
+
+#[derive(Clone, Copy)]
+pub struct Unfolder<'a> {
+    pub graph: &'a Graph,
+    pub events: &'a Events,
+}
+
+impl Unfolder<'_> {
+    /// One edge for the two steps at the start of `steps` that go round a fence, or for all those
+    /// of a from-read; and how many steps it takes.
+    fn joined(self, steps: &[Edge]) -> Option<(Edge, usize)> {
+        let (Unfolder { graph, events }, [first, second, ..]) = (self, steps) else { return None };
+        let depth = shared(&first.derivation, &second.derivation);
+        let edge = |to, basis| step(first.from, to, basis, &first.derivation[..depth]);
+        let is_named_apart = |step: &Edge| {
+            step.derivation[depth..].iter().any(|pair| {
+                graph.names[pair.node].is_some() && !matches!(graph.nodes[pair.node], Node::Base(_))
             })
         };
-        let basis = match ((first.basis, first.backwards), (second.basis, second.backwards)) {
-            ((Basis::ReadsFrom, true), (Basis::Order, false)) => Basis::FromRead,
-            ((Basis::ProgramOrder, false), (Basis::ProgramOrder, false))
-                if first.from != second.to
-                    && !named_apart(&first)
-                    && !named_apart(&second)
-                    && events[first.to].kind == Kind::Fence =>
-            {
-                Basis::Fence(first.to)
+        let is_plain = |step: &Edge| {
+            step.basis == Basis::ProgramOrder && !step.backwards && !is_named_apart(step)
+        };
+        if is_plain(first) && is_plain(second) {
+            let is_fence = events[first.to].kind == Kind::Fence && first.from != second.to;
+            return is_fence.then(|| (edge(second.to, Basis::Fence(first.to)), 2));
+        }
+        let is_order = |pair: &&Pair| matches!(graph.nodes[pair.node], Node::Order { .. });
+        let order = second.derivation[depth..].iter().find(is_order)?;
+        let is_from_read = (first.basis, first.backwards) == (Basis::ReadsFrom, true)
+            && order.from == first.to
+            && events[order.to].writes();
+        let inside = steps[1..].iter().take_while(|step| step.derivation.contains(order));
+        is_from_read.then(|| (edge(order.to, Basis::FromRead), 1 + inside.count()))
+    }
+
+    fn merged(self, steps: &[Edge]) -> Vec<Edge> {
+        let mut edges = Vec::new();
+        let mut rest = steps;
+        while let Some(first) = rest.first() {
+            let (edge, taken) = self.joined(rest).unwrap_or_else(|| (first.clone(), 1));
+            edges.push(edge);
+            rest = &rest[taken..];
+        }
+        edges
+    }
+
+    pub fn reversed(self, path: &[Edge]) -> Vec<Edge> {
+        let turned =
+            |step: Edge| Edge { from: step.to, to: step.from, backwards: !step.backwards, ..step };
+        self.merged(path).into_iter().rev().map(turned).collect()
+    }
+
+    /// A cycle is walked the way that most of its edges run. Each condition goes to the edge
+    /// whose derivation is nearest to its own.
+    pub fn cycle(self, steps: &[Edge], conditions: Vec<Derivation>) -> Vec<Edge> {
+        let mut edges = self.merged(steps);
+        let is_real = |edge: &&Edge| edge.basis != Basis::Forbidden;
+        let directions = edges.iter().filter(is_real).counts_by(|edge| edge.backwards);
+        if directions.get(&true) > directions.get(&false) {
+            edges = self.reversed(&edges);
+        }
+        for condition in conditions {
+            let Some(&Pair { from, to, .. }) = condition.last() else { continue };
+            let touches = |edge: &Edge| {
+                let is_at = |event| {
+                    [edge.from, edge.to].contains(&event) || edge.basis == Basis::Fence(event)
+                };
+                is_at(from) || is_at(to)
+            };
+            let near = edges.iter_mut().rev().filter(|edge| is_real(&&**edge) && touches(edge));
+            if let Some(edge) = near.max_by_key(|edge| shared(&edge.derivation, &condition)) {
+                edge.conditions.push(condition);
             }
-            _ => return Err((first, second)),
-        };
-        Ok(DerivedEdge::new(first.from, second.to, basis, &first.within[..shared]))
-    });
-    let edge = |DerivedEdge { from, to, basis, backwards, within }: DerivedEdge| {
-        // An order's name says little where a named relation uses it, unless the edge is the order's own.
-        let outer = within
-            .iter()
-            .position(|&node| matches!(graph.nodes[node], Node::Order { .. }))
-            .unwrap_or(within.len());
-        let names = |nodes: &[NodeId]| {
-            nodes.iter().filter_map(|&node| graph.names[node].clone()).unique().collect_vec()
-        };
-        let names = Some(names(&within[..outer]))
-            .filter(|names| !names.is_empty())
-            .unwrap_or_else(|| names(&within[..within.len().min(outer + 1)]));
-        Edge { from, to, observer: None, basis, backwards, names }
-    };
-    merged.map(edge).collect()
+        }
+        edges
+    }
 }

@@ -86,12 +86,9 @@ impl Candidate<'_> {
                 observer: self.events[arc.from.event].writes().then_some(arc.from.master),
                 basis: arc.basis,
                 backwards: false,
-                names: arc
-                    .rule
-                    .or(Some(Rule::Co).filter(|co| co.is_in(rules)))
-                    .iter()
-                    .map(|rule| rule.name().to_owned())
-                    .collect(),
+                rule: arc.rule.or(Some(Rule::Co).filter(|co| co.is_in(rules))).map(Rule::name),
+                derivation: Vec::new(),
+                conditions: Vec::new(),
             });
         }
         lemma

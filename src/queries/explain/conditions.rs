@@ -1,0 +1,105 @@
+//! What a clause asks of the events of an edge, in the dialect's words.
+
+use crate::engines::events::{EventId, Events, Kind, Pair};
+use crate::model::cat::{Base, Graph, Node};
+use crate::program::hsa;
+
+/// How much a condition tells. Of those on one event, only the least is said.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rank {
+    /// One of the dialect's qualities, by its place in the list.
+    Quality(usize),
+    /// A set that only the model has a name for.
+    Set,
+    Update,
+    /// A quality that a picture would not show, such as being atomic.
+    Faint,
+    /// A load or a store.
+    Kind,
+}
+
+#[derive(Clone, Debug)]
+pub struct Membership {
+    pub event: EventId,
+    pub rank: Rank,
+    /// What follows "it is".
+    pub words: String,
+    /// The model's name for the set that this puts it in, where the words do not say that.
+    pub set: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Condition {
+    Member(Membership),
+    SameLocation(EventId, EventId),
+    /// The two are in one instance of the scope that these words name.
+    SameScope(EventId, EventId, String),
+}
+
+/// How the model spells a set.
+pub struct Spelling {
+    /// The outermost name that it gives to a set on the way.
+    pub name: Option<String>,
+    pub text: String,
+}
+
+/// None if the condition goes without saying.
+pub fn describe(
+    graph: &Graph,
+    events: &Events,
+    derivation: &[Pair],
+    spelling: &Spelling,
+) -> Option<Condition> {
+    let (&Pair { node, from: event, to }, outer) = derivation.split_last()?;
+    let member =
+        |rank, words: String| Some(Condition::Member(Membership { event, rank, words, set: None }));
+    let in_set =
+        || member(Rank::Set, format!("in `{}`", spelling.name.as_ref().unwrap_or(&spelling.text)));
+    let has_both_kinds = |parts: &[usize]| {
+        let has =
+            |kind| parts.iter().any(|&part| graph.nodes[part] == Node::Base(Clone::clone(kind)));
+        has(&Base::Reads) && has(&Base::Writes)
+    };
+    let base = match &graph.nodes[node] {
+        Node::Base(base) => base,
+        // The halves of a read-modify-write are found as the domain of their link.
+        _ if matches!(&*spelling.text, "X" | "RMW") => {
+            return member(Rank::Update, "part of a read-modify-write".into());
+        }
+        _ => return in_set(),
+    };
+    match base {
+        Base::Reads | Base::Writes => match outer.last().map(|pair| &graph.nodes[pair.node]) {
+            Some(Node::Union(parts)) if has_both_kinds(parts) => None,
+            Some(&Node::Intersection(a, b)) if has_both_kinds(&[a, b]) => {
+                member(Rank::Update, "a read-modify-write".into())
+            }
+            _ => member(Rank::Kind, if *base == Base::Reads { "a load" } else { "a store" }.into()),
+        },
+        Base::Tagged(tag) => {
+            let qualities = events.program.dialect.qualities;
+            let Some(at) = qualities.iter().position(|quality| quality.tag == &**tag) else {
+                // A fence is shown by its instruction.
+                return in_set().filter(|_| events[event].kind != Kind::Fence);
+            };
+            let quality = qualities[at];
+            let says = |name: &&String| {
+                let name = name.to_lowercase();
+                quality.words.contains(&name) || name == tag.to_lowercase()
+            };
+            Some(Condition::Member(Membership {
+                event,
+                rank: if quality.short.is_empty() { Rank::Faint } else { Rank::Quality(at) },
+                words: quality.words.into(),
+                set: spelling.name.as_ref().filter(|name| !says(name)).cloned(),
+            }))
+        }
+        Base::SameLocation => Some(Condition::SameLocation(event, to)),
+        Base::SameScope(name) => {
+            let level = hsa::SCOPES.iter().position(|known| known == name);
+            let words = level.map_or(name.as_str(), |level| hsa::scope_in_words(level));
+            Some(Condition::SameScope(event, to, words.into()))
+        }
+        _ => None,
+    }
+}
