@@ -1,6 +1,7 @@
 //! Limits on input and on work. `docs/limits.md` lists them for users.
 
 use super::error::{Error, Result};
+use super::stop::Stop;
 use std::time::{Duration, Instant};
 
 pub const FILE_BYTES: u64 = 4 << 20;
@@ -63,7 +64,11 @@ impl Deadline {
     }
 
     pub fn remaining(self) -> Option<Duration> {
-        self.0.map(|(end, _)| end.saturating_duration_since(Instant::now()))
+        let (end, _) = self.0?;
+        if Stop::is_requested_here() {
+            return Some(Duration::ZERO);
+        }
+        Some(end.saturating_duration_since(Instant::now()))
     }
 
     pub fn check(self) -> Result<()> {

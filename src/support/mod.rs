@@ -7,3 +7,4 @@ pub mod parallel;
 pub mod parse;
 pub mod relation;
 pub mod source;
+pub mod stop;

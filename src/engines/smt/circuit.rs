@@ -1,6 +1,7 @@
 //! Clauses in a Z3 solver. Solvers are kept between tests, since making one costs more than
 //! deciding a small test.
 
+use super::interrupt;
 use crate::support::error::{Error, Result};
 use crate::support::limits::Deadline;
 use itertools::Itertools;
@@ -122,7 +123,7 @@ pub fn milliseconds(timeout: Duration) -> u32 {
 fn within(left: Duration, check: impl Fn() -> SatResult) -> SatResult {
     let mut context = z3::Context::thread_local();
     context.update_param_value("timeout", &milliseconds(left).to_string());
-    let result = check();
+    let result = interrupt::searching(check);
     context.update_param_value("timeout", &u32::MAX.to_string());
     result
 }

@@ -11,6 +11,7 @@ mod choose;
 mod circuit;
 mod digraph;
 mod encoding;
+mod interrupt;
 mod observation;
 pub mod prove;
 mod smtlib;
@@ -19,6 +20,7 @@ mod values;
 
 pub use choose::Chooser;
 pub use circuit::afresh;
+pub use interrupt::until;
 pub use solver::Solver;
 
 use super::events::{Edge, Literal};
