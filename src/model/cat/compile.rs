@@ -94,8 +94,8 @@ struct Compiler<'a> {
 }
 
 /// Tells a file from others however its path is spelt.
-fn identity(file: &Source, in_library: bool) -> String {
-    let real = if in_library { None } else { std::fs::canonicalize(file.name()).ok() };
+fn identity(file: &Source, is_embedded: bool) -> String {
+    let real = if is_embedded { None } else { std::fs::canonicalize(file.name()).ok() };
     real.map_or_else(|| file.name().to_owned(), |path| path.display().to_string())
 }
 
@@ -110,7 +110,7 @@ impl Compiler<'_> {
                 Error::at(&file, Span::default(), "expected a model, found an empty file").into()
             );
         }
-        let name = identity(&file, in_library);
+        let name = identity(&file, in_library || self.files.built_in);
         self.read.push(name.clone());
         self.reading.push(name);
         let mut inner = Scope { latest: scope.latest, file, in_library };
@@ -137,9 +137,13 @@ impl Compiler<'_> {
                 false,
             ),
             None => {
-                let message = format!(
-                    "cannot find `{name}` beside the model, in a folder given with -I, or in the built-in library"
-                );
+                let places = match self.files.built_in {
+                    true => "in the built-in library, and this model can include nothing else",
+                    false => {
+                        "beside the model, in a folder given with -I, or in the built-in library"
+                    }
+                };
+                let message = format!("cannot find `{name}` {places}");
                 (library::file(name).ok_or_else(|| scope.refusal(span, message))?, true)
             }
         };
