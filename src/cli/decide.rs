@@ -68,24 +68,13 @@ fn with_termination(mut record: Record, job: &mut Job, termination: &Termination
     record
 }
 
-fn warn_if_vacuous(job: &mut Job, problem: &Problem, found: Verdict) -> Result<()> {
-    if found == Verdict::Forbidden {
-        job.warnings.extend(check::vacuity(problem)?);
-    }
-    Ok(())
-}
-
-fn warn_of_flags(job: &mut Job, found: Verdict, doubt: Option<&String>) {
-    let doubt = doubt.filter(|_| found != Verdict::Unknown);
-    job.warnings.extend(doubt.map(|cause| format!("flags may be missing: {cause}")));
-}
-
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
     let (problem, findings) = check::settle(job.problem(models)?, Extent::States)?;
-    if findings.states.is_empty() {
-        warn_if_vacuous(job, &problem, findings.verdict(&problem))?;
+    let found = findings.verdict(&problem);
+    if findings.states.is_empty() && found == Verdict::Forbidden {
+        job.warnings.extend(check::vacuity(&problem)?);
     }
-    warn_of_flags(job, findings.verdict(&problem), findings.flag_doubt.as_ref());
+    job.warnings.extend(check::missing_flags(found, findings.flag_doubt.as_ref()));
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::States)?);
     let body = match (job.common.format, &findings.doubt) {
         (Format::Json, _) => Body::Json(json::outcomes(&problem, &findings)),
@@ -97,7 +86,7 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
         _ => Body::Text(text::outcomes(&problem, &findings)),
     };
     let flags = Flags::new(findings.flags.len(), findings.any_doubt());
-    let mut record = record(job, &problem, findings.verdict(&problem), flags, body);
+    let mut record = record(job, &problem, found, flags, body);
     if findings.doubt.is_some() {
         record.status = record.status.max(Status::Undecided);
         record.tallies.push("incomplete");
@@ -115,8 +104,11 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
 fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
     let problem = check::settled(job.problem(models)?, Extent::Outcome)?;
     let explained = explain::explain(&problem)?;
-    warn_if_vacuous(job, &problem, explained.reason.verdict())?;
-    warn_of_flags(job, explained.reason.verdict(), explained.doubt.as_ref());
+    job.warnings.extend(check::caveats(
+        &problem,
+        explained.reason.verdict(),
+        explained.doubt.as_ref(),
+    )?);
     job.warnings.extend(explained.assumptions.iter().cloned());
     let panels = || {
         report::panels(
@@ -154,8 +146,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     }
     let (problem, findings) = check::settle(job.problem(models)?, Extent::Outcome)?;
     let found = findings.verdict(&problem);
-    warn_if_vacuous(job, &problem, found)?;
-    warn_of_flags(job, found, findings.any_doubt());
+    job.warnings.extend(check::caveats(&problem, found, findings.any_doubt())?);
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::Outcome)?);
     let termination = termination::decide(&problem)?;
     let body = if job.common.format == Format::Json {

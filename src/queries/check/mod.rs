@@ -170,6 +170,21 @@ pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
     Ok(vacuous.then(|| format!("no execution of this test {fails}, so every outcome is forbidden")))
 }
 
+/// The warnings that a verdict calls for. `flag_doubt` says why flags may be missing.
+pub fn caveats(
+    problem: &Problem,
+    found: Verdict,
+    flag_doubt: Option<&String>,
+) -> Result<Vec<String>> {
+    let vacuous = if found == Verdict::Forbidden { vacuity(problem)? } else { None };
+    Ok(vacuous.into_iter().chain(missing_flags(found, flag_doubt)).collect())
+}
+
+pub fn missing_flags(found: Verdict, doubt: Option<&String>) -> Option<String> {
+    let cause = doubt.filter(|_| found != Verdict::Unknown)?;
+    Some(format!("flags may be missing: {cause}"))
+}
+
 /// Adds the doubts that the loop bound leaves.
 fn look_past_bound(problem: &Problem, mut findings: Findings, extent: Extent) -> Result<Findings> {
     if problem.events.overruns.is_empty() {
