@@ -3,7 +3,7 @@
 use super::{Panel, svg, text};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-const STYLE: &str = include_str!("page.css");
+const STYLE: &str = include_str!("../../../web/page.css");
 
 pub fn page(title: &str, sections: &[Markup]) -> String {
     let page = html! {
