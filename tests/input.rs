@@ -225,7 +225,9 @@ fn users_text_stays_text() {
                 .contains(|c: char| (c.is_control() && c != '\n') || c == '\u{202e}'),
             "{format}"
         );
-        assert!(!matches!(format, "svg" | "html") || !run.out.contains("<script"));
+        // A page has one script, its own.
+        let scripts = run.out.matches("<script").count();
+        assert!(!matches!(format, "svg" | "html") || scripts == usize::from(format == "html"));
     }
     let svg = on(&test, "explain --format svg").out;
     let picture = roxmltree::Document::parse(&svg).unwrap();

@@ -31,7 +31,8 @@ pub struct Batch<'a> {
     /// How many tests got each general warning. It is shown for the first.
     warned: BTreeMap<String, usize>,
     drawings: Vec<svg::Drawing>,
-    sections: Vec<maud::Markup>,
+    preface: Vec<maud::Markup>,
+    sections: Vec<html::Section>,
     started: Instant,
     /// If the last JSON object is to get more fields: that object, not yet printed.
     held: Option<Option<Json>>,
@@ -78,6 +79,7 @@ impl<'a> Batch<'a> {
             tallies,
             warned,
             drawings,
+            preface: Vec::new(),
             sections,
             started: Instant::now(),
             held: None,
@@ -101,8 +103,9 @@ impl<'a> Batch<'a> {
         self.is_document = true;
     }
 
-    pub fn prepend(&mut self, section: maud::Markup) {
-        self.sections.insert(0, section);
+    /// Adds to what the page has above its tests.
+    pub fn introduce(&mut self, part: maud::Markup) {
+        self.preface.push(part);
     }
 
     pub fn print(&mut self, body: Body) {
@@ -197,9 +200,11 @@ impl<'a> Batch<'a> {
     pub fn finish(self) -> Status {
         match self.common.format {
             Format::Svg => output::print(&(svg::picture(&self.drawings).into_string() + "\n")),
-            Format::Html => {
-                output::print(&html::page(&format!("fencepost {}", self.title), &self.sections))
-            }
+            Format::Html => output::print(&html::page(
+                &format!("fencepost {}", self.title),
+                &self.preface,
+                &self.sections,
+            )),
             _ => {}
         }
         for (warning, times) in self.warned.iter().filter(|(_, times)| **times > 1) {

@@ -27,9 +27,10 @@ fn table(job: &mut Job, models: &Models, args: &Cover) -> Result<Record> {
                 json!({ "reachable": having(Verdict::Allowed), "total": covered.len(), "points": points }),
             )
         }
-        Format::Html => {
-            Body::Section(html::section(&headline, coverage::grid(job.number, &problem, &covered)))
-        }
+        Format::Html => Body::Section(html::Section::titled(
+            &headline,
+            coverage::grid(job.number, &problem, &covered),
+        )),
         _ => Body::Text(format!(
             "{headline}\n{}",
             coverage::table(
@@ -71,9 +72,9 @@ fn measure(job: &mut Job, models: &Models, args: &Cover) -> Result<(Record, Test
             let grid = if let Ok(Body::Section(grid)) = grid {
                 grid
             } else {
-                html::preformatted(problem.program.source.text())
+                html::Section::titled(&line, html::preformatted(problem.program.source.text()))
             };
-            Body::Section(html::folded(&line, grid))
+            Body::Section(grid.listed_as(line))
         }
         _ => Body::Text(line),
     };
@@ -131,7 +132,7 @@ pub fn run(args: &Cover) -> Result<Status> {
     let misses = summaries.iter().flat_map(|summary| misses(args, summary)).collect_vec();
     match common.format {
         Format::Json => batch.release(json!({ "suite": summaries.iter().map(coverage::summary_json).collect_vec(), "misses": misses })),
-        Format::Html => summaries.iter().rev().for_each(|summary| batch.prepend(coverage::summary_html(summary))),
+        Format::Html => summaries.iter().for_each(|summary| batch.introduce(coverage::summary_html(summary))),
         _ => summaries.iter().for_each(|summary| batch.print(Body::Text(coverage::summary_text(summary)))),
     }
     misses.iter().for_each(|miss| output::tell(&format!("miss: {miss}\n")));

@@ -110,28 +110,19 @@ fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
         explained.doubt.as_ref(),
     )?);
     job.warnings.extend(explained.assumptions.iter().cloned());
-    let panels = || {
-        report::panels(
-            text::plain(&text::explained_headline(&problem, &explained)),
-            &explained,
-            cases,
-        )
-    };
+    let headline = || text::explained_headline(&problem, &explained);
     let body = match job.common.format {
         Format::Json => Body::Json(json::explain(&problem, &explained)),
         Format::Text => Body::Text(
             if job.number > 0 { "\n" } else { "" }.to_owned()
                 + &text::explain(&problem, &explained, cases),
         ),
-        Format::Html => Body::Section(html::section(
-            &problem.program.name,
-            html::account(
-                problem.program.source.text(),
-                &panels(),
-                &text::explain(&problem, &explained, cases),
-            ),
-        )),
-        format => Body::drawn(format, &panels()),
+        Format::Html => {
+            let model = html::model_text(models.of(problem.program.dialect)?);
+            let answer = html::Answer::explained(&problem, &explained, &job.warnings, &model);
+            Body::Section(html::Section::view(&headline(), Some(&problem.program.source), answer))
+        }
+        format => Body::drawn(format, &report::panels(text::plain(&headline()), &explained, cases)),
     };
     let flags = Flags::new(explained.flags.len(), explained.doubt.as_ref());
     let record = record(job, &problem, explained.reason.verdict(), flags, body);

@@ -52,7 +52,7 @@ fn points(
             let points = generated::points_json(&targets, &files);
             Body::Json(json!({ "written": written, "points": points, "missed_events": missed }))
         }
-        Format::Html => Body::Section(html::section(
+        Format::Html => Body::Section(html::Section::titled(
             &headline,
             generated::points_html(problem, &targets, &files),
         )),
@@ -140,7 +140,7 @@ fn class(job: &Job, args: &Generate, problem: &Problem, model: &Model) -> Result
             }
             Body::Json(object)
         }
-        Format::Html => Body::Section(html::section(&headline, html::grid(0, &cells))),
+        Format::Html => Body::Section(html::Section::titled(&headline, html::grid(0, &cells))),
         _ => Body::Text(
             headline
                 + "\n"

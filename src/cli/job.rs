@@ -12,13 +12,14 @@ use crate::queries::problem::{Budget, Problem, stage};
 use crate::queries::witness::Witness;
 use crate::report::{Panel, dot, html, json, svg, text};
 use crate::support::error::{Error, Result};
-use crate::support::source::printable;
+use crate::support::source::{Source, printable};
 use crate::support::{limits, parse};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use std::collections::BTreeMap;
 use std::panic::AssertUnwindSafe;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// Of several, the greatest decides the exit code.
@@ -46,7 +47,7 @@ pub enum Body {
     /// The fields after `file`, `test` and `model`.
     Json(Json),
     Drawings(Vec<svg::Drawing>),
-    Section(maud::Markup),
+    Section(html::Section),
 }
 
 impl Body {
@@ -100,6 +101,8 @@ pub struct Job<'a> {
     pub number: usize,
     /// Tells a person who is watching how the work goes.
     pub progress: &'a (dyn Fn(String) + Sync),
+    /// The test's text, once it is read.
+    source: Option<Arc<Source>>,
     pub test: Option<String>,
     pub model: Option<String>,
     pub warnings: Vec<String>,
@@ -110,6 +113,7 @@ pub struct Job<'a> {
 impl Job<'_> {
     pub fn program(&mut self) -> Result<Program> {
         let source = parse::read(self.path, limits::FILE_BYTES)?;
+        self.source = Some(source.clone());
         let header = dialects::identify(&source);
         self.model =
             self.model.take().or(header.as_ref().map(|header| header.0.default_model.to_owned()));
@@ -191,7 +195,8 @@ impl Job<'_> {
                 Body::Text(format!("Warning: File \"{file}\": {}\n\n", text::plain(&line)))
             }
             Format::Html => {
-                Body::Section(html::section(&line, html::preformatted(&error.render())))
+                let answer = html::Answer::failed(error, self.source.as_ref(), None);
+                Body::Section(html::Section::view(&line, self.source.as_deref(), answer))
             }
             format => {
                 let diagram = witness.map(|found| &found.diagram);
@@ -233,6 +238,7 @@ pub fn attempt<T>(
         started: Instant::now(),
         number,
         progress,
+        source: None,
         test: None,
         model,
         warnings: Vec::new(),
@@ -272,6 +278,11 @@ pub fn attempt<T>(
         *more = object;
     }
     let test = job.test.unwrap_or_default();
+    if let Body::Section(section) = &mut record.body {
+        section.file = input.path.display().to_string();
+        section.test = test.clone();
+        section.tallies = record.tallies.clone();
+    }
     let warning =
         |words| Warning { test: test.clone(), is_general: job.general.contains(&words), words };
     Done {

@@ -11,7 +11,7 @@ use crate::support::source::printable;
 use serde_json::json;
 
 fn source(model: &Model, format: Format) -> Result<String> {
-    let text = model.source().ok_or_else(|| {
+    let text = model.source().map(|file| file.text()).ok_or_else(|| {
         let name = model.name();
         Error::new(format!(
             "{name} is not a cat model; `fencepost models -m {name}` lists its rules"

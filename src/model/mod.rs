@@ -231,6 +231,16 @@ impl Model {
         self.rules(dialects::GENERIC.vocabulary()).map(|rules| rules.names(rules.active))
     }
 
+    /// The same, each with what the model says of it.
+    pub(crate) fn rules_with_gists(&self) -> Result<Vec<(String, Option<String>)>> {
+        let rules = self.rules(dialects::GENERIC.vocabulary())?;
+        Ok(rules
+            .active
+            .iter()
+            .map(|rule| (rules.name(rule).to_owned(), rules.gist(rule)))
+            .collect())
+    }
+
     /// This model with the named rules and clauses switched off. A clause is a relation that a cat
     /// model names, such as `ppo9`; switched off, it is empty. A name that is both means the rule,
     /// and `let:NAME` means the clause.
@@ -279,9 +289,9 @@ impl Model {
     }
 
     /// The text of a cat model's main file.
-    pub(crate) fn source(&self) -> Option<&str> {
+    pub(crate) fn source(&self) -> Option<&Arc<Source>> {
         let Text::Cat(text) = &*self.text else { return None };
-        Some(text.files.main.text())
+        Some(&text.files.main)
     }
 }
 

@@ -268,5 +268,5 @@ pub fn summary_html(summary: &Summary) -> Markup {
         p { "The smallest subset that covers as much:" }
         (html::preformatted(&summary.subset_with_clauses.join("\n")))
     };
-    html::section(&summary_title(summary), body)
+    html::titled(&summary_title(summary), body)
 }

@@ -1,6 +1,6 @@
 //! The one error type: bad input with its place, or a question left undecided.
 
-use super::source::{Source, Span, printable};
+use super::source::{Place, Source, Span, printable};
 use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::SimpleFile;
 use codespan_reporting::term;
@@ -54,6 +54,14 @@ impl Error {
 
     pub(crate) fn is_in(&self, file: &Arc<Source>) -> bool {
         self.place.as_ref().is_some_and(|(source, _)| Arc::ptr_eq(source, file))
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.message
+    }
+
+    pub(crate) fn place(&self) -> Option<Place> {
+        self.place.clone().map(|(file, span)| Place { file, span })
     }
 
     /// The same cause, reported at another place.
