@@ -40,6 +40,7 @@ mod proof;
 mod properties;
 mod queries;
 mod report;
+mod serve;
 mod support;
 
 pub use api::{Answer, Explanation, Test};

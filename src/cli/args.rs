@@ -13,6 +13,7 @@ Examples:
   fencepost outcomes --format herd @all         a log that mcompare7 reads
   fencepost repair litmus/MP.litmus             the cheapest fix
   fencepost compare -m tso -m sc                a smallest test that tells two models apart
+  fencepost serve                               edit a test in a browser, and see why as you type
 
 Exit codes: 2 bad usage or input; 1 a claim is false, a cross-check disagrees, an obligation fails,
 no repair exists or --deny applies; 3 undecided; 0 otherwise.";
@@ -80,6 +81,9 @@ pub enum Command {
         after_help = "Example:\n  fencepost convert litmus/paper.litmus --to smt2 | cvc5 --lang smt2"
     )]
     Convert(Convert),
+    /// Edit a test or a model in a browser, and see the answer as you type
+    #[command(after_help = "Example:\n  fencepost serve --port 0")]
+    Serve(Serve),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -208,6 +212,16 @@ pub struct Crosscheck {
     /// Remove a guard of that machine first, or all the guards of a rule
     #[arg(long, value_name = "MACHINE/EVENT/GUARD|RULE", requires = "machine")]
     pub drop_guard: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// The port on 127.0.0.1; 0 picks a free one
+    #[arg(long, value_name = "N", default_value_t = 7878)]
+    pub port: u16,
+    /// Give up on a request after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "30")]
+    pub timeout: Duration,
 }
 
 #[derive(Args)]

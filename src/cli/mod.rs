@@ -13,6 +13,7 @@ mod job;
 mod models;
 mod output;
 mod prove;
+mod serve;
 
 use crate::support::error::{Error, Result};
 use args::{Cli, Command};
@@ -59,6 +60,7 @@ fn dispatch(chosen: &Command) -> Result<Status> {
         Command::Repair(args) => change::repair(args),
         Command::Compare(args) => change::compare(args),
         Command::Convert(args) => convert::run(args),
+        Command::Serve(args) => serve::run(args),
         Command::Completions { shell } => print_bytes(|script| {
             clap_complete::generate(*shell, &mut command(), "fencepost", script);
             Ok(())
