@@ -3,7 +3,7 @@
 use super::passage::{Passage, Role, Row};
 use super::refutation::{self, Cases};
 use super::witness::{event, witness};
-use super::{listing, style::indent};
+use super::{listing, reordering, style::indent};
 use crate::program::Quantifier;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::{Explained, Reason};
@@ -70,6 +70,10 @@ pub fn passages_with<'a>(
 ) -> Vec<Passage<'a>> {
     let is_asked = problem.program.condition.quantifier != Quantifier::Absent;
     let mut passages = if is_asked { reason(&explained.reason, cases) } else { Vec::new() };
+    if let Some((witness, found)) = passages.first_mut().zip(explained.reordering.as_ref()) {
+        witness.rows.push(Row::default());
+        witness.rows.extend(reordering::rows(found, &problem.rules.title()));
+    }
     let above = match &explained.reason {
         Reason::Allowed(found) if is_asked => Some(found),
         _ => None,

@@ -6,6 +6,8 @@ use crate::queries::crosscheck::Agreement;
 use crate::queries::explain::cycle::{Cycle, CycleEdge, Direction, Stretch};
 use crate::queries::explain::outline::Need;
 use crate::queries::explain::race::Race;
+use crate::queries::explain::remedies::Remedy;
+use crate::queries::explain::reordering::{Reordering, UnorderedPair};
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
 use crate::queries::termination::Termination;
@@ -169,6 +171,17 @@ pub fn reason(reason: &Reason) -> Json {
     }
 }
 
+fn reordering(reordering: &Reordering) -> Json {
+    let remedy = |each: &Remedy| json!({ "line": each.line, "old": if each.is_insertion { "" } else { &each.at }, "new": each.new });
+    let pair = |pair: &UnorderedPair| json!({ "from": pair.from, "to": pair.to, "too_weak": pair.too_weak, "edits": pair.remedies.iter().map(remedy).collect_vec() });
+    match reordering {
+        Reordering::Needless(order) => json!({ "interleaving": order }),
+        Reordering::Needed { pairs, .. } => {
+            json!({ "unordered": pairs.iter().map(pair).collect_vec() })
+        }
+    }
+}
+
 pub fn explain(problem: &Problem, explained: &Explained) -> Json {
     let race = |race: &Race| json!({ "flag": race.flag, "events": race.events.iter().map(event).collect_vec(), "why": race.why, "witness": witness(&race.witness) });
     let flags = explained.flags.iter().map(|flag| flag.name.clone()).collect_vec();
@@ -176,6 +189,7 @@ pub fn explain(problem: &Problem, explained: &Explained) -> Json {
         verdict(problem, explained.reason.verdict(), &flags, explained.doubt.as_ref()),
         reason(&explained.reason),
     );
+    let object = merge(object, explained.reordering.as_ref().map_or(json!({}), reordering));
     let object = merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }));
     let mut object = merge(object, termination(&explained.termination));
     if let Some(found) = explained.termination.hang() {

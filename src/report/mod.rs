@@ -12,6 +12,7 @@ pub mod models;
 pub mod passage;
 mod picture;
 mod refutation;
+mod reordering;
 mod style;
 pub mod svg;
 pub mod text;

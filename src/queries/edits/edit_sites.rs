@@ -6,6 +6,7 @@ use crate::dialects::litmus::edits::{Annotations, Editable, Form, Forms};
 use crate::dialects::litmus::layout::{Patch, Surroundings};
 use crate::dialects::rewrite;
 use crate::dialects::{self, Dialect};
+use crate::engines::events::Events;
 use crate::program::Family;
 use crate::program::{BinaryOp, Expr, Instruction, Mark, Op, Program, SwitchId, Tag, ThreadId};
 use crate::support::error::{Error, Result};
@@ -238,9 +239,13 @@ impl EditSites {
         Ok(())
     }
 
-    /// Takes away the other forms of the instruction at `span`.
-    pub fn freeze(&mut self, span: Span) {
-        for site in self.sites.iter_mut().filter(|site| !site.is_gap && site.span == span) {
+    /// An acquire or a release must be aligned, so an access that may not be keeps its form.
+    pub fn freeze_misaligned(&mut self, events: &Events) {
+        let accesses = events.wholes().filter(|&event| !events.is_initial(event));
+        let misaligned = accesses.filter(|&event| events.may_be_misaligned(event));
+        let spans = misaligned.map(|event| events[event].span).collect_vec();
+        for site in self.sites.iter_mut().filter(|site| !site.is_gap && spans.contains(&site.span))
+        {
             site.options.end = site.options.start + 1;
         }
     }

@@ -5,6 +5,8 @@ mod conditions;
 pub mod cycle;
 pub mod outline;
 pub mod race;
+pub mod remedies;
+pub mod reordering;
 mod synchronisation;
 mod wording;
 
@@ -13,7 +15,7 @@ use super::problem::{Engine, Problem, Unbounded, stage};
 use crate::engines::events::{Execution, Goal, Term};
 use crate::engines::smt::Solver;
 use crate::model::RuleSet;
-use crate::program::{BinaryOp, Comparison, Operand, Prop};
+use crate::program::{BinaryOp, Comparison, Operand, Prop, Quantifier};
 use crate::queries::check::assumptions;
 use crate::queries::check::{self, loop_bound};
 use crate::queries::termination::{self, Stall, Termination};
@@ -23,6 +25,7 @@ use cycle::Cycle;
 use itertools::Itertools;
 use outline::Outline;
 use race::Race;
+use reordering::Reordering;
 
 #[derive(Clone, Debug, Default)]
 pub struct Refutation {
@@ -46,6 +49,8 @@ pub enum Reason {
 #[derive(Clone, Debug)]
 pub struct Explained {
     pub reason: Reason,
+    /// For an allowed outcome: what its witness needs of the model.
+    pub reordering: Option<Reordering>,
     pub flags: Vec<RaisedFlag>,
     pub races: Vec<Race>,
     /// Why flags may be missing.
@@ -66,12 +71,21 @@ impl Reason {
     }
 }
 
-fn up_to_its_fault(problem: &Problem, execution: &Execution) -> Result<Witness> {
-    let witness = witness::checked(problem, execution)?;
-    Ok(match problem.events.faulting(execution).next() {
-        Some(access) => witness.ending_at(&problem.events, execution, access),
-        None => witness,
-    })
+/// `test` has all the executions, and `problem` the events of this one.
+fn allowed(
+    test: &Problem,
+    problem: &Problem,
+    execution: &Execution,
+) -> Result<(Witness, Option<Reordering>)> {
+    let mut witness = witness::checked(problem, execution)?;
+    if let Some(access) = problem.events.faulting(execution).next() {
+        return Ok((witness.ending_at(&problem.events, execution, access), None));
+    }
+    if test.program.condition.quantifier == Quantifier::Absent {
+        return Ok((witness, None));
+    }
+    let reordering = reordering::find(test, problem, execution, &mut witness)?;
+    Ok((witness, reordering))
 }
 
 pub fn explain(problem: &Problem) -> Result<Explained> {
@@ -81,9 +95,13 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
         Engine::Explicit => check::search(problem, Extent::Outcome),
     }?;
     stage(&problem.program.name, "explaining", || {
+        let mut reordering = None;
         let reason = match (findings.reaching(problem), &findings.doubt) {
             (Some((_, Some(example))), _) => {
-                Reason::Allowed(example.show(problem, up_to_its_fault)?)
+                let witness;
+                (witness, reordering) =
+                    example.show(problem, |shown, execution| allowed(problem, shown, execution))?;
+                Reason::Allowed(witness)
             }
             (_, Some(cause)) => Reason::Unknown(cause.clone()),
             _ => Reason::Forbidden(refute(
@@ -101,6 +119,7 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
         let termination = termination::decide(problem)?;
         Ok(Explained {
             reason,
+            reordering,
             flags: findings.raised_flags(problem),
             races,
             doubt: findings.any_doubt().cloned(),

@@ -130,14 +130,7 @@ pub fn repair(
         problem.rules.annotations_offered(),
         aim.costs,
     )?;
-    // An acquire or a release must be aligned.
-    let events = &problem.events;
-    for access in events
-        .wholes()
-        .filter(|&event| !events.is_initial(event) && events.may_be_misaligned(event))
-    {
-        sites.freeze(events[access].span);
-    }
+    sites.freeze_misaligned(&problem.events);
     let switches = Switches::of(&sites);
     let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
     let mut search =

@@ -1,0 +1,134 @@
+//! Edits that rule one execution out. Unlike `repair`, this looks only at a few pairs, and stops at
+//! edits of which none can be dropped or made cheaper alone.
+
+use crate::engines::events::{Atom, EventId, Events, Execution, Fact, Goal};
+use crate::program::{Prop, SwitchId};
+use crate::queries::edits::costs::Costs;
+use crate::queries::edits::edit_sites::{Direction, EditSite, EditSites};
+use crate::queries::edits::switches::Switches;
+use crate::queries::problem::Problem;
+use crate::queries::witness::diagram::Arrow;
+use crate::support::error::Result;
+use itertools::Itertools;
+
+/// Past these, the search would cost much more than the verdict did.
+pub const MOST_EVENTS: usize = 128;
+const MOST_PAIRS: usize = 8;
+
+#[derive(Clone, Debug)]
+pub struct Remedy {
+    /// The instruction that `new` replaces, or goes before if it is a new fence.
+    pub line: usize,
+    pub at: String,
+    pub is_insertion: bool,
+    pub new: String,
+}
+
+/// Whether an edit at `site` could order the two.
+fn bears_on(
+    site: &EditSite,
+    events: &Events,
+    execution: &Execution,
+    (from, to): (EventId, EventId),
+) -> bool {
+    let (first, last) = (events[from].number, events[to].number);
+    events[from].thread == Some(site.thread)
+        && match site.is_gap {
+            // A later turn of a loop may come earlier in the text.
+            true => site.number > first && (site.number <= last || last <= first),
+            false => (from..=to)
+                .any(|event| events[event].span == site.span && execution.executes(events, event)),
+        }
+}
+
+/// What `execution` reads and the order of its stores, said of the events of `edited`.
+fn same_execution(
+    edited: &Events,
+    events: &Events,
+    execution: &Execution,
+    communication: &[Arrow],
+) -> Option<Goal> {
+    let key = |events: &Events, id: EventId| {
+        let event = &events[id];
+        let address = events.is_initial(id).then(|| events.locations[id].address);
+        (
+            event.thread,
+            event.instruction,
+            event.turn,
+            event.reads(),
+            event.writes(),
+            event.offset,
+            address,
+        )
+    };
+    let counterpart = |id| edited.ids().find(|&other| key(edited, other) == key(events, id));
+    let read = |(load, store)| {
+        Some(Atom::Fact(Fact::Reads { store: counterpart(store)?, load: counterpart(load)? }))
+    };
+    let reads = events.ids().filter_map(|load| Some((load, execution.sources[load]?))).map(read);
+    let is_whole = |event: EventId| !events.is_initial(event) && events[event].whole.parts == 1;
+    let stores = communication
+        .iter()
+        .filter(|arrow| arrow.relation == "co" && is_whole(arrow.from) && is_whole(arrow.to));
+    let stores =
+        stores.map(|arrow| Some(Atom::InOrder(counterpart(arrow.from)?, counterpart(arrow.to)?)));
+    reads.chain(stores).map(|atom| atom.map(Prop::Atom)).collect::<Option<_>>().map(Goal::All)
+}
+
+/// For each of `pairs`, its edits. None if no edits there were found to rule `execution` out.
+pub fn find(
+    test: &Problem,
+    events: &Events,
+    execution: &Execution,
+    communication: &[Arrow],
+    pairs: &[(EventId, EventId)],
+) -> Result<Option<Vec<Vec<Remedy>>>> {
+    if pairs.len() > MOST_PAIRS || test.events.count() > MOST_EVENTS {
+        return Ok(None);
+    }
+    let offered = test.rules.annotations_offered();
+    let mut sites =
+        EditSites::new((*test.program).clone(), Direction::Stronger, offered, &Costs::default())?;
+    sites.freeze_misaligned(&test.events);
+    let pair_of =
+        |site: &EditSite| pairs.iter().position(|&pair| bears_on(site, events, execution, pair));
+    sites.sites.retain(|site| site.options.len() > 1 && pair_of(site).is_some());
+    // Edits are dropped in this order, so what is left is an annotation where that is enough, and
+    // data stays plain.
+    let choices = &sites.choices;
+    sites.sites.sort_by_key(|site| (!choices[site.options.end - 1].makes_atomic, !site.is_gap));
+    let switches = Switches::of(&sites);
+    let edited = switches.problem(sites.switched(), test.rules.clone(), test.budget)?;
+    let Some(same) = same_execution(&edited.events, events, execution, communication) else {
+        return Ok(None);
+    };
+    let same = same.and(edited.events.reaches(&edited.program.condition.outcome()));
+    let mut solver = edited.solver()?;
+    switches.constrain(&mut solver);
+    let mut rules_out = |selection: &[SwitchId]| {
+        let goal = same.clone().and(switches.goal(&edited, selection));
+        Ok(solver.find(&goal, edited.rules.active)?.is_none())
+    };
+    let dearest =
+        |site: &EditSite| site.options.clone().max_by_key(|&switch| switches.costs[switch]);
+    let strongest = sites.sites.iter().filter_map(dearest).collect_vec();
+    if !rules_out(&strongest)? {
+        return Ok(None);
+    }
+    let mut found = vec![Vec::new(); pairs.len()];
+    let chosen = sites.sites.iter().zip(switches.trim(strongest, rules_out)?);
+    for (site, switch) in chosen
+        .filter(|(site, switch)| *switch != site.options.start)
+        .sorted_by_key(|(site, _)| site.span)
+    {
+        let remedy = Remedy {
+            line: sites.program.line(site.span),
+            at: sites.program.text(site.span),
+            is_insertion: site.is_gap,
+            new: sites.choices[switch].text.clone(),
+        };
+        found[pair_of(site).unwrap_or(0)].push(remedy);
+    }
+    // With no edit at all, the execution would be another one than that of the witness.
+    Ok(Some(found).filter(|found| found.iter().any(|own| !own.is_empty())))
+}

@@ -1,0 +1,148 @@
+//! Why an execution is allowed: the pairs in its threads that the model leaves unordered.
+//!
+//! An execution that is no interleaving has a cycle of program order and communication (Shasha and
+//! Snir, 1988). The model lets it through because some pair of that cycle is not ordered.
+
+use super::remedies::{self, Remedy};
+use crate::engines::events::{EventId, Events, Execution, Kind};
+use crate::program::LinkKind;
+use crate::queries::problem::Problem;
+use crate::queries::witness::Witness;
+use crate::queries::witness::diagram::Arrow;
+use crate::support::error::Result;
+use crate::support::relation::Relation;
+use crate::support::source::Span;
+use itertools::Itertools;
+
+/// Two accesses of one thread.
+#[derive(Clone, Debug)]
+pub struct UnorderedPair {
+    pub from: String,
+    pub to: String,
+    pub spans: [Span; 2],
+    /// What stands between them already, and is too weak.
+    pub too_weak: Vec<String>,
+    /// Empty if none was found.
+    pub remedies: Vec<Remedy>,
+    /// Its place among the arrows of the witness.
+    pub arrow: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Reordering {
+    /// The execution is this interleaving of the threads.
+    Needless(Vec<String>),
+    Needed {
+        /// Each event, with the relation that leads to the next.
+        cycle: Vec<(String, &'static str)>,
+        /// With their remedies, which together rule the execution out. If there are none, every
+        /// pair of the cycle.
+        pairs: Vec<UnorderedPair>,
+    },
+}
+
+/// Whether every load of `execution` has its value when the events run in `order`.
+fn runs_in_order(events: &Events, execution: &Execution, order: &[EventId]) -> bool {
+    let mut memory = (0..events.locations.len()).collect_vec();
+    for part in order.iter().flat_map(|&event| events.parts(event)) {
+        let Some(at) = execution.location(events, part) else { continue };
+        let halves = events.links.iter().filter(|link| link.kind.is_rmw() && link.to == part);
+        let mut halves = halves.filter(|link| execution.holds(link.when));
+        let is_interrupted = halves.any(|link| {
+            execution.sources[link.from].is_some_and(|read| read != memory[at])
+                && !events.in_same_thread(memory[at], part)
+        });
+        if is_interrupted || execution.sources[part].is_some_and(|read| read != memory[at]) {
+            return false;
+        }
+        if events[part].writes() {
+            memory[at] = part;
+        }
+    }
+    execution.last.iter().zip(memory).all(|(last, held)| last.is_none_or(|last| last == held))
+}
+
+fn too_weak(events: &Events, execution: &Execution, from: EventId, to: EventId) -> Vec<String> {
+    let is_fence =
+        |&event: &EventId| events[event].kind == Kind::Fence && execution.executes(events, event);
+    let fences = (from..to)
+        .filter(is_fence)
+        .map(|fence| format!("`{}`", events.program.text(events[fence].span)));
+    let links = events.links.iter().filter(|link| {
+        [link.from, link.to].map(|end| events[end].whole.first) == [from, to]
+            && execution.holds(link.when)
+    });
+    let dependencies = links.filter_map(|link| match link.kind {
+        LinkKind::Address | LinkKind::PickAddress => Some("address"),
+        LinkKind::Data | LinkKind::PickData => Some("data"),
+        LinkKind::Control | LinkKind::PickControl => Some("control"),
+        _ => None,
+    });
+    fences.chain(dependencies.map(|kind| format!("the {kind} dependency"))).unique().collect()
+}
+
+/// Also draws the pairs in `witness`. None if program order has no part in what is odd about it.
+/// `test` has all the executions, and `problem` the events of this one.
+pub fn find(
+    test: &Problem,
+    problem: &Problem,
+    execution: &Execution,
+    witness: &mut Witness,
+) -> Result<Option<Reordering>> {
+    let events = &problem.events;
+    let is_access =
+        |&event: &EventId| !events.is_initial(event) && execution.location(events, event).is_some();
+    let accesses = events.wholes().filter(is_access).collect_vec();
+    let arrows =
+        witness.diagram.arrows.iter().filter(|arrow| matches!(arrow.relation, "rf" | "co" | "fr"));
+    let communication = arrows.cloned().collect_vec();
+    let in_order = accesses
+        .iter()
+        .copied()
+        .array_combinations()
+        .map(<(_, _)>::from)
+        .filter(|&(a, b)| events.in_program_order(a, b));
+    let ends = communication.iter().map(|arrow| (arrow.from, arrow.to));
+    let before = Relation::of(events.count(), in_order.chain(ends));
+    let Some(cycle) = before.cycles(events.count() <= remedies::MOST_EVENTS).into_iter().next()
+    else {
+        let order = before
+            .closure()
+            .linearise()
+            .into_iter()
+            .filter(|event| accesses.contains(event))
+            .collect_vec();
+        let names = || order.iter().map(|&event| events.name(event)).collect();
+        return Ok(runs_in_order(events, execution, &order).then(|| Reordering::Needless(names())));
+    };
+    let steps = || cycle.iter().copied().tuple_windows::<(_, _)>();
+    let local = steps().filter(|&(a, b)| events.in_program_order(a, b)).sorted().collect_vec();
+    if local.is_empty() {
+        return Ok(None);
+    }
+    let found = match remedies::find(test, events, execution, &communication, &local) {
+        Err(error) if error.is_undecided() => None,
+        found => found?,
+    };
+    let has_remedies = found.is_some();
+    let remedied = local.iter().zip(found.unwrap_or_else(|| vec![Vec::new(); local.len()]));
+    let mut pairs = Vec::new();
+    for (&(from, to), remedies) in remedied.filter(|(_, own)| !has_remedies || !own.is_empty()) {
+        pairs.push(UnorderedPair {
+            from: events.name(from),
+            to: events.name(to),
+            spans: [events[from].span, events[to].span],
+            too_weak: if has_remedies { too_weak(events, execution, from, to) } else { Vec::new() },
+            remedies,
+            arrow: has_remedies.then_some(witness.diagram.arrows.len()),
+        });
+        witness.diagram.arrows.extend(has_remedies.then(|| Arrow::new(from, to, "unordered")));
+    }
+    let step = |(from, to)| {
+        let arrow = communication.iter().find(|arrow| (arrow.from, arrow.to) == (from, to));
+        let relation =
+            arrow.filter(|_| !local.contains(&(from, to))).map_or("po", |arrow| arrow.relation);
+        (events.name(from), relation)
+    };
+    Ok(Some(Reordering::Needed { cycle: steps().map(step).collect(), pairs }))
+}

@@ -1,0 +1,81 @@
+//! Why a witness is allowed, in words.
+
+use super::listing;
+use super::passage::Row;
+use super::style::{LABEL, paint};
+use crate::queries::explain::remedies::Remedy;
+use crate::queries::explain::reordering::{Reordering, UnorderedPair};
+use itertools::Itertools;
+
+/// Longer lists of events and of pairs are cut.
+const MOST_EVENTS: usize = 16;
+const MOST_PAIRS: usize = 8;
+/// A longer instruction is known by its line alone.
+const MOST_QUOTED: usize = 32;
+
+fn remedy(Remedy { line, at, is_insertion, new }: &Remedy) -> String {
+    match (is_insertion, (1..=MOST_QUOTED).contains(&at.len())) {
+        (true, true) => format!("at line {line}, add `{new}` before `{at}`"),
+        (true, false) => format!("before line {line}, add `{new}`"),
+        (false, true) => format!("at line {line}, write `{new}` for `{at}`"),
+        (false, false) => format!("at line {line}, write `{new}`"),
+    }
+}
+
+fn pair(pair: &UnorderedPair) -> Vec<Row> {
+    let weak = match pair.too_weak.len() {
+        0 => String::new(),
+        1 => format!(", for which {} is too weak", pair.too_weak[0]),
+        _ => format!(", for which {} are too weak", listing(&pair.too_weak)),
+    };
+    let row = |text| Row { text, spans: pair.spans.into(), arrow: pair.arrow, clause: None };
+    let remedies = pair.remedies.iter().map(|each| format!("    {}", remedy(each)));
+    [format!("  {} before {}{weak}", pair.from, pair.to)]
+        .into_iter()
+        .chain(remedies)
+        .map(row)
+        .collect()
+}
+
+pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
+    let (cycle, pairs) = match reordering {
+        Reordering::Needed { cycle, pairs } => (cycle, pairs),
+        Reordering::Needless(order) => {
+            let mut rows = vec![Row::words(
+                "the threads can simply interleave so, and no fence or stronger order rules that out",
+            )];
+            let is_listed = (2..=MOST_EVENTS).contains(&order.len());
+            rows.extend(
+                is_listed.then(|| Row::words(format!("  in the order {}", order.join(", ")))),
+            );
+            return rows;
+        }
+    };
+    let steps = cycle
+        .iter()
+        .take(MOST_EVENTS)
+        .map(|(event, relation)| format!("{event} -{}-> ", paint(LABEL, relation)));
+    let cut = if cycle.len() > MOST_EVENTS { "... " } else { "" };
+    let round =
+        steps.chain([cut.to_owned()]).chain(cycle.first().map(|first| first.0.clone())).join("");
+    let heading = match pairs.iter().any(|pair| !pair.remedies.is_empty()) {
+        true => format!(
+            "{model} lets it through at these pairs, which the changes together would order:"
+        ),
+        false => format!(
+            "to rule it out, {model} would have to order each of these pairs, for every thread:"
+        ),
+    };
+    let mut rows = vec![
+        Row::words("no interleaving gives this witness, since it has the cycle"),
+        Row::words(format!("  {round}")),
+        Row::words(heading),
+    ];
+    rows.extend(pairs.iter().take(MOST_PAIRS).flat_map(pair));
+    let more = pairs.len().saturating_sub(MOST_PAIRS);
+    rows.extend((more > 0).then(|| Row::words(format!("  and {more} more"))));
+    rows.push(Row::words(
+        "`repair` seeks the cheapest change that forbids the outcome in every execution",
+    ));
+    rows
+}
