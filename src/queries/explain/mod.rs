@@ -3,6 +3,7 @@
 pub mod clause;
 mod conditions;
 pub mod cycle;
+mod diagnosis;
 pub mod outline;
 pub mod race;
 pub mod remedies;
