@@ -67,6 +67,9 @@ pub fn rows(cycle: &Cycle) -> Vec<Row> {
         (true, _) if cycle.rule.is_none() => {
             format!("back to {}: each must be observed before the next", first.from.id)
         }
+        (true, _) if cycle.steps.len() == 1 => {
+            format!("back to {}: {rule} forbids this", first.from.id)
+        }
         (true, _) => format!("back to {}: {rule} forbids this cycle", first.from.id),
         (false, 1) => format!("{rule} forbids this path"),
         (false, _) => format!("{rule} forbids these paths together"),

@@ -1,9 +1,16 @@
 //! Why two accesses race: how they conflict, and the synchronisation that is missing.
 
-use crate::engines::events::{EventId, Events, Execution, Kind};
+use crate::engines::events::{EventId, Events, Execution, Kind, Link};
 use crate::program::{Orders, hsa};
 use crate::support::relation::Relation;
 use itertools::Itertools;
+
+/// What carries a signal from one thread to the next.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Signal {
+    Plain,
+    Atomic,
+}
 
 pub struct Diagnosis<'a> {
     events: &'a Events,
@@ -26,11 +33,34 @@ impl<'a> Diagnosis<'a> {
             && self.execution.has_tag(self.events, event, tags)
     }
 
-    /// A chain that could have ordered the two: any but the one reading the other.
-    pub fn chain(&self, a: EventId, b: EventId) -> Option<Vec<EventId>> {
-        self.communication
-            .difference(&Relation::of(self.events.count(), [(a, b)]))
-            .shortest_path(a, b)
+    /// A chain that could have ordered the two, and how likely it is to be meant for that. One of
+    /// atomics is; failing that, one through a plain flag. Their own location is what is guarded,
+    /// so plain accesses to it order nothing.
+    pub fn chain(&self, a: EventId, b: EventId) -> Option<(Signal, Vec<EventId>)> {
+        let Diagnosis { events, execution, .. } = *self;
+        let atomic = events.program.dialect.orders.map(|orders| [orders.atomic]);
+        let is_atomic = |event| atomic.is_some_and(|tags| self.has(event, &tags));
+        let through = |signal: Signal| {
+            let carries = |store, load| {
+                let is_flag = execution.location(events, load) != execution.location(events, a);
+                (store, load) != (a, b)
+                    && (is_atomic(store) && is_atomic(load) || signal == Signal::Plain && is_flag)
+            };
+            let usable = self
+                .communication
+                .pairs()
+                .filter(|&(from, to)| events.in_same_thread(from, to) || carries(from, to));
+            Some((signal, Relation::of(events.count(), usable).shortest_path(a, b)?))
+        };
+        through(Signal::Atomic).or_else(|| through(Signal::Plain))
+    }
+
+    fn cite(&self, event: EventId) -> String {
+        format!(
+            "{} at line {}",
+            self.events.name(event),
+            self.events.program.line(self.events[event].span)
+        )
     }
 
     /// Why two HSA operations share no scope instance, if they do not.
@@ -75,7 +105,7 @@ impl<'a> Diagnosis<'a> {
         }
     }
 
-    /// What is missing where `load` reads `store`, on a chain that entered the store's thread at
+    /// What is missing where `load` reads `store`, or an update of it, on a chain that entered the store's thread at
     /// `entry` and leaves the load's at `exit`.
     fn broken_link(
         &self,
@@ -95,18 +125,22 @@ impl<'a> Diagnosis<'a> {
             .collect_vec();
         let acquires =
             (load..=exit).filter(|&event| synchronises(event, load, orders.acquire)).collect_vec();
-        let reads = format!("{} reads {}, but", name(load), name(store));
-        if releases.is_empty() {
-            return Some(format!(
-                "{reads} {} is not a release and no release fence comes before it",
-                name(store)
-            ));
-        }
-        if acquires.is_empty() {
-            return Some(format!(
-                "{reads} {} is not an acquire and no acquire fence comes after it",
-                name(load)
-            ));
+        let missing = [
+            releases.is_empty().then(|| {
+                format!(
+                    "{} is not a release and no release fence comes before it",
+                    self.cite(store)
+                )
+            }),
+            acquires.is_empty().then(|| {
+                format!("{} is not an acquire and no acquire fence comes after it", self.cite(load))
+            }),
+        ];
+        if missing.iter().any(Option::is_some) {
+            let is_direct = self.execution.sources[load] == Some(store);
+            let reads = if is_direct { "reads" } else { "reads an update of" };
+            let missing = missing.into_iter().flatten().join(", and ");
+            return Some(format!("{} {reads} {}, but {missing}", name(load), name(store)));
         }
         let pairs = releases.into_iter().cartesian_product(acquires);
         let mismatches: Option<Vec<_>> = pairs
@@ -122,16 +156,29 @@ impl<'a> Diagnosis<'a> {
             return "they are unordered because C does not sequence the operands of an expression"
                 .into();
         }
-        let direct = || {
-            self.communication
-                .shortest_path(a, b)
-                .or_else(|| self.communication.shortest_path(b, a))
+        // The flag itself races, if one reads the other.
+        let direct = [[a, b], [b, a]]
+            .into_iter()
+            .find(|&[store, load]| self.execution.sources[load] == Some(store));
+        let chain =
+            [self.chain(a, b), self.chain(b, a)].into_iter().flatten().max_by_key(|chain| chain.0);
+        let Some(chain) = chain.map(|chain| chain.1).or(direct.map(Vec::from)) else {
+            return "they are unordered because no chain of stores and loads elsewhere leads from one to the other".into();
         };
-        let Some(chain) = self.chain(a, b).or_else(|| self.chain(b, a)).or_else(direct) else {
-            return "they are unordered because no chain of stores and loads leads from one to the other".into();
+        // An update in between passes a release on, whatever its own order.
+        let passes_on = |stay: &[EventId]| match *stay {
+            [update] => update != a && update != b,
+            [load, store] => {
+                let is_half =
+                    |link: &Link| link.kind.is_rmw() && (link.from, link.to) == (load, store);
+                self.events.links.iter().any(is_half)
+                    && ![a, b].iter().any(|end| stay.contains(end))
+            }
+            _ => false,
         };
         let stays = chain
             .chunk_by(|&x, &y| self.events[x].thread == self.events[y].thread)
+            .filter(|stay| !passes_on(stay))
             .map(|stay| (stay[0], stay[stay.len() - 1]));
         let broken = stays.tuple_windows().find_map(|((entry, store), (load, exit))| {
             self.broken_link(orders, entry, store, load, exit)

@@ -105,9 +105,9 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
     let is_race = problem.rules.is_race(flag);
     let pairs = Replay::required(problem, execution, &[])?.raising(flag)?;
     let diagnosis = Diagnosis::new(events, execution);
-    let pair = pairs
-        .into_iter()
-        .max_by_key(|&(a, b)| (diagnosis.chain(a, b).is_some(), std::cmp::Reverse((a, b))));
+    let pair = pairs.into_iter().max_by_key(|&(a, b)| {
+        (diagnosis.chain(a, b).map(|chain| chain.0), std::cmp::Reverse((a, b)))
+    });
     let mut witness = Witness::new(problem, execution);
     let label = if is_race { "race".to_owned() } else { problem.rules.flag_name(flag) };
     witness.diagram.arrows.extend(

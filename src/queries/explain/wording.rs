@@ -167,6 +167,7 @@ impl<'a> Speaker<'a> {
         let (it, to) = (self.name(self.from), self.name(self.to));
         let words = match (self.edge.basis, &members[..]) {
             (_, []) => basis,
+            (Basis::Related, _) if self.from == self.to => qualities,
             (Basis::ProgramOrder, [only]) if only.event == self.from => {
                 format!("{qualities}, and precedes {to}")
             }
