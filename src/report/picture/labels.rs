@@ -26,10 +26,12 @@ pub struct Label {
     pub is_crossed: bool,
 }
 
-/// The frame that just clears a line through `point`, on the side that `normal` points to.
+/// The frame that just clears a line at `point`, on the side that `normal` points to. It faces a
+/// level or upright line with the middle of a side, and any other with a corner.
 fn beside(point: Point, normal: Vec2, size: Size) -> Rect {
-    let reach = (normal.x.abs() * size.width + normal.y.abs() * size.height) / 2.0 + GAP;
-    let corner = point + normal * reach - size.to_vec2() / 2.0;
+    let lean = |share: f64| if share.abs() < 0.02 { 0.0 } else { share.signum() / 2.0 };
+    let to_centre = Vec2::new(lean(normal.x) * size.width, lean(normal.y) * size.height);
+    let corner = point + normal * GAP + to_centre - size.to_vec2() / 2.0;
     Rect::from_origin_size(corner.round(), size)
 }
 
