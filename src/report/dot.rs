@@ -109,7 +109,7 @@ pub fn graph(panels: &[Panel]) -> String {
     let mut text = format!(
         "digraph {{\n  graph [layout=nop2, pad=0.15];\n  \
          node [shape=box, style=\"rounded,filled\", fixedsize=true, margin=0, fontname=\"monospace\", fontsize={size}];\n  \
-         edge [fontname=\"monospace\", fontsize={size}];\n"
+         edge [arrowsize=0.75, fontname=\"monospace\", fontsize={size}];\n"
     );
     let mut top = 0.0;
     for (at, panel) in panels.iter().enumerate() {

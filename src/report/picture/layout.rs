@@ -12,13 +12,16 @@ use rustc_hash::FxHashMap;
 const BOX_HEIGHT: f64 = 36.0;
 const LEAST_BOX_WIDTH: f64 = 72.0;
 const PADDING: f64 = 8.0;
-const GUTTER: f64 = 72.0;
+const GUTTER: f64 = 76.0;
 const LANE: f64 = 48.0;
+/// Between lines that run side by side in a lane.
+const TRACK: f64 = 11.0;
+const MOST_TRACKS_BELOW: usize = 24;
 const TITLE_HEIGHT: f64 = 16.0;
 /// From the top of a title to that of its first box.
 const TITLE_RISE: f64 = 28.0;
 const INITIAL_HEIGHT: f64 = 20.0;
-const INITIAL_GAP: f64 = 16.0;
+const INITIAL_GAP: f64 = 24.0;
 
 pub struct Title<'d> {
     pub text: &'d str,
@@ -99,7 +102,7 @@ impl<'d> Layout<'d> {
         area.x1
     }
 
-    /// Each stands over the gutter on the outer side of a thread that it has an arrow with.
+    /// Each stands over the gutter on the outer side of its reader, or amid several readers.
     fn add_initial(
         &mut self,
         lines: impl Iterator<Item = &'d Line>,
@@ -110,10 +113,11 @@ impl<'d> Layout<'d> {
             .filter_map(|(event, other)| Some((event, self.nodes[self.node_of(other)?].frame)))
             .into_group_map();
         let wish = |line: &Line| {
-            let frames = neighbours.get(&line.event).into_iter().flatten();
-            frames.min_by(|a, b| a.y0.total_cmp(&b.y0)).map_or(0.0, |&frame| {
+            let frames = neighbours.get(&line.event).map_or(&[][..], Vec::as_slice);
+            let gutter = |&frame: &Rect| {
                 frame.center().x + self.outwards(frame) * (frame.width() + GUTTER) / 2.0
-            })
+            };
+            frames.iter().map(gutter).sum::<f64>() / frames.len().max(1) as f64
         };
         let wishes = lines.map(|line| (line, wish(line))).sorted_by(|a, b| a.1.total_cmp(&b.1));
         let top = -TITLE_RISE - self.lane / 2.0 - INITIAL_HEIGHT;
@@ -142,31 +146,28 @@ impl<'d> Layout<'d> {
         (frame.center().x - middle).signum()
     }
 
-    /// How far apart two rows of boxes are.
-    pub fn lane(&self) -> f64 {
-        self.lane
-    }
-
     /// The heights at which a line can pass the columns between two nodes: beside either's row,
     /// and below them all.
-    pub fn lanes_between(&self, a: &Node, b: &Node) -> Vec<f64> {
+    pub fn tracks_between(&self, a: &Node, b: &Node) -> Vec<f64> {
+        let over_titles = -TITLE_RISE - self.lane / 4.0;
         let beside = |node: &Node| match node.column {
-            None => vec![node.frame.y1 + self.lane / 4.0],
-            Some(_) if node.frame.y0 == 0.0 => {
-                vec![-TITLE_RISE - self.lane / 4.0, node.frame.y1 + self.lane / 2.0]
-            }
-            Some(_) => vec![node.frame.y0 - self.lane / 2.0, node.frame.y1 + self.lane / 2.0],
+            None => [over_titles; 2],
+            Some(_) if node.frame.y0 == 0.0 => [over_titles, node.frame.y1 + self.lane / 2.0],
+            Some(_) => [node.frame.y0 - self.lane / 2.0, node.frame.y1 + self.lane / 2.0],
         };
-        let below = a.column.zip(b.column).map(|(a, b)| {
+        let lanes = beside(a).into_iter().chain(beside(b));
+        let inner = lanes.flat_map(|lane| [lane - TRACK, lane, lane + TRACK]);
+        let below = a.column.zip(b.column).into_iter().flat_map(|(a, b)| {
             let passed = self.columns[a.min(b)..=a.max(b)].iter();
-            passed.map(|column| column.y1).fold(0.0, f64::max) + self.lane / 2.0
+            let first = passed.map(|column| column.y1).fold(0.0, f64::max) + self.lane / 2.0;
+            // Far enough apart for a label between each two.
+            (0..MOST_TRACKS_BELOW).map(move |track| first + track as f64 * 2.0 * TRACK)
         });
-        let lanes = beside(a).into_iter().chain(beside(b)).chain(below);
-        lanes.sorted_by(f64::total_cmp).dedup().collect()
+        inner.chain(below).sorted_by(f64::total_cmp).dedup().collect()
     }
 }
 
-/// The width of the gutter after each column: enough for the labels of the arrows across it.
+/// The width of the gutter after each column: enough for the arrows across it, and their labels.
 fn gutters<'d>(
     threads: &[&(String, Vec<Line>)],
     arrows: impl Iterator<Item = &'d Arrow>,
@@ -176,13 +177,20 @@ fn gutters<'d>(
         .flat_map(|(column, (_, lines))| lines.iter().map(move |line| (line.event, column)))
         .collect();
     let mut widths = vec![GUTTER; threads.len()];
+    let mut crossings = vec![0_usize; threads.len()];
+    let mut first_readers = FxHashMap::default();
     for arrow in arrows {
-        if let (Some(&a), Some(&b)) = (column_of.get(&arrow.from), column_of.get(&arrow.to))
-            && a.abs_diff(b) == 1
-        {
+        let Some(&to) = column_of.get(&arrow.to) else { continue };
+        // An initial store stands amid its readers.
+        let amid = || *first_readers.entry(arrow.from).or_insert(to);
+        let from = column_of.get(&arrow.from).copied().unwrap_or_else(amid);
+        if from.abs_diff(to) == 1 {
+            let gutter = from.min(to);
             let needed = style::label_size(&style::wording(arrow)).width + 4.0 * PADDING;
-            widths[a.min(b)] = widths[a.min(b)].max(needed);
+            widths[gutter] = widths[gutter].max(needed);
+            crossings[gutter] += 1;
         }
     }
-    widths
+    let for_lines = |count: usize| GUTTER / 2.0 * count.min(4) as f64;
+    widths.into_iter().zip(crossings).map(|(width, count)| width.max(for_lines(count))).collect()
 }

@@ -14,8 +14,6 @@ const SIDE_PORTS: [f64; 3] = [0.0, -11.0, 11.0];
 const END_PORTS: [f64; 5] = [0.0, -14.0, 14.0, -28.0, 28.0];
 /// How far from a column arrows run side by side.
 const GUTTER_TRACKS: [f64; 4] = [22.0, 34.0, 46.0, 58.0];
-/// The same from the middle of a lane, as shares of its height.
-const LANE_TRACKS: [f64; 3] = [0.0, -0.22, 0.22];
 
 /// Costs, as the length of a detour that is as bad.
 const BEND: f64 = 44.0;
@@ -23,8 +21,11 @@ const POINT_ON_A_LINE: f64 = 14.0;
 /// For an arrow within a thread, on the side that arrows between threads need more.
 const INNER_SIDE: f64 = 90.0;
 const PIXEL_OFF_CENTRE: f64 = 1.1;
+/// How many tracks an arrow tries, and at how many points each is first looked at.
+const MOST_TRACKS_TRIED: usize = 5;
+const GLANCES: usize = 60;
 /// Once an arrow has a way, the search ends after ways of this length in all.
-const MOST_LENGTH_TRIED: f64 = 40_000.0;
+const MOST_LENGTH_TRIED: f64 = 20_000.0;
 
 pub struct Route {
     /// It ends where the head begins.
@@ -106,7 +107,7 @@ impl Port {
     }
 
     /// The ways from here to the height `y`.
-    fn ways_to_lane(self, y: f64) -> Vec<Way> {
+    fn ways_to_track(self, y: f64) -> Vec<Way> {
         let way = |corners| Way::new(corners, self.off_centre);
         if self.is_on_a_side() {
             let turns = GUTTER_TRACKS[..2].iter().map(|&track| self.at + self.outwards * track);
@@ -157,11 +158,24 @@ fn direct_ways(start: Port, end: Port) -> Vec<Way> {
     ways
 }
 
-/// Out to a lane, along it past the columns between, and in again.
-fn ways_by_lanes(layout: &Layout, from: &Node, to: &Node) -> Vec<Way> {
+/// The tracks between two nodes that look nearest and emptiest.
+fn likely_tracks(layout: &Layout, canvas: &Canvas, from: &Node, to: &Node) -> Vec<f64> {
+    let (start, end) = (from.frame.center(), to.frame.center());
+    let points_per_glance = (start.x - end.x).abs() / GRAIN / GLANCES as f64;
+    let estimate = |y: f64| {
+        let glances = (0..GLANCES).map(|at| start.lerp(end, at as f64 / GLANCES as f64).x);
+        let cells = glances.map(|x| canvas.at(Point::new(x, y)));
+        let taken = cells.filter(|cell| cell.has_line() || cell.is_solid()).count() as f64;
+        (start.y - y).abs() + (end.y - y).abs() + taken * points_per_glance * POINT_ON_A_LINE
+    };
+    let tracks = layout.tracks_between(from, to).into_iter().map(|y| (estimate(y), y));
+    tracks.sorted_by(|a, b| a.0.total_cmp(&b.0)).take(MOST_TRACKS_TRIED).map(|(_, y)| y).collect()
+}
+
+/// Out to a track, along it past the columns between, and in again.
+fn ways_by_tracks(tracks: &[f64], from: &Node, to: &Node) -> Vec<Way> {
     let mut ways = Vec::new();
-    for (lane, track) in iproduct!(layout.lanes_between(from, to), LANE_TRACKS) {
-        let y = lane + track * layout.lane();
+    for &y in tracks {
         let exits = |node: &Node, other: &Node| {
             let onwards = other.frame.center() - node.frame.center();
             let leads_on = |port: &Port| {
@@ -169,7 +183,7 @@ fn ways_by_lanes(layout: &Layout, from: &Node, to: &Node) -> Vec<Way> {
                     && (port.at.x - node.frame.center().x) * onwards.x >= 0.0
             };
             let ports = Port::all(node.frame).into_iter().filter(leads_on);
-            ports.flat_map(|port| port.ways_to_lane(y)).collect_vec()
+            ports.flat_map(|port| port.ways_to_track(y)).collect_vec()
         };
         let entries = exits(to, from);
         for (out, back) in iproduct!(&exits(from, to), &entries) {
@@ -212,7 +226,7 @@ pub fn best(layout: &Layout, canvas: &Canvas, from: usize, to: usize) -> Route {
     let ports = iproduct!(Port::all(start.frame), Port::all(end.frame));
     let mut ways = ports.flat_map(|(start, end)| direct_ways(start, end)).collect_vec();
     if start.column != end.column {
-        ways.extend(ways_by_lanes(layout, start, end));
+        ways.extend(ways_by_tracks(&likely_tracks(layout, canvas, start, end), start, end));
     } else {
         let outwards = layout.outwards(start.frame);
         let is_inner = |corner: &Point| {
