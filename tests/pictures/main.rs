@@ -134,9 +134,11 @@ fn a_race_is_drawn() {
 #[test]
 fn an_arrow_from_an_event_to_itself_is_drawn() {
     let folder = Folder::new();
-    let model = folder.write("self.cat", "\"self\"\nirreflexive [W \\ IW] as never\n");
-    let diagram = drawn(&litmus("aarch64/MP"), &format!("-m {model}"));
-    assert!(diagram.arrows.iter().any(|arrow| arrow.from == arrow.to), "{:?}", arrows(&diagram));
+    for set in ["W \\ IW", "IW"] {
+        let model = folder.write("self.cat", format!("\"self\"\nirreflexive [{set}] as never\n"));
+        let diagram = drawn(&litmus("aarch64/MP"), &format!("-m {model}"));
+        assert!(diagram.arrows.iter().any(|arrow| arrow.from == arrow.to), "{set}");
+    }
 }
 
 #[test]
@@ -147,7 +149,7 @@ fn a_cycle_leaves_out_the_rest_of_a_long_thread() {
     let diagram = drawn(test, "-m hsa-obs");
     let names = diagram.events.iter().map(|event| &event.name).join(" ");
     assert_eq!(names, "P0.1 P0.4 P0.6 P1.1 P1.2 P1.3");
-    assert_eq!(diagram.threads[0].0, "P0 (3 of 6)");
+    assert_eq!(diagram.threads[0].0, "P0 (in part)");
 }
 
 #[test]

@@ -20,9 +20,10 @@ pub fn of(
     let reads = events.ids().filter_map(|load| Some((execution.sources[load]?, load)));
     let overwrites =
         coherence.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows());
-    let links = links(events, execution);
+    let mut links = links(events, execution);
     let halves: FxHashSet<_> =
         links.iter().filter(|(relation, _)| *relation == "rmw").map(|link| link.1).collect();
+    links.retain(|(relation, pair)| *relation == "rmw" || !halves.contains(pair));
     let mut misses = arrows("fr", from_reads(events, execution, coherence));
     misses.retain(|arrow| arrow.from != arrow.to && !halves.contains(&(arrow.from, arrow.to)));
     let linked: FxHashSet<_> = links.iter().map(|link| link.1).collect();

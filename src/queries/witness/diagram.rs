@@ -91,7 +91,7 @@ impl Diagram {
             }
             let title = match thread.map(|thread| &events.program.threads[thread].name) {
                 None => "initial".to_owned(),
-                Some(name) if shown.len() < all => format!("{name} ({} of {all})", shown.len()),
+                Some(name) if shown.len() < all => format!("{name} (in part)"),
                 Some(name) => name.clone(),
             };
             let line = |&event: &EventId| Line::new(events, execution, event, known(event));
