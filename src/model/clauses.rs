@@ -28,6 +28,12 @@ pub struct Clause {
 }
 
 impl Clause {
+    /// Whether its definition has this name in it.
+    fn mentions(&self, name: &str) -> bool {
+        let is_in_name = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
+        self.place.text().split(|letter| !is_in_name(letter)).skip(1).any(|word| word == name)
+    }
+
     /// The node of each of its definitions. None if the compiler has rewritten one away.
     pub fn nodes(&self, rules: &Rules) -> Option<Vec<NodeId>> {
         let ModelKind::Cat(graph) = &rules.kind else { return None };
@@ -77,11 +83,11 @@ fn what_else(graph: &Graph, name: &str) -> Option<String> {
     let (definition, expression) = graph.written.definitions().rfind(|each| each.0.name == name)?;
     let citation = expression.place.citation();
     Some(if definition.is_set {
-        format!("a set of events ({citation}), and a clause is a relation")
+        format!("a set of events at {citation}, and a clause is a relation")
     } else if expression.node.is_some_and(|node| graph.orders.contains(&node)) {
-        format!("an order that the model chooses ({citation})")
+        format!("an order that the model chooses at {citation}")
     } else {
-        format!("a relation ({citation}) that is empty, or that no rule or flag uses")
+        format!("a relation at {citation} that is empty, or that no rule or flag uses")
     })
 }
 
@@ -134,15 +140,18 @@ impl Model {
     }
 
     fn lacks(&self, name: &str, rules: &[String], clauses: &[Clause]) -> Result<Error> {
+        let users = clauses.iter().filter(|clause| clause.mentions(name));
+        let users = users.map(|clause| format!("`{}`", clause.name)).join(" or ");
         let clauses = clauses.iter().map(|clause| clause.name.clone()).collect_vec();
-        let other = match self.rules(dialects::GENERIC.vocabulary())?.kind {
-            ModelKind::Cat(graph) => what_else(&graph, name),
-            ModelKind::ObservationOrder => None,
-        };
-        let hint = match other {
-            Some(other) => format!("; that is {other}"),
-            None => suggestion(name, rules.iter().chain(&clauses)),
-        };
+        let mut hint = String::new();
+        if let ModelKind::Cat(graph) = self.rules(dialects::GENERIC.vocabulary())?.kind {
+            hint.extend(what_else(&graph, name).map(|other| format!("; that is {other}")));
+        }
+        if !users.is_empty() {
+            hint += &format!("; try a clause that uses it: {users}");
+        } else if hint.is_empty() {
+            hint = suggestion(name, rules.iter().chain(&clauses));
+        }
         let mut what = "rule";
         let mut known = format!("its rules: {}", rules.join(", "));
         if !clauses.is_empty() {
