@@ -1,5 +1,6 @@
 //! Seeded property tests, over random HSA programs and over `litmus/`.
 
+mod clauses;
 mod engines;
 mod explanations;
 mod explicit;
