@@ -120,8 +120,8 @@ fn names(covered: &TestCoverage) -> [Vec<String>; 3] {
 
 /// In the model's order.
 fn clauses_tested(covered: &TestCoverage) -> Vec<String> {
-    let is_tested = |name: &String| covered.items.contains(&Item::Clause(name.clone()));
-    covered.clauses.iter().cloned().filter(is_tested).collect()
+    let is_tested = |name: &&String| covered.items.contains(&Item::Clause(name.to_string()));
+    covered.clauses.iter().filter(is_tested).cloned().collect()
 }
 
 /// `the clauses a and b`.
