@@ -116,3 +116,16 @@ fn drawn(diagram: &Diagram) -> Vec<(usize, &Arrow)> {
         |arrow: &Arrow| arrow.relation == "po" && unordered.contains(&(arrow.from, arrow.to));
     diagram.arrows.iter().enumerate().filter(|(_, arrow)| !gives_way(arrow)).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unordered_pair_takes_the_place_of_its_program_order() {
+        let arrows = [(1, 2, "po"), (2, 3, "po"), (1, 2, "unordered"), (1, 3, "unordered")];
+        let arrows = arrows.map(|(from, to, relation)| Arrow::new(from, to, relation)).into();
+        let diagram = Diagram { arrows, ..Diagram::default() };
+        assert_eq!(drawn(&diagram).iter().map(|(index, _)| *index).collect_vec(), [1, 2, 3]);
+    }
+}
