@@ -20,6 +20,8 @@ pub fn of(
     let reads = events.ids().filter_map(|load| Some((execution.sources[load]?, load)));
     let overwrites =
         coherence.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows());
+    // An update that reads a store overwrites it too.
+    let overwrites = overwrites.filter(|&(store, next)| execution.sources[next] != Some(store));
     let mut links = links(events, execution);
     let halves: FxHashSet<_> =
         links.iter().filter(|(relation, _)| *relation == "rmw").map(|link| link.1).collect();
