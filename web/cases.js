@@ -24,16 +24,20 @@ const MEANINGS = {
   unordered: "nothing orders the two, and something would have to",
 };
 
-const HINT = "Point to light what belongs together. Click an arrow for its rule.";
-
 /** More cases than this go in the list, as their buttons would crowd out the picture. */
 const MOST_BUTTONS = 6;
-/** A wide picture shrinks by up to this much to fit, and then scrolls. */
-const SMALLEST = 0.75;
+/** A large picture shrinks to this share of its size to fit, and then scrolls. */
+const SMALLEST = 0.7;
 
 /** @param {Part} part */
 function titleOf(part) {
   return one(part, "summary", HTMLElement).textContent;
+}
+
+/** @param {Part} part Its title, and what it assumes where its first row says that. */
+function headingOf(part) {
+  const row = part.querySelector(".row")?.textContent.trim() ?? "";
+  return row.startsWith(titleOf(part)) ? row.replace(/^(.{110}).+/, "$1…") : titleOf(part);
 }
 
 /**
@@ -51,7 +55,7 @@ function picker(cases, pick) {
     "select",
     { ariaLabel: "Further cases", hidden: others.length === 0 },
     make("option", { hidden: true }, `${others.length} more…`),
-    ...others.map((each) => make("option", {}, titleOf(each))),
+    ...others.map((each) => make("option", {}, headingOf(each))),
   );
   list.addEventListener("change", () => {
     const chosen = others[list.selectedIndex - 1];
@@ -117,7 +121,9 @@ function enlarger(stage, choices) {
 /** @param {Part} figure Gives each arrow its clause, and names what can take the focus. */
 function prepare(figure) {
   const picture = figure.querySelector("svg");
-  if (picture) picture.style.minWidth = `${SMALLEST * Number(picture.getAttribute("width"))}px`;
+  for (const side of ["width", "height"]) {
+    picture?.style.setProperty(`min-${side}`, `${SMALLEST * Number(picture.getAttribute(side))}px`);
+  }
   /** @type {(string | null)[]} */
   const clauses = JSON.parse(figure.dataset.clauses ?? "[]");
   for (const arrow of all(figure, ".arrow")) {
@@ -142,7 +148,7 @@ export function arrangeCases(answer, choices, changed) {
   const relations = make("div", { className: "legend", role: "group", ariaLabel: "Relations" });
   const restarts = [
     rove(stage, ".event, .arrow"),
-    rove(words, ".row:is([data-span], [data-arrow], [data-clause], :has(.name))"),
+    rove(words, ".row:is([data-span], [data-arrow], [data-clause], :has(.mention))"),
   ];
   const refresh = () => {
     for (const restart of restarts) restart();
@@ -173,10 +179,12 @@ export function arrangeCases(answer, choices, changed) {
     cases.find((each) => !each.matches(".folded")) ??
     cases[0];
   if (first) {
-    const hint = make("span", { className: "hint", hidden: cases.length > 1 }, HINT);
+    const hint = make("span", { className: "hint", hidden: cases.length > 1 });
     const tools = [element, hint, relations, enlarger(stage, choices)];
     words.before(make("div", { className: "tools" }, ...tools), stage);
     show(first);
+    hint.append("Point at a node, a word or an instruction.");
+    if (stage.querySelector("[data-clause]")) hint.append(" Click an arrow for its rule.");
   }
   refresh();
 }

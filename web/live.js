@@ -29,7 +29,8 @@ export class LivePage {
   /** Aborted as soon as the question changes. */
   #asking = new AbortController();
   #timer = 0;
-  #beforeRepair = "";
+  /** @type {{ before: string, after: string } | undefined} */
+  #lastRepair;
 
   start() {
     this.#editor.addEventListener("input", () => this.#changed("typed"));
@@ -39,7 +40,7 @@ export class LivePage {
     });
     this.#repair.addEventListener("click", () => this.#applyRepair());
     this.#undo.addEventListener("click", () => {
-      this.#rewrite(this.#beforeRepair);
+      if (this.#lastRepair) this.#rewrite(this.#lastRepair.before);
       this.#repair.focus();
     });
     const share = one(document, "#share", HTMLElement);
@@ -78,7 +79,7 @@ export class LivePage {
     this.#states.ariaBusy = "true";
     this.#repair.ariaBusy = "false";
     this.#note.replaceChildren();
-    this.#undo.hidden = true;
+    this.#undo.hidden = this.#editor.value !== this.#lastRepair?.after;
     const same = [...this.#examples.options].find(
       (each) => each.dataset.test === this.#editor.value,
     );
@@ -153,9 +154,8 @@ export class LivePage {
     try {
       const { note, repaired } = await ask("repair", question, signal);
       if (repaired !== null) {
+        this.#lastRepair = { before: question.test, after: repaired };
         this.#rewrite(repaired);
-        this.#beforeRepair = question.test;
-        this.#undo.hidden = false;
         this.#undo.focus();
       }
       this.#note.innerHTML = note;

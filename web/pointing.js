@@ -74,6 +74,7 @@ export function followPointer(view, test) {
     for (const pane of [test.element, ...all(view, ".stage")]) {
       if (!pane.contains(own)) reveal(pane, ".lit");
     }
+    if (own.closest(".stage")) for (const pane of all(view, ".words")) reveal(pane, ".row.lit");
   };
   const focused = () =>
     document.activeElement === test.editor

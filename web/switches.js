@@ -58,6 +58,7 @@ export class ModelControls {
     this.#choice.value = model;
     if (cat === null) return;
     this.#edited.selected = true;
+    this.#editor.readOnly = false;
     if (cat !== this.#listing.text) this.#listing.show(cat);
   }
 

@@ -32,7 +32,7 @@ pub fn policy() -> String {
 fn editor(id: &str, label: &str) -> Markup {
     html! {
         pre aria-hidden="true" {}
-        textarea id=(id) aria-label=(label) spellcheck="false" autocapitalize="off" autocomplete="off" {}
+        textarea id=(id) aria-label=(label) placeholder={ (label) " goes here." } spellcheck="false" autocapitalize="off" autocomplete="off" {}
     }
 }
 

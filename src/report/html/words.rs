@@ -37,7 +37,7 @@ impl<'a> Names<'a> {
         }
         html! {
             @for (before, name, span) in found {
-                (before) span.name data-event=(name) data-span=[span.map(range)] { (name) }
+                (before) span.mention data-event=(name) data-span=[span.map(range)] { (name) }
             }
             (words)
         }
@@ -86,8 +86,8 @@ mod tests {
         let names = Names(vec![("P0.1b#3", None), ("P0.1", Some(Span::new(2, 5)))]);
         assert_eq!(
             names.markup("é P0.12 xP0.1 P0.1#2 <P0.1b#3> P0.1.").into_string(),
-            "é P0.12 xP0.1 P0.1#2 &lt;<span class=\"name\" data-event=\"P0.1b#3\">P0.1b#3</span>&gt; \
-             <span class=\"name\" data-event=\"P0.1\" data-span=\"2-5\">P0.1</span>."
+            "é P0.12 xP0.1 P0.1#2 &lt;<span class=\"mention\" data-event=\"P0.1b#3\">P0.1b#3</span>&gt; \
+             <span class=\"mention\" data-event=\"P0.1\" data-span=\"2-5\">P0.1</span>."
         );
     }
 
