@@ -139,19 +139,21 @@ impl Folder {
     }
 }
 
-/// Another program, if it is installed. CI installs them all, so there a missing one is a failure.
+/// Says that a test lacks a tool. CI installs them all, so there that is a failure.
+pub fn skip(why: &str) {
+    assert!(std::env::var_os("FENCEPOST_REQUIRE_TOOLS").is_none(), "{why}");
+    // Written past the test runner's capture, so that the gap is seen.
+    std::io::Write::write_all(&mut std::io::stderr(), format!("skipped: {why}\n").as_bytes())
+        .unwrap();
+}
+
+/// Another program, if it is installed.
 pub fn tool(name: &str) -> Option<assert_cmd::Command> {
     let found = std::env::split_paths(&std::env::var_os("PATH")?)
         .map(|folder| folder.join(name))
         .find(|path| path.is_file());
     if found.is_none() {
-        assert!(std::env::var_os("FENCEPOST_REQUIRE_TOOLS").is_none(), "{name} is not on PATH");
-        // Written past the test runner's capture, so that the gap is seen.
-        std::io::Write::write_all(
-            &mut std::io::stderr(),
-            format!("skipped: {name} is not on PATH\n").as_bytes(),
-        )
-        .unwrap();
+        skip(&format!("{name} is not on PATH"));
     }
     found.map(assert_cmd::Command::new)
 }
