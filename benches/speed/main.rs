@@ -3,6 +3,7 @@
 mod families;
 mod herd;
 mod measure;
+mod serve;
 mod suites;
 
 use clap::{Parser, ValueEnum};
@@ -21,6 +22,7 @@ enum Part {
     Rings,
     Growth,
     Searches,
+    Serve,
 }
 
 #[derive(Parser)]
@@ -72,6 +74,7 @@ fn run(Arguments { suites, only, herd, .. }: Arguments) -> Result {
             Part::Rings => families::rings(&herd, scratch)?,
             Part::Growth => families::growth(scratch)?,
             Part::Searches => searches(scratch)?,
+            Part::Serve => serve::answers()?,
         }
     }
     if differing.is_empty() {
