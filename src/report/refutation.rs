@@ -15,6 +15,7 @@ const MOST_LINES: usize = 36;
 const FEW_CASES: usize = 4;
 /// A long comment or definition is cut at about this many characters.
 const MOST_QUOTED: usize = 160;
+const FEWEST_WORDS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cases {
@@ -122,7 +123,9 @@ pub fn remainder(refutation: &Refutation, shown: &[Family]) -> Vec<String> {
 }
 
 fn quoted(citation: &Citation) -> String {
-    let text = citation.gist.clone().unwrap_or_else(|| citation.place.text());
+    // A comment of a word or two is a heading, and no account of what follows.
+    let gist = citation.gist.clone().filter(|gist| gist.split(' ').count() >= FEWEST_WORDS);
+    let text = gist.unwrap_or_else(|| citation.place.text());
     let Some((end, _)) = text.char_indices().nth(MOST_QUOTED) else { return text };
     match text[..end].rfind(". ") {
         Some(stop) => text[..=stop].into(),

@@ -5,6 +5,7 @@ use super::{model, problem, problem_on, seeded, suite};
 use crate::model::Model;
 use crate::program::Prop;
 use crate::queries::check::{self, Extent, Verdict};
+use crate::queries::explain::reordering::Reordering;
 use crate::queries::explain::{self, Reason};
 use crate::queries::problem::Engine;
 use itertools::Itertools;
@@ -40,10 +41,21 @@ enum Checked {
 }
 
 fn assert_explained(text: &str, whole: &Model) -> Checked {
-    let Reason::Forbidden(refutation) = explain::explain(&problem(text, whole)).unwrap().reason
-    else {
+    let explained = explain::explain(&problem(text, whole)).unwrap();
+    let Reason::Forbidden(refutation) = explained.reason else {
+        if let Some(Reordering::Needless(_)) = explained.reordering {
+            let sc = problem_on(Engine::Explicit, text, &model("sc"));
+            assert_eq!(
+                check::find(&sc, Extent::Outcome).unwrap().verdict(&sc),
+                Verdict::Allowed,
+                "{text}"
+            );
+        }
         return Checked::Allowed;
     };
+    let outline = &refutation.outline;
+    let families = outline.families.iter().flat_map(|family| family.cases.clone());
+    assert!(families.chain(outline.local.clone()).eq(0..refutation.cycles.len()), "{text}");
     let rules: Vec<_> = refutation.rules.iter().collect();
     let mut checked = Checked::Wholly;
     let mut expect = |kept: &[&String], expected| match verdict_with(text, whole, kept) {

@@ -38,7 +38,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
         quality("CON", "con", "a consume"),
         quality("ACQ", "acq", "an acquire"),
         quality("REL", "rel", "a release"),
-        quality("ACQ_REL", "acq_rel", "an acquire and a release"),
+        quality("ACQ_REL", "acq_rel", "an acquire-release"),
         quality("SC", "sc", "seq_cst"),
         quality("A", "", "atomic"),
     ],

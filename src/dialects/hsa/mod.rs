@@ -38,7 +38,7 @@ const NATIVE: Vocabulary = Vocabulary {
         quality("rlx", "rlx", "relaxed"),
         quality("scacq", "acq", "an acquire"),
         quality("screl", "rel", "a release"),
-        quality("scar", "acq_rel", "an acquire and a release"),
+        quality("scar", "acq_rel", "an acquire-release"),
         quality("wi", "wi", "of work-item scope"),
         quality("wave", "wave", "of wavefront scope"),
         quality("wg", "wg", "of work-group scope"),

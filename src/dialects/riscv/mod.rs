@@ -41,7 +41,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     qualities: &[
         quality("Acq", "acq", "an acquire"),
         quality("Rel", "rel", "a release"),
-        quality("AcqRel", "acq_rel", "an acquire and a release"),
+        quality("AcqRel", "acq_rel", "an acquire-release"),
         quality("X", "ex", "exclusive or atomic"),
     ],
     relations: &[CASDEP],

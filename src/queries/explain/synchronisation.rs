@@ -16,6 +16,8 @@ pub struct Synchronisation {
     pub is_atomicity: bool,
 }
 
+const AROUND: &str = "orders the accesses around it";
+
 pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Synchronisation> {
     let said = |event: EventId, words: &str, is_atomicity| Synchronisation {
         span: events[event].span,
@@ -30,7 +32,7 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         vec![said(to, &format!("{what} that depends on the load at line {line}"), false)]
     };
     let mut found = match edge.basis {
-        Basis::Fence(fence) => orders(fence, "orders the accesses around it"),
+        Basis::Fence(fence) => orders(fence, AROUND),
         Basis::Link(LinkKind::Address | LinkKind::PickAddress) => depends("has an address"),
         Basis::Link(LinkKind::Data | LinkKind::PickData) => depends("stores a value"),
         Basis::Link(LinkKind::Control | LinkKind::PickControl) => depends("follows a branch"),
@@ -41,6 +43,10 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         Basis::BothSynchronise => [from, to].map(|end| said(end, "synchronises", false)).into(),
         _ => Vec::new(),
     };
+    let is_described = members.iter().any(|member| member.event == from);
+    if events[from].kind == Kind::Fence && !is_described {
+        found.extend(orders(from, AROUND));
+    }
     let telling = members
         .iter()
         .filter(|member| member.rank < Rank::Faint && !events.is_initial(member.event));

@@ -121,7 +121,7 @@ impl<'a> Speaker<'a> {
                 Some(format!("{} access one location", both(a, b)))
             }
             Condition::SameScope(a, b, ref scope) => {
-                Some(format!("{} share a {scope} scope", both(a, b)))
+                Some(format!("{} share {scope} scope", both(a, b)))
             }
             _ => None,
         }
