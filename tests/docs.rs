@@ -82,3 +82,15 @@ fn the_readmes_picture_is_what_explain_draws() {
     let drawn = run("explain litmus/paper.litmus --format svg").exits(0).out;
     assert_eq!(drawn, std::fs::read_to_string(format!("{ROOT}/docs/paper.svg")).unwrap());
 }
+
+#[test]
+fn the_files_that_newcomers_are_shown_are_those_that_they_run() {
+    let read = |path: &str| std::fs::read_to_string(format!("{ROOT}/{path}")).unwrap();
+    assert!(read("README.md").contains(&litmus("paper")));
+    for file in ["publish.litmus", "lock.litmus", "in-order.cat"] {
+        assert!(
+            read("docs/tutorial.md").contains(&read(&format!("docs/tutorial/{file}"))),
+            "{file}"
+        );
+    }
+}
