@@ -5,8 +5,9 @@ use super::synchronisation::Synchronisation;
 use crate::program::{Instruction, Op, Program, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
+use std::hash::Hash;
 use std::ops::Range;
 
 /// Instructions that read alike and serve the proof alike.
@@ -50,6 +51,17 @@ struct EdgeShape<'a> {
     location: usize,
 }
 
+/// Numbers things in the order in which they are first met.
+#[derive(Default)]
+struct Numbering<T>(FxHashMap<T, usize>);
+
+impl<T: Eq + Hash> Numbering<T> {
+    fn number(&mut self, thing: T) -> usize {
+        let next = self.0.len();
+        *self.0.entry(thing).or_insert(next)
+    }
+}
+
 /// Where an instruction is, in terms that threads with the same accesses and fences share.
 struct Places {
     /// By thread: the first that is like it, and the text of its accesses and fences.
@@ -82,18 +94,15 @@ impl Places {
     /// The same for a cycle wherever it starts.
     fn shape<'a>(&self, cycle: &'a Cycle) -> Vec<EdgeShape<'a>> {
         let from = |start: usize| {
-            let steps = || cycle.steps[start..].iter().chain(&cycle.steps[..start]);
-            let threads = steps().map(|step| step.from.thread).unique().collect_vec();
-            let locations = steps().map(|step| &step.from.location).unique().collect_vec();
-            let shapes = steps().map(|step| EdgeShape {
+            let mut threads = Numbering::default();
+            let mut locations = Numbering::default();
+            let steps = cycle.steps[start..].iter().chain(&cycle.steps[..start]);
+            let shapes = steps.map(|step| EdgeShape {
                 place: step.from.thread.and_then(|thread| self.of(thread, step.from.span)),
                 relation: step.relation,
                 label: &step.label,
-                thread: threads.iter().take_while(|&&other| other != step.from.thread).count(),
-                location: locations
-                    .iter()
-                    .take_while(|&&other| *other != step.from.location)
-                    .count(),
+                thread: threads.number(step.from.thread),
+                location: locations.number(step.from.location.as_deref()),
             });
             shapes.collect_vec()
         };
@@ -128,13 +137,14 @@ fn needs<'a>(program: &Program, used: impl Iterator<Item = &'a Synchronisation>)
 
 /// Each next family is the one that shows the most that is not yet shown, if any does.
 fn most_telling_first(mut families: Vec<Vec<Cycle>>) -> Vec<(Vec<Cycle>, bool)> {
-    let mut ordered: Vec<(Vec<Cycle>, bool)> = Vec::new();
+    let mut ordered = Vec::new();
     let mut shown = FxHashSet::default();
+    let mut rules = FxHashSet::default();
     loop {
         let news = |first: &Cycle| {
             let spans = first.synchronisation.iter().map(|each| each.span).unique();
-            let is_new_rule = ordered.iter().all(|(family, _)| family[0].rule != first.rule);
-            spans.filter(|span| !shown.contains(span)).count() + usize::from(is_new_rule)
+            spans.filter(|span| !shown.contains(span)).count()
+                + usize::from(!rules.contains(&first.rule))
         };
         let worth = |family: &Vec<Cycle>| {
             (Reverse(news(&family[0])), family[0].steps.len(), Reverse(family.len()))
@@ -143,6 +153,7 @@ fn most_telling_first(mut families: Vec<Vec<Cycle>>) -> Vec<(Vec<Cycle>, bool)> 
         let family = families.remove(best);
         let is_new = news(&family[0]) > 0;
         shown.extend(family.iter().flat_map(|cycle| &cycle.synchronisation).map(|each| each.span));
+        rules.insert(family[0].rule.clone());
         ordered.push((family, is_new));
     }
 }
@@ -173,11 +184,13 @@ pub fn arrange(program: &Program, cycles: Vec<Cycle>) -> (Vec<Cycle>, Outline) {
 
     let places = Places::new(program);
     let shape = |cycle| if is_alone { Vec::new() } else { places.shape(cycle) };
-    let shapes = wider.iter().map(|cycle| (&cycle.rule, shape(cycle))).collect_vec();
-    let firsts =
-        shapes.iter().map(|own| shapes.iter().position(|other| other == own)).collect_vec();
+    let mut shapes = Numbering::default();
+    let kinds = wider
+        .iter()
+        .map(|cycle| shapes.number((cycle.rule.as_deref(), shape(cycle))))
+        .collect_vec();
     let alike =
-        firsts.into_iter().zip(wider).into_group_map().into_iter().sorted_by_key(|group| group.0);
+        kinds.into_iter().zip(wider).into_group_map().into_iter().sorted_by_key(|group| group.0);
 
     let mut cycles = Vec::new();
     let mut families = Vec::new();
