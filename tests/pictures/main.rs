@@ -125,6 +125,13 @@ fn program_order_leaves_out_operands_that_are_not_sequenced() {
 }
 
 #[test]
+fn an_unordered_pair_is_drawn_in_place_of_program_order() {
+    let found = arrows(&drawn(&litmus("aarch64/MP"), ""));
+    assert!(found.iter().any(|arrow| arrow == "P0.2 unordered P0.4"), "{found:?}");
+    assert!(!found.iter().any(|arrow| arrow.contains(" po ")), "{found:?}");
+}
+
+#[test]
 fn a_race_is_drawn() {
     let test = c_test("int* x", &["*x = 1;", "int r0 = *x;"], "exists (1:r0=0)");
     let found = diagrams(&on(test, "explain --format svg").out);

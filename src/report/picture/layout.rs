@@ -21,6 +21,8 @@ const TITLE_HEIGHT: f64 = 16.0;
 /// From the top of a title to that of its first box.
 const TITLE_RISE: f64 = 28.0;
 const INITIAL_HEIGHT: f64 = 20.0;
+/// How far beside its reader's column an initial store stands, as a share of a lane.
+const INITIAL_OUTSET: f64 = 0.8;
 const INITIAL_GAP: f64 = 24.0;
 
 pub struct Title<'d> {
@@ -115,7 +117,8 @@ impl<'d> Layout<'d> {
         let wish = |line: &Line| {
             let frames = neighbours.get(&line.event).map_or(&[][..], Vec::as_slice);
             let gutter = |&frame: &Rect| {
-                frame.center().x + self.outwards(frame) * (frame.width() + GUTTER) / 2.0
+                frame.center().x
+                    + self.outwards(frame) * (frame.width() / 2.0 + self.lane * INITIAL_OUTSET)
             };
             frames.iter().map(gutter).sum::<f64>() / frames.len().max(1) as f64
         };

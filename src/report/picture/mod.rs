@@ -81,7 +81,7 @@ impl<'d> Picture<'d> {
         // A short arrow has the fewest ways to go and the fewest places for its label.
         let shortest_first = placed.sorted_by_key(|&(_, arrow, from, to)| {
             let [from, to] = [from, to].map(|end| layout.nodes[end].frame.center());
-            (from.distance(to) as u64, !arrow.alarming)
+            (from.distance(to) as u64, !style::is_prominent(arrow))
         });
         let routed = shortest_first.map(|(index, arrow, from, to)| {
             let route = routing::best(&layout, &canvas, from, to);
@@ -92,7 +92,7 @@ impl<'d> Picture<'d> {
         for edge in &edges {
             canvas.reserve(edge.route.head().bounding_box());
         }
-        edges.sort_by_key(|edge| !edge.arrow.alarming);
+        edges.sort_by_key(|edge| !style::is_prominent(edge.arrow));
         for edge in &mut edges {
             edge.label = labels::place(&canvas, edge);
             if let Some(label) = &edge.label {

@@ -20,6 +20,8 @@ const BEND: f64 = 44.0;
 const POINT_ON_A_LINE: f64 = 14.0;
 /// For an arrow within a thread, on the side that arrows between threads need more.
 const INNER_SIDE: f64 = 90.0;
+/// For a straight line from an initial store to a lower row, which cuts through the room for labels.
+const SLANT_PAST_ROWS: f64 = 90.0;
 const PIXEL_OFF_CENTRE: f64 = 1.1;
 /// How many tracks an arrow tries, and at how many points each is first looked at.
 const MOST_TRACKS_TRIED: usize = 5;
@@ -225,6 +227,11 @@ pub fn best(layout: &Layout, canvas: &Canvas, from: usize, to: usize) -> Route {
     let (start, end) = (&layout.nodes[from], &layout.nodes[to]);
     let ports = iproduct!(Port::all(start.frame), Port::all(end.frame));
     let mut ways = ports.flat_map(|(start, end)| direct_ways(start, end)).collect_vec();
+    if start.column.is_none() && end.frame.y0 > 0.0 {
+        for way in ways.iter_mut().filter(|way| way.corners.len() == 2) {
+            way.cost += SLANT_PAST_ROWS;
+        }
+    }
     if start.column != end.column {
         ways.extend(ways_by_tracks(&likely_tracks(layout, canvas, start, end), start, end));
     } else {

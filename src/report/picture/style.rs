@@ -55,6 +55,11 @@ impl Stroke {
     }
 }
 
+/// Whether it is what the picture is about, and so has the first choice of places.
+pub fn is_prominent(arrow: &Arrow) -> bool {
+    arrow.alarming || arrow.relation == "unordered"
+}
+
 pub struct Paint {
     pub fill: &'static str,
     pub border: &'static str,
