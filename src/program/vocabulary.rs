@@ -85,10 +85,6 @@ impl Vocabulary {
         self.relations.iter().find(|relation| relation.name == name)
     }
 
-    pub fn quality(&self, tag: &str) -> Option<&'static Quality> {
-        self.qualities.iter().find(|quality| quality.tag == tag)
-    }
-
     pub fn has_set(&self, name: &str) -> bool {
         self.fences.contains(&name) || self.sets.contains(&name)
     }

@@ -108,18 +108,6 @@ impl Written {
         self.0.iter().filter_map(|expression| Some((expression.definition()?, expression)))
     }
 
-    /// All that `roots` are made from, in the order in which it was read.
-    pub fn used_by(&self, roots: impl IntoIterator<Item = ExpressionId>) -> Vec<ExpressionId> {
-        let mut is_used = vec![false; self.0.len()];
-        let mut waiting = Vec::from_iter(roots);
-        while let Some(id) = waiting.pop() {
-            if !std::mem::replace(&mut is_used[id], true) {
-                waiting.extend(&self[id].parts);
-            }
-        }
-        (0..self.0.len()).filter(|&id| is_used[id]).collect()
-    }
-
     /// The expressions from `check` down along `nodes`, each of which is an operand of the last.
     pub fn trace(&self, check: ExpressionId, nodes: &[NodeId]) -> Vec<Visit> {
         let mut visits = vec![Visit { expression: check, depth: None }];
