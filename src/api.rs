@@ -8,7 +8,7 @@ use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain::{self, Reason};
 use crate::queries::problem::{Options, Problem};
 use crate::queries::termination;
-use crate::report::{self, Cases, svg, text};
+use crate::report::{self, Cases, style, svg, text};
 use crate::support::error::Result;
 use crate::support::source::Source;
 use crate::support::{limits, parse};
@@ -122,11 +122,11 @@ impl Test {
                         Vec::new()
                     },
                     svg: draw(&report::panels(
-                        text::plain(&text::explained_headline(&problem, &explained)),
+                        style::plain(&text::explained_headline(&problem, &explained)),
                         &explained,
                         Cases::Telling,
                     )),
-                    text: text::plain(&text::explain(&problem, &explained, Cases::Telling)),
+                    text: style::plain(&text::explain(&problem, &explained, Cases::Telling)),
                 })
             });
         or_unknown(explanation, |cause| {

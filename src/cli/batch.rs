@@ -5,7 +5,7 @@ use super::inputs::{self, Input};
 use super::job::{Body, Done, Job, Record, Status, Warning, attempt};
 use super::output;
 use crate::engines::smt;
-use crate::report::{self, html, json, svg, text};
+use crate::report::{self, html, json, style, svg};
 use crate::support::error::{Error, Result};
 use crate::support::parallel;
 use itertools::Itertools;
@@ -185,7 +185,7 @@ impl<'a> Batch<'a> {
         match record.body {
             Body::Text(_) if said || (self.is_document && !diagnostic.is_empty()) => {}
             Body::Text(line) if self.is_document && kept.is_none() => {
-                output::tell(&text::plain(&line))
+                output::tell(&style::plain(&line))
             }
             body => self.print(body),
         }

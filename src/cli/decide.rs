@@ -9,7 +9,7 @@ use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain;
 use crate::queries::problem::Problem;
 use crate::queries::termination::{self, Termination};
-use crate::report::{self, Cases, html, json, text};
+use crate::report::{self, Cases, html, json, style, text};
 use crate::support::error::{Error, Result};
 use serde_json::json;
 
@@ -122,7 +122,9 @@ fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
             let answer = html::Answer::explained(&problem, &explained, &job.warnings, &model);
             Body::Section(html::Section::view(&headline(), Some(&problem.program.source), answer))
         }
-        format => Body::drawn(format, &report::panels(text::plain(&headline()), &explained, cases)),
+        format => {
+            Body::drawn(format, &report::panels(style::plain(&headline()), &explained, cases))
+        }
     };
     let flags = Flags::new(explained.flags.len(), explained.doubt.as_ref());
     let record = record(job, &problem, explained.reason.verdict(), flags, body);

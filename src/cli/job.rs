@@ -10,7 +10,7 @@ use crate::queries::check::{self, Extent};
 use crate::queries::cover::CoverageModel;
 use crate::queries::problem::{Budget, Problem, stage};
 use crate::queries::witness::Witness;
-use crate::report::{Panel, dot, html, json, svg, text};
+use crate::report::{Panel, dot, html, json, style, svg, text};
 use crate::support::error::{Error, Result};
 use crate::support::source::{Source, printable};
 use crate::support::{limits, parse};
@@ -168,14 +168,14 @@ impl Job<'_> {
         let (word, line) = match (error.is_undecided(), &self.test) {
             (true, Some(test)) => (
                 "unknown",
-                format!("{test}: {}{model}: {error}", text::paint(text::UNSURE, "unknown")),
+                format!("{test}: {}{model}: {error}", style::paint(style::UNSURE, "unknown")),
             ),
             (true, None) => ("unknown", format!("{file}: unknown: {error}")),
             (false, _) => (
                 "error",
                 format!(
                     "{file}: {}: {}",
-                    text::paint(text::BAD, "error"),
+                    style::paint(style::BAD, "error"),
                     error.to_string().trim_start_matches(&format!("{file}: "))
                 ),
             ),
@@ -192,7 +192,7 @@ impl Job<'_> {
                 ),
             )),
             Format::Herd => {
-                Body::Text(format!("Warning: File \"{file}\": {}\n\n", text::plain(&line)))
+                Body::Text(format!("Warning: File \"{file}\": {}\n\n", style::plain(&line)))
             }
             Format::Html => {
                 let answer = html::Answer::failed(error, self.source.as_ref(), None);
@@ -200,7 +200,7 @@ impl Job<'_> {
             }
             format => {
                 let diagram = witness.map(|found| &found.diagram);
-                Body::drawn(format, &[Panel { caption: vec![text::plain(&line)], diagram }])
+                Body::drawn(format, &[Panel { caption: vec![style::plain(&line)], diagram }])
             }
         };
         Record { body, status: Status::of(error), tallies: vec![word] }

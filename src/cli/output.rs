@@ -53,7 +53,7 @@ pub fn print(text: &str) {
     let coloured =
         || anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never;
     let stripped =
-        (text.contains('\u{1b}') && !coloured()).then(|| crate::report::text::plain(text));
+        (text.contains('\u{1b}') && !coloured()).then(|| crate::report::style::plain(text));
     let mut stdout = std::io::stdout().lock();
     match exclusively(|| {
         stdout

@@ -6,7 +6,7 @@ use super::job::Status;
 use super::output;
 use crate::engines::smt::prove::{Proof, discharge};
 use crate::proof::ast::Development;
-use crate::report::{json, text};
+use crate::report::{json, style};
 use crate::support::error::{Error, Result};
 use crate::support::parallel;
 use itertools::Itertools;
@@ -43,14 +43,14 @@ pub fn run(args: &Prove) -> Result<Status> {
         |(obligation, proof)| {
             let (own, words) = match &proof {
                 Ok(Proof::Proved) if obligation.by_construction => {
-                    (Status::Fine, text::paint(text::GOOD, "proved") + " by construction")
+                    (Status::Fine, style::paint(style::GOOD, "proved") + " by construction")
                 }
-                Ok(Proof::Proved) => (Status::Fine, text::paint(text::GOOD, "proved")),
-                Ok(Proof::Refuted) => (Status::Failed, text::paint(text::BAD, "FAILS")),
+                Ok(Proof::Proved) => (Status::Fine, style::paint(style::GOOD, "proved")),
+                Ok(Proof::Refuted) => (Status::Failed, style::paint(style::BAD, "FAILS")),
                 Ok(Proof::Unknown) => (
                     Status::Undecided,
-                    text::paint(
-                        text::UNSURE,
+                    style::paint(
+                        style::UNSURE,
                         "unknown: Z3 found neither a proof nor a counterexample in time",
                     ),
                 ),

@@ -1,6 +1,6 @@
 //! Repairs and comparisons of models, as text and JSON.
 
-use super::{count, json, listing, state_text, text};
+use super::{count, json, listing, state_text, style, text, witness};
 use crate::queries::compare::Side;
 use crate::queries::compare::smallest_test::Distinction;
 use crate::queries::problem::Problem;
@@ -31,16 +31,16 @@ pub fn repair_text(problem: &Problem, repair: &Repair, weaken: bool) -> String {
         Repair::Found(repaired) => repaired,
         Repair::Impossible(why, witness) => {
             let shown = witness.as_ref().map_or(String::new(), |witness| {
-                format!("\n{}", text::indent(&text::witness(witness)))
+                format!("\n{}", style::indent(&witness::text(witness)))
             });
             return format!(
                 "{name}: {} under {model}: {why}\n{shown}",
-                text::paint(text::BAD, "no repair exists")
+                style::paint(style::BAD, "no repair exists")
             );
         }
     };
     let proof = repaired.doubt.as_ref().map_or("the cheapest".into(), |cause| {
-        text::paint(text::UNSURE, &format!("not proved cheapest: {cause}"))
+        style::paint(style::UNSURE, &format!("not proved cheapest: {cause}"))
     });
     let edits = count(repaired.edits.len(), "edit");
     let cost = repaired.cost;
@@ -51,11 +51,11 @@ pub fn repair_text(problem: &Problem, repair: &Repair, weaken: bool) -> String {
         }
         (false, false) => format!(
             "{name}: {} under {model} by {edits}, at cost {cost}, {proof}",
-            text::paint(text::GOOD, "repaired")
+            style::paint(style::GOOD, "repaired")
         ),
         (false, true) => format!(
             "{name}: {} under {model} by {edits}, from cost {} to {cost}, {proof}",
-            text::paint(text::GOOD, "weakened"),
+            style::paint(style::GOOD, "weakened"),
             repaired.cost_before
         ),
     };
@@ -99,13 +99,13 @@ pub fn comparison_text(test: &str, sides: &[Side; 2]) -> String {
     let mut words = match (first.only.len(), second.only.len()) {
         (0, 0) => format!(
             "{test}: {} under {} and {}",
-            text::paint(text::GOOD, "the same states"),
+            style::paint(style::GOOD, "the same states"),
             first.model,
             second.model
         ),
         (a, b) => format!(
             "{test}: {} only under {}, {b} only under {}",
-            text::paint(text::UNSURE, &count(a, "state")),
+            style::paint(style::UNSURE, &count(a, "state")),
             first.model,
             second.model
         ),
@@ -123,7 +123,8 @@ pub fn comparison_text(test: &str, sides: &[Side; 2]) -> String {
                 other.model,
                 text::detail(reason)
             );
-            words += &text::indent(&format!("{heading}\n{}", text::indent(&text::reason(reason))));
+            words +=
+                &style::indent(&format!("{heading}\n{}", style::indent(&text::reason(reason))));
         }
     }
     words
@@ -161,7 +162,7 @@ pub fn distinction_text(models: &[String; 2], distinction: &Distinction) -> Stri
         ),
         (None, None) => none + "\n",
         (None, Some(cause)) => {
-            format!("{}: {cause}; so far, {none}\n", text::paint(text::UNSURE, "unknown"))
+            format!("{}: {cause}; so far, {none}\n", style::paint(style::UNSURE, "unknown"))
         }
     }
 }

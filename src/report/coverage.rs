@@ -1,6 +1,6 @@
 //! Coverage tables, suite summaries and traces, as text, JSON and HTML.
 
-use super::{count, html, json, listing, reason_panels, text};
+use super::{count, html, json, listing, reason_panels, style, text};
 use crate::formats::trace::TraceStep;
 use crate::formats::trace::{COVER_EVENT, instruction_name};
 use crate::program::Value;
@@ -30,7 +30,7 @@ pub fn headline<'r>(
 
 pub fn status(reason: &Reason) -> String {
     match reason {
-        Reason::Allowed(_) => text::paint(text::GOOD, "reachable"),
+        Reason::Allowed(_) => style::paint(style::GOOD, "reachable"),
         Reason::Forbidden(refutation) if refutation.impossible.is_some() => {
             text::verdict(Verdict::Forbidden) + ", though by no rule"
         }
@@ -55,14 +55,14 @@ pub fn point_json(point: &Point, reason: &Reason) -> Json {
 
 /// `test` is the text of the test that claims this point.
 pub fn cell(point: &Point, reason: &Reason, test: &str, more: &str) -> html::Cell {
-    let heading = text::plain(&format!("{}: {}", point.name(), status(reason)));
+    let heading = style::plain(&format!("{}: {}", point.name(), status(reason)));
     let detail =
         html::account(test, &reason_panels(heading, reason), &(text::reason(reason) + more));
     html::Cell {
         row: point.row.clone(),
         column: point.column.clone(),
         class: reason.verdict().word(),
-        label: text::plain(&status(reason)),
+        label: style::plain(&status(reason)),
         detail,
     }
 }

@@ -2,7 +2,7 @@
 
 use super::passage::{Passage, Role, Row};
 use super::refutation::{self, Cases};
-use super::witness::{event, witness};
+use super::witness::{self, event};
 use super::{listing, reordering, style::indent};
 use crate::program::Quantifier;
 use crate::queries::explain::race::Race;
@@ -28,9 +28,10 @@ pub fn race_title(race: &Race) -> String {
 
 /// `above` is the witness that has been shown already.
 fn race<'a>(race: &'a Race, above: Option<&Witness>) -> Passage<'a> {
-    let own = Some(witness(&race.witness)).filter(|own| Some(own) != above.map(witness).as_ref());
+    let own = Some(witness::text(&race.witness))
+        .filter(|own| Some(own) != above.map(witness::text).as_ref());
     let lines = race.events.iter().map(event).chain(race.why.iter().cloned()).join("\n");
-    let own = own.as_deref().unwrap_or("the witness above shows it");
+    let own = own.as_deref().unwrap_or("the outcome's witness shows it");
     let words = format!("{}\n{}{}", race_title(race), indent(&lines), indent(own));
     let title = if race.is_race { "race".into() } else { format!("flag {}", race.flag) };
     execution(&title, &words, &race.witness)
@@ -46,28 +47,20 @@ fn hang(hang: &Hang, is_weak: bool) -> Passage<'_> {
     let remedy = is_weak.then(|| {
         "no interleaving was found to hang here, so `repair` may remove this\n".to_owned()
     });
-    let body = waits.chain(remedy).chain([witness(&hang.witness)]).join("");
+    let body = waits.chain(remedy).chain([witness::text(&hang.witness)]).join("");
     execution(title, &format!("{heading}\n{}", indent(&body)), &hang.witness)
 }
 
 pub fn reason(reason: &Reason, cases: Cases) -> Vec<Passage<'_>> {
     match reason {
-        Reason::Allowed(found) => vec![execution("witness", &witness(found), found)],
+        Reason::Allowed(found) => vec![execution("witness", &witness::text(found), found)],
         Reason::Forbidden(refutation) => refutation::passages(refutation, cases),
         Reason::Unknown(_) => Vec::new(),
     }
 }
 
 /// All that stands under the headline, in order.
-pub fn passages<'a>(problem: &Problem, explained: &'a Explained) -> Vec<Passage<'a>> {
-    passages_with(problem, explained, Cases::Telling)
-}
-
-pub fn passages_with<'a>(
-    problem: &Problem,
-    explained: &'a Explained,
-    cases: Cases,
-) -> Vec<Passage<'a>> {
+pub fn passages<'a>(problem: &Problem, explained: &'a Explained, cases: Cases) -> Vec<Passage<'a>> {
     let is_asked = problem.program.condition.quantifier != Quantifier::Absent;
     let mut passages = if is_asked { reason(&explained.reason, cases) } else { Vec::new() };
     if let Some((witness, found)) = passages.first_mut().zip(explained.reordering.as_ref()) {

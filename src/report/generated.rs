@@ -1,6 +1,6 @@
 //! What `generate` writes, and what it says of that.
 
-use super::{count, coverage, html, json, text};
+use super::{count, coverage, html, json, text, witness};
 use crate::formats::trace;
 use crate::queries::explain::Reason;
 use crate::queries::generate::class::Member;
@@ -31,7 +31,7 @@ pub fn files(problem: &Problem, target: &Target) -> Vec<File> {
         ),
         None => (
             "witness",
-            text::witness(witness),
+            witness::text(witness),
             json!({ "format": 1, "witness": json::witness(witness) }),
         ),
     };

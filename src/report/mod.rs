@@ -13,7 +13,7 @@ pub mod passage;
 mod picture;
 mod refutation;
 mod reordering;
-mod style;
+pub mod style;
 pub mod svg;
 pub mod text;
 mod witness;

@@ -1,10 +1,8 @@
 //! Results for a person at a terminal.
 
-pub use super::style::{BAD, GOOD, UNSURE, indent, paint, plain};
-pub use super::witness::witness;
-
 use super::passage::{Passage, Role};
-use super::{Cases, count, explanation, listing, state_text};
+use super::style::{BAD, GOOD, UNSURE, indent, paint};
+use super::{Cases, count, explanation, listing, state_text, witness};
 use crate::formats::herd;
 use crate::program::Quantifier;
 use crate::queries::check::{self, Findings, RaisedFlag, Verdict};
@@ -126,7 +124,7 @@ fn printed(passages: &[Passage]) -> String {
 }
 
 pub fn explain(problem: &Problem, explained: &Explained, cases: Cases) -> String {
-    let body = printed(&explanation::passages_with(problem, explained, cases));
+    let body = printed(&explanation::passages(problem, explained, cases));
     let gap = if body.is_empty() { "" } else { "\n" };
     format!("{}\n{gap}{}", explained_headline(problem, explained), indent(&body))
 }
@@ -137,7 +135,7 @@ pub fn reason(reason: &Reason) -> String {
 
 /// `error`, which now renders with its witness if it has one.
 pub fn with_witness(error: Error) -> Error {
-    let sequel = error.evidence().map(|found| format!("\n{}", indent(&witness(found))));
+    let sequel = error.evidence().map(|found| format!("\n{}", indent(&witness::text(found))));
     error.followed_by(sequel)
 }
 

@@ -9,7 +9,7 @@ pub fn event(line: &Line) -> String {
     format!("{}  {}", line.id, line.text)
 }
 
-pub fn witness(witness: &Witness) -> String {
+pub fn text(witness: &Witness) -> String {
     let mut text = String::from(
         ["witness:\n", "witness, in the order observed:\n", "an interleaving:\n"]
             [witness.order as usize],

@@ -12,7 +12,7 @@ use crate::program::*;
 use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain;
 use crate::queries::problem::{Engine, Options, Problem};
-use crate::report::{Cases, text};
+use crate::report::{Cases, style, text};
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
 use crate::support::source::Source;
@@ -134,7 +134,7 @@ fn an_explanation_uses_the_dialects_words() {
     let model = Model::parse("toy", MODEL).unwrap();
     let problem = passing("flush x", "get r1 x r0", &model, Engine::Smt).unwrap();
     let words =
-        text::plain(&text::explain(&problem, &explain::explain(&problem).unwrap(), Cases::All));
+        style::plain(&text::explain(&problem, &explain::explain(&problem).unwrap(), Cases::All));
     assert!(words.contains("P0.2  flush x") && words.contains("P1.2 waits for it"), "{words}");
 }
 

@@ -1,7 +1,7 @@
 //! The text of a test or a model, and places in it. A place is `START-END`, in bytes.
 
 use crate::model::Model;
-use crate::report::text;
+use crate::report::style;
 use crate::support::source::{Place, Source, Span, is_unprintable};
 use maud::{Markup, html};
 use std::sync::Arc;
@@ -11,7 +11,7 @@ pub fn range(span: Span) -> String {
 }
 
 pub fn preformatted(words: &str) -> Markup {
-    html! { pre.plain { (text::plain(words)) } }
+    html! { pre.plain { (style::plain(words)) } }
 }
 
 /// The text, with a mark of as many bytes for each unprintable character, so that places hold.

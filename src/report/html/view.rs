@@ -7,7 +7,7 @@ use crate::queries::problem::Problem;
 use crate::queries::witness::Witness;
 use crate::queries::witness::diagram::{Arrow, Diagram};
 use crate::report::passage::{Passage, Role, Row};
-use crate::report::{explanation, svg, text};
+use crate::report::{Cases, explanation, svg, text, witness};
 use crate::support::error::Error;
 use crate::support::source::{Place, Source, printable};
 use itertools::Itertools;
@@ -117,7 +117,7 @@ impl Answer {
         Writer::new(Some(model)).answer(
             verdict,
             warnings,
-            &explanation::passages(problem, explained),
+            &explanation::passages(problem, explained, Cases::Telling),
         )
     }
 
@@ -144,7 +144,7 @@ impl Answer {
         let evidence = error.evidence::<Witness>().map(|witness| Passage {
             role: Role::Shown,
             title: "witness".into(),
-            rows: text::witness(witness).lines().map(Row::words).collect(),
+            rows: witness::text(witness).lines().map(Row::words).collect(),
             diagram: Some(&witness.diagram),
         });
         writer.answer(verdict, &[], evidence.as_slice())

@@ -79,7 +79,7 @@ fn pieces(words: &str) -> impl Iterator<Item = (Option<&'static str>, &str)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::text;
+    use crate::report::style;
 
     #[test]
     fn only_whole_names_are_linked() {
@@ -93,7 +93,7 @@ mod tests {
 
     #[test]
     fn colours_become_classes() {
-        let words = format!("a {} c", text::paint(text::BAD, "b"));
+        let words = format!("a {} c", style::paint(style::BAD, "b"));
         assert_eq!(coloured(&words).into_string(), "a <span class=\"bad\">b</span> c");
     }
 }
