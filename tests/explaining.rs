@@ -95,7 +95,9 @@ fn a_users_model_is_followed_through_functions_and_recursion() {
 #[test]
 fn a_self_loop_is_shown() {
     let explain = |model| under(model, "explain litmus/aarch64/MP+rel+acq.litmus");
-    explain("acyclic po* as loose").says("`po*` relates it to itself  [mine.cat:1]");
+    explain("acyclic po* as loose")
+        .says("P0.2  STR W0,[X8]")
+        .says("`po*` relates it to itself  [mine.cat:1]");
     explain("let hb = po | id\nirreflexive hb").says("hb  related: `id` relates it to itself");
     explain("empty L").says("P0.4  STLR W1,[X9]").says("it is a release");
 }

@@ -3,6 +3,7 @@
 //! Each cycle that a candidate shows is blocked under a literal of its own, until no candidate
 //! is left. The cycles that the proof can do without are then dropped, longest first.
 
+use super::Lemma;
 use super::circuit::Lit;
 use super::solver::{Round, Solver};
 use crate::engines::events::{Case, Execution, Goal, Literal};
@@ -34,7 +35,10 @@ impl Solver<'_> {
                     Round::Broken(example, lemmas) => (example, lemmas),
                 };
             let mut progress = false;
-            for lemma in lemmas {
+            // Of cycles with the same premises the first is kept, and one in a thread says more.
+            let is_initial =
+                |lemma: &Lemma| lemma.edges.iter().any(|edge| events.is_initial(edge.from));
+            for lemma in lemmas.into_iter().sorted_by_key(is_initial) {
                 if lemma.rules.is_empty() {
                     progress |= self.learn(lemma);
                     continue;
@@ -111,8 +115,7 @@ impl Solver<'_> {
         if cases.len() > most {
             cases.retain(|case| core.contains(&case.0));
         }
-        let initial = |case: &Case| case.edges.iter().any(|edge| self.events.is_initial(edge.from));
-        cases.sort_by_key(|(_, case)| (case.edges.len(), case.premises.len(), initial(case)));
+        cases.sort_by_key(|(_, case)| (case.edges.len(), case.premises.len()));
         for at in (0..cases.len()).rev().filter(|_| core.len() <= most).collect_vec() {
             let case = cases.remove(at);
             if !core.contains(&case.0) {
