@@ -93,6 +93,22 @@ fn a_users_model_is_followed_through_functions_and_recursion() {
 }
 
 #[test]
+fn equal_relations_keep_their_own_names() {
+    let explain = |model: &str| {
+        under(&format!("include \"cos.cat\"\n{model}"), "explain litmus/aarch64/MP.litmus")
+    };
+    explain(
+        "let writer = po\nlet reader = (* no writer *) po\nirreflexive writer ; rfe ; reader ; fr",
+    )
+    .says("writer  po: it precedes P0.4 in program order  [mine.cat:2]")
+    .says("reader  po: it precedes P1.2 in program order  [mine.cat:3]");
+    let passed = explain(
+        "let spare = po\nprocedure p(r) =\n let unused = spare\n acyclic r | rf | fr\nend\ncall p(po)",
+    );
+    assert!(passed.out.contains("[mine.cat:5]") && !passed.out.contains("spare"), "{}", passed.out);
+}
+
+#[test]
 fn a_self_loop_is_shown() {
     let explain = |model| under(model, "explain litmus/aarch64/MP+rel+acq.litmus");
     explain("acyclic po* as loose")

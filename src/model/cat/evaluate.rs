@@ -80,7 +80,8 @@ impl Evaluator {
     }
 
     pub fn bind(&mut self, scope: &mut Scope, name: Name, value: Value) {
-        self.bind_lazily(scope, name, Ok(value), None);
+        let argument = self.recorder.argument(&value, &[]);
+        self.bind_lazily(scope, name, Ok(value), argument);
     }
 
     pub fn bind_lazily(
@@ -108,10 +109,11 @@ impl Evaluator {
             }
             _ => return Err(format!("expected {} values, found {}", pattern.len(), value.sort())),
         };
-        for (name, value) in
-            pattern.iter().zip(values).filter_map(|(name, value)| Some((name.clone()?, value)))
+        for (at, name) in
+            pattern.iter().enumerate().filter_map(|(at, name)| Some((at, name.clone()?)))
         {
-            self.bind(scope, name, value);
+            let argument = self.recorder.argument(&values[at], &values[at + 1..]);
+            self.bind_lazily(scope, name, Ok(values[at].clone()), argument);
         }
         Ok(())
     }
@@ -131,9 +133,7 @@ impl Evaluator {
         let binding = self.visible(scope).find(|binding| &*binding.name == name);
         let (bound, definition) =
             binding.map(|found| (found.value.clone(), found.definition)).unzip();
-        if let Some(value) = &bound {
-            self.recorder.used(definition.flatten(), value);
-        }
+        self.recorder.used(definition.flatten());
         if let Some(value) =
             bound.or_else(|| self.relations.predefined(scope, span, name, self.tries > 0).map(Ok))
         {

@@ -6,14 +6,12 @@ use super::value::{Outcome, Scope, Value};
 use super::written::{Definition, Expression, ExpressionId, Form, Written};
 use crate::support::parse::Tree;
 use crate::support::source::{Place, Span};
-use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub struct Recorder {
     pub written: Written,
     /// The expressions that wait for the one that they are parts of.
     parts: Vec<ExpressionId>,
-    latest: FxHashMap<NodeId, ExpressionId>,
 }
 
 /// Where the parts of an expression start.
@@ -32,6 +30,15 @@ fn expression(scope: &Scope, span: Span, form: Form, node: Option<NodeId>) -> Ex
     Expression { form, node, place, in_library: scope.in_library, parts: Vec::new() }
 }
 
+/// Where the last definition of `name` in `text` has that name.
+fn binder(text: &str, name: &str) -> Option<usize> {
+    let follows_keyword = |&at: &usize| {
+        let word = text[..at].split_whitespace().next_back().unwrap_or_default();
+        ["let", "rec", "and", "with"].iter().any(|keyword| keyword.eq_ignore_ascii_case(word))
+    };
+    text.rmatch_indices(name).map(|found| found.0).find(follows_keyword)
+}
+
 impl Recorder {
     pub fn start(&self) -> Start {
         Start(self.parts.len())
@@ -44,7 +51,9 @@ impl Recorder {
     /// A value of another sort, such as a tuple, passes its parts on.
     pub fn evaluated(&mut self, start: Start, scope: &Scope, expr: &Tree<Expr>, value: &Outcome) {
         let Some(node) = value.as_ref().ok().and_then(node_of) else {
-            self.parts.truncate(if value.is_ok() { usize::MAX } else { start.0 });
+            if value.is_err() {
+                self.parts.truncate(start.0);
+            }
             return;
         };
         let form = match *expr.node {
@@ -55,14 +64,23 @@ impl Recorder {
         let id = self
             .written
             .push(Expression { parts, ..expression(scope, expr.span, form, Some(node)) });
-        self.latest.insert(node, id);
         self.parts.push(id);
     }
 
-    /// A name is used. One with no definition is a parameter, whose argument has just been read.
-    pub fn used(&mut self, definition: Option<ExpressionId>, value: &Outcome) {
-        let argument = || self.latest.get(&node_of(value.as_ref().ok()?)?).copied();
-        self.parts.extend(definition.or_else(argument));
+    pub fn used(&mut self, definition: Option<ExpressionId>) {
+        self.parts.extend(definition);
+    }
+
+    /// The expression that has just given `value` as an argument, before those that gave `later`.
+    pub fn argument(&self, value: &Value, later: &[Value]) -> Option<ExpressionId> {
+        let node = node_of(value)?;
+        let twins = later.iter().filter(|other| node_of(other) == Some(node)).count();
+        self.parts
+            .iter()
+            .rev()
+            .copied()
+            .filter(|&id| self.written[id].node == Some(node))
+            .nth(twins)
     }
 
     /// Room for the definition of a name, which its own body may use.
@@ -80,7 +98,7 @@ impl Recorder {
         parts: Vec<ExpressionId>,
     ) {
         let before = &scope.file.text()[..body.start];
-        let start = name.and_then(|(name, _)| before.rfind(name)).unwrap_or(body.start);
+        let start = name.and_then(|(name, _)| binder(before, name)).unwrap_or(body.start);
         // `let full = sync` names a relation, though `sync` can also be a set.
         let node =
             if let Value::Fences { around, .. } = *value { Some(around) } else { node_of(value) };

@@ -126,7 +126,7 @@ pub struct Binding {
     pub name: Name,
     /// `let` is lazy: a fault in a definition counts only where its name is used.
     pub value: Outcome,
-    /// None for a parameter.
+    /// For a parameter, its argument.
     pub definition: Option<ExpressionId>,
     pub earlier: Option<usize>,
 }

@@ -76,6 +76,14 @@ pub struct Visit {
     pub depth: Option<usize>,
 }
 
+/// A node that a derivation goes through, as an operand of the one before.
+#[derive(Clone, Copy, Debug)]
+pub struct Operand {
+    pub node: NodeId,
+    /// Its pair starts where that of the one before does.
+    pub is_first: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Written(Vec<Expression>);
 
@@ -108,8 +116,8 @@ impl Written {
         self.0.iter().filter_map(|expression| Some((expression.definition()?, expression)))
     }
 
-    /// The expressions from `check` down along `nodes`, each of which is an operand of the last.
-    pub fn trace(&self, check: ExpressionId, nodes: &[NodeId]) -> Vec<Visit> {
+    /// The expressions from `check` down along `nodes`.
+    pub fn trace(&self, check: ExpressionId, nodes: &[Operand]) -> Vec<Visit> {
         let mut visits = vec![Visit { expression: check, depth: None }];
         let mut seen = FxHashSet::default();
         let mut at = (check, 0);
@@ -127,20 +135,31 @@ impl Written {
     fn descend(
         &self,
         (from, depth): (ExpressionId, usize),
-        nodes: &[NodeId],
+        nodes: &[Operand],
     ) -> Option<(Vec<ExpressionId>, (ExpressionId, usize))> {
         /// The compiler rewrites only a few levels at once.
         const MOST_SKIPPED: usize = 8;
         let found = |&part: &ExpressionId| {
-            let below = nodes[depth..].iter().position(|&node| self[part].node == Some(node))?;
+            let below =
+                nodes[depth..].iter().position(|each| self[part].node == Some(each.node))?;
             Some((part, depth + below))
         };
         let mut seen = FxHashSet::default();
         let mut waiting = VecDeque::from([(from, Vec::new())]);
         while let Some((id, skipped)) = waiting.pop_front() {
-            // A function's body comes after its argument, and leads to it.
+            // Equal parts are told apart by how many follow. `a ; b ; c` is `(a ; b) ; c`, so each
+            // step to the left passes one; and a function's body comes after its argument.
             let parts = &self[id].parts;
-            if let Some(next) = parts.iter().rev().filter_map(found).min_by_key(|next| next.1) {
+            let misfit = |&(later, (_, at)): &(usize, (ExpressionId, usize))| {
+                let passed = (at - depth + usize::from(nodes[at].is_first)).saturating_sub(1);
+                (at, later.abs_diff(passed))
+            };
+            let fitting = parts
+                .iter()
+                .rev()
+                .enumerate()
+                .filter_map(|(later, part)| Some((later, found(part)?)));
+            if let Some((_, next)) = fitting.min_by_key(misfit) {
                 return Some((skipped, next));
             }
             if skipped.len() < MOST_SKIPPED {

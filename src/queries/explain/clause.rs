@@ -2,7 +2,7 @@
 
 use super::conditions::{self, Condition, Membership, Rank, Spelling};
 use crate::engines::events::{Case, Edge, EventId, Events, Pair};
-use crate::model::cat::written::{Definition, ExpressionId, Form, Visit};
+use crate::model::cat::written::{Definition, ExpressionId, Form, Operand, Visit};
 use crate::model::cat::{Check, Graph};
 use crate::support::source::Place;
 use itertools::Itertools;
@@ -65,7 +65,12 @@ impl<'a> BrokenCheck<'a> {
     }
 
     fn trace(&self, derivation: &[Pair]) -> Vec<Visit> {
-        let nodes = derivation.iter().map(|pair| pair.node).collect_vec();
+        let outer = derivation.first().into_iter().chain(derivation);
+        let operand = |(pair, outer): (&Pair, &Pair)| Operand {
+            node: pair.node,
+            is_first: pair.from == outer.from,
+        };
+        let nodes = derivation.iter().zip(outer).map(operand).collect_vec();
         self.graph.written.trace(self.check.written, &nodes)
     }
 
