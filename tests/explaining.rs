@@ -93,6 +93,16 @@ fn a_users_model_is_followed_through_functions_and_recursion() {
 }
 
 #[test]
+fn a_clause_may_ask_for_what_an_event_is_not() {
+    let explain = |check: &str| {
+        under(&format!("include \"cos.cat\"\n{check}"), "explain litmus/c/MP+rel+acq.litmus")
+    };
+    explain(r"acyclic [A \ RLX] ; po | po ; [A \ RLX] | rf | fr")
+        .says("P0.2 is not relaxed, and follows it");
+    explain(r"acyclic po \ W * R | rf | fr").says("they are not in `W * R`");
+}
+
+#[test]
 fn equal_relations_keep_their_own_names() {
     let explain = |model: &str| {
         under(&format!("include \"cos.cat\"\n{model}"), "explain litmus/aarch64/MP.litmus")

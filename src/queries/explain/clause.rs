@@ -96,9 +96,14 @@ impl<'a> BrokenCheck<'a> {
                 .filter(|each| !each.in_library)
         };
         let set = own().find_map(|each| each.definition().filter(|name| name.is_set));
+        let last = visits.last().filter(|visit| visit.depth == derivation.len().checked_sub(1));
+        let last =
+            last.map(|visit| &self.graph.written[visit.expression]).filter(|last| !last.in_library);
         let spelling = Spelling {
             name: set.map(|set| set.name.clone()),
             text: own().next_back()?.place.text(),
+            subtracted: last
+                .and_then(|last| Some(self.graph.written[*last.parts.last()?].place.text())),
         };
         let shared = visits.iter().zip(around).take_while(|(a, b)| a == b).count();
         let asker = self.relations(&visits[..shared]).pop().map_or(0, |(at, _)| at);

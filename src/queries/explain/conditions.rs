@@ -1,7 +1,7 @@
 //! What a clause asks of the events of an edge, in the dialect's words.
 
 use crate::engines::events::{EventId, Events, Kind, Pair};
-use crate::model::cat::{Base, Graph, Node};
+use crate::model::cat::{Base, Graph, Node, NodeId};
 use crate::program::hsa;
 
 /// How much a condition tells. Of those on one event, only the least is said.
@@ -34,6 +34,8 @@ pub enum Condition {
     SameLocation(EventId, EventId),
     /// The two are in one instance of the scope that these words name.
     SameScope(EventId, EventId, String),
+    /// The two are not in the relation that has this text.
+    Outside(EventId, EventId, String),
 }
 
 /// How the model spells a set.
@@ -41,6 +43,41 @@ pub struct Spelling {
     /// The outermost name that it gives to a set on the way.
     pub name: Option<String>,
     pub text: String,
+    /// For a difference: what it takes away.
+    pub subtracted: Option<String>,
+}
+
+/// That a pair is not in `y`, as `x \ y` asks. Most differences only tidy a relation up, so this is
+/// said of a tag, of a product of sets, and of what a check itself takes away.
+fn exclusion(
+    graph: &Graph,
+    events: &Events,
+    derivation: &[Pair],
+    (x, y): (NodeId, NodeId),
+    spelling: &Spelling,
+) -> Option<Condition> {
+    let &Pair { from: event, to, .. } = derivation.last()?;
+    let text = spelling.subtracted.clone()?;
+    if event != to {
+        let is_telling = derivation.len() == 1 || matches!(graph.nodes[y], Node::Product(..));
+        return is_telling.then_some(Condition::Outside(event, to, text));
+    }
+    let Node::Base(Base::Tagged(tag)) = &graph.nodes[y] else { return None };
+    // A plain load is a load, whatever it is not.
+    if events[event].tags.is_empty()
+        && matches!(graph.nodes[x], Node::Base(Base::Reads | Base::Writes))
+    {
+        return None;
+    }
+    let quality = events.program.dialect.qualities.iter().find(|quality| quality.tag == &**tag);
+    let words =
+        quality.map_or(format!("not in `{text}`"), |quality| format!("not {}", quality.words));
+    Some(Condition::Member(Membership {
+        event,
+        rank: Rank::Set,
+        words,
+        set: spelling.name.clone(),
+    }))
 }
 
 /// None if the condition goes without saying.
@@ -62,6 +99,7 @@ pub fn describe(
     };
     let base = match &graph.nodes[node] {
         Node::Base(base) => base,
+        &Node::Difference(x, y) => return exclusion(graph, events, derivation, (x, y), spelling),
         // The halves of a read-modify-write are found as the domain of their link.
         _ if matches!(&*spelling.text, "X" | "RMW") => {
             return member(Rank::Update, "part of a read-modify-write".into());

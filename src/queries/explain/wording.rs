@@ -123,6 +123,9 @@ impl<'a> Speaker<'a> {
             Condition::SameScope(a, b, ref scope) => {
                 Some(format!("{} share {scope} scope", both(a, b)))
             }
+            Condition::Outside(a, b, ref relation) => {
+                Some(format!("{} are not in `{relation}`", both(a, b)))
+            }
             _ => None,
         }
     }

@@ -250,6 +250,7 @@ impl<'c, 'a> Reason<'c, 'a> {
             }
             Node::Difference(x, y) => {
                 self.aside(|this| this.absent(y, a, b));
+                self.condition();
                 self.present(x, a, b, round)
             }
             Node::Sequence(x, y) => {
