@@ -161,6 +161,34 @@ fn a_lock_is_one_argument_and_a_flag_shows_the_rest() {
 }
 
 #[test]
+fn folded_cases_add_to_what_the_proof_rests_on() {
+    let thread = "li t0,1; L: amoswap.w.aq t1,t0,(s0); bnez t1,L; lw t2,0(s1); addi t2,t2,1; sw t2,0(s1); amoswap.w.rl x0,x0,(s0)";
+    let threads = ["A", "B"].map(|label| thread.replace('L', label));
+    let test = table(
+        "RISCV",
+        "0:s0=l; 0:s1=n; 1:s0=l; 1:s1=n;",
+        &[&threads[0], &threads[1]],
+        "forall (n=2)",
+    );
+    on(test, "explain").says("`amoswap.w.aq t1,t0,(s0)` is a read-modify-write");
+}
+
+#[test]
+fn no_case_shows_a_value_that_cannot_be() {
+    let test = c_test(
+        "atomic_int* c",
+        &["atomic_fetch_add_explicit(c, 1, memory_order_relaxed);"; 3],
+        "forall (c=3)",
+    );
+    let answer = on(test, "explain --format json").json();
+    let updates = edges(&answer).filter_map(|edge| {
+        Some((edge["from"]["loaded"].as_i64()?, edge["from"]["stored"].as_i64()?))
+    });
+    let steps: Vec<_> = updates.map(|(loaded, stored)| stored - loaded).collect();
+    assert!(!steps.is_empty() && steps.iter().all(|&step| step == 1), "{steps:?}");
+}
+
+#[test]
 fn every_test_of_the_suite_fits_a_screen() {
     let all = run("explain litmus -j 1").out;
     let starts =

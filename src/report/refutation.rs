@@ -84,7 +84,7 @@ fn likeness(family: &Family) -> Option<Row> {
         (true, true) => "with the threads exchanged, or in other turns of a loop",
         (true, false) => "with the threads exchanged",
         (false, true) => "in other turns of a loop",
-        (false, false) => "under other assumptions",
+        (false, false) => "through the same statements",
     };
     (!others.is_empty()).then(|| Row::words(format!("  likewise {}, {how}", numbers(others))))
 }

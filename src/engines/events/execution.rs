@@ -195,6 +195,13 @@ impl Execution {
         }
     }
 
+    /// Whether each value is what its operands make it. In a candidate whose loads read round in a
+    /// circle, there may be no such values.
+    pub fn adds_up(&self, events: &Events) -> bool {
+        let computed = events.terms.evaluate(|term, _| Some(self.value(term)));
+        computed.into_iter().zip(&self.values).all(|(computed, &own)| computed == Some(own))
+    }
+
     /// Whether some value is only what it is because it was read back, out of thin air.
     pub fn feeds_itself(&self, events: &Events) -> bool {
         let settled = |node| matches!(node, Node::Choice(_) | Node::Switch(_) | Node::Compare(..));

@@ -64,6 +64,8 @@ pub struct Cycle {
     pub synchronisation: Vec<Synchronisation>,
     /// The location that all its events access, if there is one.
     pub only_location: Option<String>,
+    /// A value of the case is computed from itself, so none is shown.
+    pub is_circular: bool,
     pub diagram: Diagram,
 }
 
@@ -114,7 +116,13 @@ fn is_known(events: &Events, case: &Case, event: EventId) -> bool {
     })
 }
 
-fn step(problem: &Problem, case: &Case, edge: &Edge, attribution: &Attribution) -> CycleEdge {
+fn step(
+    problem: &Problem,
+    case: &Case,
+    edge: &Edge,
+    is_known: bool,
+    attribution: &Attribution,
+) -> CycleEdge {
     let events = &problem.events;
     let observes = problem.rules.is_observation_order();
     let speaker = Speaker::new(events, edge, observes);
@@ -126,7 +134,7 @@ fn step(problem: &Problem, case: &Case, edge: &Edge, attribution: &Attribution) 
     let name = attribution.label.as_ref().map(|label| label.name.as_str());
     let label = name.or(edge.rule).unwrap_or(relation);
     CycleEdge {
-        from: Line::new(events, &case.example, edge.from, is_known(events, case, edge.from))
+        from: Line::new(events, &case.example, edge.from, is_known)
             .observed_by(events, edge.observer),
         to: events.name(edge.to),
         direction: direction(edge),
@@ -183,13 +191,15 @@ impl Cycle {
             ModelKind::ObservationOrder => None,
         };
         let edges = edges_in_order(events, case);
+        let is_circular = !case.example.adds_up(events);
+        let known = |event| !is_circular && is_known(events, case, event);
         let mut steps = Vec::new();
         let mut arrows = Vec::new();
         let mut named = Vec::new();
         let mut used = Vec::new();
         for edge in &edges {
             let attribution = check.as_ref().map(|check| check.attribute(edge)).unwrap_or_default();
-            let mut step = step(problem, case, edge, &attribution);
+            let mut step = step(problem, case, edge, known(edge.from), &attribution);
             if step.direction != Direction::Closing {
                 let (from, to) = edge.ends();
                 step.arrow = Some(arrows.len());
@@ -209,8 +219,11 @@ impl Cycle {
             );
             steps.push(step);
         }
-        synchronisation::widen_atomicity(events, &edges, &mut used);
-        let locations = edges.iter().map(|edge| case.example.location(events, edge.from));
+        synchronisation::add_atomicity(events, &edges, &mut used);
+        let fences =
+            edges.iter().filter(|edge| matches!(edge.basis, Basis::Fence(_))).map(|_| None);
+        let locations =
+            edges.iter().map(|edge| case.example.location(events, edge.from)).chain(fences);
         let check = check.map(|check| check.citation());
         Cycle {
             rule: check.as_ref().map(|check| check.name.clone()),
@@ -225,9 +238,8 @@ impl Cycle {
                 .ok()
                 .flatten()
                 .map(|at| events.location_name(at)),
-            diagram: Diagram::new(events, &case.example, arrows, false, &|event| {
-                is_known(events, case, event)
-            }),
+            is_circular,
+            diagram: Diagram::new(events, &case.example, arrows, false, &known),
         }
     }
 }

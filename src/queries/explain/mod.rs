@@ -196,7 +196,7 @@ pub fn refute(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Result<
         format!("{names} are alike, so they can be named in the order of their first stores")
     };
     let symmetry = problem.alike_threads(outcome).into_iter().map(alike).collect();
-    let (cycles, outline) = outline::arrange(&problem.program, cycles);
+    let (cycles, outline) = outline::arrange(&problem.prepared, cycles);
     Ok(Refutation {
         rules: problem.rules.names(rules).into_iter().sorted().collect(),
         cycles,

@@ -1,7 +1,7 @@
 //! Arranges the cases of a refutation so that a few of them tell the whole argument.
 
 use super::cycle::Cycle;
-use super::synchronisation::Synchronisation;
+use super::synchronisation::{AROUND, Synchronisation};
 use crate::program::{Instruction, Op, Program, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
@@ -114,7 +114,9 @@ fn needs<'a>(program: &Program, used: impl Iterator<Item = &'a Synchronisation>)
     let mut needs: Vec<Need> = Vec::new();
     // An instruction that serves in several sets is said to be what it is, and no more.
     let uses = used.into_group_map_by(|each| (each.span, &each.words));
-    for (_, uses) in uses.into_iter().sorted_by_key(|uses| uses.0) {
+    let is_said = |span| uses.keys().any(|&(other, words)| other == span && words != AROUND);
+    let telling = uses.iter().filter(|((span, words), _)| *words != AROUND || !is_said(*span));
+    for (_, uses) in telling.sorted_by_key(|uses| uses.0) {
         let each = uses[0];
         let words = match uses.iter().map(|each| &each.set).all_equal_value() {
             Ok(Some(set)) => format!("{} (so in `{set}`)", each.words),
@@ -147,7 +149,8 @@ fn most_telling_first(mut families: Vec<Vec<Cycle>>) -> Vec<(Vec<Cycle>, bool)> 
                 + usize::from(!rules.contains(&first.rule))
         };
         let worth = |family: &Vec<Cycle>| {
-            (Reverse(news(&family[0])), family[0].steps.len(), Reverse(family.len()))
+            let first = &family[0];
+            (first.is_circular, Reverse(news(first)), first.steps.len(), Reverse(family.len()))
         };
         let Some(best) = families.iter().map(worth).position_min() else { return ordered };
         let family = families.remove(best);
@@ -158,16 +161,17 @@ fn most_telling_first(mut families: Vec<Vec<Cycle>>) -> Vec<(Vec<Cycle>, bool)> 
     }
 }
 
-fn family(start: usize, cycles: &[Cycle], is_new: bool) -> Family {
+fn family(program: &Program, start: usize, cycles: &[Cycle], is_new: bool) -> Family {
     let spans =
         |cycle: &Cycle| cycle.steps.iter().map(|step| step.from.span).sorted().collect_vec();
     let events =
         |cycle: &Cycle| cycle.steps.iter().map(|step| step.from.event).sorted().collect_vec();
+    let has_loops = program.threads.iter().any(|thread| !thread.loops.is_empty());
     let routes = cycles.iter().map(spans).unique().count();
     Family {
         cases: start..start + cycles.len(),
         has_mirror: routes > 1,
-        has_turns: cycles.iter().map(events).unique().count() > routes,
+        has_turns: has_loops && cycles.iter().map(events).unique().count() > routes,
         is_new,
     }
 }
@@ -176,11 +180,9 @@ fn family(start: usize, cycles: &[Cycle], is_new: bool) -> Family {
 pub fn arrange(program: &Program, cycles: Vec<Cycle>) -> (Vec<Cycle>, Outline) {
     let folds = !cycles.iter().all(|cycle| cycle.only_location.is_some());
     let is_alone = cycles.len() == 1;
+    let needs = needs(program, cycles.iter().flat_map(|cycle| &cycle.synchronisation));
     let (local, wider): (Vec<_>, Vec<_>) =
         cycles.into_iter().partition(|cycle| folds && cycle.only_location.is_some());
-    let atomic =
-        local.iter().flat_map(|cycle| &cycle.synchronisation).filter(|each| each.is_atomicity);
-    let needs = needs(program, wider.iter().flat_map(|cycle| &cycle.synchronisation).chain(atomic));
 
     let places = Places::new(program);
     let shape = |cycle| if is_alone { Vec::new() } else { places.shape(cycle) };
@@ -196,12 +198,16 @@ pub fn arrange(program: &Program, cycles: Vec<Cycle>) -> (Vec<Cycle>, Outline) {
     let mut families = Vec::new();
     let simplest_first = |(_, mut family): (_, Vec<Cycle>)| {
         family.sort_by_key(|cycle| {
-            (cycle.case.len(), cycle.steps.iter().map(|step| step.from.id.len()).sum::<usize>())
+            (
+                cycle.is_circular,
+                cycle.case.len(),
+                cycle.steps.iter().map(|step| step.from.id.len()).sum::<usize>(),
+            )
         });
         family
     };
     for (members, is_new) in most_telling_first(alike.map(simplest_first).collect()) {
-        families.push(family(cycles.len(), &members, is_new));
+        families.push(family(program, cycles.len(), &members, is_new));
         cycles.extend(members);
     }
     let outline = Outline { needs, families, local: cycles.len()..cycles.len() + local.len() };

@@ -12,35 +12,33 @@ pub struct Synchronisation {
     pub words: String,
     /// The set of the model's that this puts it in.
     pub set: Option<String>,
-    /// It is an atomic step, which matters even where only one location does.
-    pub is_atomicity: bool,
 }
 
-const AROUND: &str = "orders the accesses around it";
+pub const AROUND: &str = "orders the accesses around it";
+const ATOMIC: &str = "is a read-modify-write";
 
 pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Synchronisation> {
-    let said = |event: EventId, words: &str, is_atomicity| Synchronisation {
+    let said = |event: EventId, words: &str| Synchronisation {
         span: events[event].span,
         words: words.into(),
         set: None,
-        is_atomicity,
     };
-    let orders = |event, words| vec![said(event, words, false)];
+    let orders = |event, words| vec![said(event, words)];
     let (from, to) = edge.ends();
     let depends = |what| {
         let line = events.program.line(events[from].span);
-        vec![said(to, &format!("{what} that depends on the load at line {line}"), false)]
+        vec![said(to, &format!("{what} that depends on the load at line {line}"))]
     };
     let mut found = match edge.basis {
         Basis::Fence(fence) => orders(fence, AROUND),
         Basis::Link(LinkKind::Address | LinkKind::PickAddress) => depends("has an address"),
         Basis::Link(LinkKind::Data | LinkKind::PickData) => depends("stores a value"),
         Basis::Link(LinkKind::Control | LinkKind::PickControl) => depends("follows a branch"),
-        Basis::Link(kind) if kind.is_rmw() => vec![said(to, "is a read-modify-write", true)],
-        Basis::Atomic(load) => vec![said(load, "is a read-modify-write", true)],
+        Basis::Link(kind) if kind.is_rmw() => vec![said(to, ATOMIC)],
+        Basis::Atomic(load) => vec![said(load, ATOMIC)],
         Basis::Acquire => orders(from, "synchronises"),
         Basis::Release => orders(to, "synchronises"),
-        Basis::BothSynchronise => [from, to].map(|end| said(end, "synchronises", false)).into(),
+        Basis::BothSynchronise => [from, to].map(|end| said(end, "synchronises")).into(),
         _ => Vec::new(),
     };
     let is_described = members.iter().any(|member| member.event == from);
@@ -52,15 +50,24 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         .filter(|member| member.rank < Rank::Faint && !events.is_initial(member.event));
     found.extend(telling.map(|member| Synchronisation {
         set: member.set.clone(),
-        ..said(member.event, &format!("is {}", member.words), member.rank == Rank::Update)
+        ..said(member.event, &format!("is {}", member.words))
     }));
     found
 }
 
-/// A cycle that needs one update to be atomic shows it for each that it runs through.
-pub fn widen_atomicity(events: &Events, edges: &[Edge], used: &mut Vec<Synchronisation>) {
-    let Some(atomic) = used.iter().find(|each| each.is_atomicity).cloned() else { return };
-    let updates =
-        edges.iter().map(|edge| &events[edge.from]).filter(|event| event.kind == Kind::Update);
-    used.extend(updates.map(|update| Synchronisation { span: update.span, ..atomic.clone() }));
+/// Adds the updates that a cycle needs to be atomic. That is so of one that it enters as a store and
+/// leaves as a load, and then of each that it runs through.
+pub fn add_atomicity(events: &Events, edges: &[Edge], used: &mut Vec<Synchronisation>) {
+    let is_update = |edge: &&Edge| events[edge.from].kind == Kind::Update;
+    let is_crossed = |(entry, exit): (&Edge, &Edge)| {
+        is_update(&exit)
+            && exit.basis == Basis::FromRead
+            && matches!(entry.basis, Basis::Order | Basis::FromRead)
+    };
+    let mut joints = edges.iter().zip(edges.iter().cycle().skip(1));
+    if joints.any(is_crossed) || used.iter().any(|each| each.words == ATOMIC) {
+        let span = |edge: &Edge| events[edge.from].span;
+        let atomic = |span| Synchronisation { span, words: ATOMIC.into(), set: None };
+        used.extend(edges.iter().filter(is_update).map(span).map(atomic));
+    }
 }
