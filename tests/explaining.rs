@@ -276,4 +276,20 @@ fn a_race_is_blamed_on_the_synchronisation() {
     ];
     let sequence = why(c_test("int* d, atomic_int* f", &threads, "exists (2:r=1)"));
     assert!(sequence.contains("but P2.2 at line") && !sequence.contains("release"), "{sequence}");
+
+    let blame =
+        |parameters, threads: [&str; 2]| why(c_test(parameters, &threads, "exists (1:r=0)"));
+    let bare = blame("int* d", ["*d += 1;", "*d += 1; int r = 0;"]);
+    assert!(bare.contains("no chain"), "{bare}");
+    let fenced = [
+        "*d = 1; atomic_thread_fence(memory_order_release); *f = 1;",
+        "int r = 1; if (*f) { atomic_thread_fence(memory_order_acquire); r = *d; }",
+    ];
+    assert!(blame("int* d, int* f", fenced).contains("is not atomic"));
+    // Nobody waits for `hits`, so it is not meant to order anything.
+    let counted = [
+        "*d = 1; atomic_store_explicit(hits, 1, memory_order_relaxed); atomic_store_explicit(f, 1, memory_order_release);",
+        "int r = 1; int n = atomic_load_explicit(hits, memory_order_relaxed); if (atomic_load_explicit(f, memory_order_relaxed)) r = *d;",
+    ];
+    assert!(blame("int* d, atomic_int* hits, atomic_int* f", counted).contains("P1.3 reads P0.3"));
 }

@@ -1,7 +1,7 @@
 //! Why two accesses race: how they conflict, and the synchronisation that is missing.
 
 use crate::engines::events::{EventId, Events, Execution, Kind, Link};
-use crate::program::{Orders, hsa};
+use crate::program::{LinkKind, Orders, hsa};
 use crate::support::relation::Relation;
 use itertools::Itertools;
 
@@ -10,6 +10,16 @@ use itertools::Itertools;
 pub enum Signal {
     Plain,
     Atomic,
+    /// Atomics that the reader waits for.
+    Awaited,
+}
+
+/// Whether a branch tests what `load` reads, as it does a flag or a lock and not a mere counter.
+pub fn is_awaited(events: &Events, execution: &Execution, load: EventId) -> bool {
+    let is_test = |link: &&Link| {
+        link.kind == LinkKind::Control && events[link.from].whole.first == events[load].whole.first
+    };
+    events.links.iter().filter(is_test).any(|link| execution.holds(link.when))
 }
 
 pub struct Diagnosis<'a> {
@@ -33,9 +43,8 @@ impl<'a> Diagnosis<'a> {
             && self.execution.has_tag(self.events, event, tags)
     }
 
-    /// A chain that could have ordered the two, and how likely it is to be meant for that. One of
-    /// atomics is; failing that, one through a plain flag. Their own location is what is guarded,
-    /// so plain accesses to it order nothing.
+    /// A chain that could have ordered the two, and how likely it is to be meant for that. Their own
+    /// location is what is guarded, so plain accesses to it order nothing.
     pub fn chain(&self, a: EventId, b: EventId) -> Option<(Signal, Vec<EventId>)> {
         let Diagnosis { events, execution, .. } = *self;
         let atomic = events.program.dialect.orders.map(|orders| [orders.atomic]);
@@ -44,7 +53,13 @@ impl<'a> Diagnosis<'a> {
             let carries = |store, load| {
                 let is_flag = execution.location(events, load) != execution.location(events, a);
                 (store, load) != (a, b)
-                    && (is_atomic(store) && is_atomic(load) || signal == Signal::Plain && is_flag)
+                    && match (signal, is_atomic(store) && is_atomic(load)) {
+                        (Signal::Awaited, true) => {
+                            events[load].writes() || is_awaited(events, execution, load)
+                        }
+                        (Signal::Plain, false) => is_flag,
+                        (_, are_atomic) => are_atomic,
+                    }
             };
             let usable = self
                 .communication
@@ -52,7 +67,7 @@ impl<'a> Diagnosis<'a> {
                 .filter(|&(from, to)| events.in_same_thread(from, to) || carries(from, to));
             Some((signal, Relation::of(events.count(), usable).shortest_path(a, b)?))
         };
-        through(Signal::Atomic).or_else(|| through(Signal::Plain))
+        [Signal::Awaited, Signal::Atomic, Signal::Plain].into_iter().find_map(through)
     }
 
     fn cite(&self, event: EventId) -> String {
@@ -105,8 +120,8 @@ impl<'a> Diagnosis<'a> {
         }
     }
 
-    /// What is missing where `load` reads `store`, or an update of it, on a chain that entered the store's thread at
-    /// `entry` and leaves the load's at `exit`.
+    /// What is missing where `load` reads `store`, or an update of it, on a chain that entered the
+    /// store's thread at `entry` and leaves the load's at `exit`.
     fn broken_link(
         &self,
         orders: Orders,
@@ -125,21 +140,32 @@ impl<'a> Diagnosis<'a> {
             .collect_vec();
         let acquires =
             (load..=exit).filter(|&event| synchronises(event, load, orders.acquire)).collect_vec();
+        let lack = |event: EventId, has_order: bool, order: &str, other: EventId| {
+            let between = format!(", and no such fence lies between it and {}", name(other));
+            match (has_order, self.has(event, &[orders.atomic])) {
+                (true, true) => None,
+                (true, false) => Some(format!("{} is not atomic", self.cite(event))),
+                (false, _) if event == other => {
+                    Some(format!("{} is not {order}", self.cite(event)))
+                }
+                (false, _) => Some(format!("{} is not {order}{between}", self.cite(event))),
+            }
+        };
+        // Some models let a release go on through its thread's later stores to the location.
+        let goes_on = (entry..store).any(|earlier| {
+            self.has(earlier, orders.release)
+                && self.execution.location(events, earlier)
+                    == self.execution.location(events, store)
+        });
+        let is_released = !releases.is_empty() || (goes_on && acquires.is_empty());
         let missing = [
-            releases.is_empty().then(|| {
-                format!(
-                    "{} is not a release and no release fence comes before it",
-                    self.cite(store)
-                )
-            }),
-            acquires.is_empty().then(|| {
-                format!("{} is not an acquire and no acquire fence comes after it", self.cite(load))
-            }),
+            lack(store, is_released, "a release", entry),
+            lack(load, !acquires.is_empty(), "an acquire", exit),
         ];
         if missing.iter().any(Option::is_some) {
             let is_direct = self.execution.sources[load] == Some(store);
             let reads = if is_direct { "reads" } else { "reads an update of" };
-            let missing = missing.into_iter().flatten().join(", and ");
+            let missing = missing.into_iter().flatten().join("; and ");
             return Some(format!("{} {reads} {}, but {missing}", name(load), name(store)));
         }
         let pairs = releases.into_iter().cartesian_product(acquires);
@@ -156,10 +182,11 @@ impl<'a> Diagnosis<'a> {
             return "they are unordered because C does not sequence the operands of an expression"
                 .into();
         }
-        // The flag itself races, if one reads the other.
+        // Two atomics race only for want of scope, and then one that reads the other says most.
         let direct = [[a, b], [b, a]]
             .into_iter()
-            .find(|&[store, load]| self.execution.sources[load] == Some(store));
+            .find(|&[store, load]| self.execution.sources[load] == Some(store))
+            .filter(|ends| ends.iter().all(|&end| self.has(end, &[orders.atomic])));
         let chain =
             [self.chain(a, b), self.chain(b, a)].into_iter().flatten().max_by_key(|chain| chain.0);
         let Some(chain) = chain.map(|chain| chain.1).or(direct.map(Vec::from)) else {
