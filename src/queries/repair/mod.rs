@@ -86,16 +86,6 @@ fn iso_defect(problem: &Problem, aim: Aim) -> Result<Option<String>> {
     Ok(defect(&problem.under(rules)?, aim)?.map(|defect| format!("{defect} under c20")))
 }
 
-/// The outcome as an interleaving of the threads, if it is one.
-fn interleaving(problem: &Problem) -> Result<Option<Witness>> {
-    let sc = problem.interleaved()?;
-    let found =
-        sc.solver()?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
-    found
-        .map(|execution| Ok(witness::checked(&sc, &execution)?.interleaved(&sc.events, &execution)))
-        .transpose()
-}
-
 pub fn repair(
     problem: &Problem,
     model: &Model,
@@ -147,7 +137,7 @@ pub fn repair(
         finished => finished.map(|()| None)?,
     };
     let Some(best) = &search.best else {
-        return Ok(match if aim.races_only { None } else { interleaving(problem)? } {
+        return Ok(match if aim.races_only { None } else { witness::interleaving(problem)? } {
             Some(witness) => {
                 Repair::Impossible("the outcome is sequentially consistent".into(), Some(witness))
             }

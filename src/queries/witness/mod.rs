@@ -204,3 +204,13 @@ impl Witness {
 pub fn checked(problem: &Problem, execution: &Execution) -> Result<Witness> {
     Replay::required(problem, execution, &[]).map(|_| Witness::new(problem, execution))
 }
+
+/// The outcome as an interleaving of the threads, if it is one.
+pub fn interleaving(problem: &Problem) -> Result<Option<Witness>> {
+    let sc = problem.interleaved()?;
+    let found =
+        sc.solver()?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
+    found
+        .map(|execution| Ok(checked(&sc, &execution)?.interleaved(&sc.events, &execution)))
+        .transpose()
+}
