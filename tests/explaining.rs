@@ -211,7 +211,7 @@ fn an_allowed_outcome_names_its_unordered_pairs() {
     let answer = run("explain litmus/arm/MP+dmb.st+ctrl.litmus --format json").json();
     let pair = serde_json::json!([{
         "from": "P1.1", "to": "P1.4", "too_weak": ["the control dependency"],
-        "edits": [{ "line": 8, "old": "", "new": "ISB" }],
+        "edits": [{ "line": 8, "before": "LDR R1,[R8]", "new": "ISB" }],
     }]);
     assert_eq!(answer["unordered"], pair);
 }
@@ -255,6 +255,36 @@ fn an_interleaving_is_called_one() {
     // No interleaving splits a read-modify-write.
     let split = run("explain litmus/exchange.litmus -m sc --without rmw --format json").json();
     assert!(split["verdict"] == "allowed" && split.get("interleaving").is_none(), "{split}");
+}
+
+#[test]
+fn a_wrong_algorithm_is_not_blamed_on_its_orders() {
+    // Both threads can find the lock free.
+    let thread = "while (atomic_load_explicit(l, memory_order_relaxed)) {} atomic_store_explicit(l, 1, memory_order_relaxed);
+        *n += 1; atomic_store_explicit(l, 0, memory_order_relaxed);";
+    let test = c_test("atomic_int* l, int* n", &[thread, thread], "exists (n=1)");
+    for engine in ["smt", "explicit"] {
+        let answer = on(&test, &format!("explain --format json --engine {engine}")).json();
+        assert!(answer.get("unordered").is_none(), "{answer}");
+        assert!(
+            answer.get("interleaving").or(answer.get("interleaved_witness")).is_some(),
+            "{answer}"
+        );
+    }
+}
+
+#[test]
+fn a_plain_flag_is_made_atomic_and_its_data_is_not() {
+    let test = c_test(
+        "int* d, int* f",
+        &["*d = 1; *f = 1;", "int r = 1; if (*f) r = *d;"],
+        "exists (1:r=0)",
+    );
+    let answer = on(test, "explain --format json").json();
+    let edits = items(&answer["unordered"]).flat_map(|pair| items(&pair["edits"]));
+    let edits: Vec<_> = edits.map(|edit| words(&edit["new"])).collect();
+    assert!(edits.len() == 2 && edits[0].contains("(f, 1, memory_order_release)"), "{edits:?}");
+    assert!(edits[1].contains("(f, memory_order_acquire)"), "{edits:?}");
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::witness::{self, event};
 use super::{listing, reordering, style::indent};
 use crate::program::Quantifier;
 use crate::queries::explain::race::Race;
+use crate::queries::explain::reordering::Reordering;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
 use crate::queries::termination::hang::Hang;
@@ -66,6 +67,9 @@ pub fn passages<'a>(problem: &Problem, explained: &'a Explained, cases: Cases) -
     if let Some((witness, found)) = passages.first_mut().zip(explained.reordering.as_ref()) {
         witness.rows.push(Row::default());
         witness.rows.extend(reordering::rows(found, &problem.rules.title()));
+    }
+    if let Some(Reordering::Avoidable(interleaving)) = &explained.reordering {
+        passages.push(execution("interleaving", &witness::text(interleaving), interleaving));
     }
     let above = match &explained.reason {
         Reason::Allowed(found) if is_asked => Some(found),

@@ -172,9 +172,10 @@ pub fn reason(reason: &Reason) -> Json {
 }
 
 fn reordering(reordering: &Reordering) -> Json {
-    let remedy = |each: &Remedy| json!({ "line": each.line, "old": if each.is_insertion { "" } else { &each.at }, "new": each.new });
+    let remedy = |each: &Remedy| json!({ "line": each.line, if each.is_insertion { "before" } else { "old" }: each.at, "new": each.new });
     let pair = |pair: &UnorderedPair| json!({ "from": pair.from, "to": pair.to, "too_weak": pair.too_weak, "edits": pair.remedies.iter().map(remedy).collect_vec() });
     match reordering {
+        Reordering::Avoidable(found) => json!({ "interleaved_witness": witness(found) }),
         Reordering::Needless(order) => json!({ "interleaving": order }),
         Reordering::Needed { pairs, .. } => {
             json!({ "unordered": pairs.iter().map(pair).collect_vec() })

@@ -10,13 +10,14 @@ use itertools::Itertools;
 /// Longer lists of events and of pairs are cut.
 const MOST_EVENTS: usize = 16;
 const MOST_PAIRS: usize = 8;
-/// A longer instruction is known by its line alone.
+/// A longer instruction is cut, or known by its line alone if it is replaced.
 const MOST_QUOTED: usize = 32;
 
 fn remedy(Remedy { line, at, is_insertion, new }: &Remedy) -> String {
-    match (is_insertion, (1..=MOST_QUOTED).contains(&at.len())) {
-        (true, true) => format!("at line {line}, add `{new}` before `{at}`"),
-        (true, false) => format!("before line {line}, add `{new}`"),
+    let start: String = at.chars().take(MOST_QUOTED).collect();
+    match (is_insertion, start == *at) {
+        (true, true) => format!("at line {line}, add `{new}` just before `{at}`"),
+        (true, false) => format!("at line {line}, add `{new}` just before `{start}...`"),
         (false, true) => format!("at line {line}, write `{new}` for `{at}`"),
         (false, false) => format!("at line {line}, write `{new}`"),
     }
@@ -40,6 +41,10 @@ fn pair(pair: &UnorderedPair) -> Vec<Row> {
 pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
     let (cycle, pairs) = match reordering {
         Reordering::Needed { cycle, pairs } => (cycle, pairs),
+        Reordering::Avoidable(_) => {
+            let words = "this witness is no interleaving, but one reaches the outcome too, so no fence or stronger order forbids it";
+            return vec![Row::words(words)];
+        }
         Reordering::Needless(order) => {
             let mut rows = vec![Row::words(
                 "the threads can simply interleave so, and no fence or stronger order rules that out",

@@ -140,15 +140,18 @@ impl<'a> Diagnosis<'a> {
             .collect_vec();
         let acquires =
             (load..=exit).filter(|&event| synchronises(event, load, orders.acquire)).collect_vec();
-        let lack = |event: EventId, has_order: bool, order: &str, other: EventId| {
-            let between = format!(", and no such fence lies between it and {}", name(other));
+        let lack = |event: EventId,
+                    has_order: bool,
+                    (article, order): (&str, &str),
+                    other: EventId| {
+            let (cited, other_name) = (self.cite(event), name(other));
             match (has_order, self.has(event, &[orders.atomic])) {
                 (true, true) => None,
-                (true, false) => Some(format!("{} is not atomic", self.cite(event))),
-                (false, _) if event == other => {
-                    Some(format!("{} is not {order}", self.cite(event)))
-                }
-                (false, _) => Some(format!("{} is not {order}{between}", self.cite(event))),
+                (true, false) => Some(format!("{cited} is not atomic")),
+                (false, _) if event == other => Some(format!("{cited} is not {article} {order}")),
+                (false, _) => Some(format!(
+                    "{cited} is not {article} {order}, and no {order} fence lies between it and {other_name}"
+                )),
             }
         };
         // Some models let a release go on through its thread's later stores to the location.
@@ -159,8 +162,8 @@ impl<'a> Diagnosis<'a> {
         });
         let is_released = !releases.is_empty() || (goes_on && acquires.is_empty());
         let missing = [
-            lack(store, is_released, "a release", entry),
-            lack(load, !acquires.is_empty(), "an acquire", exit),
+            lack(store, is_released, ("a", "release"), entry),
+            lack(load, !acquires.is_empty(), ("an", "acquire"), exit),
         ];
         if missing.iter().any(Option::is_some) {
             let is_direct = self.execution.sources[load] == Some(store);

@@ -24,6 +24,14 @@ pub struct Remedy {
     pub new: String,
 }
 
+/// Edits that rule one execution out.
+pub struct Remedies {
+    /// For each pair, its own.
+    pub by_pair: Vec<Vec<Remedy>>,
+    /// They leave the outcome no other execution within the loop bound.
+    pub leave_none: bool,
+}
+
 /// Whether an edit at `site` could order the two.
 fn bears_on(
     site: &EditSite,
@@ -75,14 +83,14 @@ fn same_execution(
     reads.chain(stores).map(|atom| atom.map(Prop::Atom)).collect::<Option<_>>().map(Goal::All)
 }
 
-/// For each of `pairs`, its edits. None if no edits there were found to rule `execution` out.
+/// None if no edits at `pairs` were found to rule `execution` out.
 pub fn find(
     test: &Problem,
     events: &Events,
     execution: &Execution,
     communication: &[Arrow],
     pairs: &[(EventId, EventId)],
-) -> Result<Option<Vec<Vec<Remedy>>>> {
+) -> Result<Option<Remedies>> {
     if pairs.len() > MOST_PAIRS || test.events.count() > MOST_EVENTS {
         return Ok(None);
     }
@@ -93,16 +101,28 @@ pub fn find(
     let pair_of =
         |site: &EditSite| pairs.iter().position(|&pair| bears_on(site, events, execution, pair));
     sites.sites.retain(|site| site.options.len() > 1 && pair_of(site).is_some());
-    // Edits are dropped in this order, so what is left is an annotation where that is enough, and
-    // data stays plain.
+    // Edits are dropped in this order. So data stays plain, and where an annotation is enough, it
+    // is on the accesses that pass the signal.
+    let reads = communication.iter().filter(|arrow| arrow.relation == "rf");
+    let ends = || pairs.iter().flat_map(|&(from, to)| [from, to]);
+    let signals = reads.filter(|arrow| ends().contains(&arrow.from) || ends().contains(&arrow.to));
+    let signals = signals.filter(|arrow| {
+        !events.is_initial(arrow.from) && !events.in_same_thread(arrow.from, arrow.to)
+    });
+    let signals =
+        signals.flat_map(|arrow| [arrow.from, arrow.to]).map(|end| events[end].span).collect_vec();
     let choices = &sites.choices;
-    sites.sites.sort_by_key(|site| (!choices[site.options.end - 1].makes_atomic, !site.is_gap));
+    sites.sites.sort_by_key(|site| {
+        let is_signal = !site.is_gap && signals.contains(&site.span);
+        (is_signal, !choices[site.options.end - 1].makes_atomic, !site.is_gap)
+    });
     let switches = Switches::of(&sites);
     let edited = switches.problem(sites.switched(), test.rules.clone(), test.budget)?;
     let Some(same) = same_execution(&edited.events, events, execution, communication) else {
         return Ok(None);
     };
-    let same = same.and(edited.events.reaches(&edited.program.condition.outcome()));
+    let outcome = edited.events.reaches(&edited.program.condition.outcome());
+    let same = same.and(outcome.clone());
     let mut solver = edited.solver()?;
     switches.constrain(&mut solver);
     let mut rules_out = |selection: &[SwitchId]| {
@@ -116,7 +136,8 @@ pub fn find(
         return Ok(None);
     }
     let mut found = vec![Vec::new(); pairs.len()];
-    let chosen = sites.sites.iter().zip(switches.trim(strongest, rules_out)?);
+    let selection = switches.trim(strongest, rules_out)?;
+    let chosen = sites.sites.iter().zip(selection.iter().copied());
     for (site, switch) in chosen
         .filter(|(site, switch)| *switch != site.options.start)
         .sorted_by_key(|(site, _)| site.span)
@@ -130,5 +151,10 @@ pub fn find(
         found[pair_of(site).unwrap_or(0)].push(remedy);
     }
     // With no edit at all, the execution would be another one than that of the witness.
-    Ok(Some(found).filter(|found| found.iter().any(|own| !own.is_empty())))
+    if found.iter().all(Vec::is_empty) {
+        return Ok(None);
+    }
+    let other =
+        solver.find(&outcome.and(switches.goal(&edited, &selection)), edited.rules.active)?;
+    Ok(Some(Remedies { by_pair: found, leave_none: other.is_none() }))
 }

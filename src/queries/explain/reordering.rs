@@ -3,12 +3,13 @@
 //! An execution that is no interleaving has a cycle of program order and communication (Shasha and
 //! Snir, 1988). The model lets it through because some pair of that cycle is not ordered.
 
+use super::diagnosis::is_awaited;
 use super::remedies::{self, Remedy};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::program::LinkKind;
 use crate::queries::problem::Problem;
-use crate::queries::witness::Witness;
 use crate::queries::witness::diagram::Arrow;
+use crate::queries::witness::{self, Witness};
 use crate::support::error::Result;
 use crate::support::relation::Relation;
 use crate::support::source::Span;
@@ -32,6 +33,8 @@ pub struct UnorderedPair {
 pub enum Reordering {
     /// The execution is this interleaving of the threads.
     Needless(Vec<String>),
+    /// The execution is none, but this interleaving reaches the outcome too.
+    Avoidable(Box<Witness>),
     Needed {
         /// Each event, with the relation that leads to the next.
         cycle: Vec<(String, &'static str)>,
@@ -81,6 +84,11 @@ fn too_weak(events: &Events, execution: &Execution, from: EventId, to: EventId) 
     fences.chain(dependencies.map(|kind| format!("the {kind} dependency"))).unique().collect()
 }
 
+/// The verdict stands even if time runs out here.
+fn unless_undecided<T>(result: Result<Option<T>>) -> Result<Option<T>> {
+    result.or_else(|error| if error.is_undecided() { Ok(None) } else { Err(error) })
+}
+
 /// Also draws the pairs in `witness`. None if program order has no part in what is odd about it.
 /// `test` has all the executions, and `problem` the events of this one.
 pub fn find(
@@ -104,8 +112,20 @@ pub fn find(
         .filter(|&(a, b)| events.in_program_order(a, b));
     let ends = communication.iter().map(|arrow| (arrow.from, arrow.to));
     let before = Relation::of(events.count(), in_order.chain(ends));
-    let Some(cycle) = before.cycles(events.count() <= remedies::MOST_EVENTS).into_iter().next()
-    else {
+    let is_small = test.events.count() <= remedies::MOST_EVENTS;
+    // Of the shortest cycles, one through a flag or a lock shows what the test meant to order.
+    let passes_signal = |cycle: &Vec<EventId>| {
+        let is_read = |&(store, load): &(EventId, EventId)| {
+            !events.in_same_thread(store, load) && execution.sources[load] == Some(store)
+        };
+        cycle
+            .iter()
+            .copied()
+            .tuple_windows()
+            .filter(is_read)
+            .any(|(_, load)| is_awaited(events, execution, load))
+    };
+    let Some(cycle) = before.cycles(is_small).into_iter().find_or_first(passes_signal) else {
         let order = before
             .closure()
             .linearise()
@@ -120,10 +140,14 @@ pub fn find(
     if local.is_empty() {
         return Ok(None);
     }
-    let found = match remedies::find(test, events, execution, &communication, &local) {
-        Err(error) if error.is_undecided() => None,
-        found => found?,
-    };
+    let found = unless_undecided(remedies::find(test, events, execution, &communication, &local))?;
+    if is_small
+        && !found.as_ref().is_some_and(|found| found.leave_none)
+        && let Some(interleaving) = unless_undecided(witness::interleaving(test))?
+    {
+        return Ok(Some(Reordering::Avoidable(Box::new(interleaving))));
+    }
+    let found = found.map(|found| found.by_pair);
     let has_remedies = found.is_some();
     let remedied = local.iter().zip(found.unwrap_or_else(|| vec![Vec::new(); local.len()]));
     let mut pairs = Vec::new();
