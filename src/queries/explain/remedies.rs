@@ -125,9 +125,18 @@ pub fn find(
     let same = same.and(outcome.clone());
     let mut solver = edited.solver()?;
     switches.constrain(&mut solver);
+    let mut survivor: Option<Execution> = None;
     let mut rules_out = |selection: &[SwitchId]| {
+        // Most selections fail, and the execution that the last one let through shows that.
+        let alone = selection.iter().map(|&switch| vec![switch]).collect_vec();
+        if let Some(known) = &survivor
+            && solver.survives(known, &alone, edited.rules.active)?
+        {
+            return Ok(false);
+        }
         let goal = same.clone().and(switches.goal(&edited, selection));
-        Ok(solver.find(&goal, edited.rules.active)?.is_none())
+        let found = solver.find(&goal, edited.rules.active)?;
+        Ok(found.map(|found| survivor = Some(found)).is_none())
     };
     let dearest =
         |site: &EditSite| site.options.clone().max_by_key(|&switch| switches.costs[switch]);
