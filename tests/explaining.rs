@@ -115,7 +115,7 @@ fn equal_relations_keep_their_own_names() {
     let passed = explain(
         "let spare = po\nprocedure p(r) =\n let unused = spare\n acyclic r | rf | fr\nend\ncall p(po)",
     );
-    assert!(passed.out.contains("[mine.cat:5]") && !passed.out.contains("spare"), "{}", passed.out);
+    assert!(passed.out.contains("[mine.cat:7]") && !passed.out.contains("spare"), "{}", passed.out);
 }
 
 #[test]
