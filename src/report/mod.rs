@@ -21,6 +21,7 @@ mod witness;
 pub use refutation::Cases;
 
 use crate::program::Value;
+use crate::queries::explain::reordering::Reordering;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::witness::diagram::Diagram;
 use itertools::Itertools;
@@ -98,9 +99,21 @@ pub fn panels<'a>(headline: String, explained: &'a Explained, cases: Cases) -> V
             .collect(),
         diagram: Some(&race.witness.diagram),
     });
+    let interleaving = match &explained.reordering {
+        Some(Reordering::Avoidable(found)) => Some(Panel {
+            caption: vec!["an interleaving reaches the outcome too".into()],
+            diagram: Some(&found.diagram),
+        }),
+        _ => None,
+    };
     let hang = explained.termination.hang().map(|hang| Panel {
         caption: hang.waits.iter().map(|wait| wait.summary.clone()).collect(),
         diagram: Some(&hang.witness.diagram),
     });
-    panels_of(headline, &explained.reason, cases).into_iter().chain(races).chain(hang).collect()
+    panels_of(headline, &explained.reason, cases)
+        .into_iter()
+        .chain(interleaving)
+        .chain(races)
+        .chain(hang)
+        .collect()
 }

@@ -43,7 +43,7 @@ enum Checked {
 fn assert_explained(text: &str, whole: &Model) -> Checked {
     let explained = explain::explain(&problem(text, whole)).unwrap();
     let Reason::Forbidden(refutation) = explained.reason else {
-        if let Some(Reordering::Needless(_)) = explained.reordering {
+        if let Some(Reordering::Needless(_) | Reordering::Avoidable(_)) = explained.reordering {
             let sc = problem_on(Engine::Explicit, text, &model("sc"));
             assert_eq!(
                 check::find(&sc, Extent::Outcome).unwrap().verdict(&sc),
