@@ -27,7 +27,34 @@ pub struct OwnRelation {
     pub words: &'static str,
 }
 
+/// How explanations and pictures speak of an address, data or control dependency.
+#[derive(Clone, Copy)]
+pub struct Dependency {
+    /// `addr`, as cat has it, and `address`, as people do.
+    pub relation: &'static str,
+    pub noun: &'static str,
+    /// As [`OwnRelation::words`].
+    pub words: &'static str,
+}
+
 impl LinkKind {
+    /// A pick dependency is spoken of as the one that it picks for.
+    pub fn dependency(self) -> Option<Dependency> {
+        let (relation, noun, words) = match self {
+            LinkKind::Address | LinkKind::PickAddress => {
+                ("addr", "address", "has an address that depends on")
+            }
+            LinkKind::Data | LinkKind::PickData => {
+                ("data", "data", "stores a value that depends on")
+            }
+            LinkKind::Control | LinkKind::PickControl => {
+                ("ctrl", "control", "follows a branch that depends on")
+            }
+            _ => return None,
+        };
+        Some(Dependency { relation, noun, words })
+    }
+
     /// The kind for a load that only chose which value went on.
     pub fn picked(self) -> LinkKind {
         match self {

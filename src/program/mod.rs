@@ -15,7 +15,7 @@ pub use atomicity::{Atomicity, Cuts};
 pub use condition::{Comparison, Condition, Element, Observable, Operand, Prop, Quantifier};
 pub use expr::{BinaryOp, Expr, Type};
 pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, marks};
-pub use link::{LinkKind, OwnRelation};
+pub use link::{Dependency, LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
 pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Quality, Vocabulary, quality};

@@ -6,7 +6,6 @@
 use super::diagnosis::is_awaited;
 use super::remedies::{self, Remedy};
 use crate::engines::events::{EventId, Events, Execution, Kind};
-use crate::program::LinkKind;
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
 use crate::queries::witness::{self, Witness};
@@ -75,12 +74,7 @@ fn too_weak(events: &Events, execution: &Execution, from: EventId, to: EventId) 
         [link.from, link.to].map(|end| events[end].whole.first) == [from, to]
             && execution.holds(link.when)
     });
-    let dependencies = links.filter_map(|link| match link.kind {
-        LinkKind::Address | LinkKind::PickAddress => Some("address"),
-        LinkKind::Data | LinkKind::PickData => Some("data"),
-        LinkKind::Control | LinkKind::PickControl => Some("control"),
-        _ => None,
-    });
+    let dependencies = links.filter_map(|link| Some(link.kind.dependency()?.noun));
     fences.chain(dependencies.map(|kind| format!("the {kind} dependency"))).unique().collect()
 }
 

@@ -2,7 +2,7 @@
 
 use super::conditions::{Membership, Rank};
 use crate::engines::events::{Basis, Edge, EventId, Events, Kind};
-use crate::program::LinkKind;
+use crate::program::Dependency;
 use crate::support::source::Span;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -25,16 +25,14 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
     };
     let orders = |event, words| vec![said(event, words)];
     let (from, to) = edge.ends();
-    let depends = |what| {
+    let depends = |dependency: Dependency| {
         let line = events.program.line(events[from].span);
-        vec![said(to, &format!("{what} that depends on the load at line {line}"))]
+        said(to, &format!("{} the load at line {line}", dependency.words))
     };
     let mut found = match edge.basis {
         Basis::Fence(fence) => orders(fence, AROUND),
-        Basis::Link(LinkKind::Address | LinkKind::PickAddress) => depends("has an address"),
-        Basis::Link(LinkKind::Data | LinkKind::PickData) => depends("stores a value"),
-        Basis::Link(LinkKind::Control | LinkKind::PickControl) => depends("follows a branch"),
         Basis::Link(kind) if kind.is_rmw() => vec![said(to, ATOMIC)],
+        Basis::Link(kind) => Vec::from_iter(kind.dependency().map(depends)),
         Basis::Atomic(load) => vec![said(load, ATOMIC)],
         Basis::Acquire => orders(from, "synchronises"),
         Basis::Release => orders(to, "synchronises"),

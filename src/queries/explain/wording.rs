@@ -53,17 +53,11 @@ impl<'a> Speaker<'a> {
             Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => {
                 depends("addr", "comes at or after an address that depends on")
             }
-            Basis::Link(LinkKind::Address | LinkKind::PickAddress) => {
-                depends("addr", "has an address that depends on")
-            }
-            Basis::Link(LinkKind::Data | LinkKind::PickData) => {
-                depends("data", "stores a value that depends on")
-            }
-            Basis::Link(LinkKind::Control | LinkKind::PickControl) => {
-                depends("ctrl", "follows a branch that depends on")
-            }
             Basis::Link(LinkKind::Own(relation)) => depends(relation.name, relation.words),
-            Basis::Link(_) => ("rmw", "they are the halves of one read-modify-write".into()),
+            Basis::Link(kind) => match kind.dependency() {
+                Some(dependency) => depends(dependency.relation, dependency.words),
+                None => ("rmw", "they are the halves of one read-modify-write".into()),
+            },
             Basis::ReadsFrom => ("rf", format!("{to} reads {it}")),
             Basis::FromRead if observes && edge.rule.is_some() => {
                 ("fr", format!("it misses {to}, which overwrites what it reads"))

@@ -93,12 +93,9 @@ fn neighbours(events: &Events, thread: &[EventId]) -> Vec<Pair> {
 
 fn relation(kind: LinkKind) -> Option<&'static str> {
     match kind {
-        LinkKind::Address | LinkKind::PickAddress => Some("addr"),
-        LinkKind::Data | LinkKind::PickData => Some("data"),
-        LinkKind::Control | LinkKind::PickControl => Some("ctrl"),
-        LinkKind::Amo | LinkKind::Exclusive => Some("rmw"),
         LinkKind::Own(relation) => Some(relation.name),
-        LinkKind::SameAccess => None,
+        _ if kind.is_rmw() => Some("rmw"),
+        _ => Some(kind.dependency()?.relation),
     }
 }
 
