@@ -18,6 +18,10 @@ fn execution<'a>(title: &str, words: &str, witness: &'a Witness) -> Passage<'a> 
     Passage { role: Role::Shown, title: title.into(), rows, diagram: Some(&witness.diagram) }
 }
 
+pub fn witness<'a>(title: &str, found: &'a Witness) -> Passage<'a> {
+    execution(title, &witness::text(found), found)
+}
+
 pub fn race_title(race: &Race) -> String {
     let events = listing(&race.events.iter().map(|line| &line.id).collect_vec());
     match (race.is_race, events.is_empty()) {
@@ -54,7 +58,7 @@ fn hang(hang: &Hang, is_weak: bool) -> Passage<'_> {
 
 pub fn reason(reason: &Reason, cases: Cases) -> Vec<Passage<'_>> {
     match reason {
-        Reason::Allowed(found) => vec![execution("witness", &witness::text(found), found)],
+        Reason::Allowed(found) => vec![witness("witness", found)],
         Reason::Forbidden(refutation) => refutation::passages(refutation, cases),
         Reason::Unknown(_) => Vec::new(),
     }
@@ -64,12 +68,12 @@ pub fn reason(reason: &Reason, cases: Cases) -> Vec<Passage<'_>> {
 pub fn passages<'a>(problem: &Problem, explained: &'a Explained, cases: Cases) -> Vec<Passage<'a>> {
     let is_asked = problem.program.condition.quantifier != Quantifier::Absent;
     let mut passages = if is_asked { reason(&explained.reason, cases) } else { Vec::new() };
-    if let Some((witness, found)) = passages.first_mut().zip(explained.reordering.as_ref()) {
-        witness.rows.push(Row::default());
-        witness.rows.extend(reordering::rows(found, &problem.rules.title()));
+    if let Some((first, found)) = passages.first_mut().zip(explained.reordering.as_ref()) {
+        first.rows.push(Row::default());
+        first.rows.extend(reordering::rows(found, &problem.rules.title()));
     }
     if let Some(Reordering::Avoidable(interleaving)) = &explained.reordering {
-        passages.push(execution("interleaving", &witness::text(interleaving), interleaving));
+        passages.push(witness("interleaving", interleaving));
     }
     let above = match &explained.reason {
         Reason::Allowed(found) if is_asked => Some(found),

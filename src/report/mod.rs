@@ -24,6 +24,7 @@ use crate::program::Value;
 use crate::queries::explain::reordering::Reordering;
 use crate::queries::explain::{Explained, Reason};
 use crate::queries::witness::diagram::Diagram;
+use crate::support::source::Span;
 use itertools::Itertools;
 
 /// "a", "a and b", "a, b and c".
@@ -39,6 +40,11 @@ pub fn listing<S: AsRef<str>>(words: &[S]) -> String {
 /// "1 test", "2 tests".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A place as the page's script reads it: `START-END`, in bytes.
+fn range(span: Span) -> String {
+    format!("{}-{}", span.start, span.end)
 }
 
 pub fn state_text(state: &[(String, Value)]) -> String {

@@ -1,8 +1,8 @@
 //! Pictures as SVG. Colours are attributes for a light background, which a page's style overrides.
 
-use super::Panel;
 use super::picture::style::{self, Dashes, Paint, Stroke};
 use super::picture::{Edge, Node, Picture};
+use super::{Panel, range};
 use crate::queries::witness::diagram::Diagram;
 use crate::queries::witness::line::Sort;
 use itertools::Itertools;
@@ -37,7 +37,7 @@ fn path_data(path: &BezPath) -> String {
 fn event(node: &Node) -> Markup {
     let Node { line, frame, is_alarming, .. } = *node;
     let is_initial = line.sort == Sort::Initial;
-    let span = (!is_initial).then(|| format!("{}-{}", line.span.start, line.span.end));
+    let span = (!is_initial).then(|| range(line.span));
     let paint = Paint::of(line, is_alarming);
     let x = frame.center().x;
     html! {

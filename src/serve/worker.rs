@@ -2,6 +2,7 @@
 
 use super::guard::Refusal;
 use crate::engines::smt;
+use crate::support::limits::STACK_BYTES;
 use crate::support::stop::Stop;
 use hyper::StatusCode;
 use std::sync::Arc;
@@ -10,8 +11,6 @@ use tokio::sync::{Semaphore, oneshot};
 
 /// Questions past this many wait their turn.
 const AT_ONCE: usize = 8;
-/// As much as the command's own threads have, which the limits on nesting are set for.
-const STACK_BYTES: usize = 8 << 20;
 
 pub struct Workers(Arc<Semaphore>);
 

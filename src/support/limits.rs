@@ -20,6 +20,8 @@ pub const CAT_NODES: usize = 20_000;
 pub const INCLUDES: usize = 64;
 /// Memory for the relations of one test, or for the explicit engine's states.
 pub const WORKING_BYTES: usize = 768 << 20;
+/// The stack of every thread that does work. The limits on nesting are set for it.
+pub const STACK_BYTES: usize = 8 << 20;
 /// The terms of a whole SMT-LIB encoding, counted before they are simplified and shared.
 pub const WHOLE_TERMS: usize = 4_000_000;
 pub const COVERAGE_POINTS: usize = 4096;

@@ -1,5 +1,6 @@
 //! Runs jobs on several threads and hands on their results in order, as they come.
 
+use super::limits::STACK_BYTES;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -59,7 +60,7 @@ pub fn in_order<J, T: Send>(
         for _ in 1..workers {
             // With fewer threads than asked for, the work still gets done.
             if let Err(cause) =
-                std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, worker)
+                std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, worker)
             {
                 log::warn!("cannot start a thread: {cause}");
             }

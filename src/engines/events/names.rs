@@ -31,6 +31,11 @@ impl Events {
         format!("{}.{number}{letter}{turn}", self.program.threads[owner].name)
     }
 
+    /// Such as "P1.4 at line 13".
+    pub fn cite(&self, event: EventId) -> String {
+        format!("{} at line {}", self.name(event), self.program.line(self[event].span))
+    }
+
     /// Whether `bytes` are all of a scalar that the test uses, or whole elements of an array.
     pub fn are_whole(&self, id: ObjectId, bytes: &Range<u64>) -> bool {
         let object = &self.program.objects[id];

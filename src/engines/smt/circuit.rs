@@ -3,7 +3,7 @@
 
 use super::interrupt;
 use crate::support::error::{Error, Result};
-use crate::support::limits::Deadline;
+use crate::support::limits::{Deadline, STACK_BYTES};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
@@ -91,7 +91,7 @@ thread_local! {
 /// context has seen, so this is what makes such results the same from run to run.
 pub fn afresh<T: Send>(work: impl Fn() -> T + Sync) -> T {
     std::thread::scope(|scope| {
-        match std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, &work) {
+        match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &work) {
             Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
             Err(_) => work(),
         }

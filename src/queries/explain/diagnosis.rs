@@ -70,14 +70,6 @@ impl<'a> Diagnosis<'a> {
         [Signal::Awaited, Signal::Atomic, Signal::Plain].into_iter().find_map(through)
     }
 
-    fn cite(&self, event: EventId) -> String {
-        format!(
-            "{} at line {}",
-            self.events.name(event),
-            self.events.program.line(self.events[event].span)
-        )
-    }
-
     /// Why two HSA operations share no scope instance, if they do not.
     fn mismatch(
         &self,
@@ -144,7 +136,7 @@ impl<'a> Diagnosis<'a> {
                     has_order: bool,
                     (article, order): (&str, &str),
                     other: EventId| {
-            let (cited, other_name) = (self.cite(event), name(other));
+            let (cited, other_name) = (self.events.cite(event), name(other));
             match (has_order, self.has(event, &[orders.atomic])) {
                 (true, true) => None,
                 (true, false) => Some(format!("{cited} is not atomic")),

@@ -51,15 +51,6 @@ impl Run<'_> {
         Line::new(self.events, self.execution, event, true)
     }
 
-    /// Such as "P1.4 at line 13".
-    fn cite(&self, event: EventId) -> String {
-        format!(
-            "{} at line {}",
-            self.events.name(event),
-            self.events.program.line(self.events[event].span)
-        )
-    }
-
     /// Whether a stuck thread leaves its location with another value than the final one.
     fn changes_memory(&self, store: EventId) -> bool {
         let Run { events, execution, .. } = self;
@@ -111,7 +102,7 @@ impl Run<'_> {
                 Some(way) if way.events.start <= store => format!("{name} never gets that far"),
                 _ => format!("{name} has passed it by"),
             };
-            Some(format!("{} could store to it, but {reason}", self.cite(store)))
+            Some(format!("{} could store to it, but {reason}", self.events.cite(store)))
         };
         missing.dedup_by(|&a, &b| site(a) == site(b)).filter_map(words).collect()
     }
@@ -134,7 +125,7 @@ impl Run<'_> {
             .find(|store| !is_echo(store))
             .filter(|&store| !events.is_initial(store))
         {
-            Some(store) => format!("{name} stays {value}, from {}", self.cite(store)),
+            Some(store) => format!("{name} stays {value}, from {}", self.events.cite(store)),
             None => format!("{name} stays {value}, its initial value"),
         };
         if self.is_pinned {

@@ -1,14 +1,10 @@
-//! The text of a test or a model, and places in it. A place is `START-END`, in bytes.
+//! The text of a test or a model, and places in it.
 
 use crate::model::Model;
 use crate::report::style;
-use crate::support::source::{Place, Source, Span, is_unprintable};
+use crate::support::source::{Place, Source, is_unprintable};
 use maud::{Markup, html};
 use std::sync::Arc;
-
-pub fn range(span: Span) -> String {
-    format!("{}-{}", span.start, span.end)
-}
 
 pub fn preformatted(words: &str) -> Markup {
     html! { pre.plain { (style::plain(words)) } }

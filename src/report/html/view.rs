@@ -1,13 +1,13 @@
 //! The view of one test: its text and its model's, beside the verdict, the pictures and the words.
 
-use super::listing::{self, range};
+use super::listing;
 use super::words::{Names, coloured};
 use crate::queries::explain::Explained;
 use crate::queries::problem::Problem;
 use crate::queries::witness::Witness;
 use crate::queries::witness::diagram::{Arrow, Diagram};
 use crate::report::passage::{Passage, Role, Row};
-use crate::report::{Cases, explanation, svg, text, witness};
+use crate::report::{Cases, explanation, range, svg, text};
 use crate::support::error::Error;
 use crate::support::source::{Place, Source, printable};
 use itertools::Itertools;
@@ -141,12 +141,8 @@ impl Answer {
                 @if let Some(place) = place { " " button.place type="button" { (place.citation()) } }
             }
         };
-        let evidence = error.evidence::<Witness>().map(|witness| Passage {
-            role: Role::Shown,
-            title: "witness".into(),
-            rows: witness::text(witness).lines().map(Row::words).collect(),
-            diagram: Some(&witness.diagram),
-        });
+        let evidence =
+            error.evidence::<Witness>().map(|found| explanation::witness("witness", found));
         writer.answer(verdict, &[], evidence.as_slice())
     }
 }

@@ -1,7 +1,7 @@
 //! Words for a terminal as markup: colour codes become classes, and events become links.
 
-use super::listing::range;
 use crate::queries::witness::diagram::Diagram;
+use crate::report::range;
 use crate::support::source::{Span, printable};
 use itertools::Itertools;
 use maud::{Markup, html};
