@@ -1,6 +1,6 @@
 //! Coverage tables, suite summaries and traces, as text, JSON and HTML.
 
-use super::{count, html, json, listing, reason_panels, style, text};
+use super::{Cases, count, html, json, listing, reason_panels, style, text};
 use crate::formats::trace::TraceStep;
 use crate::formats::trace::{COVER_EVENT, instruction_name};
 use crate::program::Value;
@@ -56,8 +56,11 @@ pub fn point_json(point: &Point, reason: &Reason) -> Json {
 /// `test` is the text of the test that claims this point.
 pub fn cell(point: &Point, reason: &Reason, test: &str, more: &str) -> html::Cell {
     let heading = style::plain(&format!("{}: {}", point.name(), status(reason)));
-    let detail =
-        html::account(test, &reason_panels(heading, reason), &(text::reason(reason) + more));
+    let detail = html::account(
+        test,
+        &reason_panels(heading, reason, Cases::Telling),
+        &(text::reason(reason) + more),
+    );
     html::Cell {
         row: point.row.clone(),
         column: point.column.clone(),

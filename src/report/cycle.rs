@@ -52,7 +52,7 @@ fn paths(steps: &[CycleEdge], width: usize) -> Vec<Vec<Row>> {
 }
 
 pub fn rows(cycle: &Cycle) -> Vec<Row> {
-    let rule = cycle.rule.as_deref().unwrap_or("the model");
+    let rule = cycle.rule().unwrap_or("the model");
     let conclusion = |words: String| Row {
         clause: cycle.check.as_ref().map(|check| check.place.clone()),
         ..Row::words(words)
@@ -64,7 +64,7 @@ pub fn rows(cycle: &Cycle) -> Vec<Row> {
     let paths = paths(&cycle.steps, width);
     let is_round = cycle.steps.iter().all(|step| step.direction == Direction::Forwards);
     let words = match (is_round, paths.len()) {
-        (true, _) if cycle.rule.is_none() => {
+        (true, _) if cycle.check.is_none() => {
             format!("back to {}: each must be observed before the next", first.from.id)
         }
         (true, _) if cycle.steps.len() == 1 => {

@@ -146,7 +146,7 @@ fn edge(step: &CycleEdge) -> Json {
 fn cycle(cycle: &Cycle) -> Json {
     let stretch = |each: &Stretch| json!({ "relation": each.relation.name, "from": each.from, "to": each.to });
     json!({
-        "rule": cycle.rule,
+        "rule": cycle.rule(),
         "case": cycle.case,
         "edges": cycle.steps.iter().map(edge).collect_vec(),
         "stretches": cycle.stretches.iter().map(stretch).collect_vec(),

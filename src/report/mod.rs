@@ -67,11 +67,7 @@ impl Panel<'_> {
     }
 }
 
-pub fn reason_panels<'a>(headline: String, reason: &'a Reason) -> Vec<Panel<'a>> {
-    panels_of(headline, reason, Cases::Telling)
-}
-
-fn panels_of<'a>(headline: String, reason: &'a Reason, cases: Cases) -> Vec<Panel<'a>> {
+pub fn reason_panels<'a>(headline: String, reason: &'a Reason, cases: Cases) -> Vec<Panel<'a>> {
     match reason {
         Reason::Allowed(witness) => vec![Panel {
             caption: vec![headline, state_text(&witness.state)],
@@ -116,7 +112,7 @@ pub fn panels<'a>(headline: String, explained: &'a Explained, cases: Cases) -> V
         caption: hang.waits.iter().map(|wait| wait.summary.clone()).collect(),
         diagram: Some(&hang.witness.diagram),
     });
-    panels_of(headline, &explained.reason, cases)
+    reason_panels(headline, &explained.reason, cases)
         .into_iter()
         .chain(interleaving)
         .chain(races)

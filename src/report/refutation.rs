@@ -103,8 +103,7 @@ fn case<'a>(refutation: &'a Refutation, at: usize, role: Role, more: Option<Row>
 pub fn remainder(refutation: &Refutation, shown: &[Family]) -> Vec<String> {
     let Refutation { cycles, outline, .. } = refutation;
     let rules = |cycles: &[Cycle]| {
-        let rules =
-            cycles.iter().filter_map(|cycle| cycle.rule.as_ref()).sorted().dedup().join(" or ");
+        let rules = cycles.iter().filter_map(Cycle::rule).sorted().dedup().join(" or ");
         if rules.is_empty() { rules } else { format!(", against {rules}") }
     };
     let unshown = shown.last().map_or(0, |family| family.cases.end)..outline.local.start;

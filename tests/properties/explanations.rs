@@ -75,7 +75,7 @@ fn assert_explained(text: &str, whole: &Model) -> Checked {
                 && cycle.steps.iter().zip(next).all(|(step, next)| step.to == next.from.id),
             "a cycle is open in\n{text}"
         );
-        assert!(cycle.rule.as_ref().is_none_or(|rule| rules.contains(&rule)));
+        assert!(cycle.rule().is_none_or(|rule| rules.iter().any(|own| *own == rule)));
     }
     checked
 }

@@ -54,8 +54,7 @@ pub struct Stretch {
 
 #[derive(Clone, Debug)]
 pub struct Cycle {
-    pub rule: Option<String>,
-    /// Under a cat model: the check of that rule.
+    /// Under a cat model: the check that it breaks.
     pub check: Option<Citation>,
     /// What is assumed beyond the outcome.
     pub case: Vec<String>,
@@ -184,6 +183,10 @@ fn assumptions(problem: &Problem, case: &Case) -> Vec<String> {
 }
 
 impl Cycle {
+    pub fn rule(&self) -> Option<&str> {
+        self.check.as_ref().map(|check| check.name.as_str())
+    }
+
     pub fn new(problem: &Problem, case: &Case) -> Cycle {
         let events = &problem.events;
         let check = match &problem.rules.kind {
@@ -224,10 +227,8 @@ impl Cycle {
             edges.iter().filter(|edge| matches!(edge.basis, Basis::Fence(_))).map(|_| None);
         let locations =
             edges.iter().map(|edge| case.example.location(events, edge.from)).chain(fences);
-        let check = check.map(|check| check.citation());
         Cycle {
-            rule: check.as_ref().map(|check| check.name.clone()),
-            check,
+            check: check.map(|check| check.citation()),
             case: assumptions(problem, case),
             steps,
             stretches: stretches(events, named),

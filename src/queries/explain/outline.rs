@@ -146,7 +146,7 @@ fn most_telling_first(mut families: Vec<Vec<Cycle>>) -> Vec<(Vec<Cycle>, bool)> 
         let news = |first: &Cycle| {
             let spans = first.synchronisation.iter().map(|each| each.span).unique();
             spans.filter(|span| !shown.contains(span)).count()
-                + usize::from(!rules.contains(&first.rule))
+                + usize::from(!rules.contains(&first.rule().map(str::to_owned)))
         };
         let worth = |family: &Vec<Cycle>| {
             let first = &family[0];
@@ -156,7 +156,7 @@ fn most_telling_first(mut families: Vec<Vec<Cycle>>) -> Vec<(Vec<Cycle>, bool)> 
         let family = families.remove(best);
         let is_new = news(&family[0]) > 0;
         shown.extend(family.iter().flat_map(|cycle| &cycle.synchronisation).map(|each| each.span));
-        rules.insert(family[0].rule.clone());
+        rules.insert(family[0].rule().map(str::to_owned));
         ordered.push((family, is_new));
     }
 }
@@ -187,10 +187,7 @@ pub fn arrange(program: &Program, cycles: Vec<Cycle>) -> (Vec<Cycle>, Outline) {
     let places = Places::new(program);
     let shape = |cycle| if is_alone { Vec::new() } else { places.shape(cycle) };
     let mut shapes = Numbering::default();
-    let kinds = wider
-        .iter()
-        .map(|cycle| shapes.number((cycle.rule.as_deref(), shape(cycle))))
-        .collect_vec();
+    let kinds = wider.iter().map(|cycle| shapes.number((cycle.rule(), shape(cycle)))).collect_vec();
     let alike =
         kinds.into_iter().zip(wider).into_group_map().into_iter().sorted_by_key(|group| group.0);
 
