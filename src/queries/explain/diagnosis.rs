@@ -4,6 +4,7 @@ use crate::engines::events::{EventId, Events, Execution, Kind, Link};
 use crate::program::{LinkKind, Orders, hsa};
 use crate::support::relation::Relation;
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 /// What carries a signal from one thread to the next.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,12 +15,14 @@ pub enum Signal {
     Awaited,
 }
 
-/// Whether a branch tests what `load` reads, as it does a flag or a lock and not a mere counter.
-pub fn is_awaited(events: &Events, execution: &Execution, load: EventId) -> bool {
-    let is_test = |link: &&Link| {
-        link.kind == LinkKind::Control && events[link.from].whole.first == events[load].whole.first
-    };
-    events.links.iter().filter(is_test).any(|link| execution.holds(link.when))
+/// The loads that a branch tests, as it does a flag or a lock and not a mere counter. Each goes by
+/// its first part.
+pub fn awaited(events: &Events, execution: &Execution) -> FxHashSet<EventId> {
+    let tests = events
+        .links
+        .iter()
+        .filter(|link| link.kind == LinkKind::Control && execution.holds(link.when));
+    tests.map(|link| events[link.from].whole.first).collect()
 }
 
 pub struct Diagnosis<'a> {
@@ -27,6 +30,7 @@ pub struct Diagnosis<'a> {
     execution: &'a Execution,
     /// Program order, and read-from between threads.
     communication: Relation,
+    awaited: FxHashSet<EventId>,
 }
 
 impl<'a> Diagnosis<'a> {
@@ -35,7 +39,7 @@ impl<'a> Diagnosis<'a> {
         let communication = Relation::such_that(events.count(), |a, b| {
             related(a, b) && [a, b].iter().all(|&e| execution.executes(events, e))
         });
-        Diagnosis { events, execution, communication }
+        Diagnosis { events, execution, communication, awaited: awaited(events, execution) }
     }
 
     fn has(&self, event: EventId, tags: &[&str]) -> bool {
@@ -55,7 +59,8 @@ impl<'a> Diagnosis<'a> {
                 (store, load) != (a, b)
                     && match (signal, is_atomic(store) && is_atomic(load)) {
                         (Signal::Awaited, true) => {
-                            events[load].writes() || is_awaited(events, execution, load)
+                            events[load].writes()
+                                || self.awaited.contains(&events[load].whole.first)
                         }
                         (Signal::Plain, false) => is_flag,
                         (_, are_atomic) => are_atomic,

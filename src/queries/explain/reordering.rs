@@ -3,7 +3,7 @@
 //! An execution that is no interleaving has a cycle of program order and communication (Shasha and
 //! Snir, 1988). The model lets it through because some pair of that cycle is not ordered.
 
-use super::diagnosis::is_awaited;
+use super::diagnosis;
 use super::remedies::{self, Remedy};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::queries::problem::Problem;
@@ -107,6 +107,7 @@ pub fn find(
     let ends = communication.iter().map(|arrow| (arrow.from, arrow.to));
     let before = Relation::of(events.count(), in_order.chain(ends));
     let is_small = test.events.count() <= remedies::MOST_EVENTS;
+    let awaited = diagnosis::awaited(events, execution);
     // Of the shortest cycles, one through a flag or a lock shows what the test meant to order.
     let passes_signal = |cycle: &Vec<EventId>| {
         let is_read = |&(store, load): &(EventId, EventId)| {
@@ -117,7 +118,7 @@ pub fn find(
             .copied()
             .tuple_windows()
             .filter(is_read)
-            .any(|(_, load)| is_awaited(events, execution, load))
+            .any(|(_, load)| awaited.contains(&load))
     };
     let Some(cycle) = before.cycles(is_small).into_iter().find_or_first(passes_signal) else {
         let order = before
