@@ -4,7 +4,7 @@
 //! Snir, 1988). The model lets it through because some pair of that cycle is not ordered.
 
 use super::diagnosis;
-use super::remedies::{self, Remedy};
+use super::remedies::{self, Remedies, Remedy};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
@@ -26,6 +26,19 @@ pub struct UnorderedPair {
     pub remedies: Vec<Remedy>,
     /// Its place among the arrows of the witness.
     pub arrow: Option<usize>,
+}
+
+impl UnorderedPair {
+    fn bare(events: &Events, (from, to): (EventId, EventId)) -> UnorderedPair {
+        UnorderedPair {
+            from: events.name(from),
+            to: events.name(to),
+            spans: [events[from].span, events[to].span],
+            too_weak: Vec::new(),
+            remedies: Vec::new(),
+            arrow: None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -76,6 +89,29 @@ fn too_weak(events: &Events, execution: &Execution, from: EventId, to: EventId) 
     });
     let dependencies = links.filter_map(|link| Some(link.kind.dependency()?.noun));
     fences.chain(dependencies.map(|kind| format!("the {kind} dependency"))).unique().collect()
+}
+
+/// Those of `pairs` that have remedies. Each is added to `arrows`.
+fn remedied(
+    events: &Events,
+    execution: &Execution,
+    pairs: &[(EventId, EventId)],
+    found: Remedies,
+    arrows: &mut Vec<Arrow>,
+) -> Vec<UnorderedPair> {
+    let mut remedied = Vec::new();
+    for (&(from, to), remedies) in
+        pairs.iter().zip(found.by_pair).filter(|(_, own)| !own.is_empty())
+    {
+        remedied.push(UnorderedPair {
+            too_weak: too_weak(events, execution, from, to),
+            remedies,
+            arrow: Some(arrows.len()),
+            ..UnorderedPair::bare(events, (from, to))
+        });
+        arrows.push(Arrow::new(from, to, "unordered"));
+    }
+    remedied
 }
 
 /// The verdict stands even if time runs out here.
@@ -142,21 +178,10 @@ pub fn find(
     {
         return Ok(Some(Reordering::Avoidable(Box::new(interleaving))));
     }
-    let found = found.map(|found| found.by_pair);
-    let has_remedies = found.is_some();
-    let remedied = local.iter().zip(found.unwrap_or_else(|| vec![Vec::new(); local.len()]));
-    let mut pairs = Vec::new();
-    for (&(from, to), remedies) in remedied.filter(|(_, own)| !has_remedies || !own.is_empty()) {
-        pairs.push(UnorderedPair {
-            from: events.name(from),
-            to: events.name(to),
-            spans: [events[from].span, events[to].span],
-            too_weak: if has_remedies { too_weak(events, execution, from, to) } else { Vec::new() },
-            remedies,
-            arrow: has_remedies.then_some(witness.diagram.arrows.len()),
-        });
-        witness.diagram.arrows.extend(has_remedies.then(|| Arrow::new(from, to, "unordered")));
-    }
+    let pairs = match found {
+        Some(found) => remedied(events, execution, &local, found, &mut witness.diagram.arrows),
+        None => local.iter().map(|&ends| UnorderedPair::bare(events, ends)).collect(),
+    };
     let step = |(from, to)| {
         let arrow = communication.iter().find(|arrow| (arrow.from, arrow.to) == (from, to));
         let relation =
