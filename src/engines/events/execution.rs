@@ -15,8 +15,16 @@ pub struct Point {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Fact {
     Holds(Term),
-    Reads { store: EventId, load: EventId },
-    Last { store: EventId, location: LocationId },
+    Reads {
+        store: EventId,
+        load: EventId,
+    },
+    Last {
+        store: EventId,
+        location: LocationId,
+    },
+    /// Two terms have the same value.
+    Equal(Term, Term),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,6 +78,16 @@ impl Events {
 
     pub fn reaches(&self, outcome: &Prop) -> Goal {
         self.counted().and(Goal::of(outcome))
+    }
+
+    /// That `a` and `b` have the same value. None unless both have one value.
+    pub fn same_value(&self, a: EventId, b: EventId) -> Option<Fact> {
+        let (a, b) = (self[a].value()?, self[b].value()?);
+        Some(match [a, b].map(|term| self.terms.as_constant(term)) {
+            _ if a == b => Fact::Holds(Term::TRUE),
+            [Some(_), Some(_)] => Fact::Holds(Term::FALSE),
+            _ => Fact::Equal(a.min(b), a.max(b)),
+        })
     }
 
     pub fn reads_initial(&self, load: EventId) -> Goal {
@@ -140,6 +158,7 @@ impl Execution {
             Atom::Fact(Fact::Holds(term)) => self.holds(term),
             Atom::Fact(Fact::Reads { store, load }) => self.sources[load] == Some(store),
             Atom::Fact(Fact::Last { store, location }) => self.last[location] == Some(store),
+            Atom::Fact(Fact::Equal(a, b)) => self.value(a) == self.value(b),
             Atom::InOrder(..) => true,
             Atom::Final(Comparison { op, left, right }) => op.apply(value(left), value(right)) == 1,
         })

@@ -106,6 +106,15 @@ impl Event {
         matches!(self.kind, Kind::Store | Kind::Update)
     }
 
+    /// What it loads or stores, unless it does both or neither.
+    pub fn value(&self) -> Option<Term> {
+        match self.kind {
+            Kind::Load => Some(self.loaded),
+            Kind::Store => Some(self.stored),
+            _ => None,
+        }
+    }
+
     pub fn is_stand_in(&self) -> bool {
         self.having(Tag::stand_in()).next().is_some()
     }

@@ -7,7 +7,7 @@ use crate::engines::events::LocationId;
 use crate::engines::events::{
     Atom, EventId, Events, Execution, Fact, Goal, Literal, Node, Point, Premise, Term,
 };
-use crate::program::{Operand, Prop};
+use crate::program::{BinaryOp, Operand, Prop};
 use crate::support::error::Result;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -166,6 +166,9 @@ impl<'a> Encoding<'a> {
     fn fact(&mut self, fact: Fact) -> Lit {
         let (read, store) = match fact {
             Fact::Holds(term) => return self.values.condition(term),
+            Fact::Equal(a, b) => {
+                return self.values.compare(BinaryOp::Equal, Side::Term(a), Side::Term(b));
+            }
             Fact::Reads { store, load } => (self.events[load].loaded, store),
             Fact::Last { store, location } => (self.final_term(location), store),
         };

@@ -20,6 +20,8 @@ pub enum Base {
     ProgramOrder,
     SameLocation,
     SameThread,
+    /// Between two accesses, each of which only loads or only stores.
+    SameValue,
     /// The same instance of the scope of this name.
     SameScope(String),
     ReadsFrom,

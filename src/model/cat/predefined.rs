@@ -26,8 +26,16 @@ pub const COMMON: [&str; 14] = [
     "linearisations",
 ];
 
-const PRIMITIVES: [&str; 7] =
-    ["domain", "range", "classes", "classes-loc", "linearisations", "tag2events", "tag2scope"];
+const PRIMITIVES: [&str; 8] = [
+    "domain",
+    "range",
+    "classes",
+    "classes-loc",
+    "linearisations",
+    "tag2events",
+    "tag2scope",
+    "different-values",
+];
 
 /// Dartagnan's names for the fences whose sets herd7 spells in capitals.
 const LOWER_CASE_FENCES: [&str; 8] =
@@ -191,6 +199,11 @@ impl Relations {
                     relation
                 };
                 return Ok(Value::Events(self.arena.add(Node::Domain(relation))));
+            }
+            ("different-values", _) => {
+                let same = self.base(Base::SameValue);
+                let different = Node::Difference(scope.relation(span, &argument)?, same);
+                return Ok(Value::Relation(self.arena.add(different)));
             }
             ("tag2events", Value::Tag(tag)) => {
                 return Ok(Value::Events(self.base(Base::Tagged(tag.to_lowercase().into()))));

@@ -143,7 +143,7 @@ impl<'g> Effect<'g> {
             Base::Fences => self.set(|class| !class.reads && !class.writes && !class.is_own),
             Base::InitialWrites => self.set(|class| class.is_initial),
             Base::Tagged(tag) => self.set(|class| class.tags.contains(tag)),
-            Base::SameLocation => located.product(&located),
+            Base::SameLocation | Base::SameValue => located.product(&located),
             Base::SameThread | Base::SameScope(_) => in_threads.product(&in_threads),
             Base::ReadsFrom => self.onward(writes.product(&reads)),
             // A turn that stores nothing has no half of an update.

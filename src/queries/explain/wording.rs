@@ -209,6 +209,11 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
             either("is", "is not"),
             events.location_name(location)
         ),
+        Premise::Fact(Fact::Equal(a, b)) => {
+            let having = |term| events.ids().find(|&event| events[event].value() == Some(term));
+            let values = either("the same value", "different values");
+            format!("{} and {} have {values}", name(having(a)?), name(having(b)?))
+        }
         Premise::Fact(Fact::Holds(term)) => {
             let guarded = events
                 .ids()

@@ -182,6 +182,21 @@ impl View<'_> {
         Relation::of(self.size(), last.into_iter().map(|store| (store, store)))
     }
 
+    fn same_values(&self, side: Side) -> Relation {
+        let Candidate { threads, numbering, .. } = self.candidate;
+        let value = |&id: &EventId| match (id, threads.event(id)) {
+            (EventId::Initial(location), _) => Some(Ok(location.initial(&self.program.objects))),
+            (_, Some(event)) if event.kind == Kind::Load => Some(event.loaded),
+            (_, event) => event.filter(|event| event.kind == Kind::Store).map(|event| event.stored),
+        };
+        let values = numbering.ids.iter().map(value).collect_vec();
+        Relation::such_that(self.size(), |a, b| match (values.get(a), values.get(b)) {
+            (Some(Some(Ok(a))), Some(Some(Ok(b)))) => a == b,
+            (Some(Some(_)), Some(Some(_))) => side == Side::Upper,
+            _ => false,
+        })
+    }
+
     fn among_events(&self, base: &Base, side: Side) -> Relation {
         let Candidate { threads, numbering, .. } = self.candidate;
         let thread =
@@ -199,6 +214,7 @@ impl View<'_> {
                 links.map(|link| link.1).chain(0..if is_open { at } else { 0 })
             }),
             Base::SameThread => self.sharing(thread),
+            Base::SameValue => self.same_values(side),
             Base::SameLocation => self.sharing(|e| numbering.locations[e]),
             Base::SameScope(name) => self.sharing(|e| {
                 let levels = &self.graph.levels;

@@ -74,7 +74,8 @@ impl<'g> Schedule<'g> {
         let (mut varies, fresh) = (vec![false; graph.nodes.len()], Tag::fresh());
         graph.until_stable(|node| {
             let mut now = match graph.nodes[node] {
-                Node::Base(Base::ReadsFrom | Base::FinalWrites) | Node::Order { .. } => true,
+                Node::Base(Base::ReadsFrom | Base::FinalWrites | Base::SameValue) => true,
+                Node::Order { .. } => true,
                 Node::Base(Base::Tagged(tag)) => tag == fresh,
                 _ => false,
             };

@@ -52,6 +52,9 @@ pub fn base(graph: &Graph, events: &Events, base: &Base, holds: &dyn Fn(Fact) ->
         Base::SameLocation => grouped(&mut events.ids().flat_map(|e| {
             events[e].locations.iter().filter(|at| when(at.1)).map(move |at| (at.0, e))
         })),
+        Base::SameValue => {
+            Relation::such_that(size, |a, b| events.same_value(a, b).is_some_and(holds))
+        }
         Base::SameThread => by_thread(&|thread| thread),
         Base::SameScope(level) => {
             let level = graph.levels.iter().position(|known| known == level).unwrap_or(0);

@@ -4,7 +4,7 @@
 use super::Checker;
 use super::unfold::{self, Unfolder};
 use crate::engines::events::{
-    Basis, Derivation, Edge, EventId, Execution, Fact, Literal, Pair, Premise, Term,
+    Atom, Basis, Derivation, Edge, EventId, Execution, Fact, Goal, Literal, Pair, Premise, Term,
 };
 use crate::engines::smt::Lemma;
 use crate::model::RuleSet;
@@ -162,6 +162,11 @@ impl<'c, 'a> Reason<'c, 'a> {
                         Fact::Last { store: a, location },
                         execution.last[location] == Some(a),
                     );
+                }
+            }
+            Base::SameValue => {
+                if let Some(fact) = events.same_value(a, b) {
+                    self.note(fact, execution.meets(events, &Goal::Atom(Atom::Fact(fact))));
                 }
             }
             Base::SameLocation => {

@@ -5,7 +5,7 @@ use crate::engines::events::{Event, EventId, Kind};
 use crate::formats::smtlib::candidates::Candidates;
 use crate::formats::smtlib::formula::Formula;
 use crate::model::cat::Base;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use itertools::{Itertools, iproduct};
 
 /// Only events that execute are in it. `levels` are the model's scopes.
@@ -56,6 +56,7 @@ pub fn relation(
             }
             Ok(relation)
         }
+        Base::SameValue => Err(Error::new("`different-values` in a rule cannot be written whole")),
         Base::ReadsFrom => {
             let pairs = candidates.sources.iter().flat_map(|(&load, stores)| {
                 stores.iter().map(move |&(store, reads)| ((store, load), reads))
