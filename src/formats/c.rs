@@ -62,6 +62,9 @@ fn statement(op: &Op, at: usize) -> Option<String> {
         | Op::Divisor(_)
         | Op::Unsequenced(_)
         | Op::StoreConditional { .. }
+        | Op::Lock(_)
+        | Op::NoteControl(_)
+        | Op::ResumeControl(_)
         | Op::Own { .. } => return None,
         Op::Assign { to, value } => format!("r[{to}] = {};", expression(value)),
         Op::Load { to, .. } => format!("r[{to}] = atomic_load_explicit({cell}, {order});"),

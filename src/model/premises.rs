@@ -33,14 +33,14 @@ fn classes(program: &Program) -> Vec<EventClass> {
                 Op::Store { .. } | Op::StoreConditional { .. } => &[(false, true)],
                 Op::Rmw(rmw) if rmw.one_event => &[(true, true), (true, false)],
                 Op::Rmw(_) => &[(true, false), (false, true)],
-                Op::Fence { .. } | Op::Own { .. } => &[(false, false)],
+                Op::Fence { .. } | Op::Own { .. } | Op::Lock(_) => &[(false, false)],
                 _ => &[],
             };
             classes.extend(kinds.iter().map(|&(reads, writes)| EventClass {
                 reads,
                 writes,
                 is_initial: false,
-                is_own: matches!(instruction.op, Op::Own { .. }),
+                is_own: matches!(instruction.op, Op::Own { .. } | Op::Lock(_)),
                 tags: tags.clone(),
                 sure_tags: sure_tags.clone(),
                 in_loop,

@@ -3,8 +3,8 @@
 use super::cat::{self, Base, Graph};
 use super::observation::{self, Rule};
 use super::rule_set::RuleSet;
-use crate::program::LinkKind;
 use crate::program::variant::Variants;
+use crate::program::{LinkKind, lock};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use std::sync::Arc;
@@ -65,6 +65,11 @@ impl Rules {
     /// Whether the model has rules for accesses that overlap in part: it asks for `si` or `sm`.
     pub fn mixes_sizes(&self) -> bool {
         self.whole.uses(&Base::Linked(LinkKind::SameAccess))
+    }
+
+    /// Whether the model has rules for herd7's events of a spinlock.
+    pub fn has_bare_locks(&self) -> bool {
+        self.whole.uses(&Base::Tagged(lock::LOCK_READ.into()))
     }
 
     /// Whether the model sees every read-modify-write as a load and a store.

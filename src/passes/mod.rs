@@ -3,6 +3,8 @@
 mod drop_unused_links;
 mod find_loops;
 mod fold_constants;
+mod locks_as_accesses;
+mod mark_observed;
 mod split_updates;
 mod widen_reservations;
 
@@ -14,12 +16,18 @@ pub struct Needs<'a> {
     pub splits_updates: bool,
     /// A reservation lets a store-conditional succeed at any address.
     pub reserves_everything: bool,
+    /// It takes spinlocks as herd7's bare events.
+    pub has_bare_locks: bool,
+    /// It asks which objects the test observes.
+    pub sees_observed: bool,
     /// Whether its rules can see this kind of link.
     pub uses: &'a dyn Fn(LinkKind) -> bool,
 }
 
 /// In order. Loops come last, since they are found in the final code.
-const PASSES: [fn(&mut Program, &Needs); 5] = [
+const PASSES: [fn(&mut Program, &Needs); 7] = [
+    locks_as_accesses::run,
+    mark_observed::run,
     drop_unused_links::run,
     split_updates::run,
     widen_reservations::run,

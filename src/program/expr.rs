@@ -170,6 +170,11 @@ impl Expr {
         Expr::Detached(Arc::new(self))
     }
 
+    /// The same value, with the dependencies of `other` too.
+    pub fn depending_on(self, other: Expr) -> Expr {
+        self.op(BinaryOp::Add, other.op(BinaryOp::And, 0))
+    }
+
     /// The lesser or the greater of two values of type `ty`. It depends on both, as data.
     pub fn extreme(self, other: Expr, ty: Type, greater: bool) -> Expr {
         let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };

@@ -1,5 +1,6 @@
 //! The one instruction set that every dialect lowers to.
 
+use super::lock::Lock;
 use super::{Atomicity, Cuts, Expr, LinkKind, RegisterId, Tag};
 use crate::support::source::Span;
 
@@ -8,6 +9,12 @@ use crate::support::source::Span;
 pub struct Mark {
     pub tag: Tag,
     pub when: Expr,
+}
+
+impl Mark {
+    pub fn when(tag: impl Into<Tag>, when: Expr) -> Mark {
+        Mark { tag: tag.into(), when }
+    }
 }
 
 pub fn marks<T: Into<Tag>>(tags: impl IntoIterator<Item = T>) -> Vec<Mark> {
@@ -80,6 +87,9 @@ pub struct Rmw {
     pub condition: Option<(Expr, RegisterId)>,
     /// It may fail though its condition holds.
     pub is_weak: bool,
+    /// Whether it stores is settled before it runs, and only executions in which its condition
+    /// agrees count. Taking a lock always stores.
+    pub foregone: Option<Expr>,
     /// Models see one event that both reads and writes.
     pub one_event: bool,
 }
@@ -125,13 +135,17 @@ pub enum Op {
         marks: Vec<Mark>,
         when: Expr,
     },
-    /// An event that is no load, store or fence, such as taking a lock. Its marks put it in the
+    /// An event that is no load, store or fence, such as a grace period. Its marks put it in the
     /// dialect's own sets. It may have a location, given as an address and a width.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no listed dialect has such events"))]
     Own {
         marks: Vec<Mark>,
         location: Option<(Expr, u8)>,
     },
+    Lock(Box<Lock>),
+    /// Gives a register the value 0, and the dependencies of the branches so far.
+    NoteControl(RegisterId),
+    /// Ends the control dependencies that are not in such a register.
+    ResumeControl(RegisterId),
     /// Jumps to an index in the thread's code when `condition` is not 0.
     Branch {
         condition: Expr,
@@ -170,6 +184,7 @@ impl Op {
     pub fn marks(&self) -> Vec<&Vec<Mark>> {
         match self {
             Op::Rmw(rmw) => vec![&rmw.access.marks, &rmw.store_marks],
+            Op::Lock(lock) => lock.marks.iter().collect(),
             Op::Fence { marks, .. } | Op::Own { marks, .. } => vec![marks],
             _ => self.access().map(|access| &access.marks).into_iter().collect(),
         }
@@ -183,6 +198,7 @@ impl Op {
                 vec![&mut access.marks]
             }
             Op::Rmw(rmw) => vec![&mut rmw.access.marks, &mut rmw.store_marks],
+            Op::Lock(lock) => lock.marks.iter_mut().collect(),
             Op::Fence { marks, .. } | Op::Own { marks, .. } => vec![marks],
             _ => Vec::new(),
         }
@@ -195,9 +211,14 @@ impl Op {
             | Op::Store { value, .. }
             | Op::StoreConditional { value, .. }
             | Op::Divisor(value) => vec![value],
-            Op::Rmw(rmw) => rmw.condition.iter().map(|(c, _)| c).chain([&rmw.value]).collect(),
+            Op::Rmw(rmw) => {
+                let condition = rmw.condition.iter().map(|(condition, _)| condition);
+                condition.chain([&rmw.value]).chain(&rmw.foregone).collect()
+            }
+            Op::Lock(lock) => vec![&lock.address],
             Op::Fence { when: condition, .. } | Op::Branch { condition, .. } => vec![condition],
             Op::Own { location, .. } => location.iter().map(|(address, _)| address).collect(),
+            Op::NoteControl(_) | Op::ResumeControl(_) => Vec::new(),
             Op::Load { .. } | Op::Unsequenced(_) | Op::Gap => Vec::new(),
         };
         operands.extend(self.access().into_iter().flat_map(Access::operands));
@@ -237,6 +258,7 @@ impl Op {
                 sources.retain(|&read| read != rmw.old && Some(read) != upper)
             }
             Op::StoreConditional { monitor, .. } => sources.push(*monitor),
+            Op::ResumeControl(noted) => sources.push(*noted),
             _ => {}
         }
         sources
@@ -245,7 +267,8 @@ impl Op {
     /// The registers that this writes.
     pub fn results(&self) -> Vec<RegisterId> {
         let mut results = match self {
-            Op::Assign { to, .. } => vec![*to],
+            Op::Assign { to, .. } | Op::NoteControl(to) => vec![*to],
+            Op::Lock(lock) => vec![lock.held],
             Op::Load { to, monitor, .. } => [*to].into_iter().chain(*monitor).collect(),
             Op::StoreConditional { stored, monitor, .. } => vec![*stored, *monitor],
             Op::Rmw(rmw) => rmw.condition.iter().map(|(_, r)| *r).chain([rmw.old]).collect(),

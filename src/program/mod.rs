@@ -6,7 +6,9 @@ mod expr;
 pub mod hsa;
 mod instruction;
 mod link;
+pub mod lock;
 mod object;
+mod reading;
 mod tag;
 pub mod variant;
 mod vocabulary;
@@ -17,6 +19,7 @@ pub use expr::{BinaryOp, Expr, Type};
 pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, marks};
 pub use link::{Dependency, LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
+pub use reading::Reading;
 pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Quality, Vocabulary, quality};
 
@@ -110,6 +113,8 @@ pub struct Program {
     /// Those that the test's header asks for.
     pub variants: variant::Variants,
     pub source: Arc<Source>,
+    /// How `source` was read, and so how an edited copy is.
+    pub reading: Reading,
     /// The text of the name, and all that follows the header.
     pub name_span: Span,
     pub body: Span,

@@ -7,11 +7,16 @@ use internment::Intern;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Tag(Intern<str>);
 
-/// Our own tags. No model can spell them.
+/// Our own tags. No model can spell those in brackets.
 impl Tag {
     /// A store that stands for those of skipped turns.
     pub fn stand_in() -> Tag {
         "(stand-in)".into()
+    }
+
+    /// The initial store of an object whose final value the test asks about.
+    pub fn observed() -> Tag {
+        "observed".into()
     }
 
     /// A load of a value that no dropped update could have stored.

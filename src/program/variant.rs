@@ -13,3 +13,8 @@ pub const MIXED: &str = "mixed";
 
 /// On RISC-V, an aligned access is one memory operation, however other accesses overlap it.
 pub const SINGLE_COPY: &str = "single-copy";
+
+/// How herd7 shows the kernel's read-modify-writes to a model. Up to Linux 6.14, a fully ordered
+/// one stands between two fences. Since then, both halves have the annotation of its macro.
+pub const LKMM_V1: &str = "lkmmv1";
+pub const LKMM_V2: &str = "lkmmv2";

@@ -6,7 +6,8 @@ use super::OwnRelation;
 /// Every field is named in each dialect, so that the compiler asks for a new one.
 #[derive(Debug)]
 pub struct Vocabulary {
-    /// The first word of a test, and other spellings of it.
+    /// The first word of a test, and other spellings of it. Where two dialects share that word,
+    /// one has another before it, as in `kernel C`.
     pub keyword: &'static str,
     pub aliases: &'static [&'static str],
     pub default_model: &'static str,
@@ -14,6 +15,7 @@ pub struct Vocabulary {
     pub notation: Notation,
     /// The sets of events that the dialect adds to cat, under herd7's names: those of its fences
     /// and orders, by which a model shows that it was written for this dialect, and the rest.
+    /// A name in lower case is an annotation, which a model reaches through `enum`.
     pub fences: &'static [&'static str],
     pub sets: &'static [&'static str],
     /// What the tags of its accesses mean. A tag that is left out is shown by its name, if at all.
@@ -77,6 +79,10 @@ impl Vocabulary {
         self.aliases.iter().chain([&self.keyword]).any(|name| name.eq_ignore_ascii_case(word))
     }
 
+    pub fn first_word(&self) -> &'static str {
+        self.keyword.rsplit(' ').next().unwrap_or(self.keyword)
+    }
+
     pub fn is_annotated(&self) -> bool {
         self.family == Family::Annotated
     }
@@ -86,6 +92,7 @@ impl Vocabulary {
     }
 
     pub fn has_set(&self, name: &str) -> bool {
-        self.fences.contains(&name) || self.sets.contains(&name)
+        name.starts_with(char::is_uppercase)
+            && (self.fences.contains(&name) || self.sets.contains(&name))
     }
 }

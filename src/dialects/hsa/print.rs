@@ -299,6 +299,9 @@ impl Printer<'_> {
             | Op::Divisor(_)
             | Op::Unsequenced(_)
             | Op::StoreConditional { .. }
+            | Op::Lock(_)
+            | Op::NoteControl(_)
+            | Op::ResumeControl(_)
             | Op::Own { .. } => {
                 return Ok(());
             }
@@ -444,6 +447,9 @@ impl Printer<'_> {
             | Op::Divisor(_)
             | Op::Unsequenced(_)
             | Op::StoreConditional { .. }
+            | Op::Lock(_)
+            | Op::NoteControl(_)
+            | Op::ResumeControl(_)
             | Op::Own { .. } => {
                 return Ok(());
             }

@@ -3,6 +3,7 @@
 use super::path::{Path, Taint, Tainted};
 use super::skips::StandIn;
 use super::*;
+use crate::program::lock::Lock;
 use crate::program::{Access, BinaryOp, Bracket, Expr, Mark, Op, RegisterId, Rmw, Type};
 use itertools::{Itertools, iproduct};
 
@@ -293,6 +294,11 @@ impl<'a> Emitter<'a> {
                 let access = Access::new(address.clone(), *bits, Vec::new());
                 self.access(Kind::Own { has_address: true }, path, Term::TRUE, &access, marks);
             }
+            Op::Lock(lock) => self.lock(lock, path),
+            Op::NoteControl(to) => {
+                path.registers[*to] = Tainted { value: Term::FALSE, taint: path.control.clone() }
+            }
+            Op::ResumeControl(noted) => path.control = path.registers[*noted].taint.clone(),
             Op::Load { to, access, monitor } => {
                 let parts = self.first(Kind::Load, path, Term::TRUE, access, &access.marks);
                 if let Some(monitor) = monitor {
@@ -317,6 +323,21 @@ impl<'a> Emitter<'a> {
             }
             Op::Rmw(rmw) => self.read_modify_write(rmw, path),
         }
+    }
+
+    /// Makes herd7's bare events. Whether the lock is held is a choice, for the model to judge.
+    fn lock(&mut self, lock: &Lock, path: &mut Path) {
+        let found = if lock.action.asks() { Expr::Arbitrary } else { Expr::ZERO };
+        let terms = &mut self.events.terms;
+        path.registers[lock.held] = path.evaluate(terms, &found);
+        let is_held = terms.truth(path.registers[lock.held].value);
+        let is_free = terms.not(is_held);
+        let (kind, access) = (Kind::Own { has_address: true }, lock.access(Vec::new()));
+        let read = self.access(kind, path, Term::TRUE, &access, &lock.marks[0]);
+        if lock.action.takes() {
+            self.access(kind, path, is_free, &access, &lock.marks[1]);
+        }
+        path.registers[lock.held].taint = Taint::of(read, Term::TRUE);
     }
 
     /// Gives 1 if it stores, else 0.
@@ -367,7 +388,10 @@ impl<'a> Emitter<'a> {
     fn read_modify_write(&mut self, rmw: &Rmw, path: &mut Path) {
         let mut stores = Term::TRUE;
         if let Some((_, stored)) = rmw.condition {
-            stores = self.events.terms.choice();
+            stores = match &rmw.foregone {
+                Some(stores) => path.test(&mut self.events.terms, stores).value,
+                None => self.events.terms.choice(),
+            };
             path.registers[stored] = Tainted::pure(self.events.terms.number(stores));
         }
         // The loaded value may go to a register that the address uses.

@@ -12,7 +12,7 @@ use crate::model::cat::Base;
 use crate::model::observation::Rule;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
-use crate::program::{Instruction, LoopId, Op, Program, Prop, variant};
+use crate::program::{Instruction, LoopId, Op, Program, Prop, Tag, variant};
 use crate::support::error::Result;
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
@@ -94,6 +94,8 @@ fn prepared(program: &Program, rules: &Rules) -> Arc<Program> {
     let needs = Needs {
         splits_updates: rules.splits_updates(),
         reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
+        has_bare_locks: rules.has_bare_locks(),
+        sees_observed: rules.uses(&Base::Tagged(Tag::observed())),
         uses: &|kind| rules.uses(&Base::Linked(kind)),
     };
     Arc::new(passes::prepare(program, &needs))

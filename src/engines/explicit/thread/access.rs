@@ -5,6 +5,7 @@ use super::turns::Failure;
 use super::{Interpreter, Step};
 use crate::engines::explicit::event::{End, Event, Kind, Options, Origin, Value, both};
 use crate::engines::explicit::memory::{Location, Shape};
+use crate::program::lock::Lock;
 use crate::program::{Access, Atomicity, Expr, LinkKind, Mark, RegisterId, Rmw, Tag, Type, hsa};
 use std::ops::Range;
 
@@ -182,6 +183,21 @@ impl Interpreter<'_, '_> {
         Ok(())
     }
 
+    /// Makes herd7's bare events. Whether the lock is held is a choice, for the model to judge.
+    pub(super) fn lock(&mut self, lock: &Lock) -> Step {
+        let is_held = lock.action.asks() && self.arbitrary()?;
+        self.assign(lock.held, Tracked::known(is_held.into()));
+        let mut target = self.target(&lock.access(Vec::new()))?;
+        let tags = self.tags(&lock.marks[0])?;
+        let read = self.emit(Kind::Own, &mut target, &tags);
+        if lock.action.takes() && !is_held {
+            let tags = self.tags(&lock.marks[1])?;
+            self.emit(Kind::Own, &mut target, &tags);
+        }
+        self.assign(lock.held, Tracked::made_by(read, Ok(is_held.into())));
+        Ok(())
+    }
+
     pub(super) fn load(
         &mut self,
         to: RegisterId,
@@ -248,7 +264,10 @@ impl Interpreter<'_, '_> {
         let access = &rmw.access;
         let mut stores = true;
         if let Some((_, stored)) = rmw.condition {
-            stores = self.choose(Options::Either)?;
+            stores = match &rmw.foregone {
+                Some(stores) => self.holds(stores)?,
+                None => self.choose(Options::Either)?,
+            };
             self.assign(stored, Tracked::known(stores.into()));
         }
         let mut target = self.target(access)?;

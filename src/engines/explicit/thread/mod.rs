@@ -115,11 +115,13 @@ impl<'a, 'p> Interpreter<'a, 'p> {
     }
 
     fn block(&self, options: Options, awaits: Option<usize>, address: &[Origin]) -> End {
+        let ends_control = |each: &Instruction| matches!(each.op, Op::ResumeControl(_));
+        let lasts = !self.code.iter().any(ends_control);
         End::Blocked(Box::new(Question {
             number: self.questions,
             options,
             awaits,
-            control: self.control.clone(),
+            control: if lasts { self.control.clone() } else { Vec::new() },
             address: address.to_vec(),
             is_in_operand: !self.operands.is_empty(),
             outlook: self.outlook(),
@@ -216,6 +218,11 @@ impl<'a, 'p> Interpreter<'a, 'p> {
             Op::Own { marks, location: Some((address, bits)) } => {
                 self.own_access(address, *bits, marks)?
             }
+            Op::Lock(lock) => self.lock(lock)?,
+            Op::NoteControl(to) => {
+                self.assign(*to, Tracked { value: Ok(0), origins: self.control.clone() })
+            }
+            Op::ResumeControl(noted) => self.control.clone_from(&self.registers[*noted].origins),
             Op::Load { to, access, monitor } => self.load(*to, access, *monitor)?,
             Op::Store { access, value } => self.store(access, value)?,
             Op::StoreConditional { access, value, stored, monitor, succeeds_elsewhere } => {

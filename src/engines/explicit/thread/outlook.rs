@@ -33,9 +33,9 @@ fn run(op: &Op, registers: &mut Fixed) -> Option<Prospect> {
         registers[*to] = fixed(value, registers);
         return None;
     }
-    let access = op.access()?;
-    let address = fixed(&access.address, registers);
+    let address = op.access().and_then(|access| fixed(&access.address, registers));
     op.results().into_iter().for_each(|result| registers[result] = None);
+    let access = op.access()?;
     let value = match op {
         Op::Store { value, .. } | Op::StoreConditional { value, .. } => Some(value),
         Op::Rmw(rmw) => Some(&rmw.value),
