@@ -5,7 +5,7 @@ use super::litmus::edits::{Annotations, Editable, Form, Forms, Price};
 use super::litmus::layout::{Layout, Surroundings};
 use super::litmus::lexer::Syntax;
 use super::litmus::spelling::Spelling;
-use crate::program::{Program, ThreadId, Vocabulary};
+use crate::program::{Program, Reading, ThreadId, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -14,6 +14,11 @@ pub trait Dialect: Sync {
     fn vocabulary(&self) -> &'static Vocabulary;
 
     fn syntax(&self) -> &'static Syntax;
+
+    /// The dialect of a test with these tokens, if it is another that has the same first word.
+    fn refine(&self, _tokens: &[Lexeme], _reading: &Reading) -> Option<&'static dyn Dialect> {
+        None
+    }
 
     /// Lowers all that follows the header.
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()>;

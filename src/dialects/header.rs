@@ -20,7 +20,8 @@ pub fn first_line(
     let word = scanner.take_while(|c| !c.is_whitespace());
     let named = dialects.iter().find(|dialect| dialect.vocabulary().is_named(word));
     let dialect = *named.ok_or_else(|| {
-        let known = dialects.iter().map(|dialect| dialect.vocabulary().keyword).collect_vec();
+        let known = dialects.iter().map(|dialect| dialect.vocabulary().first_word());
+        let known = known.unique().collect_vec();
         let found = match word.chars().take(24).collect::<String>() {
             word if word.is_empty() => "an empty file".to_owned(),
             word => format!("`{word}`{}", suggestion(&word, &known)),

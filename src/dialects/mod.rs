@@ -16,10 +16,12 @@ mod riscv;
 pub mod test_writer;
 mod x86;
 
+pub use c::check_macros;
 pub use dialect::Dialect;
-pub use read::{ask, identify, observables, parse, proposition};
+pub use read::{ask, identify, observables, parse, proposition, read};
 
 use crate::program::{Program, variant};
+use itertools::Itertools;
 
 /// Where two would serve, as in `compare`, the earlier is taken.
 pub static ALL: &[&dyn Dialect] = &[
@@ -33,6 +35,7 @@ pub static ALL: &[&dyn Dialect] = &[
     PORTABLE,
     &arm::Arm,
     &bpf::Bpf,
+    KERNEL,
 ];
 
 /// Our own notation, whose comments and operators serve in the command line's conditions too.
@@ -41,6 +44,9 @@ pub static NATIVE: &dyn Dialect = &hsa::Native;
 pub static GENERIC: &dyn Dialect = &hsa::Lisa;
 /// What a test is mapped to, to be run on any machine.
 pub static PORTABLE: &dyn Dialect = &c::C;
+
+/// C with the primitives of the Linux kernel.
+pub static KERNEL: &dyn Dialect = &c::Kernel;
 
 pub fn named(word: &str) -> Option<&'static dyn Dialect> {
     ALL.iter().copied().find(|dialect| dialect.vocabulary().is_named(word))
@@ -52,11 +58,11 @@ pub fn of(program: &Program) -> &'static dyn Dialect {
 }
 
 pub fn keywords() -> Vec<&'static str> {
-    ALL.iter().map(|dialect| dialect.vocabulary().keyword).collect()
+    ALL.iter().map(|dialect| dialect.vocabulary().first_word()).unique().collect()
 }
 
 /// Any other variant means only what a cat model makes of it.
 pub fn variants() -> impl Iterator<Item = &'static str> {
     let own = ALL.iter().flat_map(|dialect| dialect.vocabulary().variants).copied();
-    [variant::LRSCDIFFOK, variant::MIXED].into_iter().chain(own)
+    [variant::LRSCDIFFOK, variant::MIXED, variant::LKMM_V1, variant::LKMM_V2].into_iter().chain(own)
 }

@@ -1,26 +1,45 @@
 //! Reads a test, and the conditions and names that users give beside it.
 
-use super::litmus::builder::Builder;
+use super::litmus::builder::{Builder, Header};
 use super::litmus::{lexer, names};
 use super::{Dialect, NATIVE, header};
-use crate::program::{Element, Observable, Program, Prop, Quantifier, Vocabulary};
+use crate::program::{Element, Observable, Program, Prop, Quantifier, Reading, Vocabulary};
 use crate::support::error::Result;
-use crate::support::parse::Scanner;
+use crate::support::parse::{Lexeme, Scanner};
 use crate::support::source::Source;
 use std::sync::Arc;
 
 pub fn parse(source: &Arc<Source>) -> Result<Program> {
-    parse_among(super::ALL, source)
+    read(source, &Reading::default())
+}
+
+pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Program> {
+    read_among(super::ALL, source, reading)
 }
 
 /// Reads a test that is written in one of `dialects`.
-pub fn parse_among(dialects: &[&'static dyn Dialect], source: &Arc<Source>) -> Result<Program> {
-    let mut scanner = Scanner::new(source);
-    let (dialect, header) = header::read(&mut scanner, dialects)?;
-    let tokens = lexer::tokens(&mut scanner, dialect.syntax())?;
+pub fn read_among(
+    dialects: &[&'static dyn Dialect],
+    source: &Arc<Source>,
+    reading: &Reading,
+) -> Result<Program> {
+    let (dialect, header, tokens) = scan(dialects, source, reading)?;
     let mut builder = Builder::new(source, header, dialect.syntax());
+    builder.program.reading = reading.clone();
     dialect.lower(&mut builder, &tokens)?;
     Ok(builder.program)
+}
+
+fn scan<'s>(
+    dialects: &[&'static dyn Dialect],
+    source: &'s Arc<Source>,
+    reading: &Reading,
+) -> Result<(&'static dyn Dialect, Header, Vec<Lexeme<'s>>)> {
+    let mut scanner = Scanner::new(source);
+    let (named, header) = header::read(&mut scanner, dialects)?;
+    let tokens = lexer::tokens(&mut scanner, named.syntax())?;
+    let dialect = named.refine(&tokens, reading).unwrap_or(named);
+    Ok((dialect, Header { dialect: dialect.vocabulary(), ..header }, tokens))
 }
 
 /// Reads a proposition that the user gave beside the test; `origin` names it in errors.
@@ -63,5 +82,10 @@ pub fn observables(program: &Program, name: &str) -> Option<Vec<Observable>> {
 /// The dialect and name of a test, even if the rest of it is faulty.
 pub fn identify(source: &Arc<Source>) -> Option<(&'static Vocabulary, String)> {
     let (_, header) = header::first_line(&mut Scanner::new(source), super::ALL).ok()?;
-    Some((header.dialect, header.name))
+    let shares_word =
+        |other: &&&dyn Dialect| other.vocabulary().first_word() == header.dialect.keyword;
+    let refined = (super::ALL.iter().filter(shares_word).count() > 1)
+        .then(|| scan(super::ALL, source, &Reading::default()).ok())
+        .flatten();
+    Some((refined.map_or(header.dialect, |(_, own, _)| own.dialect), header.name))
 }

@@ -5,7 +5,7 @@ use super::litmus::layout::ThreadText;
 use super::litmus::spelling::Parts;
 use super::litmus::text;
 use crate::program::hsa::Class;
-use crate::program::{LinkKind, Notation, Vocabulary};
+use crate::program::{LinkKind, Notation};
 use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -48,7 +48,8 @@ impl TestWriter {
     /// The test's text. It shows every register and each location that is written, and asks nothing.
     pub fn text(&self, shape: &Shape, dependencies: &[Dependency]) -> String {
         let spelling = self.dialect.spelling();
-        let Vocabulary { keyword, notation, .. } = *self.dialect.vocabulary();
+        let keyword = self.dialect.vocabulary().first_word();
+        let notation = self.dialect.vocabulary().notation;
         let mut stores = vec![0; self.locations.len()];
         let mut shown = Vec::new();
         let mut threads = Vec::new();

@@ -82,6 +82,12 @@ const BUILT_IN: &[BuiltIn] = &[
         summary: "the BPF instruction set, after the Linux kernel's model",
         cat: Some(include_str!("../../models/bpf.cat")),
     },
+    BuiltIn {
+        name: "lkmm",
+        aliases: &[],
+        summary: "the Linux kernel's model, as of Linux 6.15, with locks, RCU and races",
+        cat: Some(include_str!("../../models/lkmm.cat")),
+    },
 ];
 
 impl BuiltIn {

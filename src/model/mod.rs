@@ -15,9 +15,9 @@ pub use rule_set::RuleSet;
 pub use rules::{Flag, ModelKind, Rules};
 
 use crate::dialects;
-use crate::program::Program;
 use crate::program::Vocabulary;
 use crate::program::variant::Variants;
+use crate::program::{Program, Reading};
 use crate::support::error::{Error, Result, suggestion};
 use crate::support::limits;
 use crate::support::source::Source;
@@ -248,6 +248,17 @@ impl Model {
         let mut names =
             rules.iter().map(|name| name.as_ref().trim()).filter(|name| !name.is_empty());
         names.try_fold(self.clone(), |model, name| model.without_named(name))
+    }
+
+    /// How to read a test that this model is to judge, with the user's macro file if there is one.
+    pub(crate) fn reading(&self, macros: Option<Arc<Source>>) -> Reading {
+        let kernel = dialects::KERNEL.vocabulary();
+        // To compile another built-in model for the kernel would only cost time.
+        let prefers_kernel = match self.is_built_in() {
+            true => self.name == kernel.default_model,
+            false => self.rules(kernel).is_ok_and(|rules| rules.knows(kernel)),
+        };
+        Reading { macros, variants: self.variants.clone(), prefers_kernel }
     }
 
     /// This model with the variants that the header of `program` asks for too.

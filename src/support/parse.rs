@@ -79,7 +79,7 @@ pub fn run<'a, 's, T>(
 }
 
 /// A syntax tree's node. It knows its depth, so no tree is deep enough to overflow a stack.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Tree<T> {
     pub node: Box<T>,
     pub span: Span,

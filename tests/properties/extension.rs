@@ -108,7 +108,8 @@ fn passing(between: &str, second: &str, model: &Model, engine: Engine) -> Result
         put y     |          ;
         exists (1:r0=1 /\\ 1:r1=0)"
     );
-    let program = dialects::read::parse_among(&[&Toy], &Source::new("toy", &text))?;
+    let program =
+        dialects::read::read_among(&[&Toy], &Source::new("toy", &text), &Default::default())?;
     Problem::new(program, model, Options { engine, ..Options::default() }.start())
 }
 

@@ -1,17 +1,21 @@
-//! C with the atomics of C11.
+//! C, with the atomics of C11 or with the primitives of the Linux kernel.
 
 mod assertions;
 mod body;
 mod edits;
 mod functions;
+mod kernel;
 mod layout;
 mod parameters;
 mod sequencing;
+mod syntax;
 mod threads;
 mod types;
 mod variables;
 mod widths;
 mod words;
+
+pub use kernel::check_macros;
 
 use super::Dialect;
 use super::litmus::builder::{Builder, CASDEP};
@@ -19,11 +23,12 @@ use super::litmus::edits::{Annotations, Editable, Form, Forms};
 use super::litmus::layout::Layout;
 use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Spelling, Templates};
-use crate::program::{Family, Notation, Orders, Vocabulary, quality};
+use crate::program::{Family, Notation, Orders, Reading, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
 pub struct C;
+pub struct Kernel;
 
 static VOCABULARY: Vocabulary = Vocabulary {
     keyword: "C",
@@ -85,6 +90,10 @@ impl Dialect for C {
         &SYNTAX
     }
 
+    fn refine(&self, tokens: &[Lexeme], reading: &Reading) -> Option<&'static dyn Dialect> {
+        kernel::words::is_kernel_code(tokens, reading).then_some(&Kernel)
+    }
+
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         threads::lower(builder, tokens)
     }
@@ -103,5 +112,35 @@ impl Dialect for C {
 
     fn forms(&self, instruction: &Editable) -> Option<Forms> {
         instruction.as_fence(edits::fences()).or_else(|| edits::accesses(instruction))
+    }
+}
+
+impl Dialect for Kernel {
+    fn vocabulary(&self) -> &'static Vocabulary {
+        &kernel::VOCABULARY
+    }
+
+    fn syntax(&self) -> &'static Syntax {
+        &SYNTAX
+    }
+
+    fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+        threads::lower_kernel(builder, tokens)
+    }
+
+    fn layout(&self) -> &'static dyn Layout {
+        &layout::Functions
+    }
+
+    fn spelling(&self) -> &'static dyn Spelling {
+        &kernel::SPELLING
+    }
+
+    fn fences(&self, _: Annotations) -> Vec<Form> {
+        Vec::new()
+    }
+
+    fn forms(&self, _: &Editable) -> Option<Forms> {
+        None
     }
 }

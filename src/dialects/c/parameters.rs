@@ -1,6 +1,6 @@
 //! Each parameter points to the object of its name, and so gives that object a type.
 
-use super::types::CType;
+use super::types::{CType, Sizes};
 use super::widths::Usage;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame::Declaration;
@@ -21,11 +21,17 @@ pub struct Parameter {
 }
 
 impl Parameter {
-    pub fn new(b: &mut Builder, (written, name): &(TypeName, &str)) -> Result<Parameter> {
+    pub fn new(
+        b: &mut Builder,
+        (written, name): &(TypeName, &str),
+        sizes: Sizes,
+    ) -> Result<Parameter> {
         b.span = written.span;
-        let ty = CType::named(&b.program.source, written);
-        let pointee =
-            ty.pointee().ok_or_else(|| b.error("expected a pointer, such as `atomic_int* x`"))?;
+        let ty = CType::named(&b.program.source, written, sizes);
+        let example = if sizes == Sizes::Declared { "atomic_int* x" } else { "int *x" };
+        let pointee = ty
+            .pointee()
+            .ok_or_else(|| b.error(format!("expected a pointer, such as `{example}`")))?;
         let object = b.location(name)?;
         let address = b.program.objects[object].address;
         Ok(Parameter { name: name.to_string(), object, address, ty, pointee, span: written.span })
@@ -107,4 +113,13 @@ pub fn type_objects(b: &mut Builder, all: &[&Parameter], declarations: &[Declara
         }
     }
     usage
+}
+
+/// Where types give no widths, they still say whether an object is signed.
+pub fn sign_objects(b: &mut Builder, all: &[&Parameter]) {
+    for parameter in all {
+        let object = &mut b.program.objects[parameter.object];
+        object.ty.signed &= parameter.pointee.storage().signed;
+        object.is_typed = true;
+    }
 }

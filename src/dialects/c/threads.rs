@@ -1,81 +1,138 @@
-//! C11 threads, as herd7 reads them: each parameter points to the location of its name, and
+//! A test's threads, as herd7 reads them: each parameter points to the location of its name, and
 //! `*x` is a plain access whatever the type of `x`.
 
+use super::body::{self, Primitives};
+use super::kernel::intrinsics::Convention;
+use super::kernel::macros::{self, Macros};
 use super::parameters::{self, Parameter};
+use super::syntax::{self, Function};
+use super::types::Sizes;
 use super::variables::Variables;
 use super::widths::{Usage, Widths};
-use super::words;
-use super::{assertions, body};
+use super::{assertions, kernel, words};
 use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
-use crate::dialects::litmus::frame;
+use crate::dialects::litmus::frame::{self, Declaration, c_type};
 use crate::dialects::litmus::names::Names;
-use crate::dialects::litmus::structured::{Block, TypeName};
+use crate::program::{Program, Type, variant};
 use crate::support::error::Result;
-use crate::support::parse::{self, Lexeme, Token};
-use crate::support::source::Span;
+use crate::support::parse::{Lexeme, Token};
+use crate::support::source::Source;
+use std::sync::Arc;
 
-lalrpop_util::lalrpop_mod!(
-    #[allow(clippy::type_complexity, reason = "generated code")]
-    grammar,
-    "/c.rs"
-);
+/// A test that is parsed up to its question.
+struct Parts<'t, 's> {
+    source: &'s Arc<Source>,
+    declarations: Vec<Declaration<'s>>,
+    functions: Vec<Function<'s>>,
+    /// By thread, once they are declared.
+    signatures: Vec<Vec<Parameter>>,
+    question: &'t [Lexeme<'s>],
+}
 
-pub struct Function<'s> {
-    pub name: &'s str,
-    pub span: Span,
-    pub parameters: Vec<(TypeName, &'s str)>,
-    pub body: Block<'s>,
+impl<'t, 's> Parts<'t, 's> {
+    fn new(b: &mut Builder, source: &'s Arc<Source>, tokens: &'t [Lexeme<'s>]) -> Result<Self> {
+        let (mut declarations, rest) = frame::initial_state(b, tokens)?;
+        let (code, question) = rest.split_at(end_of_code(rest));
+        let mut functions = syntax::functions(source, &words::marked(source, code)?)?;
+        let number = |function: &Function| assembly::numbered(function.name, "P", u32::MAX);
+        functions.sort_by_key(|function| number(function).unwrap_or(u32::MAX));
+        for (thread, function) in functions.iter().enumerate() {
+            if !function.name.eq_ignore_ascii_case(&format!("P{thread}")) {
+                let helper = format!("; a helper function {}", words::WHOLE_PROGRAM);
+                let helper = number(function).map_or(helper, |_| String::new());
+                let message = format!("expected a thread named `P{thread}`{helper}");
+                return Err(b.program.error(function.span, message));
+            }
+            b.add_thread(format!("P{thread}"), function.span)?;
+        }
+        let written = functions.iter().flat_map(|function| &function.parameters);
+        parameters::type_arrays(source, written, &mut declarations);
+        Ok(Parts { source, declarations, functions, signatures: Vec::new(), question })
+    }
+
+    fn declare(&mut self, builder: &mut Builder, sizes: Sizes) -> Result<()> {
+        Names { builder, text: self.source, strict: false }.declare(&self.declarations)?;
+        for function in &self.functions {
+            let own = function.parameters.iter().map(|each| Parameter::new(builder, each, sizes));
+            self.signatures.push(own.collect::<Result<_>>()?);
+        }
+        Ok(())
+    }
+
+    fn parameters(&self) -> Vec<&Parameter> {
+        self.signatures.iter().flatten().collect()
+    }
+
+    fn lower_threads(
+        &self,
+        builder: &mut Builder,
+        widths: Widths,
+        usage: &mut Usage,
+        primitives: Option<&Primitives>,
+    ) -> Result<()> {
+        let mut threads = self.functions.iter().zip(&self.signatures).enumerate();
+        threads.try_for_each(|(thread, (function, own))| {
+            builder.lower_thread(thread, |b| {
+                let variables = Variables::new(own.clone());
+                body::lower(b, variables, widths, usage, primitives, &function.body)
+            })
+        })
+    }
+
+    fn ask(&self, builder: &mut Builder) -> Result<()> {
+        assertions::share_register(builder);
+        Names { builder, text: self.source, strict: false }.question(self.question)?;
+        assertions::claim_safety(&mut builder.program);
+        Ok(())
+    }
 }
 
 pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let source = builder.program.source.clone();
     let tokens = words::for_frame(tokens);
-    let (mut declarations, rest) = frame::initial_state(builder, &tokens)?;
-    let end = end_of_code(rest);
-    let code = words::marked(&builder.program, &rest[..end])?;
-    let parser = grammar::FunctionsParser::new();
-    let mut functions = parse::run(&source, &code, "the test", |input| parser.parse(input))?;
-    let number = |function: &Function| assembly::numbered(function.name, "P", u32::MAX);
-    functions.sort_by_key(|function| number(function).unwrap_or(u32::MAX));
-    for (thread, function) in functions.iter().enumerate() {
-        if !function.name.eq_ignore_ascii_case(&format!("P{thread}")) {
-            let helper = number(function)
-                .map_or(format!("; a helper function {}", words::WHOLE_PROGRAM), |_| String::new());
-            let message = format!("expected a thread named `P{thread}`{helper}");
-            return Err(builder.program.error(function.span, message));
-        }
-        builder.add_thread(format!("P{thread}"), function.span)?;
-    }
-    let written = functions.iter().flat_map(|function| &function.parameters);
-    parameters::type_arrays(&source, written, &mut declarations);
-    Names { builder, text: &source, strict: false }.declare(&declarations)?;
-    let mut signatures = Vec::new();
-    for function in &functions {
-        let written = function.parameters.iter();
-        signatures
-            .push(written.map(|each| Parameter::new(builder, each)).collect::<Result<Vec<_>>>()?);
-    }
-    let all: Vec<_> = signatures.iter().flatten().collect();
-    let mut usage = parameters::type_objects(builder, &all, &declarations);
-    let lower_all = |builder: &mut Builder, widths, usage: &mut Usage| {
-        functions.iter().zip(&signatures).enumerate().try_for_each(|(thread, (function, own))| {
-            builder.lower_thread(thread, |b| {
-                body::lower(b, Variables::new(own.clone()), widths, usage, &function.body)
-            })
-        })
-    };
+    let mut parts = Parts::new(builder, &source, &tokens)?;
+    parts.declare(builder, Sizes::Declared)?;
+    let mut usage = parameters::type_objects(builder, &parts.parameters(), &parts.declarations);
     // Only the whole code tells which widths it needs.
     let declared = builder.program.clone();
-    lower_all(builder, Widths::ByType, &mut usage)?;
+    parts.lower_threads(builder, Widths::ByType, &mut usage, None)?;
     if usage.widths(&builder.program)? == Widths::IntsHoldPointers {
         builder.program = declared;
-        lower_all(builder, Widths::IntsHoldPointers, &mut usage)?;
+        parts.lower_threads(builder, Widths::IntsHoldPointers, &mut usage, None)?;
     }
-    assertions::share_register(builder);
-    Names { builder, text: &source, strict: false }.question(&rest[end..])?;
-    assertions::claim_safety(&mut builder.program);
-    Ok(())
+    parts.ask(builder)
+}
+
+fn convention(program: &Program) -> Convention {
+    let is_on = |name| program.variants.contains(name) || program.reading.variants.contains(name);
+    match program.reading.macros {
+        None => Convention::Exact,
+        Some(_) if is_on(variant::LKMM_V2) => Convention::Verbatim,
+        Some(_) => Convention::Fenced,
+    }
+}
+
+pub fn lower_kernel(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+    let (source, file) = (builder.program.source.clone(), builder.program.reading.macros.clone());
+    let built_in = macros::built_in(tokens, file.is_some());
+    let tokens = kernel::words::standard(&words::for_frame(tokens));
+    let tokens = kernel::words::joined(&source, &tokens);
+    let mut parts = Parts::new(builder, &source, &tokens)?;
+    for Declaration { ty, .. } in parts.declarations.iter_mut().filter(|each| !each.ty.is_empty()) {
+        if let Some(declared) = c_type(ty.iter().copied()) {
+            *ty = vec![if declared.signed { "int" } else { "unsigned" }];
+        }
+    }
+    // herd7 has no arrays here, and adds to a pointer as to any number.
+    let has_arrays = parts.declarations.iter().any(Declaration::is_of_array);
+    let sizes = Sizes::Uniform { stride: if has_arrays { Type::INT.bits / 8 } else { 1 } };
+    parts.declare(builder, sizes)?;
+    parameters::sign_objects(builder, &parts.parameters());
+    let macros = Macros::new(&built_in, file.as_ref())?;
+    let primitives = Primitives { macros, convention: convention(&builder.program), sizes };
+    parts.lower_threads(builder, Widths::ByType, &mut Usage::default(), Some(&primitives))?;
+    parts.ask(builder)
 }
 
 /// The code ends with its last `}`, but the condition may have braces too, as in `t={0,1}`.

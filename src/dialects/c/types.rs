@@ -1,5 +1,6 @@
 //! C's types and conversions. Every value is kept extended to 64 bits.
 
+use super::kernel;
 use crate::dialects::litmus::frame::c_type;
 use crate::dialects::litmus::structured::{self, TypeName};
 use crate::program::{BinaryOp, Expr, Type};
@@ -18,6 +19,17 @@ pub struct CType {
     stars: usize,
     /// The type with so many stars is `_Atomic`.
     atomic: Option<usize>,
+    sizes: Sizes,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sizes {
+    Declared,
+    /// As in herd7's tests for the kernel, every value has 32 bits. Adding 1 to a pointer moves it
+    /// by `stride` bytes.
+    Uniform {
+        stride: u8,
+    },
 }
 
 pub type Typed = (Expr, CType);
@@ -27,11 +39,12 @@ impl CType {
     pub const LONG: CType = CType::integer(Type::LONG);
 
     pub const fn integer(ty: Type) -> CType {
-        CType { base: Base::Integer(ty), stars: 0, atomic: None }
+        CType { base: Base::Integer(ty), stars: 0, atomic: None, sizes: Sizes::Declared }
     }
 
-    pub fn named(source: &Source, name: &TypeName) -> CType {
-        let words = || name.words.iter().map(|&word| source.slice(word));
+    pub fn named(source: &Source, name: &TypeName, sizes: Sizes) -> CType {
+        let standard = |word| kernel::words::standard_type(word).unwrap_or(word);
+        let words = || name.words.iter().map(|&word| standard(source.slice(word)));
         let has = |suffix| words().any(|word| word.to_ascii_lowercase().ends_with(suffix));
         let base = match c_type(words()).unwrap_or(Type::INT) {
             _ if has("void") => Base::Void,
@@ -39,7 +52,7 @@ impl CType {
             ty => Base::Integer(ty),
         };
         let atomic = words().any(|word| word.to_ascii_lowercase().contains("atomic"));
-        CType { base, stars: name.stars, atomic: atomic.then_some(name.atomic_stars) }
+        CType { base, stars: name.stars, atomic: atomic.then_some(name.atomic_stars), sizes }
     }
 
     /// The first type that holds a constant, among those that its spelling allows (C11 6.4.4.1).
@@ -65,10 +78,15 @@ impl CType {
 
     /// How a register or a location holds this type.
     pub fn storage(self) -> Type {
-        match (self.base, self.stars) {
+        let declared = match (self.base, self.stars) {
             (Base::Bool, 0) => Type::unsigned(8),
             (Base::Integer(ty), 0) => ty,
             _ => Type::LONG,
+        };
+        match self.sizes {
+            Sizes::Declared => declared,
+            Sizes::Uniform { .. } if self.base == Base::Bool => Type::INT,
+            Sizes::Uniform { .. } => Type { bits: Type::INT.bits, ..declared },
         }
     }
 
@@ -83,7 +101,11 @@ impl CType {
 
     /// For a pointer: the bytes that adding 1 moves it by.
     fn stride(self) -> Option<u64> {
-        self.pointee().map(|ty| if ty.is_void() { 1 } else { u64::from(ty.storage().bits / 8) })
+        self.pointee().map(|ty| match self.sizes {
+            Sizes::Uniform { stride } => stride.into(),
+            Sizes::Declared if ty.is_void() => 1,
+            Sizes::Declared => u64::from(ty.storage().bits / 8),
+        })
     }
 
     /// Whether both point to integers, and these differ in width.

@@ -2,22 +2,13 @@
 
 use crate::dialects::litmus::frame::c_type;
 use crate::dialects::litmus::lexer;
-use crate::program::Program;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::parse::{Lexeme, Token};
-use crate::support::source::Span;
+use crate::support::source::{Source, Span};
+use std::sync::Arc;
 
 /// Ends a sentence about what a litmus test cannot have.
 pub const WHOLE_PROGRAM: &str = "needs a whole C program, which Fencepost does not read yet";
-
-/// For a function or a type.
-fn is_kernel_name(word: &str) -> bool {
-    let prefixes = ["smp_", "rcu_", "spin_", "srcu_", "synchronize_", "cmpxchg", "xchg", "__"];
-    let is_gcc = ["__atomic_", "__builtin_", "__sync_"].iter().any(|gcc| word.starts_with(gcc));
-    word.ends_with("_ONCE")
-        || ["atomic_t", "spinlock_t"].contains(&word)
-        || (!is_gcc && prefixes.iter().any(|prefix| word.starts_with(prefix)))
-}
 
 fn opens(tokens: &[Lexeme]) -> bool {
     matches!(tokens, [(_, Token::Key("("), _), ..])
@@ -48,7 +39,6 @@ pub fn for_frame<'s>(tokens: &[Lexeme<'s>]) -> Vec<Lexeme<'s>> {
 
 /// Why the first of `tokens` has no place in a test.
 fn refusal(tokens: &[Lexeme]) -> Option<String> {
-    let is_called = opens(&tokens[1..]);
     Some(match tokens[0].1 {
         Token::Word(word @ ("goto" | "switch" | "sizeof" | "asm" | "__asm__")) => {
             format!("`{word}`: this part of C is not supported")
@@ -62,20 +52,17 @@ fn refusal(tokens: &[Lexeme]) -> Option<String> {
         Token::Word(word @ ("typedef" | "enum")) | Token::Key(word @ "#") => {
             format!("`{word}`: a definition {WHOLE_PROGRAM}")
         }
-        Token::Word(word) if (is_called || word.ends_with("_t")) && is_kernel_name(word) => {
-            format!("`{word}`: Linux kernel macros and types are not supported")
-        }
         _ => return None,
     })
 }
 
 /// The tokens of the functions, as the grammar takes them.
-pub fn marked<'s>(program: &Program, code: &[Lexeme<'s>]) -> Result<Vec<Lexeme<'s>>> {
+pub fn marked<'s>(source: &Arc<Source>, code: &[Lexeme<'s>]) -> Result<Vec<Lexeme<'s>>> {
     let mut marked = code.to_vec();
     lexer::mark_keywords(&mut marked, &["if", "else", "while", "do"]);
     for (at, (start, token, end)) in marked.iter_mut().enumerate() {
         if let Some(refusal) = refusal(&code[at..]) {
-            return Err(program.error(Span::new(*start, *end), refusal));
+            return Err(Error::at(source, Span::new(*start, *end), refusal));
         }
         // As in `assert(done && "why")`, a string is not null.
         if matches!(token, Token::Quoted(_))

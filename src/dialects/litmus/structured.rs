@@ -17,6 +17,7 @@ pub struct TypeName {
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub enum Expr<'s> {
     Number(u64),
     Name(&'s str),
@@ -48,6 +49,21 @@ impl<'s> Expr<'s> {
             Expr::Binary(_, a, b) | Expr::Assign { target: a, value: b, .. } => vec![a, b],
             Expr::Conditional(parts) => parts.iter().collect(),
             Expr::Call(_, arguments) => arguments.iter().collect(),
+        }
+    }
+
+    /// How many expressions this is made of.
+    pub fn size(&self) -> usize {
+        1 + self.operands().into_iter().map(|operand| operand.node.size()).sum::<usize>()
+    }
+
+    pub fn operands_mut(&mut self) -> Vec<&mut Tree<Expr<'s>>> {
+        match self {
+            Expr::Number(_) | Expr::Name(_) => Vec::new(),
+            Expr::Unary(_, a) | Expr::Cast(_, a) | Expr::Increment { target: a, .. } => vec![a],
+            Expr::Binary(_, a, b) | Expr::Assign { target: a, value: b, .. } => vec![a, b],
+            Expr::Conditional(parts) => parts.iter_mut().collect(),
+            Expr::Call(_, arguments) => arguments.iter_mut().collect(),
         }
     }
 }
@@ -135,6 +151,15 @@ pub trait Structured {
         lower(self)
     }
 
+    /// Runs `lower` for a statement that branches, in a dialect where its control dependencies
+    /// end with it.
+    fn branching<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        lower(self)
+    }
+
+    /// Comes before a `continue`, which leaves such statements.
+    fn leave_turn(&mut self) {}
+
     fn block(&mut self, body: &[Tree<Statement>]) -> Result<()> {
         self.scoped(|this| body.iter().try_for_each(|statement| deep(|| this.statement(statement))))
     }
@@ -146,22 +171,15 @@ pub trait Structured {
             Statement::Label(name) => self.builder().label(name, statement.span)?,
             Statement::If(test, then, otherwise) => {
                 self.builder().statement(Span::new(start, test.span.end))?;
-                let mut skip = self.branch_unless(test)?;
-                self.block(then)?;
-                if !otherwise.is_empty() {
-                    let over = self.builder().branch(program::Expr::TRUE);
-                    self.builder().land(std::mem::replace(&mut skip, over));
-                    self.block(otherwise)?;
-                }
-                self.builder().land(skip);
+                self.branching(|this| this.choose(test, then, otherwise))?;
             }
             Statement::While(test, body) => {
                 self.builder().statement(Span::new(start, test.span.end))?;
-                self.repeat_while(body, None, test)?;
+                self.branching(|this| this.repeat_while(body, None, test))?;
             }
             Statement::DoWhile(body, test) => {
                 self.builder().statement(Span::new(start, start))?;
-                self.repeat(body, None, Some(test))?;
+                self.branching(|this| this.repeat(body, None, Some(test)))?;
             }
             Statement::For(header, body) => {
                 self.builder().statement(header.span)?;
@@ -171,20 +189,23 @@ pub trait Structured {
                         Some(declaration) => this.simple(declaration)?,
                         None => {}
                     }
-                    match &header.test {
+                    this.branching(|this| match &header.test {
                         Some(test) => this.repeat_while(body, header.step.as_ref(), test),
                         None => this.repeat(body, header.step.as_ref(), None).map(drop),
-                    }
+                    })
                 })?;
             }
             Statement::Break | Statement::Continue => {
+                self.builder().statement(statement.span)?;
+                let is_break = matches!(*statement.node, Statement::Break);
+                if !is_break {
+                    self.leave_turn();
+                }
                 let b = self.builder();
-                b.statement(statement.span)?;
                 let jump = b.branch(program::Expr::TRUE);
                 let Some(exits) = b.open_loops.last_mut() else {
                     return Err(b.error("expected a loop around this statement"));
                 };
-                let is_break = matches!(*statement.node, Statement::Break);
                 if is_break { &mut exits.breaks } else { &mut exits.continues }.push(jump);
             }
             Statement::Return(value) => {
@@ -197,6 +218,18 @@ pub trait Structured {
                 self.simple(simple)?;
             }
         }
+        Ok(())
+    }
+
+    fn choose(&mut self, test: &Tree<Expr>, then: &Block, otherwise: &Block) -> Result<()> {
+        let mut skip = self.branch_unless(test)?;
+        self.block(then)?;
+        if !otherwise.is_empty() {
+            let over = self.builder().branch(program::Expr::TRUE);
+            self.builder().land(std::mem::replace(&mut skip, over));
+            self.block(otherwise)?;
+        }
+        self.builder().land(skip);
         Ok(())
     }
 

@@ -70,7 +70,14 @@ fn is_first_gap(code: &[Instruction], at: usize) -> bool {
             .any(|instruction| matches!(instruction.op, Op::Branch { target, .. } if target == to))
     };
     let previous = code[..at].iter().rposition(|instruction| {
-        !matches!(instruction.op, Op::Assign { .. } | Op::Divisor(_) | Op::Unsequenced(_))
+        !matches!(
+            instruction.op,
+            Op::Assign { .. }
+                | Op::Divisor(_)
+                | Op::Unsequenced(_)
+                | Op::NoteControl(_)
+                | Op::ResumeControl(_)
+        )
     });
     let joined =
         previous.is_some_and(|gap| code[gap].op == Op::Gap && !(gap + 1..=at).any(jumps_to));
@@ -270,7 +277,8 @@ impl EditSites {
     }
 
     pub fn parse(&self, selection: &[SwitchId]) -> Result<Program> {
-        dialects::parse(&Source::new(self.program.source.name(), &self.text(selection)))
+        let source = Source::new(self.program.source.name(), &self.text(selection));
+        dialects::read(&source, &self.program.reading)
             .map_err(|error| Error::internal(format!("an edit does not parse: {error}")))
     }
 

@@ -128,7 +128,7 @@ impl Problem {
 
     /// For a test that we wrote with this one's loops. They keep their bounds.
     pub fn rewritten(&self, origin: &str, text: &str, model: &Model) -> Result<Problem> {
-        let program = dialects::parse(&Source::new(origin, text))?;
+        let program = dialects::read(&Source::new(origin, text), &self.program.reading)?;
         Problem::new(Program { bounds: self.program.bounds.clone(), ..program }, model, self.budget)
     }
 

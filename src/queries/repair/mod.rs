@@ -175,7 +175,7 @@ pub fn repair(
         );
         program = Program {
             bounds: bounds.clone(),
-            ..dialects::parse(&Source::new(program.source.name(), &text))?
+            ..dialects::read(&Source::new(program.source.name(), &text), &program.reading)?
         };
     }
     aim.outcome.map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;

@@ -1,8 +1,12 @@
 //! The statements and expressions of a C thread.
 
 mod calls;
+mod control;
+mod kernel_calls;
 
-use super::types::{CType, Typed, arithmetic};
+pub use kernel_calls::Primitives;
+
+use super::types::{CType, Sizes, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
 use super::widths::{Usage, Widths};
 use super::{assertions, sequencing};
@@ -13,15 +17,19 @@ use crate::support::error::{Error, Result};
 use crate::support::limits::deep;
 use crate::support::parse::Tree;
 use crate::support::source::Span;
+use control::Control;
 
 pub fn lower(
     b: &mut Builder,
     variables: Variables,
     widths: Widths,
     usage: &mut Usage,
+    kernel: Option<&Primitives>,
     body: &Block,
 ) -> Result<()> {
-    Lowering { b, variables, widths, usage }.block(body)
+    let control = kernel.map(|_| Control::default());
+    Lowering { b, variables, widths, usage, kernel, control, brackets: 0, expansions: 0 }
+        .block(body)
 }
 
 struct Lowering<'b> {
@@ -29,6 +37,12 @@ struct Lowering<'b> {
     variables: Variables,
     widths: Widths,
     usage: &'b mut Usage,
+    /// These two are there for the kernel's C.
+    kernel: Option<&'b Primitives<'b>>,
+    control: Option<Control>,
+    /// How many groups of unsequenced operands are open, and how many macros.
+    brackets: usize,
+    expansions: usize,
 }
 
 /// Where an assignment goes.
@@ -41,6 +55,23 @@ impl Lowering<'_> {
     fn access(&self, address: Expr, ty: CType, order: Option<&'static str>) -> Access {
         let marks = marks(order.into_iter().flat_map(|order| [order, "A"]));
         Access::new(address, self.widths.bits(ty), marks)
+    }
+
+    fn sizes(&self) -> Sizes {
+        self.kernel.map_or(Sizes::Declared, |kernel| kernel.sizes)
+    }
+
+    fn constant(&self, number: u64, span: Span) -> Result<Typed> {
+        if self.kernel.is_none() {
+            let ty = CType::of_constant(self.b.program.source.slice(span), number);
+            return Ok((number.into(), ty));
+        }
+        if !Type::INT.holds(number) {
+            return Err(self.b.error(
+                "as in herd7, a value of the kernel's C has 32 bits; expected a smaller number",
+            ));
+        }
+        Ok((Type::INT.extend(number).into(), CType::INT))
     }
 
     fn parameter(&self, operand: &Tree<Syntax>) -> Option<Typed> {
@@ -58,7 +89,7 @@ impl Lowering<'_> {
         if ty.pointee().is_none_or(CType::is_void) {
             self.usage.untyped_access.get_or_insert(self.b.span);
         }
-        ty.pointee().unwrap_or(CType::LONG)
+        ty.pointee().unwrap_or(if self.kernel.is_some() { CType::INT } else { CType::LONG })
     }
 
     fn convert(&mut self, (value, from): Typed, to: CType) -> Expr {
@@ -106,6 +137,8 @@ impl Lowering<'_> {
     fn bracket(&mut self, is_needed: bool, bracket: Bracket) {
         if is_needed {
             self.b.emit(Op::Unsequenced(bracket));
+            self.brackets += usize::from(bracket == Bracket::Open);
+            self.brackets -= usize::from(bracket == Bracket::Close);
         }
     }
 
@@ -209,11 +242,14 @@ impl Lowering<'_> {
     fn read(&mut self, target: &Target, order: Option<&'static str>) -> Typed {
         match target {
             &Target::Variable(register) => {
+                self.note_variable(register);
                 (Expr::Register(register), self.variables.type_of(self.b, register))
             }
             Target::Memory((address, ty)) => {
                 self.note_access(*ty, order);
-                (ty.convert(self.b.load(self.access(address.clone(), *ty, order), false)), *ty)
+                let loaded = self.b.load(self.access(address.clone(), *ty, order), false);
+                self.note_loaded(&loaded);
+                (ty.convert(loaded), *ty)
             }
         }
     }
@@ -224,7 +260,7 @@ impl Lowering<'_> {
             Target::Variable(to) => {
                 let ty = self.variables.type_of(self.b, to);
                 let value = self.convert(value, ty);
-                self.b.assign(to, value);
+                self.b.assign(to, self.under_control(value));
                 (Expr::Register(to), ty)
             }
             Target::Memory((address, ty)) => {
@@ -247,16 +283,40 @@ impl Lowering<'_> {
         result
     }
 
+    fn short_circuit(&mut self, op: &str, a: &Tree<Syntax>, b: &Tree<Syntax>) -> Result<Typed> {
+        let result = self.b.scratch();
+        let first = self.value(a)?.0.differs(0);
+        self.b.assign(result, first.clone());
+        self.branching(|this| {
+            let skip = this.b.branch(if op == "&&" { first.equals_zero() } else { first });
+            let second = this.value(b)?.0.differs(0);
+            this.b.assign(result, second);
+            this.b.land(skip);
+            Ok((Expr::Register(result), CType::INT))
+        })
+    }
+
+    fn conditional(&mut self, [test, then, otherwise]: &[Tree<Syntax>; 3]) -> Result<Typed> {
+        let result = self.b.scratch();
+        let skip = self.branch_unless(test)?;
+        let (first, first_type) = self.value(then)?;
+        self.b.assign(result, self.under_control(first));
+        let over = self.b.branch(Expr::TRUE);
+        self.b.land(skip);
+        let (second, second_type) = self.value(otherwise)?;
+        self.b.assign(result, self.under_control(second));
+        self.b.land(over);
+        let ty = first_type.common(second_type);
+        Ok((self.convert((Expr::Register(result), second_type), ty), ty))
+    }
+
     fn value(&mut self, operand: &Tree<Syntax>) -> Result<Typed> {
         if let Some(parameter) = self.parameter(operand) {
             return Ok(parameter);
         }
         self.at(operand.span, |this| {
             Ok(match &*operand.node {
-                Syntax::Number(n) => (
-                    Expr::Constant(*n),
-                    CType::of_constant(this.b.program.source.slice(operand.span), *n),
-                ),
+                Syntax::Number(number) => this.constant(*number, operand.span)?,
                 Syntax::Name("true") => (Expr::TRUE, CType::INT),
                 Syntax::Name("false") => (Expr::ZERO, CType::INT),
                 Syntax::Name(name) => {
@@ -279,16 +339,7 @@ impl Lowering<'_> {
                 Syntax::Unary(_, inner) => {
                     arithmetic("^", (u64::MAX.into(), CType::INT), this.value(inner)?)
                 }
-                Syntax::Binary(op @ ("&&" | "||"), a, b) => {
-                    let result = this.b.scratch();
-                    let first = this.value(a)?.0.differs(0);
-                    this.b.assign(result, first.clone());
-                    let skip = this.b.branch(if *op == "&&" { first.equals_zero() } else { first });
-                    let second = this.value(b)?.0.differs(0);
-                    this.b.assign(result, second);
-                    this.b.land(skip);
-                    (Expr::Register(result), CType::INT)
-                }
+                Syntax::Binary(op @ ("&&" | "||"), a, b) => this.short_circuit(op, a, b)?,
                 Syntax::Binary(",", a, b) => {
                     this.value(a)?;
                     this.value(b)?
@@ -302,25 +353,16 @@ impl Lowering<'_> {
                     let [old, new] = this.step(target, op)?;
                     if *gives_old { old } else { new }
                 }
-                Syntax::Conditional([test, then, otherwise]) => {
-                    let result = this.b.scratch();
-                    let skip = this.branch_unless(test)?;
-                    let (first, first_type) = this.value(then)?;
-                    this.b.assign(result, first);
-                    let over = this.b.branch(Expr::TRUE);
-                    this.b.land(skip);
-                    let (second, second_type) = this.value(otherwise)?;
-                    this.b.assign(result, second);
-                    this.b.land(over);
-                    let ty = first_type.common(second_type);
-                    (this.convert((Expr::Register(result), second_type), ty), ty)
-                }
+                Syntax::Conditional(parts) => this.branching(|this| this.conditional(parts))?,
                 Syntax::Cast(ty, inner) => {
-                    let ty = CType::named(&this.b.program.source, ty);
+                    let ty = CType::named(&this.b.program.source, ty, this.sizes());
                     let value = this.value(inner)?;
                     (this.convert(value, ty), ty)
                 }
-                Syntax::Call(name, arguments) => this.call(name, arguments)?,
+                Syntax::Call(name, arguments) => match this.kernel {
+                    Some(kernel) => this.kernel_call(kernel, name, arguments)?,
+                    None => this.call(name, arguments)?,
+                },
             })
         })
     }
@@ -339,7 +381,23 @@ impl Structured for Lowering<'_> {
     }
 
     fn condition(&mut self, test: &Tree<Syntax>) -> Result<Expr> {
-        Ok(self.value(test)?.0)
+        self.test(test, false)
+    }
+
+    fn branch_unless(&mut self, test: &Tree<Syntax>) -> Result<usize> {
+        let test = self.test(test, true)?;
+        Ok(self.b.branch(test.equals_zero()))
+    }
+
+    fn branching<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.open_branch();
+        let result = lower(self)?;
+        self.close_branch();
+        Ok(result)
+    }
+
+    fn leave_turn(&mut self) {
+        self.close_branches_of_turn();
     }
 
     fn simple(&mut self, statement: &Statement) -> Result<()> {
@@ -350,13 +408,15 @@ impl Structured for Lowering<'_> {
                 Syntax::Increment { target, op, .. } => drop(self.step(target, op)?),
                 Syntax::Call("assert", arguments) if arguments.len() == 1 => {
                     let holds = self.value(&arguments[0])?.0;
+                    self.open_branch();
                     assertions::lower(self.b, holds);
+                    self.close_branch();
                 }
                 _ => drop(self.value(operand)?),
             },
             Statement::Declare(declarators) => {
                 for (ty, name, value) in declarators {
-                    let ty = CType::named(&self.b.program.source, ty);
+                    let ty = CType::named(&self.b.program.source, ty, self.sizes());
                     let register = self.variables.declare(self.b, name, ty)?;
                     if let Some(value) = value {
                         let value = self.value(value)?;
