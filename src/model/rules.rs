@@ -80,6 +80,19 @@ impl Rules {
         }
     }
 
+    /// For each proviso of the model: rules that hold where it is broken, and what to say then.
+    pub fn breaches(&self) -> impl Iterator<Item = (&Graph, Rules, &str)> {
+        let provisos = match &self.kind {
+            ModelKind::ObservationOrder => &[][..],
+            ModelKind::Cat(graph) => &graph.provisos,
+        };
+        provisos.iter().map(|proviso| {
+            let kind = ModelKind::Cat(proviso.breach.clone());
+            let rules = Rules { kind, active: RuleSet::first(1), ..self.clone() };
+            (&*proviso.breach, rules, proviso.doubt.as_str())
+        })
+    }
+
     /// Whether the rules look at the last store to a location that the test does not ask about.
     pub fn needs_final_writes(&self) -> bool {
         match &self.kind {

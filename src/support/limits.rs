@@ -17,6 +17,8 @@ pub const SELF_FEEDING_STATES: usize = 64;
 pub const CAT_DEPTH: usize = 2000;
 pub const CAT_STEPS: usize = 1_000_000;
 pub const CAT_NODES: usize = 20_000;
+/// The rounds of a `let rec` that is not monotone.
+pub const CAT_ROUNDS: usize = 12;
 pub const INCLUDES: usize = 64;
 /// Memory for the relations of one test, or for the explicit engine's states.
 pub const WORKING_BYTES: usize = 768 << 20;

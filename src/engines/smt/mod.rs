@@ -18,6 +18,7 @@ mod smtlib;
 mod solver;
 mod values;
 
+pub use cat::may_hold;
 pub use choose::Chooser;
 pub use circuit::afresh;
 pub use interrupt::until;

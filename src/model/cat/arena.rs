@@ -10,6 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 pub const EMPTY: NodeId = 0;
 pub const ALL: NodeId = 1;
 
+#[derive(Clone)]
 pub struct Arena {
     pub nodes: Vec<Node>,
     known: FxHashMap<Node, NodeId>,
@@ -85,6 +86,13 @@ impl Arena {
         self.add(Node::Union(parts.into_iter().collect()))
     }
 
+    /// Relates everything in an execution where `node` has a pair, and else nothing.
+    pub fn unless_empty(&mut self, node: NodeId) -> NodeId {
+        let everything = self.add(Node::Product(ALL, ALL));
+        let to_pair = self.add(Node::Sequence(everything, node));
+        self.add(Node::Sequence(to_pair, everything))
+    }
+
     /// The operands of a union, however it is nested. Named ones stay whole unless `all`.
     pub fn alternatives(&self, node: NodeId, all: bool) -> Vec<NodeId> {
         let mut found = Vec::new();
@@ -107,7 +115,7 @@ impl Arena {
         self.reachable([node], |_| true).contains(&target)
     }
 
-    fn reachable(
+    pub fn reachable(
         &self,
         roots: impl IntoIterator<Item = NodeId>,
         enter: impl Fn(&Node) -> bool,
@@ -155,6 +163,21 @@ impl Arena {
         }
     }
 
+    /// Whether one of `names` would lead back to itself through what a difference takes away, if
+    /// each were defined as its body.
+    pub fn is_self_negating(&self, names: &[NodeId], bodies: &[NodeId]) -> bool {
+        let mut tied = self.clone();
+        for (&name, &body) in names.iter().zip(bodies) {
+            tied.nodes[name] = Node::Recursive(body);
+        }
+        let negates = |component: &Vec<NodeId>| {
+            component.iter().any(|&id| {
+                matches!(tied.nodes[id], Node::Difference(_, removed) if component.contains(&removed))
+            })
+        };
+        tied.components(names.to_vec()).iter().any(negates)
+    }
+
     /// The strongly connected components that `roots` lead to, with operands first.
     fn components(&self, roots: Vec<NodeId>) -> Vec<Vec<NodeId>> {
         /// The search recurses, and a model may be one long chain.
@@ -174,17 +197,11 @@ impl Arena {
 
     /// Fills `graph` with the nodes that its orders, rules and flags need, renumbered.
     pub fn finish(mut self, mut graph: Graph) -> Result<Graph> {
-        let checks = graph
-            .rules
-            .iter()
-            .flat_map(|(_, checks)| checks)
-            .chain(graph.flags.iter().map(|flag| &flag.check));
-        let checked = checks.map(|check| check.node).collect_vec();
         let outside_orders =
-            self.reachable(checked.iter().copied(), |node| !matches!(node, Node::Order { .. }));
+            self.reachable(graph.roots(), |node| !matches!(node, Node::Order { .. }));
         graph.needs_final_writes |=
             outside_orders.iter().any(|&id| self.nodes[id] == Node::Base(Base::FinalWrites));
-        let components = self.components(graph.orders.iter().chain(&checked).copied().collect());
+        let components = self.components(graph.roots().collect());
         for component in &components {
             // A name of a `let rec` that does not lead back to itself is just its body.
             if let [name] = component[..]

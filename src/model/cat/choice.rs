@@ -1,7 +1,7 @@
 //! `with ... from`: a choice among a set that depends on the execution becomes an order variable.
 
 use super::arena::EMPTY;
-use super::graph::{Node, NodeId};
+use super::graph::{Demand, Node, NodeId};
 use super::relations::Relations;
 use super::value::{Member, Outcome, Range, Scope, Value};
 use crate::support::source::Span;
@@ -14,7 +14,7 @@ impl Relations {
                 return Some((self.arena.add(Node::Product(set, set)), base));
             }
             Range::Cross(family) => family,
-            Range::Classes(_) => return None,
+            _ => return None,
         };
         let (&[class], Value::Set(orders)) = (&family.over[..], &family.value) else { return None };
         let [Member { over, value: Value::Relation(order) }] = &orders[..] else { return None };
@@ -33,7 +33,7 @@ impl Relations {
         Some((self.arena.add(Node::Intersection(classes, within)), base))
     }
 
-    fn fresh_order(&mut self, classes: NodeId, base: NodeId) -> NodeId {
+    pub(super) fn fresh_order(&mut self, classes: NodeId, base: NodeId) -> NodeId {
         let order = self.arena.add(Node::Order { index: self.graph.orders.len(), classes, base });
         self.graph.orders.push(order);
         order
@@ -50,15 +50,15 @@ impl Relations {
         self.arena.add(Node::Domain(to_last))
     }
 
-    /// Gives the member chosen, and the relations that must not be empty for there to be one.
+    /// Gives the member chosen, and what must hold of some relations for there to be one.
     pub fn choose(
         &mut self,
         scope: &Scope,
         span: Span,
         set: Value,
-    ) -> Outcome<(Value, Vec<NodeId>)> {
+    ) -> Outcome<(Value, Vec<(Demand, NodeId)>)> {
         let refusal = || {
-            scope.refusal(span, "`with ... from` is supported over linearisations, cross products of them, classes, their images under `map`, and sets of one member")
+            scope.refusal(span, "`with ... from` is supported over linearisations, cross products of them or of the pairs of each event, classes, their images under `map`, and sets of one member")
         };
         let Value::Set(mut members) = set else { return Err(refusal().into()) };
         let Member { over, mut value } =
@@ -69,8 +69,11 @@ impl Relations {
                 return Err(refusal().into());
             };
             let chosen = if let Some(&Range::Classes(classes)) = self.range(variable) {
-                needed.push(classes);
+                needed.push((Demand::NonEmpty, classes));
                 self.any_class(classes)
+            } else if let Some(sources) = self.choose_sources(variable, (&scope.file, span)) {
+                needed.push((Demand::Empty, sources.lacking));
+                sources.chosen
             } else {
                 let (classes, base) = self.as_order(variable).ok_or_else(refusal)?;
                 self.fresh_order(classes, base)

@@ -54,6 +54,7 @@ fn compile_after(
         evaluator: Evaluator::new(dialect, variants, switching),
         reading: Vec::new(),
         read: Vec::new(),
+        given: Vec::new(),
         levels: Vec::new(),
     };
     let mut scope = Scope { latest: None, file: files.main.clone(), in_library: false };
@@ -62,14 +63,18 @@ fn compile_after(
     for file in first.chain(preludes.iter().filter_map(|name| library::file(name))) {
         compiler.file(&mut scope, file, true)?;
     }
+    compiler.given = compiler.read.clone();
     for file in files.bell.iter().chain([&files.main]) {
         compiler.file(&mut scope, file.clone(), false)?;
     }
     let splits_updates = dialect.family == Family::Source && preludes.contains(&library::DARTAGNAN);
     let levels = compiler.scope_levels(&scope);
     let written = compiler.evaluator.recorder.written;
-    let Relations { arena, graph, .. } = compiler.evaluator.relations;
-    let graph = arena.finish(Graph { levels, splits_updates, written, ..graph })?;
+    let mut relations = compiler.evaluator.relations;
+    let provisos = relations.needed_provisos(&levels)?;
+    relations.put_sources_last();
+    let Relations { arena, graph, .. } = relations;
+    let graph = arena.finish(Graph { levels, splits_updates, written, provisos, ..graph })?;
     let unknown_level = graph.nodes.iter().find_map(|node| match node {
         Node::Base(Base::SameScope(level)) if !graph.levels.contains(level) => Some(level),
         _ => None,
@@ -87,9 +92,11 @@ fn compile_after(
 struct Compiler<'a> {
     files: &'a CatFiles,
     evaluator: Evaluator,
-    /// The files now open, and all those opened so far. As in herd7, each is read once.
+    /// The files now open, and all those opened so far.
     reading: Vec<String>,
     read: Vec<String>,
+    /// Those that were read before the model. As in herd7, any other is read at each `include`.
+    given: Vec<String>,
     levels: Vec<Name>,
 }
 
@@ -153,7 +160,7 @@ impl Compiler<'_> {
                 .refusal(span, format!("circular include: `{name}` is already being read"))
                 .into());
         }
-        if self.read.contains(&identity) {
+        if self.given.contains(&identity) {
             return Ok(());
         }
         if self.read.len() > limits::INCLUDES {
@@ -251,8 +258,8 @@ impl Compiler<'_> {
         let written = cat.recorder.declare(scope);
         cat.recorder.define(written, (scope, set.span), Some((name, true)), &value, parts);
         cat.bind_lazily(scope, name.clone(), Ok(value), Some(written));
-        for node in needed {
-            let check = Check { demand: Demand::NonEmpty, node, written };
+        for (demand, node) in needed {
+            let check = Check { demand, node, written };
             self.record(Role::Rule, unnamed(scope, span), check)
                 .map_err(|fault| scope.refusal(span, fault))?;
         }

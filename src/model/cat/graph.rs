@@ -4,6 +4,7 @@ use super::written::{ExpressionId, Written};
 use crate::program::variant::Variants;
 use crate::program::{LinkKind, Tag};
 use std::ops::Range;
+use std::sync::Arc;
 
 pub type NodeId = usize;
 
@@ -128,6 +129,15 @@ pub struct Declaration {
     pub is_default: bool,
 }
 
+/// What must be so for a construct to mean here what it does in herd7.
+#[derive(Debug)]
+pub struct Proviso {
+    /// Its one rule holds in the candidate executions where that fails.
+    pub breach: Arc<Graph>,
+    /// What to say of a test that has one.
+    pub doubt: String,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// Operands come first, but for that of a [`Node::Recursive`].
@@ -136,7 +146,7 @@ pub struct Graph {
     /// The model's own name for each relation that has one.
     pub names: Vec<Option<String>>,
     pub written: Written,
-    /// The node of each order, by its index.
+    /// The node of each order, by its index. Those that only choose sources come last.
     pub orders: Vec<NodeId>,
     /// Checks of one name make one rule.
     pub rules: Vec<(String, Vec<Check>)>,
@@ -150,12 +160,20 @@ pub struct Graph {
     pub variants: Variants,
     /// Whether the model expects C's read-modify-writes as two events, as Dartagnan's do.
     pub splits_updates: bool,
+    pub provisos: Vec<Arc<Proviso>>,
 }
 
 /// The name of the flag that `undefined_unless` raises, as herd7 prints it.
 pub const UNDEFINED: &str = "*undef*";
 
 impl Graph {
+    /// The nodes of its orders, rules and flags.
+    pub(super) fn roots(&self) -> impl Iterator<Item = NodeId> {
+        let rules = self.rules.iter().flat_map(|(_, checks)| checks);
+        let checks = rules.chain(self.flags.iter().map(|flag| &flag.check));
+        self.orders.iter().copied().chain(checks.map(|check| check.node))
+    }
+
     pub fn uses(&self, base: &Base) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Base(used) if used == base))
     }

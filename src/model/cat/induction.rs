@@ -1,7 +1,7 @@
 //! Recursion over sets whose size depends on the test.
 //!
-//! Models define `map` and `cross` themselves. When such a function meets the classes of a
-//! partition or a set of linearisations, we prove by induction on that set that it has one of two
+//! Models define `map` and `cross` themselves. When such a function meets a set of events,
+//! of pairs, of classes or of linearisations, we prove by induction on that set that it has one of two
 //! closed forms, and use the form. Its name plays no part. With `X` the set:
 //!
 //! - mapping: `f(X) = f({}) ∪ ⋃ { g(x) | x ∈ X }`;
@@ -73,11 +73,12 @@ pub fn summarise(
     let Expr::Split(subject, ..) = &*code.1.node else { return None };
     let Expr::Name(name) = &*subject.node else { return None };
     let position = code.0.iter().rposition(|binder| binder.as_ref() == Some(name))?;
-    let arguments = match argument {
+    let mut arguments = match argument {
         _ if code.0.len() == 1 => vec![argument.clone()],
         Value::Tuple(parts) if parts.len() == code.0.len() => parts.clone(),
         _ => return None,
     };
+    arguments[position] = cat.relations().members(scope, span, &arguments[position]);
     let call = Call { function, arguments, position, scope: scope.clone(), span };
     match &call.arguments[position] {
         Value::Unknown(rest) => {
@@ -92,6 +93,9 @@ pub fn summarise(
                 .or_else(|first| crossing(cat, &call, family).map_err(|_| first)),
             _ => Err(call.refusal()),
         }),
+        Value::Set(members) if members.is_empty() => {
+            Some(cat.call(scope, span, function, call.with(Value::Set(Vec::new()))))
+        }
         _ => None,
     }
 }

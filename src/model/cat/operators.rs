@@ -9,6 +9,15 @@ use super::value::{Member, Outcome, Scope, Value};
 use crate::support::source::Span;
 use itertools::Itertools;
 
+/// The set that has just this event, or this pair.
+fn singleton(member: &Value) -> Option<(Sort, NodeId)> {
+    match *member {
+        Value::Event(node) => Some((Sort::Events, node)),
+        Value::Pair(node) => Some((Sort::Relation, node)),
+        _ => None,
+    }
+}
+
 impl Relations {
     pub fn unary(&mut self, scope: &Scope, span: Span, op: &str, value: &Value) -> Outcome {
         let arena = &mut self.arena;
@@ -33,7 +42,24 @@ impl Relations {
         Ok(Value::Relation(arena.add(node)))
     }
 
+    /// `{a, b}`. Events make a set of events, and pairs a relation.
+    pub fn listing(&mut self, members: Vec<Value>) -> Value {
+        let sets: Option<Vec<_>> = members.iter().map(singleton).collect();
+        match sets.as_deref() {
+            Some(sets @ [(first, _), ..]) if sets.iter().all(|(sort, _)| sort == first) => {
+                first.value(self.arena.union(sets.iter().map(|(_, node)| *node)))
+            }
+            _ => Value::listing(members),
+        }
+    }
+
     pub fn infix(&mut self, scope: &Scope, op: &str, mut operands: Vec<(Span, Value)>) -> Outcome {
+        if op == "++" && operands.first().is_some_and(|(_, first)| singleton(first).is_some()) {
+            for (_, member) in &mut operands {
+                *member = singleton(member).map_or(member.clone(), |(sort, node)| sort.value(node));
+            }
+            return self.infix(scope, "|", operands);
+        }
         if op == "++" {
             let (span, last) = operands.pop().unwrap_or((Span::default(), Value::Set(Vec::new())));
             let Value::Set(members) = last else {
@@ -92,7 +118,6 @@ impl Relations {
         sides: &[NodeId],
         arms: &[NodeId],
     ) -> NodeId {
-        // `fails` relates everything if the comparison fails, and nothing otherwise.
         let arena = &mut self.arena;
         let extra = arena.add(Node::Difference(sides[0], sides[1]));
         let missing = if comparison == Comparison::Equal {
@@ -101,10 +126,7 @@ impl Relations {
             EMPTY
         };
         let differences = arena.union([extra, missing]);
-        let everything = arena.add(Node::Product(ALL, ALL));
-        let fails = [differences, everything]
-            .into_iter()
-            .fold(everything, |so_far, next| arena.add(Node::Sequence(so_far, next)));
+        let fails = arena.unless_empty(differences);
         let taken = [Node::Difference(arms[0], fails), Node::Intersection(arms[1], fails)]
             .map(|node| arena.add(node));
         arena.union(taken)

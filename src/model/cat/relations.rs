@@ -1,8 +1,9 @@
 //! The relations that a model has built so far. Nothing here knows of names or functions.
 
-use super::arena::Arena;
+use super::arena::{Arena, EMPTY};
 use super::graph::{Graph, NodeId};
-use super::value::{Range, Scope};
+use super::proviso::Pending;
+use super::value::{Member, Range, Scope, Value};
 use crate::program::Vocabulary;
 use crate::support::source::Span;
 use rustc_hash::FxHashMap;
@@ -11,6 +12,9 @@ pub struct Relations {
     pub dialect: &'static Vocabulary,
     pub arena: Arena,
     pub graph: Graph,
+    pub provisos: Vec<Pending>,
+    /// The orders that only choose sources, by index.
+    pub source_orders: Vec<usize>,
     variables: FxHashMap<Range, NodeId>,
 }
 
@@ -20,6 +24,8 @@ impl Relations {
             dialect,
             arena: Arena::default(),
             graph: Graph::default(),
+            provisos: Vec::new(),
+            source_orders: Vec::new(),
             variables: FxHashMap::default(),
         }
     }
@@ -31,6 +37,18 @@ impl Relations {
             .variables
             .entry(range)
             .or_insert_with(|| self.arena.placeholder(scope.refusal(span, message)))
+    }
+
+    /// A set of events or a relation, as the set of its members. Any other value is as it was.
+    pub fn members(&mut self, scope: &Scope, span: Span, value: &Value) -> Value {
+        let (range, member): (_, fn(NodeId) -> Value) = match *value {
+            Value::Events(EMPTY) | Value::Relation(EMPTY) => return Value::Set(Vec::new()),
+            Value::Events(set) => (Range::Events(set), Value::Event),
+            Value::Relation(relation) => (Range::Pairs(relation), Value::Pair),
+            _ => return value.clone(),
+        };
+        let variable = self.variable(scope, span, range);
+        Value::Set(vec![Member { over: vec![variable], value: member(variable) }])
     }
 
     pub fn range(&self, variable: NodeId) -> Option<&Range> {

@@ -21,6 +21,9 @@ pub enum Value {
         set: NodeId,
         around: NodeId,
     },
+    /// One event and one pair, each by the node of the set that has just it.
+    Event(NodeId),
+    Pair(NodeId),
     Tag(Name),
     Tuple(Vec<Value>),
     /// An index into the compiler's closures.
@@ -43,6 +46,8 @@ pub struct Member {
 /// What a variable ranges over. Its size depends on the test.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Range {
+    Events(NodeId),
+    Pairs(NodeId),
     Classes(NodeId),
     Linearisations {
         set: NodeId,
@@ -92,6 +97,8 @@ impl Value {
         match self {
             Value::Events(_) => "a set of events",
             Value::Relation(_) | Value::Undetermined(_) | Value::Fences { .. } => "a relation",
+            Value::Event(_) => "an event",
+            Value::Pair(_) => "a pair of events",
             Value::Tag(_) => "a tag",
             Value::Tuple(_) => "a tuple",
             Value::Closure(_) | Value::Primitive(_) => "a function or procedure",

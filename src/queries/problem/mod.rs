@@ -7,13 +7,13 @@ pub use unrollings::{Lapped, Unbounded};
 use crate::dialects;
 use crate::engines::events::{Events, Goal, Term, Turns, Unrolling};
 use crate::engines::explicit::{self, MachineEvent, Sought};
-use crate::engines::smt::Solver;
+use crate::engines::smt::{self, Solver};
 use crate::model::cat::Base;
 use crate::model::observation::Rule;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
 use crate::program::{Instruction, LoopId, Op, Program, Prop, Tag, variant};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -114,6 +114,18 @@ fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
     }
 }
 
+/// Leaves a test undecided if some candidate of it breaks a proviso of the model.
+fn require_provisos(events: &Events, rules: &Rules, deadline: Deadline) -> Result<()> {
+    for (graph, breach, doubt) in rules.breaches() {
+        if smt::may_hold(graph, events, deadline)?
+            && Solver::new(events, &breach, deadline)?.find(&Goal::TRUE, breach.active)?.is_some()
+        {
+            return Err(Error::undecided(doubt));
+        }
+    }
+    Ok(())
+}
+
 impl Problem {
     pub fn new(mut program: Program, model: &Model, budget: Budget) -> Result<Problem> {
         let rules = stage(&program.name, "compiling the model", || model.rules_for(&program))?;
@@ -143,6 +155,7 @@ impl Problem {
         let (prepared, program) = (prepared(&program, &rules), Arc::new(program));
         let events =
             stage(&program.name, "unrolling", || Events::new(prepared.clone(), unrolling))?;
+        require_provisos(&events, &rules, budget.deadline)?;
         Ok(Problem { warnings, ..Problem::of([program, prepared], rules, events, budget) })
     }
 

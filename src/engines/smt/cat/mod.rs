@@ -100,8 +100,8 @@ impl<'a> Checker<'a> {
         let among = executed.product(&executed);
         let mut hint = self.program_order.clone();
         self.evaluated = 0;
-        execution.orders.clear();
-        for &node in &self.graph.orders {
+        execution.orders = vec![Vec::new(); self.graph.orders.len()];
+        for &node in self.graph.orders.iter().sorted() {
             let Node::Order { index, classes, base } = self.graph.nodes[node] else { continue };
             self.evaluate(node, execution, &among)?;
             let classes = &self.values[classes];
@@ -123,7 +123,7 @@ impl<'a> Checker<'a> {
             };
             self.values[node] = Relation::total(&order).intersection(classes);
             hint = hint.with(&self.values[node]);
-            execution.orders.push(order);
+            execution.orders[index] = order;
         }
         for rule in rules.iter() {
             for &check in self.checks(rule) {
@@ -287,6 +287,13 @@ impl<'a> Checker<'a> {
             Demand::NonEmpty => must[check.node].pairs().any(|(a, b)| sure(a) && sure(b)),
         }))
     }
+}
+
+/// Whether the bounds leave room for the checks of `graph` that need a pair.
+pub fn may_hold(graph: &Graph, events: &Events, deadline: Deadline) -> Result<bool> {
+    let checker = Checker::new(graph, events, deadline)?;
+    let mut checks = graph.rules.iter().flat_map(|(_, checks)| checks);
+    Ok(checks.all(|check| check.demand != Demand::NonEmpty || !checker.is_always_empty(check.node)))
 }
 
 fn too_large() -> Error {

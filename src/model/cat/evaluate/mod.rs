@@ -1,12 +1,13 @@
 //! Evaluates cat expressions to values whose sets and relations are graph nodes.
 
+mod recursion;
+
 use super::arena::{ALL, EMPTY};
 use super::ast::{Bindings, Comparison, Expr, Name, Pattern};
-use super::graph::NodeId;
 use super::induction::{self, Caller, Hypothesis};
 use super::recorder::Recorder;
 use super::relations::Relations;
-use super::sort::{self, Sort};
+use super::sort;
 use super::switching::Switching;
 use super::value::*;
 use super::written::ExpressionId;
@@ -18,9 +19,6 @@ use crate::support::limits::{self, deep};
 use crate::support::parse::Tree;
 use crate::support::source::Span;
 use itertools::{Itertools, izip};
-
-/// The value of a definition, and the expressions that it is made of.
-type Body = (Value, Vec<ExpressionId>);
 
 pub struct Evaluator {
     pub relations: Relations,
@@ -222,66 +220,6 @@ impl Evaluator {
         Ok(inner)
     }
 
-    /// `let rec` over sets and relations. Each pass may settle which of the two some name is,
-    /// and so others that depend on it. What no pass settles is a relation.
-    fn fixed_point(
-        &mut self,
-        scope: &Scope,
-        bound: &Bindings,
-        ids: &[ExpressionId],
-    ) -> Outcome<Vec<Body>> {
-        let mut sorts = vec![Sort::Undetermined; bound.bindings.len()];
-        loop {
-            let (names, bodies) = self.unfold(scope, bound, &sorts, ids)?;
-            if !sorts.contains(&Sort::Undetermined) {
-                let mut values = Vec::new();
-                for (at, (_, expr)) in bound.bindings.iter().enumerate() {
-                    let body = sorts[at].node(scope, expr.span, &bodies[at].0)?;
-                    let tied = self.relations.arena.tie(names[at], body, names.len() == 1);
-                    values.push((sorts[at].value(tied), bodies[at].1.clone()));
-                }
-                return Ok(values);
-            }
-            let before = sorts.clone();
-            for (sort, (body, _)) in sorts.iter_mut().zip(&bodies) {
-                *sort = sort.or(Sort::of(body));
-            }
-            if sorts == before {
-                sorts.iter_mut().for_each(|sort| *sort = sort.or(Sort::Relation));
-            }
-        }
-    }
-
-    /// Evaluates the bodies of a `let rec`, with a placeholder for each of its names.
-    fn unfold(
-        &mut self,
-        scope: &Scope,
-        bound: &Bindings,
-        sorts: &[Sort],
-        ids: &[ExpressionId],
-    ) -> Outcome<(Vec<NodeId>, Vec<Body>)> {
-        let refusal = "this recursion is not supported: a name stands under `\\` or `~` in its own definition, so it may have no least fixed point";
-        let expressions = || bound.bindings.iter().map(|(_, expr)| expr);
-        let names = expressions()
-            .map(|expr| self.relations.arena.placeholder(scope.refusal(expr.span, refusal)))
-            .collect_vec();
-        let values = names.iter().zip(sorts).map(|(&name, sort)| Ok(sort.value(name)));
-        let inner = self.bind_all(scope, bound, values.collect(), ids)?;
-        let mut bodies = Vec::new();
-        for expr in expressions() {
-            let (body, parts) = self.body(&inner, expr);
-            let body = body?;
-            if matches!(&body, Value::Set(members) if !members.is_empty())
-                || matches!(body, Value::Closure(_))
-            {
-                let message = "`let rec` is supported for functions alone, or for sets of events and relations";
-                return Err(scope.refusal(expr.span, message).into());
-            }
-            bodies.push((body, parts));
-        }
-        Ok((names, bodies))
-    }
-
     pub fn evaluate(&mut self, scope: &Scope, expr: &Tree<Expr>) -> Outcome {
         let start = self.recorder.start();
         let value = self.step(scope, expr.span, |this| this.evaluate_node(scope, expr));
@@ -304,7 +242,10 @@ impl Evaluator {
             Expr::Name(name) => self.look_up(scope, span, name),
             Expr::Tag(tag) => Ok(Value::Tag(tag.clone())),
             Expr::Tuple(parts) => Ok(Value::Tuple(self.evaluate_all(scope, parts)?)),
-            Expr::Set(parts) => Ok(Value::listing(self.evaluate_all(scope, parts)?)),
+            Expr::Set(parts) => {
+                let members = self.evaluate_all(scope, parts)?;
+                Ok(self.relations.listing(members))
+            }
             Expr::Unary(op, operand) => {
                 let value = self.evaluate(scope, operand)?;
                 self.relations.unary(scope, operand.span, op, &value)
