@@ -5,6 +5,7 @@ use super::batch::Batch;
 use super::job::{Body, Job, Models, Record, Status};
 use crate::program::Quantifier;
 use crate::queries::check::assumptions;
+use crate::queries::check::prediction::{self, Judgement, Ruling};
 use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::explain;
 use crate::queries::problem::Problem;
@@ -31,13 +32,38 @@ impl Flags {
     }
 }
 
-fn record(job: &Job, problem: &Problem, found: Verdict, flags: Flags, body: Body) -> Record {
+/// What `judge` makes of the test's `Result:` comment, which is about the test's own question.
+fn judged(
+    job: &mut Job,
+    problem: &Problem,
+    judge: impl FnOnce() -> Result<Option<Judgement>>,
+) -> Result<Option<Judgement>> {
+    if job.common.outcome.is_some() {
+        return Ok(None);
+    }
+    job.warnings.extend(prediction::warning(problem));
+    let judgement = judge()?;
+    if let Some(Judgement { ruling: Ruling::Open(cause), .. }) = &judgement {
+        job.warnings.push(format!("the `Result:` comment is not decided: {cause}"));
+    }
+    Ok(judgement)
+}
+
+fn record(
+    job: &Job,
+    problem: &Problem,
+    found: Verdict,
+    flags: Flags,
+    comment: Option<&Judgement>,
+    body: Body,
+) -> Record {
     let denies = |these| flags == these && job.common.deny.contains(&Denied::Flags);
     let asked = problem.program.condition.quantifier != Quantifier::Absent;
-    let refuted = check::claim_holds(problem, found) == Some(false);
+    let refuted = check::claims_hold(problem, found, comment) == Some(false);
+    let is_open = comment.is_some_and(|judgement| judgement.holds().is_none());
     let status = if refuted || denies(Flags::Raised) {
         Status::Failed
-    } else if found == Verdict::Unknown || denies(Flags::Open) {
+    } else if found == Verdict::Unknown || is_open || denies(Flags::Open) {
         Status::Undecided
     } else {
         Status::Fine
@@ -69,13 +95,15 @@ fn with_termination(mut record: Record, job: &mut Job, termination: &Termination
 }
 
 fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
-    let (problem, findings) = check::settle(job.problem(models)?, Extent::States)?;
+    let (problem, mut findings) = check::settle(job.problem(models)?, Extent::States)?;
     let found = findings.verdict(&problem);
     if findings.states.is_empty() && found == Verdict::Forbidden {
         job.warnings.extend(check::vacuity(&problem)?);
     }
     job.warnings.extend(check::missing_flags(found, findings.flag_doubt.as_ref()));
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::States)?);
+    findings.judgement =
+        judged(job, &problem, || prediction::of_findings(&problem, &findings, Extent::States))?;
     let body = match (job.common.format, &findings.doubt) {
         (Format::Json, _) => Body::Json(json::outcomes(&problem, &findings)),
         // An entry would pass for the whole answer.
@@ -86,7 +114,7 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
         _ => Body::Text(text::outcomes(&problem, &findings)),
     };
     let flags = Flags::new(findings.flags.len(), findings.any_doubt());
-    let mut record = record(job, &problem, found, flags, body);
+    let mut record = record(job, &problem, found, flags, findings.judgement.as_ref(), body);
     if findings.doubt.is_some() {
         record.status = record.status.max(Status::Undecided);
         record.tallies.push("incomplete");
@@ -103,13 +131,14 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
 
 fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
     let problem = check::settled(job.problem(models)?, Extent::Outcome)?;
-    let explained = explain::explain(&problem)?;
+    let mut explained = explain::explain(&problem)?;
     job.warnings.extend(check::caveats(
         &problem,
         explained.reason.verdict(),
         explained.doubt.as_ref(),
     )?);
     job.warnings.extend(explained.assumptions.iter().cloned());
+    explained.judgement = judged(job, &problem, || prediction::of_explained(&problem, &explained))?;
     let headline = || text::explained_headline(&problem, &explained);
     let body = match job.common.format {
         Format::Json => Body::Json(json::explain(&problem, &explained)),
@@ -127,7 +156,8 @@ fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
         }
     };
     let flags = Flags::new(explained.flags.len(), explained.doubt.as_ref());
-    let record = record(job, &problem, explained.reason.verdict(), flags, body);
+    let comment = explained.judgement.as_ref();
+    let record = record(job, &problem, explained.reason.verdict(), flags, comment, body);
     Ok(with_termination(record, job, &explained.termination))
 }
 
@@ -137,18 +167,21 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
         Format::Herd => return list_states(job, models),
         _ => return explain_one(job, models, Cases::Telling),
     }
-    let (problem, findings) = check::settle(job.problem(models)?, Extent::Outcome)?;
+    let (problem, mut findings) = check::settle(job.problem(models)?, Extent::Outcome)?;
     let found = findings.verdict(&problem);
     job.warnings.extend(check::caveats(&problem, found, findings.any_doubt())?);
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::Outcome)?);
     let termination = termination::decide(&problem)?;
+    findings.judgement =
+        judged(job, &problem, || prediction::of_findings(&problem, &findings, Extent::Outcome))?;
     let body = if job.common.format == Format::Json {
         Body::Json(json::merge(json::check(&problem, &findings), json::termination(&termination)))
     } else {
         Body::Text(text::check(&problem, &findings, Some(&termination)))
     };
     let flags = Flags::new(findings.flags.len(), findings.any_doubt());
-    Ok(with_termination(record(job, &problem, found, flags, body), job, &termination))
+    let record = record(job, &problem, found, flags, findings.judgement.as_ref(), body);
+    Ok(with_termination(record, job, &termination))
 }
 
 fn run(

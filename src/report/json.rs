@@ -1,6 +1,8 @@
 //! Results as JSON objects, one a line. `docs/commands.md` lists the fields.
 
+use super::prediction;
 use crate::program::Value;
+use crate::queries::check::prediction::Judgement;
 use crate::queries::check::{self, Findings, Verdict};
 use crate::queries::crosscheck::Agreement;
 use crate::queries::explain::cycle::{Cycle, CycleEdge, Direction, Stretch};
@@ -48,13 +50,24 @@ pub fn state(state: &[(String, Value)]) -> Json {
     Json::Object(state.iter().map(|(name, held)| (name.clone(), value(held))).collect())
 }
 
-fn verdict(problem: &Problem, found: Verdict, flags: &[String], cause: Option<&String>) -> Json {
-    let object = json!({ "verdict": found.word(), "flags": flags, "claim_holds": check::claim_holds(problem, found) });
+fn verdict(
+    problem: &Problem,
+    found: Verdict,
+    flags: &[String],
+    cause: Option<&String>,
+    comment: Option<&Judgement>,
+) -> Json {
+    let mut object = json!({ "verdict": found.word(), "flags": flags, "claim_holds": check::claims_hold(problem, found, comment) });
+    if let Some(judgement) = comment {
+        object["result"] = prediction::json(judgement);
+    }
     merge(object, cause.map_or(json!({}), |cause| json!({ "cause": cause })))
 }
 
 pub fn check(problem: &Problem, findings: &Findings) -> Json {
-    verdict(problem, findings.verdict(problem), &findings.flag_names(problem), findings.any_doubt())
+    let flags = findings.flag_names(problem);
+    let comment = findings.judgement.as_ref();
+    verdict(problem, findings.verdict(problem), &flags, findings.any_doubt(), comment)
 }
 
 pub fn termination(termination: &Termination) -> Json {
@@ -186,8 +199,9 @@ fn reordering(reordering: &Reordering) -> Json {
 pub fn explain(problem: &Problem, explained: &Explained) -> Json {
     let race = |race: &Race| json!({ "flag": race.flag, "events": race.events.iter().map(event).collect_vec(), "why": race.why, "witness": witness(&race.witness) });
     let flags = explained.flags.iter().map(|flag| flag.name.clone()).collect_vec();
+    let comment = explained.judgement.as_ref();
     let object = merge(
-        verdict(problem, explained.reason.verdict(), &flags, explained.doubt.as_ref()),
+        verdict(problem, explained.reason.verdict(), &flags, explained.doubt.as_ref(), comment),
         reason(&explained.reason),
     );
     let object = merge(object, explained.reordering.as_ref().map_or(json!({}), reordering));

@@ -11,6 +11,7 @@ pub mod json;
 pub mod models;
 pub mod passage;
 mod picture;
+mod prediction;
 mod refutation;
 mod reordering;
 pub mod style;

@@ -2,9 +2,10 @@
 
 use super::passage::{Passage, Role};
 use super::style::{BAD, GOOD, UNSURE, indent, paint};
-use super::{Cases, count, explanation, listing, state_text, witness};
+use super::{Cases, count, explanation, listing, prediction, state_text, witness};
 use crate::formats::herd;
 use crate::program::Quantifier;
+use crate::queries::check::prediction::Judgement;
 use crate::queries::check::{self, Findings, RaisedFlag, Verdict};
 use crate::queries::crosscheck::Agreement;
 use crate::queries::explain::{Explained, Reason};
@@ -19,7 +20,13 @@ pub fn verdict(verdict: Verdict) -> String {
 }
 
 /// The first line about a test. `detail` follows the model's name.
-pub fn headline(problem: &Problem, found: Verdict, detail: &str, flags: &[RaisedFlag]) -> String {
+fn headline(
+    problem: &Problem,
+    found: Verdict,
+    detail: &str,
+    flags: &[RaisedFlag],
+    comment: Option<&Judgement>,
+) -> String {
     let program = &problem.program;
     let model = problem.rules.title();
     let mut line = match program.condition.quantifier {
@@ -45,6 +52,7 @@ pub fn headline(problem: &Problem, found: Verdict, detail: &str, flags: &[Raised
         };
         line += &format!("; {}", paint(BAD, &format!("the test's claim {claim} is false")));
     }
+    line.extend(comment.map(|judgement| format!("; {}", prediction::words(problem, judgement))));
     for flag in flags {
         let words = if flag.is_data_race { ", a data race" } else { "" };
         line += &format!("; {}", paint(UNSURE, &format!("flag {}{words}", flag.name)));
@@ -69,7 +77,8 @@ pub fn check(problem: &Problem, findings: &Findings, termination: Option<&Termin
     let cause = doubt.or_else(|| findings.failure(problem));
     let cause = cause.map_or(String::new(), |cause| format!(": {cause}"));
     let ending = termination.map_or(String::new(), |each| ending(problem, each, found));
-    headline(problem, found, &cause, &findings.raised_flags(problem)) + &ending + "\n"
+    let flags = findings.raised_flags(problem);
+    headline(problem, found, &cause, &flags, findings.judgement.as_ref()) + &ending + "\n"
 }
 
 /// The entry of herd7's log. `findings` must have every state.
@@ -110,7 +119,8 @@ pub fn detail(reason: &Reason) -> String {
 
 pub fn explained_headline(problem: &Problem, explained: &Explained) -> String {
     let found = explained.reason.verdict();
-    headline(problem, found, &detail(&explained.reason), &explained.flags)
+    let comment = explained.judgement.as_ref();
+    headline(problem, found, &detail(&explained.reason), &explained.flags, comment)
         + &ending(problem, &explained.termination, found)
 }
 

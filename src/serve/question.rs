@@ -3,7 +3,7 @@
 
 use crate::dialects;
 use crate::model::Model;
-use crate::queries::check::{self, Extent};
+use crate::queries::check::{self, Extent, prediction};
 use crate::queries::edits::costs::Costs;
 use crate::queries::explain;
 use crate::queries::problem::{Budget, Problem};
@@ -88,11 +88,13 @@ impl Question {
         let explained = || {
             let (problem, model) = self.problem(whole, budget)?;
             let problem = check::settled(problem, Extent::Outcome)?;
-            let explained = explain::explain(&problem)?;
+            let mut explained = explain::explain(&problem)?;
+            explained.judgement = prediction::of_explained(&problem, &explained)?;
             let found = explained.reason.verdict();
             let mut warnings = problem.warnings.clone();
             warnings.extend(check::caveats(&problem, found, explained.doubt.as_ref())?);
             warnings.extend(explained.assumptions.iter().cloned());
+            warnings.extend(prediction::warning(&problem));
             let text = text.clone().unwrap_or_else(|| html::model_text(&model));
             Ok(Answer::explained(&problem, &explained, &warnings, &text))
         };

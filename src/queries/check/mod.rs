@@ -3,7 +3,9 @@
 pub mod assumptions;
 mod bad_address;
 pub mod loop_bound;
+pub mod observation;
 pub mod past_bound;
+pub mod prediction;
 pub mod raising;
 pub mod searched;
 
@@ -22,6 +24,7 @@ use crate::program::{Observable, Prop, State};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use loop_bound::Doubt;
+use prediction::{Judgement, Prediction};
 use std::collections::BTreeMap;
 
 /// Whether a test's outcome can happen.
@@ -59,6 +62,8 @@ pub struct Findings {
     pub flag_doubt: Option<String>,
     /// What lies behind either doubt.
     pub overrun: Option<Doubt>,
+    /// Of the test's `Result:` comment, for a command that asks.
+    pub judgement: Option<Judgement>,
 }
 
 #[derive(Clone, Debug)]
@@ -152,10 +157,20 @@ pub fn claim_holds(problem: &Problem, found: Verdict) -> Option<bool> {
         .map(|claim| claim == (found == Verdict::Allowed))
 }
 
+/// The same of its condition and its `Result:` comment together.
+pub fn claims_hold(problem: &Problem, found: Verdict, comment: Option<&Judgement>) -> Option<bool> {
+    match (claim_holds(problem, found), comment) {
+        (own @ Some(false), _) | (own, None) => own,
+        (_, Some(judgement)) => judgement.holds(),
+    }
+}
+
 /// A warning if no execution counts, since every outcome is then forbidden.
 pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
     let filtered = problem.program.filter.is_some();
-    let vacuous = (filtered || problem.events.complete != Term::TRUE)
+    // The kernel's model rules out every execution of a deadlock. Judging a comment finds that too.
+    let may_deadlock = prediction::is_kernels(&problem.rules) && Prediction::of(problem).is_none();
+    let vacuous = (filtered || may_deadlock || problem.events.complete != Term::TRUE)
         && match problem.budget.options.engine {
             Engine::Smt => {
                 problem.solver()?.find(&problem.events.counted(), problem.rules.active)?.is_none()

@@ -39,5 +39,6 @@ pub fn search(problem: &Problem, extent: Extent) -> Result<Findings> {
         doubt: found.doubt.map(|doubt| in_words(problem, doubt)),
         flag_doubt: found.flag_doubt.map(|doubt| in_words(problem, doubt)),
         overrun: None,
+        judgement: None,
     })
 }

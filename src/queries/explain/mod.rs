@@ -18,6 +18,7 @@ use crate::engines::smt::Solver;
 use crate::model::RuleSet;
 use crate::program::{BinaryOp, Comparison, Operand, Prop, Quantifier};
 use crate::queries::check::assumptions;
+use crate::queries::check::prediction::Judgement;
 use crate::queries::check::{self, loop_bound};
 use crate::queries::termination::{self, Stall, Termination};
 use crate::queries::witness::{self, Witness};
@@ -60,6 +61,8 @@ pub struct Explained {
     pub termination: Termination,
     /// No interleaving of the threads was found to hang as the model lets them.
     pub hang_is_weak: bool,
+    /// Of the test's `Result:` comment, for a command that asks.
+    pub judgement: Option<Judgement>,
 }
 
 impl Reason {
@@ -127,6 +130,7 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
             assumptions,
             hang_is_weak: is_weak_hang(problem, &termination),
             termination,
+            judgement: None,
         })
     })
 }
