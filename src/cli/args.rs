@@ -1,8 +1,10 @@
 //! The command line.
 
 use crate::dialects::{self, Dialect};
+use crate::formats::conf::Settings;
 use crate::queries::problem::{Engine, Options};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -81,6 +83,13 @@ pub enum Command {
         after_help = "Example:\n  fencepost convert litmus/paper.litmus --to smt2 | cvc5 --lang smt2"
     )]
     Convert(Convert),
+    /// Take herd7's own arguments and print its log; so does this binary under the name herd7
+    #[command(after_help = "Example:\n  fencepost herd7 -conf linux-kernel.cfg test.litmus")]
+    Herd7 {
+        /// herd7's options and tests; `fencepost herd7 -help` lists them
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        args: Vec<OsString>,
+    },
     /// Edit a test or a model in a browser, and see the answer as you type
     #[command(after_help = "Example:\n  fencepost serve --port 0")]
     Serve(Serve),
@@ -88,6 +97,28 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
     Man,
+}
+
+impl Command {
+    pub fn common(&mut self) -> Option<&mut Common> {
+        match self {
+            Command::Check(run)
+            | Command::Outcomes(run)
+            | Command::Explain(Explain { run, .. })
+            | Command::Crosscheck(Crosscheck { run, .. })
+            | Command::Cover(Cover { run, .. })
+            | Command::Repair(Repair { run, .. }) => Some(&mut run.common),
+            Command::Generate(Generate { common, .. })
+            | Command::Compare(Compare { common, .. })
+            | Command::Convert(Convert { common, .. }) => Some(common),
+            Command::Models(_)
+            | Command::Prove(_)
+            | Command::Herd7 { .. }
+            | Command::Serve(_)
+            | Command::Completions { .. }
+            | Command::Man => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -115,12 +146,9 @@ pub enum Denied {
     Warnings,
 }
 
-/// The flags of every command that runs tests.
+// What goes with a model. A doc comment here would become the help of each command.
 #[derive(Args)]
-pub struct Common {
-    /// A built-in model (see `fencepost models`) or a cat file [default: the dialect's own]
-    #[arg(short, long, value_name = "NAME|FILE.cat")]
-    pub model: Vec<String>,
+pub struct Setup {
     /// The bell file of a cat model
     #[arg(long, value_name = "FILE")]
     pub bell: Option<PathBuf>,
@@ -130,6 +158,28 @@ pub struct Common {
     /// Switch variants on: lrscdiffok, zalasr, or one that the cat model asks about
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     pub variant: Vec<String>,
+    /// A macro file of herd7's, which defines the primitives of C tests
+    #[arg(long, value_name = "FILE")]
+    pub macros: Option<PathBuf>,
+    /// A configuration file of herd7's, such as linux-kernel.cfg; other flags win over it
+    #[arg(long, value_name = "FILE")]
+    pub conf: Option<String>,
+    /// What that file said, once it is read.
+    #[arg(skip)]
+    pub settings: Settings,
+    /// The command leaves out the flags that `settings` skips.
+    #[arg(skip)]
+    pub may_skip_flags: bool,
+}
+
+/// The flags of every command that runs tests.
+#[derive(Args)]
+pub struct Common {
+    /// A built-in model (see `fencepost models`) or a cat file [default: the dialect's own]
+    #[arg(short, long, value_name = "NAME|FILE.cat")]
+    pub model: Vec<String>,
+    #[command(flatten)]
+    pub setup: Setup,
     /// Ask about this outcome instead of the test's own
     #[arg(long, value_name = "EXPR")]
     pub outcome: Option<String>,
@@ -225,21 +275,15 @@ pub struct Serve {
 }
 
 #[derive(Args)]
+#[command(group = clap::ArgGroup::new("one_model").args(["model", "conf"]).multiple(true))]
 pub struct Models {
     /// Only this model, which may be a cat file
     #[arg(short, long, value_name = "NAME|FILE.cat")]
     pub model: Option<String>,
-    /// The bell file of a cat model
-    #[arg(long, value_name = "FILE")]
-    pub bell: Option<PathBuf>,
-    /// A folder in which to seek a cat model's includes
-    #[arg(short = 'I', value_name = "DIR")]
-    pub include: Vec<PathBuf>,
-    /// Switch variants on: lrscdiffok, zalasr, or one that the cat model asks about
-    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
-    pub variant: Vec<String>,
+    #[command(flatten)]
+    pub setup: Setup,
     /// Print the model's cat text, whose lines explanations cite
-    #[arg(long, requires = "model")]
+    #[arg(long, requires = "one_model")]
     pub source: bool,
     /// text or json
     #[arg(long, value_enum, default_value = "text")]

@@ -163,7 +163,9 @@ impl<'a> Batch<'a> {
         kept
     }
 
-    fn take<T>(&mut self, Done { record, kept, diagnostic, warnings }: Done<T>) -> Option<T> {
+    fn take<T>(&mut self, Done { record, kept, error, warnings }: Done<T>) -> Option<T> {
+        let fault = error.filter(|error| !error.is_undecided());
+        let diagnostic = fault.map_or(String::new(), |fault| fault.render());
         output::tell(&diagnostic);
         for Warning { test, words, is_general } in warnings {
             let is_new = !self.warned.contains_key(&words);

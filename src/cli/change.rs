@@ -96,12 +96,15 @@ fn two_models(args: &Compare) -> Result<[Model; 2]> {
     let load = |name: &str| {
         Model::load(
             name,
-            common.bell.as_deref().filter(|_| Model::built_in(name).is_err()),
-            &common.include,
+            common.setup.bell.as_deref().filter(|_| Model::built_in(name).is_err()),
+            &common.setup.include,
             true,
         )
     };
-    let models = with_variants([load(first)?, load(second)?], &common.variant)?;
+    let setup = &common.setup;
+    let [first, second] = with_variants([load(first)?, load(second)?], &setup.variant)
+        .map_err(|error| setup.placed(error))?;
+    let models = [setup.skip_checks(first)?, setup.skip_checks(second)?];
     let has = |side: usize, name: &String| models[side].without(&[name]).is_ok();
     let reduced = |side: usize, own: &[String]| {
         let shared = common.without.iter().filter(|name| has(side, name) || !has(1 - side, name));
@@ -154,11 +157,12 @@ pub fn compare(args: &Compare) -> Result<Status> {
         json!({ "only_first": null, "only_second": null }),
     )?;
     let models = two_models(args)?;
+    let reading = args.common.setup.reading(&models)?;
     if args.tests.is_empty() {
         return seek(args, &models);
     }
     batch.run(&args.tests, |job| {
-        let program = job.program()?;
+        let program = job.program(&reading)?;
         let mut under =
             |model| check::settled(job.problem_of(program.clone(), model)?, Extent::States);
         let problems = [under(&models[0])?, under(&models[1])?];

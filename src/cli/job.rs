@@ -4,8 +4,7 @@ use super::args::{Common, Denied, Format, Points};
 use super::inputs::Input;
 use crate::dialects;
 use crate::model::Model;
-use crate::program::Program;
-use crate::program::Vocabulary;
+use crate::program::{Program, Reading, Vocabulary};
 use crate::queries::check::{self, Extent};
 use crate::queries::cover::CoverageModel;
 use crate::queries::problem::{Budget, Problem, stage};
@@ -68,28 +67,36 @@ pub struct Record {
     pub tallies: Vec<&'static str>,
 }
 
-/// The model for each dialect, by its keyword.
-pub struct Models(BTreeMap<&'static str, Result<Model>>);
+pub struct Models {
+    /// The model for each dialect, by its keyword.
+    each: BTreeMap<&'static str, Result<Model>>,
+    reading: Reading,
+}
 
 impl Models {
     pub fn new(common: &Common) -> Result<Models> {
         if common.model.len() > 1 {
             return Err(Error::new("expected one --model; only `compare` takes two"));
         }
-        let load = |name: &str| {
-            Model::load(name, common.bell.as_deref(), &common.include, true)?
-                .with_variants(&common.variant)?
-                .without(&common.without)
-        };
+        let load = |name: &str| common.setup.load(name)?.without(&common.without);
         let chosen = common.model.first().map(|name| load(name)).transpose()?;
         let model =
             |dialect: &Vocabulary| chosen.clone().map_or_else(|| load(dialect.default_model), Ok);
         let all = dialects::ALL.iter().map(|dialect| dialect.vocabulary());
-        Ok(Models(all.map(|dialect| (dialect.keyword, model(dialect))).collect()))
+        let each = all.map(|dialect| (dialect.keyword, model(dialect))).collect();
+        Ok(Models { each, reading: common.setup.reading(chosen.as_slice())? })
+    }
+
+    /// An error if the flags suit no dialect's model.
+    pub fn require_any(&self) -> Result<()> {
+        match self.each.values().any(Result::is_ok) {
+            true => Ok(()),
+            false => self.of(dialects::PORTABLE.vocabulary()).map(drop),
+        }
     }
 
     pub fn of(&self, dialect: &'static Vocabulary) -> Result<&Model> {
-        self.0[dialect.keyword].as_ref().map_err(Error::clone)
+        self.each[dialect.keyword].as_ref().map_err(Error::clone)
     }
 }
 
@@ -111,7 +118,7 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    pub fn program(&mut self) -> Result<Program> {
+    pub fn program(&mut self, reading: &Reading) -> Result<Program> {
         let source = parse::read(self.path, limits::FILE_BYTES)?;
         self.source = Some(source.clone());
         let header = dialects::identify(&source);
@@ -119,8 +126,12 @@ impl Job<'_> {
             self.model.take().or(header.as_ref().map(|header| header.0.default_model.to_owned()));
         self.test = header.map(|header| header.1);
         let mut program = stage(self.test.as_deref().unwrap_or_default(), "parsing", || {
-            dialects::parse(&source)
+            dialects::read(&source, reading)
         })?;
+        if self.common.model.is_empty() {
+            // Macros can make a test the kernel's, which its text alone does not show.
+            self.model = Some(program.dialect.default_model.to_owned());
+        }
         self.common
             .outcome
             .as_ref()
@@ -128,15 +139,20 @@ impl Job<'_> {
         Ok(program)
     }
 
+    /// For a warning that holds whatever the answer is.
+    pub fn warn_once(&mut self, words: String) {
+        self.warnings.push(words.clone());
+        self.general.push(words);
+    }
+
     pub fn problem_of(&mut self, program: Program, model: &Model) -> Result<Problem> {
         let problem = Problem::new(program, model, self.budget)?;
-        self.warnings.extend(problem.warnings.iter().cloned());
-        self.general.extend(problem.warnings.iter().cloned());
+        problem.warnings.iter().for_each(|words| self.warn_once(words.clone()));
         Ok(problem)
     }
 
     pub fn problem(&mut self, models: &Models) -> Result<Problem> {
-        let program = self.program()?;
+        let program = self.program(&models.reading)?;
         let model = models.of(program.dialect)?;
         self.problem_of(program, model)
     }
@@ -152,7 +168,7 @@ impl Job<'_> {
         models: &Models,
         points: &Points,
     ) -> Result<(Problem, CoverageModel)> {
-        let mut program = self.program()?;
+        let mut program = self.program(&models.reading)?;
         let model = models.of(program.dialect)?;
         let coverage = CoverageModel::new(&mut program, &points.observe, &points.point)?;
         Ok((check::settled(self.problem_of(program, model)?, Extent::States)?, coverage))
@@ -216,7 +232,8 @@ pub struct Warning {
 pub struct Done<T> {
     pub record: Record,
     pub kept: Option<T>,
-    pub diagnostic: String,
+    /// Why there is no answer.
+    pub error: Option<Error>,
     pub warnings: Vec<Warning>,
 }
 
@@ -229,7 +246,7 @@ pub fn attempt<T>(
     work: &impl Fn(&mut Job) -> Result<(Record, T)>,
 ) -> Done<T> {
     let names: Vec<_> =
-        common.model.iter().map(|name| Model::unaliased(name, &common.include)).collect();
+        common.model.iter().map(|name| Model::unaliased(name, &common.setup.include)).collect();
     let model = Some(names.join(" and ")).filter(|model| !model.is_empty());
     let mut job = Job {
         path: &input.path,
@@ -249,13 +266,9 @@ pub fn attempt<T>(
         None => std::panic::catch_unwind(AssertUnwindSafe(|| work(&mut job)))
             .unwrap_or_else(|_| Err(Error::internal("a panic"))),
     };
-    let (mut record, kept, diagnostic) = match result.map_err(text::with_witness) {
-        Ok((record, kept)) => (record, Some(kept), String::new()),
-        Err(error) => (
-            job.failure(&error, fields),
-            None,
-            if error.is_undecided() { String::new() } else { error.render() },
-        ),
+    let (mut record, kept, error) = match result.map_err(text::with_witness) {
+        Ok((record, kept)) => (record, Some(kept), None),
+        Err(error) => (job.failure(&error, fields), None, Some(error)),
     };
     if common.deny.contains(&Denied::Warnings) && !job.warnings.is_empty() {
         record.status = record.status.max(Status::Failed);
@@ -267,7 +280,7 @@ pub fn attempt<T>(
         );
         for (key, words) in [
             ("without", &common.without),
-            ("variants", &common.variant),
+            ("variants", &common.setup.variant),
             ("warnings", &job.warnings),
         ]
         .into_iter()
@@ -285,10 +298,5 @@ pub fn attempt<T>(
     }
     let warning =
         |words| Warning { test: test.clone(), is_general: job.general.contains(&words), words };
-    Done {
-        record,
-        kept,
-        diagnostic,
-        warnings: job.warnings.into_iter().unique().map(warning).collect(),
-    }
+    Done { record, kept, error, warnings: job.warnings.into_iter().unique().map(warning).collect() }
 }

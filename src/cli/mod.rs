@@ -8,21 +8,27 @@ mod cover;
 mod crosscheck;
 mod decide;
 mod generate;
+mod herd7;
 mod inputs;
 mod job;
 mod models;
 mod output;
 mod prove;
 mod serve;
+mod setup;
 
 use crate::support::error::{Error, Result};
 use args::{Cli, Command};
 use clap::{CommandFactory, FromArgMatches};
 use job::Status;
+use std::ffi::OsString;
+
+fn version() -> String {
+    format!("{} (Z3 {})", env!("CARGO_PKG_VERSION"), crate::engines::smt::version())
+}
 
 fn command() -> clap::Command {
-    let version = format!("{} (Z3 {})", env!("CARGO_PKG_VERSION"), crate::engines::smt::version());
-    Cli::command().version(&*version.leak())
+    Cli::command().version(&*version().leak())
 }
 
 fn print_bytes(write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> Result<Status> {
@@ -47,7 +53,7 @@ fn manual(page: &mut Vec<u8>) -> std::io::Result<()> {
     Ok(())
 }
 
-fn dispatch(chosen: &Command) -> Result<Status> {
+fn dispatch(chosen: &mut Command) -> Result<Status> {
     match chosen {
         Command::Check(args) => decide::check(args),
         Command::Explain(args) => decide::explain(args),
@@ -60,6 +66,7 @@ fn dispatch(chosen: &Command) -> Result<Status> {
         Command::Repair(args) => change::repair(args),
         Command::Compare(args) => change::compare(args),
         Command::Convert(args) => convert::run(args),
+        Command::Herd7 { args } => herd7::run(args),
         Command::Serve(args) => serve::run(args),
         Command::Completions { shell } => print_bytes(|script| {
             clap_complete::generate(*shell, &mut command(), "fencepost", script);
@@ -69,18 +76,38 @@ fn dispatch(chosen: &Command) -> Result<Status> {
     }
 }
 
-/// Runs the command line of this process, and exits.
-pub fn main() -> ! {
-    let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
-    let level = ["warn", "fencepost=info", "fencepost=debug"][usize::from(cli.verbose).min(2)];
+fn start_logging(verbose: u8) {
+    let level = ["warn", "fencepost=info", "fencepost=debug"][usize::from(verbose).min(2)];
     let mut logger =
         env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("warn"));
-    if cli.verbose > 0 {
+    if verbose > 0 {
         logger.parse_filters(level);
     }
-    logger.format_timestamp(None).format_target(false).init();
+    // Only the first call counts.
+    let _ = logger.format_timestamp(None).format_target(false).try_init();
+}
+
+fn run(arguments: &[OsString]) -> Result<Status> {
+    if let Some(arguments) = herd7::arguments(arguments) {
+        return herd7::run(arguments);
+    }
+    herd7::refuse_elsewhere(arguments)?;
+    let matches = command().get_matches_from(arguments);
+    let mut cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    start_logging(cli.verbose);
+    let models = if matches!(cli.command, Command::Compare(_)) { 2 } else { 1 };
+    if let Some(common) = cli.command.common()
+        && let Some(settings) = common.setup.settings()?
+    {
+        common.configure(settings, models)?;
+    }
+    dispatch(&mut cli.command)
+}
+
+/// Runs the command line of this process, and exits.
+pub fn main() -> ! {
     output::handle_interrupts();
-    let status = dispatch(&cli.command).unwrap_or_else(|error| {
+    let status = run(&std::env::args_os().collect::<Vec<_>>()).unwrap_or_else(|error| {
         output::tell(&error.render());
         Status::of(&error)
     });

@@ -23,19 +23,24 @@ fn source(model: &Model, format: Format) -> Result<String> {
     })
 }
 
-pub fn run(args: &args::Models) -> Result<Status> {
+pub fn run(args: &mut args::Models) -> Result<Status> {
     require_format("models", args.format, &[Format::Text, Format::Json])?;
-    let names = match &args.model {
+    let mut chosen = Vec::from_iter(args.model.clone());
+    if let Some(settings) = args.setup.settings()? {
+        args.setup.configure(settings, &mut chosen, 1)?;
+    }
+    // No test is read here, but a faulty macro file should not pass.
+    args.setup.reading(&[])?;
+    let names = match chosen.first() {
         Some(name) => vec![name.as_str()],
         None => BuiltIn::names(),
     };
     for name in names {
-        let model = Model::load(name, args.bell.as_deref(), &args.include, true)?
-            .with_variants(&args.variant)?;
+        let model = args.setup.load(name)?;
         output::print(&match args.format {
             format if args.source => source(&model, format)?,
             Format::Json => json::line(&models::json(&model)?),
-            _ => printable(&models::text(&model, args.model.is_some())?),
+            _ => printable(&models::text(&model, !chosen.is_empty())?),
         });
     }
     Ok(Status::Fine)

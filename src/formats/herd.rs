@@ -1,10 +1,14 @@
-//! herd7's log entries, which `mcompare7` reads. Counts are of states, not of executions.
+//! herd7's log entries, which `mcompare7` reads, and its warnings. Counts are of states, not of
+//! executions.
 
 use crate::model::cat::UNDEFINED;
 use crate::model::{Flag, Rules};
 use crate::program::Notation;
 use crate::program::{Program, Quantifier, State};
+use crate::support::error::Error;
+use crate::support::source::one_line;
 use itertools::Itertools;
+use std::path::Path;
 use std::time::Duration;
 
 /// `states` must be all that `program` can reach, and `flags` those that it raises.
@@ -58,5 +62,34 @@ pub fn entry(
         condition.prop.spell(program, Notation::Herd, &label),
         took.as_secs_f64(),
         name = program.name,
+    )
+}
+
+pub fn warning(test: &Path, words: &str) -> String {
+    format!("Warning: File \"{}\": {}\n", test.display(), one_line(words))
+}
+
+/// The warning for a test that gets no entry.
+pub fn failure(test: &Path, error: &Error) -> String {
+    if error.is_undecided() {
+        return warning(test, &format!("undecided: {error}"));
+    }
+    let unknown = error.message().strip_prefix("unknown primitive `");
+    if let Some((name, _)) = unknown.and_then(|rest| rest.split_once('`')) {
+        // The kernel's scripts cut the name out of this line, so the rest goes on another.
+        return warning(test, &format!("Unknown macro {name} (User error)"))
+            + &format!("  {error}\n");
+    }
+    let file = test.display().to_string();
+    let Some(place) = error.place().filter(|place| place.file.name() == file) else {
+        return warning(test, error.to_string().trim_start_matches(&format!("{file}: ")));
+    };
+    let (line, column) = place.file.position(place.span.start);
+    let start = column - 1;
+    let end =
+        start + place.file.slice(place.span).lines().next().map_or(0, |text| text.chars().count());
+    let cause = one_line(error.message());
+    format!(
+        "Warning: File \"{file}\", line {line}, characters {start}-{end}: {cause} (User error)\n"
     )
 }

@@ -1,6 +1,7 @@
 //! What other tools read and write.
 
 pub mod c;
+pub mod conf;
 pub mod event_b;
 pub mod herd;
 pub mod log;

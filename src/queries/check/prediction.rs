@@ -48,10 +48,10 @@ pub struct Judgement {
 
 /// Whether these are the built-in model of the kernel, or a file written for its tests.
 pub fn is_kernels(rules: &Rules) -> bool {
-    let mut all = dialects::ALL.iter().map(|dialect| dialect.vocabulary());
+    let kernel = dialects::KERNEL.vocabulary();
     match rules.built_in {
-        true => rules.is_built_in("lkmm"),
-        false => all.any(|dialect| dialect.default_model == "lkmm" && rules.knows(dialect)),
+        true => rules.is_built_in(kernel.default_model),
+        false => rules.knows(kernel),
     }
 }
 
