@@ -61,7 +61,7 @@ fn the_first_line_says_what_became_of_the_claim() {
         ("Never", SOMETIMES, 1, "`Result: Never` is false: it is Sometimes"),
         ("Sometimes", ALWAYS, 1, "it is Always"),
         ("Never", STUCK, 1, "it is DEADLOCK"),
-        ("Sometimes", RACY, 1, "there is a data race, and no DATARACE"),
+        ("Sometimes", RACY, 1, "there is a data race, which needs DATARACE"),
         ("Never DATARACE", NEVER, 1, "there is no data race"),
         ("Never DATARACE", RACY, 0, "is forgiven for its data race: it is Sometimes"),
     ] {

@@ -36,6 +36,7 @@ impl Flags {
 fn judged(
     job: &mut Job,
     problem: &Problem,
+    found: Verdict,
     judge: impl FnOnce() -> Result<Option<Judgement>>,
 ) -> Result<Option<Judgement>> {
     if job.common.outcome.is_some() {
@@ -43,7 +44,10 @@ fn judged(
     }
     job.warnings.extend(prediction::warning(problem));
     let judgement = judge()?;
-    if let Some(Judgement { ruling: Ruling::Open(cause), .. }) = &judgement {
+    // An unknown verdict comes with the cause already.
+    if let Some(Judgement { ruling: Ruling::Open(cause), .. }) = &judgement
+        && found != Verdict::Unknown
+    {
         job.warnings.push(format!("the `Result:` comment is not decided: {cause}"));
     }
     Ok(judgement)
@@ -102,8 +106,9 @@ fn list_states(job: &mut Job, models: &Models) -> Result<Record> {
     }
     job.warnings.extend(check::missing_flags(found, findings.flag_doubt.as_ref()));
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::States)?);
-    findings.judgement =
-        judged(job, &problem, || prediction::of_findings(&problem, &findings, Extent::States))?;
+    findings.judgement = judged(job, &problem, found, || {
+        prediction::of_findings(&problem, &findings, Extent::States)
+    })?;
     let body = match (job.common.format, &findings.doubt) {
         (Format::Json, _) => Body::Json(json::outcomes(&problem, &findings)),
         // An entry would pass for the whole answer.
@@ -138,7 +143,9 @@ fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
         explained.doubt.as_ref(),
     )?);
     job.warnings.extend(explained.assumptions.iter().cloned());
-    explained.judgement = judged(job, &problem, || prediction::of_explained(&problem, &explained))?;
+    let found = explained.reason.verdict();
+    explained.judgement =
+        judged(job, &problem, found, || prediction::of_explained(&problem, &explained))?;
     let headline = || text::explained_headline(&problem, &explained);
     let body = match job.common.format {
         Format::Json => Body::Json(json::explain(&problem, &explained)),
@@ -157,7 +164,7 @@ fn explain_one(job: &mut Job, models: &Models, cases: Cases) -> Result<Record> {
     };
     let flags = Flags::new(explained.flags.len(), explained.doubt.as_ref());
     let comment = explained.judgement.as_ref();
-    let record = record(job, &problem, explained.reason.verdict(), flags, comment, body);
+    let record = record(job, &problem, found, flags, comment, body);
     Ok(with_termination(record, job, &explained.termination))
 }
 
@@ -172,8 +179,9 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     job.warnings.extend(check::caveats(&problem, found, findings.any_doubt())?);
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::Outcome)?);
     let termination = termination::decide(&problem)?;
-    findings.judgement =
-        judged(job, &problem, || prediction::of_findings(&problem, &findings, Extent::Outcome))?;
+    findings.judgement = judged(job, &problem, found, || {
+        prediction::of_findings(&problem, &findings, Extent::Outcome)
+    })?;
     let body = if job.common.format == Format::Json {
         Body::Json(json::merge(json::check(&problem, &findings), json::termination(&termination)))
     } else {

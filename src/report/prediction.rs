@@ -32,7 +32,9 @@ pub fn words(problem: &Problem, judgement: &Judgement) -> String {
             format!("{claim} is forgiven for its data race: {}", found(problem, *observed))
         }
         Ruling::WrongObservation => refuted(&found(problem, *observed)),
-        Ruling::UnexpectedRace => refuted(&format!("there is a data race, and no {RACE_WORD}")),
+        Ruling::UnexpectedRace => {
+            refuted(&format!("there is a data race, which needs {RACE_WORD}"))
+        }
         Ruling::MissingRace => refuted("there is no data race"),
         Ruling::Open(_) => paint(UNSURE, &format!("whether {claim} holds is open")),
     }
