@@ -2,16 +2,15 @@
 
 use super::functions::{self, Function, Operation};
 use super::layout;
+use super::written::{Written, after};
 use crate::dialects::litmus::edits::{
     ACQUIRE, ATOMIC, Editable, FENCE, Form, Forms, RELEASE, SEQUENTIAL,
 };
 use crate::dialects::litmus::layout::Patch;
 use crate::program::hsa::Class;
-use crate::program::{Op, Program};
-use crate::support::parse::{Lexeme, Token};
+use crate::support::parse::Token;
 use crate::support::source::Span;
 use itertools::Itertools;
-use std::ops::Range;
 
 const ORDERS: [(&str, u8); 5] = [
     ("relaxed", 0),
@@ -38,57 +37,9 @@ pub fn fences() -> Vec<Form> {
     ORDERS[1..].iter().map(fence).collect()
 }
 
-/// An access as written. Edits go by its tokens, so that comments neither mislead nor get lost.
-struct Written<'a> {
-    program: &'a Program,
-    tokens: &'a [Lexeme<'a>],
-    class: Class,
-}
-
-fn after(token: Lexeme) -> Span {
-    Span::new(token.2, token.2)
-}
-
 impl Written<'_> {
     fn function(&self) -> Option<Function> {
         if let Token::Word(name) = self.tokens[0].1 { Function::named(name) } else { None }
-    }
-
-    /// The places of the plain stores that this access makes or holds.
-    fn plain_stores(&self) -> impl Iterator<Item = Span> {
-        let text = self.tokens[0].0..self.tokens[self.tokens.len() - 1].2;
-        let stores = self
-            .program
-            .instructions()
-            .filter(|each| matches!(&each.op, Op::Store { access, .. } if access.marks.is_empty()));
-        stores
-            .map(|store| store.span)
-            .filter(move |span| text.contains(&span.start) && span.end <= text.end)
-    }
-
-    /// Replaces a run of tokens and the blanks before each. Comments among them stay.
-    fn replace(&self, run: Range<usize>, new: &str) -> Patch {
-        let source = &self.program.source;
-        let start = run.start.checked_sub(1).map_or(self.tokens[0].0, |at| self.tokens[at].2);
-        let gaps = self.tokens[run.start.saturating_sub(1)..run.end].windows(2);
-        let gaps = gaps.map(|pair| source.slice(Span::new(pair[0].2, pair[1].0)));
-        let comments: String = gaps.filter(|gap| !gap.trim().is_empty()).collect();
-        // `else*x` and `1/atomic_load(x)` need a blank once they are rewritten.
-        let joins = run.start == 0
-            && source.text()[..start].ends_with(|c: char| c == '/' || c.is_alphanumeric());
-        let blank = if joins { " " } else { "" };
-        (Span::new(start, self.tokens[run.end - 1].2), format!("{blank}{comments}{new}"))
-    }
-
-    /// The places of the tokens that are `keys`, and lie within so many brackets.
-    fn keys_at(&self, level: i32, keys: &[&str]) -> Vec<usize> {
-        let mut depth = 0;
-        let is_wanted = |token: &Lexeme| {
-            let Token::Key(key) = token.1 else { return false };
-            depth += i32::from("([".contains(key)) - i32::from(")]".contains(key));
-            depth == level && keys.contains(&key)
-        };
-        self.tokens.iter().positions(is_wanted).collect()
     }
 
     /// `*x`, `t[i]` or an assignment to one, as a call with this order.

@@ -14,6 +14,7 @@ mod types;
 mod variables;
 mod widths;
 mod words;
+mod written;
 
 pub use kernel::check_macros;
 
