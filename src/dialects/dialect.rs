@@ -38,6 +38,11 @@ pub trait Dialect: Sync {
     /// Every fence that can be inserted.
     fn fences(&self, offered: Annotations) -> Vec<Form>;
 
+    /// Those of them that `program` can have.
+    fn fences_in(&self, _program: &Program, offered: Annotations) -> Vec<Form> {
+        self.fences(offered)
+    }
+
     /// One of those fences as `thread` must write it, if it needs registers or a location.
     fn place_fence(&self, fence: &Form, _around: &Surroundings, _thread: ThreadId) -> Form {
         fence.clone()

@@ -5,12 +5,12 @@ use super::litmus::text;
 use crate::program::{Program, Quantifier};
 use itertools::Itertools;
 
-/// Applies patches that do not overlap. One that several edits need is applied once.
+/// Applies patches that do not overlap. Those at one place keep their order.
 pub fn apply(program: &Program, patches: impl IntoIterator<Item = Patch>) -> String {
     let old = program.source.text();
     let mut text = String::new();
     let mut done = 0;
-    for (span, new) in patches.into_iter().sorted_by_key(|patch| patch.0).dedup() {
+    for (span, new) in patches.into_iter().sorted_by_key(|patch| patch.0) {
         text += &old[done..span.start.max(done)];
         text += &new;
         done = span.end.max(done);

@@ -7,7 +7,33 @@ use crate::support::parse::Token;
 use crate::support::source::Span;
 use itertools::Itertools;
 
-pub struct Functions;
+pub struct Functions {
+    /// What stands before the name of a new test's parameter.
+    pub pointer: &'static str,
+    /// The calls without arguments that an edit may remove. herd7 takes neither an empty block nor
+    /// an empty statement, so something stands in for the last of them.
+    pub is_removable: fn(&str) -> bool,
+}
+
+impl Functions {
+    /// Whether the statement at `span` may be the last thing left in its block or branch.
+    fn may_be_last(&self, around: &Surroundings, span: Span) -> bool {
+        let end = around.program.source.text().len();
+        let tokens = |span| around.within(span).iter().map(|token| token.1).collect_vec();
+        let is_removable = |statement: &[Token]| match statement {
+            [Token::Word(name), Token::Key("("), Token::Key(")"), Token::Key(";")] => {
+                (self.is_removable)(name)
+            }
+            _ => false,
+        };
+        let (earlier, later) =
+            (tokens(Span::new(0, span.start)), tokens(Span::new(span.start, end)));
+        let removable = earlier.rchunks(4).take_while(|each| is_removable(each)).count();
+        let opens = earlier[..earlier.len() - 4 * removable].last() == Some(&Token::Key("{"));
+        later.get(..4).is_some_and(is_removable)
+            && (!is_in_block(around, span) || (opens && later.get(4) == Some(&Token::Key("}"))))
+    }
+}
 
 /// Whether the expression at `span` is a whole statement.
 pub fn is_statement(around: &Surroundings, span: Span) -> bool {
@@ -41,6 +67,7 @@ impl Layout for Functions {
     fn removal(&self, around: &Surroundings, span: Span) -> Patch {
         match around.semicolon_after(span) {
             _ if !is_statement(around, span) => (span, "0".into()),
+            _ if self.may_be_last(around, span) => (span, "(void)0".into()),
             Some(end) if is_in_block(around, span) => around.deletion(Span::new(span.start, end)),
             _ => (span, String::new()),
         }
@@ -48,8 +75,11 @@ impl Layout for Functions {
 
     fn body(&self, threads: &[ThreadText]) -> String {
         let function = |(number, thread): (usize, &ThreadText)| {
-            let parameters =
-                thread.locations.iter().map(|(name, _)| format!("atomic_int* {name}")).join(", ");
+            let parameters = thread
+                .locations
+                .iter()
+                .map(|(name, _)| format!("{}{name}", self.pointer))
+                .join(", ");
             text::block(&format!("P{number} ({parameters})"), &thread.lines)
         };
         "{ }\n".to_owned() + &threads.iter().enumerate().map(function).join("")

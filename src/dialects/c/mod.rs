@@ -20,13 +20,14 @@ pub use kernel::check_macros;
 
 use super::Dialect;
 use super::litmus::builder::{Builder, CASDEP};
-use super::litmus::edits::{Annotations, Editable, Form, Forms};
+use super::litmus::edits::{Annotations, Editable, Form, Forms, Price};
 use super::litmus::layout::Layout;
 use super::litmus::lexer::Syntax;
 use super::litmus::spelling::{Spelling, Templates};
-use crate::program::{Family, Notation, Orders, Reading, Vocabulary, quality};
+use crate::program::{Family, Notation, Orders, Program, Reading, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
+use layout::Functions;
 
 pub struct C;
 pub struct Kernel;
@@ -71,6 +72,10 @@ static SYNTAX: Syntax = Syntax {
     register_name: |word| Some(variables::variable_name(word)),
 };
 
+static LAYOUT: Functions = Functions { pointer: "atomic_int* ", is_removable: |_| false };
+static KERNEL_LAYOUT: Functions =
+    Functions { pointer: "int *", is_removable: kernel::edits::is_barrier };
+
 static SPELLING: Templates = Templates {
     register: |nth| format!("r{nth}"),
     pointer: |_| None,
@@ -100,7 +105,7 @@ impl Dialect for C {
     }
 
     fn layout(&self) -> &'static dyn Layout {
-        &layout::Functions
+        &LAYOUT
     }
 
     fn spelling(&self) -> &'static dyn Spelling {
@@ -130,18 +135,26 @@ impl Dialect for Kernel {
     }
 
     fn layout(&self) -> &'static dyn Layout {
-        &layout::Functions
+        &KERNEL_LAYOUT
     }
 
     fn spelling(&self) -> &'static dyn Spelling {
-        &kernel::SPELLING
+        &kernel::spelling::Primitives
     }
 
     fn fences(&self, _: Annotations) -> Vec<Form> {
-        Vec::new()
+        kernel::edits::fences()
     }
 
-    fn forms(&self, _: &Editable) -> Option<Forms> {
-        None
+    fn fences_in(&self, program: &Program, _: Annotations) -> Vec<Form> {
+        kernel::edits::fences_in(program)
+    }
+
+    fn forms(&self, instruction: &Editable) -> Option<Forms> {
+        kernel::edits::forms(instruction)
+    }
+
+    fn access_prices(&self) -> &'static [Price] {
+        &kernel::edits::ONLY_REMOVED
     }
 }

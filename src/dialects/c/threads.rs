@@ -14,7 +14,7 @@ use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame::{self, Declaration, c_type};
 use crate::dialects::litmus::names::Names;
-use crate::program::{Program, Type, variant};
+use crate::program::Type;
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
 use crate::support::source::Source;
@@ -104,18 +104,11 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     parts.ask(builder)
 }
 
-fn convention(program: &Program) -> Convention {
-    let is_on = |name| program.variants.contains(name) || program.reading.variants.contains(name);
-    match program.reading.macros {
-        None => Convention::Exact,
-        Some(_) if is_on(variant::LKMM_V2) => Convention::Verbatim,
-        Some(_) => Convention::Fenced,
-    }
-}
-
 pub fn lower_kernel(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let (source, file) = (builder.program.source.clone(), builder.program.reading.macros.clone());
-    let built_in = macros::built_in(tokens, file.is_some());
+    // An edit may take away the last primitive.
+    builder.program.reading.prefers_kernel = true;
+    let built_in = macros::built_in(kernel::words::called(tokens), file.is_some());
     let tokens = kernel::words::standard(&words::for_frame(tokens));
     let tokens = kernel::words::joined(&source, &tokens);
     let mut parts = Parts::new(builder, &source, &tokens)?;
@@ -130,7 +123,7 @@ pub fn lower_kernel(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     parts.declare(builder, sizes)?;
     parameters::sign_objects(builder, &parts.parameters());
     let macros = Macros::new(&built_in, file.as_ref())?;
-    let primitives = Primitives { macros, convention: convention(&builder.program), sizes };
+    let primitives = Primitives { macros, convention: Convention::of(&builder.program), sizes };
     parts.lower_threads(builder, Widths::ByType, &mut Usage::default(), Some(&primitives))?;
     parts.ask(builder)
 }

@@ -82,6 +82,9 @@ impl Pairs {
     }
 }
 
+/// Whether a fence belongs between these two parts of a thread's code.
+pub type Fits = fn(&[Instruction], &[Instruction]) -> bool;
+
 /// One way to write an access or a fence.
 #[derive(Clone, Debug, Default)]
 pub struct Form {
@@ -96,6 +99,8 @@ pub struct Form {
     pub guarantees: u8,
     pub pairs: Pairs,
     pub scope: usize,
+    /// For a fence that cannot stand just anywhere.
+    pub fits: Option<Fits>,
 }
 
 impl Form {
@@ -123,6 +128,10 @@ impl Form {
     pub fn priced(mut self, price: Price) -> Form {
         self.prices.push(price);
         self
+    }
+
+    pub fn fits_at(&self, code: &[Instruction], at: usize) -> bool {
+        self.fits.is_none_or(|fits| fits(&code[..at], &code[at..]))
     }
 
     pub fn is_plain(&self) -> bool {

@@ -42,6 +42,11 @@ pub trait Spelling: Sync {
 
     fn has_dependencies(&self) -> bool;
 
+    /// Whether a control dependency goes on past the access that it is written for.
+    fn control_lasts(&self) -> bool {
+        true
+    }
+
     fn access(&self, parts: &Parts) -> Vec<String>;
 }
 

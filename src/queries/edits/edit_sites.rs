@@ -46,7 +46,9 @@ pub struct Choice {
     pub text: String,
     patches: Vec<Patch>,
     /// The tags of each event, or None if there is no instruction.
-    tags: Option<Vec<Vec<Tag>>>,
+    tags: Option<Vec<Vec<Tagging>>>,
+    /// The access comes without the fences that its own form has, as `smp_store_mb` has one.
+    drops_fences: bool,
 }
 
 pub struct EditSites {
@@ -55,8 +57,29 @@ pub struct EditSites {
     pub choices: Vec<Choice>,
 }
 
-fn tags_of(op: &Op) -> Vec<Vec<Tag>> {
-    op.marks().into_iter().map(|marks| marks.iter().map(|mark| mark.tag).collect()).collect()
+/// A tag, and for one that hangs on it, whether a compare-and-swap must store or fail.
+type Tagging = (Tag, Option<bool>);
+
+fn always(tags: &[Tag]) -> Vec<Vec<Tagging>> {
+    vec![tags.iter().map(|&tag| (tag, None)).collect()]
+}
+
+/// Holds where `op` is a compare-and-swap that stores, or one that fails.
+fn outcome(op: &Op, stores: bool) -> Option<Expr> {
+    let Op::Rmw(rmw) = op else { return None };
+    let stored = Expr::Register(rmw.condition.as_ref()?.1);
+    Some(if stores { stored } else { stored.equals_zero() })
+}
+
+fn tags_of(op: &Op) -> Vec<Vec<Tagging>> {
+    let tagging = |Mark { tag, when }: &Mark| {
+        (*tag, [true, false].into_iter().find(|&stores| outcome(op, stores).as_ref() == Some(when)))
+    };
+    op.marks().into_iter().map(|marks| marks.iter().map(tagging).collect()).collect()
+}
+
+fn has_fence_at(code: &[Instruction], span: Span) -> bool {
+    code.iter().any(|each| each.span == span && matches!(each.op, Op::Fence { .. }))
 }
 
 fn accesses(program: &Program, thread: ThreadId) -> impl Iterator<Item = &Instruction> {
@@ -84,7 +107,8 @@ fn is_first_gap(code: &[Instruction], at: usize) -> bool {
     code[at].op == Op::Gap
         && !joined
         && code[at..].iter().any(|instruction| {
-            instruction.op.access().is_some() || matches!(instruction.op, Op::Branch { .. })
+            instruction.op.access().is_some()
+                || matches!(instruction.op, Op::Branch { .. } | Op::Lock(_) | Op::Own { .. })
         })
 }
 
@@ -114,20 +138,23 @@ impl Lister<'_> {
     }
 
     /// Nothing, or one of the fences. Empty if no fence can stand here.
-    fn in_gap(&self, thread: ThreadId, span: Span) -> Vec<Choice> {
+    fn in_gap(&self, thread: ThreadId, at: usize) -> Vec<Choice> {
+        let code = &self.around.program.threads[thread].code;
+        let span = code[at].span;
         let insertion = |fence: &Form| {
             let fence = self.dialect.place_fence(fence, &self.around, thread);
             let text = fence.patches[0].1.clone();
             let inserted = self.dialect.layout().insertion(&self.around, thread, span, &text)?;
             Some(Choice {
                 cost: self.cost(&fence, &Form::default())?,
-                makes_atomic: false,
                 patches: [&inserted, &fence.patches[1..]].concat(),
                 text,
-                tags: Some(vec![fence.tags.clone()]),
+                tags: Some(always(&fence.tags)),
+                ..Default::default()
             })
         };
-        let mut choices = self.fences.iter().filter_map(insertion).collect_vec();
+        let fitting = self.fences.iter().filter(|fence| fence.fits_at(code, at));
+        let mut choices = fitting.filter_map(insertion).collect_vec();
         if !choices.is_empty() {
             choices.insert(0, Choice::default());
         }
@@ -144,7 +171,9 @@ impl Lister<'_> {
     }
 
     /// The instruction as it is, or in another form. Empty if it cannot be edited.
-    fn in_place_of(&self, thread: ThreadId, instruction: &Instruction) -> Vec<Choice> {
+    fn in_place_of(&self, thread: ThreadId, at: usize) -> Vec<Choice> {
+        let code = &self.around.program.threads[thread].code;
+        let instruction = &code[at];
         let Some(editable) = Editable::new(&self.around, thread, instruction, self.offered) else {
             return Vec::new();
         };
@@ -157,6 +186,7 @@ impl Lister<'_> {
         let is_fence = matches!(op, Op::Fence { .. });
         let is_plain = program.dialect.family == Family::Source
             && op.access().is_some_and(|access| access.marks.is_empty());
+        all.retain(|form| form.fits_at(code, at));
         // In ISO C, `*p` on an atomic type is seq_cst.
         if weakens && program.to_atomic_types.contains(&span) {
             all.retain(|form| !form.is_plain());
@@ -170,8 +200,8 @@ impl Lister<'_> {
         choices.extend(all.into_iter().filter_map(|form| {
             let cost = self.cost(&form, &own)?;
             let (text, patches) = self.rewritten(&editable, &form)?;
-            let tags = is_fence.then(|| vec![form.tags]);
-            Some(Choice { cost, makes_atomic: is_plain, text, patches, tags })
+            let tags = is_fence.then(|| always(&form.tags));
+            Some(Choice { cost, makes_atomic: is_plain, text, patches, tags, drops_fences: false })
         }));
         if is_fence && weakens {
             let patches = vec![self.dialect.layout().removal(&self.around, span)];
@@ -190,20 +220,20 @@ impl EditSites {
     ) -> Result<EditSites> {
         let dialect = dialects::of(&program);
         let around = Surroundings::new(&program, dialect.syntax())?;
-        let lister =
-            Lister { dialect, around, fences: dialect.fences(offered), direction, offered, costs };
+        let fences = dialect.fences_in(&program, offered);
+        let lister = Lister { dialect, around, fences, direction, offered, costs };
         let mut sites = Vec::new();
         let mut choices = Vec::new();
         for (thread, code) in program.threads.iter().map(|thread| &thread.code).enumerate() {
-            for (at, instruction @ &Instruction { span, number, .. }) in code.iter().enumerate() {
+            for (at, &Instruction { span, number, .. }) in code.iter().enumerate() {
                 let mut earlier = code[..at].iter().filter(|other| other.op.access().is_some());
                 let accesses_before = earlier.clone().count();
                 let is_gap = is_first_gap(code, at);
                 let first = choices.len();
                 if is_gap {
-                    choices.extend(lister.in_gap(thread, span));
+                    choices.extend(lister.in_gap(thread, at));
                 } else if earlier.all(|other| other.span != span) {
-                    choices.extend(lister.in_place_of(thread, instruction));
+                    choices.extend(lister.in_place_of(thread, at));
                 }
                 let options = first..choices.len();
                 if !options.is_empty() {
@@ -241,6 +271,8 @@ impl EditSites {
                     .nth(site.accesses_before)
                     .ok_or_else(|| Error::internal("an edit lost an access"))?;
                 self.choices[switch].tags = Some(tags_of(&access.op));
+                self.choices[switch].drops_fences =
+                    !has_fence_at(&variant.threads[site.thread].code, access.span);
             }
         }
         Ok(())
@@ -257,9 +289,10 @@ impl EditSites {
         }
     }
 
-    /// The accesses in source code that have no other form, such as `*x += 1`.
+    /// The plain accesses in source code that have no other form, such as `*x += 1`.
     pub fn fixed(&self) -> impl Iterator<Item = Span> {
-        let accesses = self.program.instructions().filter(|each| each.op.access().is_some());
+        let is_plain = |each: &&Instruction| each.op.access().is_some_and(|it| it.marks.is_empty());
+        let accesses = self.program.instructions().filter(is_plain);
         let is_fixed =
             |span: &Span| self.sites.iter().all(|site| site.is_gap || site.span != *span);
         accesses
@@ -270,10 +303,14 @@ impl EditSites {
     }
 
     pub fn text(&self, selection: &[SwitchId]) -> String {
-        rewrite::apply(
-            &self.program,
-            selection.iter().flat_map(|&switch| self.choices[switch].patches.clone()),
-        )
+        // A patch that several edits need is applied once, but each load of `**p` ends its own call.
+        let ends_access = |(at, _): &Patch| {
+            let mut changed = self.sites.iter().filter(|site| !site.is_gap);
+            at.start == at.end && changed.any(|site| site.span.end == at.end)
+        };
+        let patches = selection.iter().flat_map(|&switch| self.choices[switch].patches.clone());
+        let patches = patches.sorted_by_key(|patch| patch.0);
+        rewrite::apply(&self.program, patches.dedup_by(|a, b| a == b && !ends_access(a)))
     }
 
     pub fn parse(&self, selection: &[SwitchId]) -> Result<Program> {
@@ -299,38 +336,43 @@ impl EditSites {
                     .reduce(|a, b| a.op(BinaryOp::Or, b))
                     .unwrap_or(Expr::ZERO),
             };
-            let marks = |event: usize| {
+            let marks = |op: &Op, event: usize| {
                 let having = options()
                     .flat_map(|(switch, tags)| tags[event].iter().map(move |tag| (*tag, switch)))
                     .into_group_map();
-                having
-                    .into_iter()
-                    .sorted()
-                    .map(|(tag, switches)| Mark { tag, when: any(switches) })
-                    .collect_vec()
+                let cases = having.into_iter().sorted().map(|((tag, stores), switches)| {
+                    let outcome = stores.and_then(|stores| outcome(op, stores));
+                    Mark { tag, when: outcome.into_iter().fold(any(switches), both) }
+                });
+                let joined = cases.coalesce(|a, b| match a.tag == b.tag {
+                    true => Ok(Mark { tag: a.tag, when: a.when.op(BinaryOp::Or, b.when) }),
+                    false => Err((a, b)),
+                });
+                joined.collect_vec()
             };
-            // A loop's test is lowered twice from one piece of text.
             let code = &mut program.threads[site.thread].code;
-            let is_access = code[site.at].op.access().is_some();
-            for (_, Instruction { op, .. }) in code.iter_mut().enumerate().filter(|(at, other)| {
-                *at == site.at
-                    || (is_access && other.span == site.span && other.op.access().is_some())
-            }) {
-                if is_access {
-                    op.marks_mut()
-                        .into_iter()
-                        .enumerate()
-                        .for_each(|(event, own)| *own = marks(event));
-                } else {
-                    *op = Op::Fence {
-                        marks: marks(0),
-                        when: any(options().map(|option| option.0).collect()),
-                    };
+            if code[site.at].op.access().is_none() {
+                let when = any(options().map(|option| option.0).collect());
+                code[site.at].op = Op::Fence { marks: marks(&code[site.at].op, 0), when };
+                continue;
+            }
+            // A loop's test is lowered twice from one piece of text.
+            for Instruction { op, .. } in code.iter_mut().filter(|other| other.span == site.span) {
+                if let Op::Fence { when, .. } = op {
+                    let keeping = site.options.clone().filter(|&it| !self.choices[it].drops_fences);
+                    *when = both(any(keeping.collect()), when.clone());
+                } else if op.access().is_some() {
+                    let all = (0..op.marks().len()).map(|event| marks(op, event)).collect_vec();
+                    op.marks_mut().into_iter().zip(all).for_each(|(own, new)| *own = new);
                 }
             }
         }
         program
     }
+}
+
+fn both(a: Expr, b: Expr) -> Expr {
+    a.select(b, Expr::ZERO)
 }
 
 fn patched(program: &Program, span: Span, patches: &[Patch]) -> String {

@@ -1,6 +1,8 @@
 //! What macros are made of: herd7's intrinsics, and two of our own for loops and conditional updates.
 
+use crate::program::hsa::Class;
 use crate::program::lock::LockAction;
+use crate::program::{Program, variant};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Operation {
@@ -64,6 +66,18 @@ pub enum Convention {
     Verbatim,
 }
 
+impl Convention {
+    pub fn of(program: &Program) -> Convention {
+        let is_on =
+            |name| program.variants.contains(name) || program.reading.variants.contains(name);
+        match program.reading.macros {
+            None => Convention::Exact,
+            Some(_) if is_on(variant::LKMM_V2) => Convention::Verbatim,
+            Some(_) => Convention::Fenced,
+        }
+    }
+}
+
 /// The tags of a read-modify-write.
 pub struct Halves {
     pub load: Vec<String>,
@@ -85,6 +99,21 @@ impl Intrinsic {
 
     pub fn tags(&self) -> Vec<String> {
         self.annotations.iter().map(|annotation| annotation.to_lowercase()).collect()
+    }
+
+    /// None unless it is an access or a fence.
+    pub fn class(&self) -> Option<Class> {
+        match self.operation {
+            Operation::Load => Some(Class::Load),
+            Operation::Store => Some(Class::Store),
+            Operation::Fence => Some(Class::Fence),
+            Operation::Lock(_) | Operation::GracePeriod | Operation::Await => None,
+            _ => Some(Class::Rmw),
+        }
+    }
+
+    pub fn is_fenced(&self, convention: Convention) -> bool {
+        self.class() == Some(Class::Rmw) && self.halves(convention).is_fenced
     }
 
     pub fn halves(&self, convention: Convention) -> Halves {

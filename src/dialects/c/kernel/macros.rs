@@ -1,13 +1,14 @@
 //! Macros, from a file in herd7's format or built in. Each becomes one expression.
 
-use super::intrinsics::Intrinsic;
+use super::intrinsics::{Intrinsic, Operation};
 use super::{primitives, words};
 use crate::dialects::c::syntax::{self, Macro, MacroBody};
 use crate::dialects::c::{SYNTAX, words as c_words};
 use crate::dialects::litmus::lexer::{self, Syntax};
 use crate::dialects::litmus::structured::{Block, Expr, Statement};
+use crate::program::Reading;
 use crate::support::error::{Error, Result, suggestion};
-use crate::support::parse::{Lexeme, Nested, Scanner, Tree};
+use crate::support::parse::{Nested, Scanner, Tree};
 use crate::support::source::{Source, Span};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -31,9 +32,9 @@ pub fn check_macros(file: &Arc<Source>) -> Result<()> {
     definitions(file).map(drop)
 }
 
-/// The text of the built-in primitives that `tokens` call, and of those that they call in turn.
-pub fn built_in(tokens: &[Lexeme], is_beside_file: bool) -> Arc<Source> {
-    let mut waiting = words::called(tokens).collect_vec();
+/// The text of the built-in primitives that are `called`, and of those that they call in turn.
+pub fn built_in<'a>(called: impl Iterator<Item = &'a str>, is_beside_file: bool) -> Arc<Source> {
+    let mut waiting = called.collect_vec();
     let mut lines = Vec::new();
     while let Some(name) = waiting.pop() {
         let is_offered = !is_beside_file || primitives::stands_beside_files(name);
@@ -45,6 +46,14 @@ pub fn built_in(tokens: &[Lexeme], is_beside_file: bool) -> Arc<Source> {
         }
     }
     Source::new("<built-in>/primitives", &lines.concat())
+}
+
+/// For each of `names`, the intrinsics that make its events. None at all if it is not defined.
+pub fn events_of(names: &[&str], reading: &Reading) -> Vec<Vec<Intrinsic>> {
+    let built_in = built_in(names.iter().copied(), reading.macros.is_some());
+    let macros = Macros::new(&built_in, reading.macros.as_ref()).ok();
+    let events = |name: &&str| macros.as_ref()?.events_of(name);
+    names.iter().map(|name| events(name).unwrap_or_default()).collect()
 }
 
 fn definitions(file: &Arc<Source>) -> Result<Vec<(&str, Definition<'_>)>> {
@@ -98,6 +107,25 @@ impl<'s> Macros<'s> {
 
     pub fn get(&self, name: &str) -> Option<&Definition<'s>> {
         self.by_name.get(name)
+    }
+
+    /// None if `name` cannot be expanded.
+    fn events_of(&self, name: &str) -> Option<Vec<Intrinsic>> {
+        /// Ends a macro that calls itself.
+        const MOST_PARTS: usize = 1000;
+        let mut events = Vec::new();
+        let mut waiting = vec![&self.get(name)?.body];
+        for _ in 0..MOST_PARTS {
+            let Some(part) = waiting.pop() else { return Some(events) };
+            waiting.extend(part.node.operands());
+            let Expr::Call(called, _) = *part.node else { continue };
+            match self.get(called) {
+                Some(definition) => waiting.push(&definition.body),
+                None => events.push(Intrinsic::named(called)?),
+            }
+            events.pop_if(|last| last.operation == Operation::Await);
+        }
+        None
     }
 
     /// What to say of a call that is neither a macro nor an intrinsic.

@@ -1,14 +1,16 @@
 //! What the Linux kernel's C has of its own. As in herd7, each primitive is a macro over a few
 //! intrinsics, such as `__load{once}`.
 
+pub mod edits;
 pub mod intrinsics;
 pub mod macros;
 mod primitives;
+mod rewording;
+pub mod spelling;
 pub mod words;
 
 pub use macros::check_macros;
 
-use crate::dialects::litmus::spelling::Templates;
 use crate::program::{Family, Notation, Vocabulary, quality};
 
 pub static VOCABULARY: Vocabulary = Vocabulary {
@@ -32,15 +34,4 @@ pub static VOCABULARY: Vocabulary = Vocabulary {
                   let FW = FW & range ([tag2events 'observed] ; loc)",
     variants: &[],
     orders: None,
-};
-
-pub static SPELLING: Templates = Templates {
-    register: |nth| format!("r{nth}"),
-    pointer: |_| None,
-    operand: str::to_owned,
-    constant: &[],
-    load: &["int @r = READ_ONCE(*@a);"],
-    store: &["WRITE_ONCE(*@a, @v);"],
-    exchange: &["int @r = xchg_relaxed(@a, @v);"],
-    dependencies: None,
 };
