@@ -6,7 +6,7 @@ use super::{ModelKind, Rules};
 use crate::dialects;
 use crate::program::Vocabulary;
 use crate::program::hsa::{self, Annotation, Class};
-use crate::program::{Op, Program, marks};
+use crate::program::{Instruction, Op, Program, marks, variant};
 use crate::support::error::Result;
 use itertools::Itertools;
 use std::collections::BTreeSet;
@@ -58,6 +58,8 @@ impl Rules {
                 }
             }
         }
+        self.require_grace_periods(program)?;
+        warnings.extend(self.lacks_macros(program));
         let own = program.instructions().find(|each| matches!(each.op, Op::Own { .. }));
         if let Some(own) = own.filter(|_| self.is_observation_order()) {
             let message = format!(
@@ -94,6 +96,37 @@ impl Rules {
             }
         }
         Ok(warnings.into_iter().unique().collect())
+    }
+
+    fn require_grace_periods(&self, program: &Program) -> Result<()> {
+        let unknown =
+            program.grace_periods().find(|&(_, tag)| !self.whole.uses(&Base::Tagged(tag)));
+        let Some((wait, _)) = unknown else { return Ok(()) };
+        let message = format!(
+            "{} has no rule for the grace period of `{}`; try -m {}",
+            self.model,
+            program.text(wait.span),
+            program.dialect.default_model
+        );
+        Err(program.error(wait.span, message))
+    }
+
+    /// Before Linux 6.15, herd7 put two fences around a fully ordered atomic operation, and the
+    /// model had no rule for one. The built-in primitives tag it instead.
+    fn lacks_macros(&self, program: &Program) -> Option<String> {
+        let is_older = !self.built_in
+            && self.whole.uses(&Base::Tagged("once".into()))
+            && !self.variants_asked().contains(&variant::LKMM_V2);
+        if !is_older || program.reading.macros.is_some() || program.dialect.is_annotated() {
+            return None;
+        }
+        let is_full = |each: &&Instruction| matches!(&each.op, Op::Rmw(rmw) if rmw.store_marks.iter().any(|mark| &*mark.tag == "mb"));
+        let full = program.instructions().find(is_full)?;
+        Some(format!(
+            "{} seems older than Linux 6.15, and then does not see that `{}` is fully ordered; pass its macro file with --macros",
+            self.model,
+            program.text(full.span)
+        ))
     }
 
     pub fn knows(&self, dialect: &'static Vocabulary) -> bool {

@@ -226,6 +226,14 @@ impl Program {
         indices.map(|index| Observable::Memory(Element { object, index, alone: false })).collect()
     }
 
+    /// Each with its tag.
+    pub fn grace_periods(&self) -> impl Iterator<Item = (&Instruction, Tag)> {
+        self.instructions().filter_map(|each| {
+            let mut tags = each.op.marks().into_iter().flatten().map(|mark| mark.tag);
+            Some((each, tags.find(|tag| self.dialect.grace_periods.contains(&&**tag))?))
+        })
+    }
+
     pub fn has_arrays(&self) -> bool {
         self.objects.iter().any(|object| object.length.is_some())
     }

@@ -26,6 +26,9 @@ pub struct Vocabulary {
     pub definitions: &'static str,
     /// The variants that a model for this dialect should ask about.
     pub variants: &'static [&'static str],
+    /// The tags of the events that wait for other threads. They rule interleavings out, so a model
+    /// with no rule for them cannot judge the test.
+    pub grace_periods: &'static [&'static str],
     /// For a dialect in which accesses can race.
     pub orders: Option<Orders>,
 }

@@ -33,6 +33,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[WAITS],
     definitions: "let flushed = [W] ; (po & loc) ; [FLUSH]",
     variants: &[],
+    grace_periods: &[],
     orders: None,
 };
 

@@ -41,6 +41,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: "",
     variants: &[],
+    grace_periods: &[],
     orders: None,
 };
 

@@ -39,6 +39,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "let AL = A",
     variants: &[],
+    grace_periods: &[],
     orders: None,
 };
 

@@ -38,6 +38,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: edits::BARRIERS_AS_ACCESSES,
     variants: &[],
+    grace_periods: &[],
     orders: None,
 };
 

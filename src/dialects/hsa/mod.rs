@@ -48,6 +48,7 @@ const NATIVE: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: "",
     variants: &[],
+    grace_periods: &[],
     orders: Some(Orders { atomic: "atomic", acquire: &hsa::ACQUIRE, release: &hsa::RELEASE }),
 };
 

@@ -29,6 +29,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "",
     variants: &[],
+    grace_periods: &[],
     orders: None,
 };
 

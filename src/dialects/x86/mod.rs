@@ -35,6 +35,7 @@ const VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "let A = X",
     variants: &[],
+    grace_periods: &[],
     orders: None,
 };
 
