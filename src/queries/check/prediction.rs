@@ -4,9 +4,10 @@
 use super::observation::{self, Observation};
 use super::{Extent, Findings, RaisedFlag, Verdict};
 use crate::dialects;
-use crate::model::Rules;
+use crate::model::{Model, Rules};
+use crate::program::{Program, Vocabulary};
 use crate::queries::explain::Explained;
-use crate::queries::problem::Problem;
+use crate::queries::problem::{Budget, Problem};
 use crate::support::error::{Result, suggestion};
 use crate::support::source::one_line;
 use itertools::Itertools;
@@ -57,14 +58,18 @@ pub fn is_kernels(rules: &Rules) -> bool {
 
 /// The number of the comment's line, and what follows the marker. The kernel's script reads only
 /// two forms, so those go first.
-fn comment(problem: &Problem) -> Option<(usize, &str)> {
-    let lines = problem.program.source.text().lines().zip(1..);
+fn comment_in(text: &str) -> Option<(usize, &str)> {
+    let lines = text.lines().zip(1..);
     let comments = lines.filter_map(|(line, number)| {
         let (before, rest) = line.split_once(MARKER)?;
         let is_margin = before.chars().all(|c| c.is_whitespace() || "(/*".contains(c));
         is_margin.then_some((![" * ", "(* "].contains(&before), number, rest))
     });
-    comments.min().filter(|_| is_kernels(&problem.rules)).map(|(_, number, rest)| (number, rest))
+    comments.min().map(|(_, number, rest)| (number, rest))
+}
+
+fn comment(problem: &Problem) -> Option<(usize, &str)> {
+    comment_in(problem.program.source.text()).filter(|_| is_kernels(&problem.rules))
 }
 
 fn words(rest: &str) -> impl Iterator<Item = &str> {
@@ -73,7 +78,11 @@ fn words(rest: &str) -> impl Iterator<Item = &str> {
 
 impl Prediction {
     pub fn of(problem: &Problem) -> Option<Prediction> {
-        let mut words = words(comment(problem)?.1);
+        Prediction::read(comment(problem)?.1)
+    }
+
+    fn read(rest: &str) -> Option<Prediction> {
+        let mut words = words(rest);
         let observation = match words.next()? {
             MAYBE => None,
             word => Some(OBSERVATIONS.into_iter().find(|each| each.word() == word)?),
@@ -196,4 +205,50 @@ pub fn of_explained(problem: &Problem, explained: &Explained) -> Result<Option<J
     let verdict = explained.reason.verdict();
     let doubt = explained.doubt.as_ref();
     judge(problem, Known { verdict, flags: &explained.flags, doubt, misses: None })
+}
+
+/// `text`, with `new` as the prediction of its comment. The rest of that line stays.
+fn predicting(text: &str, new: impl FnOnce(Prediction) -> Prediction) -> Option<String> {
+    let (number, rest) = comment_in(text)?;
+    let old = Prediction::read(rest)?;
+    let new = new(old);
+    let mut changed = rest.to_owned();
+    if let Some((before, after)) = rest.split_once(RACE_WORD).filter(|_| !new.race) {
+        changed = before.trim_end().to_owned() + after;
+    }
+    let race = if new.race && !old.race { format!(" {RACE_WORD}") } else { String::new() };
+    let changed = changed.replacen(old.word(), &format!("{}{race}", new.word()), 1);
+    let line = |(line, at): (&str, usize)| match at == number {
+        true => line.replacen(&format!("{MARKER}{rest}"), &format!("{MARKER}{changed}"), 1),
+        false => line.to_owned(),
+    };
+    Some(text.split_inclusive('\n').zip(1..).map(line).collect())
+}
+
+/// `text`, which asks a new question, with no prediction about that. Its races are as before.
+pub fn withdrawn(dialect: &Vocabulary, text: String) -> String {
+    let open = |old: Prediction| match old.observation {
+        Some(Observation::Deadlock) => old,
+        _ => Prediction { observation: None, ..old },
+    };
+    predicting(&text, open).filter(|_| dialect.default_model == "lkmm").unwrap_or(text)
+}
+
+/// The text of an edited test, with what the model now gives in its comment. What is not known, or
+/// is known only of another model than the kernel's, becomes `Maybe`.
+pub fn renewed(program: &Program, model: &Model, budget: Budget) -> Result<String> {
+    let text = program.source.text().to_owned();
+    if comment_in(&text).is_none() {
+        return Ok(text);
+    }
+    let problem = Problem::new(program.clone(), model, budget)?;
+    if Prediction::of(&problem).is_none() {
+        return Ok(withdrawn(program.dialect, text));
+    }
+    let (problem, findings) = super::settle(problem, Extent::Outcome)?;
+    let judgement = of_findings(&problem, &findings, Extent::Outcome)?;
+    let Some(Judgement { observed, race, .. }) = judgement else { return Ok(text) };
+    let found =
+        |old: Prediction| Prediction { observation: observed, race: race.unwrap_or(old.race) };
+    Ok(predicting(&text, found).unwrap_or(text))
 }

@@ -3,7 +3,7 @@
 pub mod class;
 pub mod survey;
 
-use super::check::{self, Extent, Verdict};
+use super::check::{self, Extent, Verdict, prediction};
 use super::cover::{CoverageModel, Point};
 use super::crosscheck;
 use super::explain::Reason;
@@ -73,7 +73,9 @@ pub fn claiming(problem: &Problem, name: &str, point: &Point, reason: &Reason) -
         Verdict::Forbidden => Quantifier::Forbidden,
         Verdict::Unknown => Quantifier::Exists,
     };
-    rewrite::restate(&problem.program, name, quantifier, &point.outcome.text(&problem.program))
+    let program = &problem.program;
+    let text = rewrite::restate(program, name, quantifier, &point.outcome.text(program));
+    prediction::withdrawn(program.dialect, text)
 }
 
 pub fn generate(
@@ -124,6 +126,7 @@ pub fn generate(
                     "the generated test {name} fails its own check"
                 )));
             }
+            let text = prediction::renewed(&written.program, model, problem.budget)?;
             test = Some(Generated { name, text, trace });
         }
         targets.push(Target { point, reason, test });

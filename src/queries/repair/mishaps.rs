@@ -1,7 +1,8 @@
 //! What else a repair keeps a run from doing: hanging, failing an assertion, dividing by zero.
 //!
 //! A weaker test may do these only if the test does. A stronger one may only if an interleaving of
-//! the threads does, since no order removes that.
+//! the threads does, since no order removes that. Neither may raise a flag of the model's that the
+//! test does not, as by marking one of two plain accesses to a variable.
 
 use crate::model::Flag;
 use crate::program::LoopId;
@@ -50,6 +51,21 @@ impl Mishaps {
     pub fn is_empty(&self) -> bool {
         self.flags.is_empty() && self.stalls.is_empty()
     }
+}
+
+/// The model's flags that `test` does not raise, races aside.
+pub fn unraised_flags(test: &Problem) -> Result<Vec<Flag>> {
+    let all = test.rules.flags().map(Flag::Model);
+    let flags: Vec<_> = all.filter(|&flag| !test.rules.is_race(flag)).collect();
+    let mut unraised = Vec::new();
+    if !flags.is_empty() {
+        let mut solver = test.solver()?;
+        for flag in flags {
+            let raised = solver.find(&test.flag_goal(flag), test.rules.raising(flag))?;
+            unraised.extend(raised.is_none().then_some(flag));
+        }
+    }
+    Ok(unraised)
 }
 
 /// The search sees only stalls within the loop bound. So the result is asked again whether it ends,

@@ -3,7 +3,7 @@
 mod mishaps;
 mod search;
 
-use super::check::{self, Extent, Verdict};
+use super::check::{self, Extent, Verdict, prediction};
 use super::edits::costs::Costs;
 use super::edits::edit_sites::{Direction, EditSite, EditSites};
 use super::edits::switches::Switches;
@@ -12,7 +12,7 @@ use super::witness::{self, Witness};
 use crate::dialects;
 use crate::dialects::rewrite;
 use crate::model::Model;
-use crate::program::{Program, Quantifier, SwitchId};
+use crate::program::{Program, Quantifier, SwitchId, Vocabulary};
 use crate::queries::check::assumptions;
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
@@ -125,8 +125,9 @@ pub fn repair(
     let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
     let mut search =
         Search { sites: &sites, best: aim.weaken.then(|| unchanged.clone()), switches, progress };
-    let mishaps =
+    let mut mishaps =
         if spares_mishaps { Mishaps::default() } else { Mishaps::of(problem, aim.weaken)? };
+    mishaps.flags.extend(mishaps::unraised_flags(problem)?);
     let mut finished = search.run(problem, aim, &mishaps);
     let leaves_mishaps = finished.is_ok() && search.best.is_none() && !mishaps.is_empty();
     if leaves_mishaps {
@@ -178,6 +179,9 @@ pub fn repair(
             ..dialects::read(&Source::new(program.source.name(), &text), &program.reading)?
         };
     }
+    if *best != unchanged {
+        text = prediction::renewed(&program, model, budget)?;
+    }
     aim.outcome.map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;
     let repaired = check::settled(Problem::new(program, model, budget)?, Extent::Outcome)?;
     let mut warnings = Vec::from_iter(recheck(&repaired, aim, repaired.program.bounds == *bounds)?);
@@ -190,10 +194,22 @@ pub fn repair(
     if is_outdated && !says_allowed {
         warnings.push("the new test's own claim is false, as the repair had another aim".into());
     }
+    warnings.extend(lost_dialect(&problem.program, &text));
     let cost = search.switches.cost(best);
     let cost_before = search.switches.cost(&unchanged);
     let edits = edits(&sites, best);
     Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, warnings }))
+}
+
+/// A warning if `text` no longer shows by itself that it is in `old`'s dialect.
+fn lost_dialect(old: &Program, text: &str) -> Option<String> {
+    let shown = |text| Some(dialects::identify(&Source::new("", text))?.0.keyword);
+    let Vocabulary { keyword, default_model, .. } = *old.dialect;
+    (shown(old.source.text()) == Some(keyword) && shown(text) != Some(keyword)).then(|| {
+        format!(
+            "nothing in the new test shows that it is {keyword}, so it needs -m {default_model}"
+        )
+    })
 }
 
 /// Checks a repair again, from its own text. Gives a warning if `c20` leaves it open.

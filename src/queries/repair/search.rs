@@ -37,7 +37,7 @@ fn defects(all: &Problem, aim: Aim, mishaps: &Mishaps) -> Vec<(Goal, RuleSet)> {
     // The test has no fault, but a weaker one may.
     let faults =
         (aim.weaken && !all.events.faults.is_empty()).then(|| (all.events.any_fault(), active));
-    let flags = mishaps.flags.iter().map(|&flag| (all.flag_goal(flag), active));
+    let flags = mishaps.flags.iter().map(|&flag| (all.flag_goal(flag), all.rules.raising(flag)));
     outcome.into_iter().chain(races).chain(faults).chain(flags).collect()
 }
 
