@@ -459,5 +459,6 @@ fn shard(text: &str) -> Result<(usize, usize), String> {
 fn dialect(text: &str) -> Result<&'static dyn Dialect, String> {
     let native = text.eq_ignore_ascii_case("native").then_some(dialects::NATIVE);
     let dialect = dialects::named(text).or(native);
-    dialect.ok_or_else(|| format!("expected one of {}", dialects::keywords().join(", ")))
+    let kernel = dialects::KERNEL.vocabulary().aliases[0];
+    dialect.ok_or_else(|| format!("expected one of {}, {kernel}", dialects::keywords().join(", ")))
 }

@@ -6,6 +6,7 @@ use super::job::{Body, Models, Record, Status};
 use super::{inputs, output};
 use crate::dialects;
 use crate::model::Model;
+use crate::program::Reading;
 use crate::queries::check::{self, Extent};
 use crate::queries::compare::{self, smallest_test};
 use crate::queries::edits::costs::Costs;
@@ -120,12 +121,13 @@ fn titles([first, second]: &[Model; 2]) -> Result<[String; 2]> {
     ])
 }
 
-fn seek(args: &Compare, models: &[Model; 2]) -> Result<Status> {
+fn seek(args: &Compare, models: &[Model; 2], reading: &Reading) -> Result<Status> {
     let common = &args.common;
     let bar = output::progress(None);
     let distinction = smallest_test::distinguish(
         models.each_ref(),
         args.dialect,
+        reading,
         args.bound.into(),
         common.options().start(),
         common.workers(),
@@ -159,7 +161,7 @@ pub fn compare(args: &Compare) -> Result<Status> {
     let models = two_models(args)?;
     let reading = args.common.setup.reading(&models)?;
     if args.tests.is_empty() {
-        return seek(args, &models);
+        return seek(args, &models, &reading);
     }
     batch.run(&args.tests, |job| {
         let program = job.program(&reading)?;

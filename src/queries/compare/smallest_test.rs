@@ -16,7 +16,7 @@ use crate::model::cat::Base;
 use crate::model::{Model, Rules};
 use crate::program::Vocabulary;
 use crate::program::hsa::{self, Class};
-use crate::program::{LinkKind, Observable, Prop, Quantifier, State};
+use crate::program::{LinkKind, Observable, Program, Prop, Quantifier, Reading, State};
 use crate::queries::check::{self, Extent, Verdict};
 use crate::queries::edits::costs::Costs;
 use crate::queries::edits::edit_sites::{Direction, EditSites};
@@ -39,7 +39,7 @@ pub struct Distinction {
     pub none_up_to: usize,
     /// Why the search stopped short.
     pub doubt: Option<String>,
-    /// What either model ignores in the test found.
+    /// What either model ignores in the test found, or what the search leaves out.
     pub warnings: Vec<String>,
 }
 
@@ -47,15 +47,18 @@ struct Search<'a> {
     models: [&'a Model; 2],
     rules: [Rules; 2],
     dialect: &'static dyn Dialect,
+    reading: &'a Reading,
     offered: Annotations,
     costs: Costs,
     budget: Budget,
 }
 
-/// The first dialect whose fences most of the models know.
-fn suitable_dialect(models: [&Model; 2]) -> Result<&'static dyn Dialect> {
+/// The first dialect whose fences most of the models know. The kernel's bell file lets any
+/// annotated dialect seem known, so its own goes first for a model that was written for it.
+fn suitable_dialect(models: [&Model; 2], reading: &Reading) -> Result<&'static dyn Dialect> {
     let mut best = (0, dialects::NATIVE);
-    for &dialect in dialects::ALL {
+    let preferred = reading.prefers_kernel.then_some(&dialects::KERNEL);
+    for &dialect in preferred.into_iter().chain(dialects::ALL) {
         let mut knowing = 0;
         for model in models {
             knowing += usize::from(model.rules(dialect.vocabulary())?.knows(dialect.vocabulary()));
@@ -70,12 +73,13 @@ fn suitable_dialect(models: [&Model; 2]) -> Result<&'static dyn Dialect> {
 pub fn distinguish(
     models: [&Model; 2],
     dialect: Option<&'static dyn Dialect>,
+    reading: &Reading,
     bound: usize,
     budget: Budget,
     workers: usize,
     progress: &(dyn Fn(String) + Sync),
 ) -> Result<Distinction> {
-    let dialect = dialect.map_or_else(|| suitable_dialect(models), Ok)?;
+    let dialect = dialect.map_or_else(|| suitable_dialect(models, reading), Ok)?;
     let vocabulary = dialect.vocabulary();
     let rules = [models[0].rules(vocabulary)?, models[1].rules(vocabulary)?];
     // Each thread is a work-group of its own, so these two scopes are all that differ.
@@ -87,7 +91,8 @@ pub fn distinguish(
     let offered =
         Annotations { scopes, all_orders: rules.iter().any(|rules| !rules.is_observation_order()) };
     let first_is_special = rules.iter().any(Rules::first_master_is_special);
-    let search = Search { models, rules, dialect, offered, costs: Costs::default(), budget };
+    let search =
+        Search { models, rules, dialect, reading, offered, costs: Costs::default(), budget };
     let mut result = Distinction {
         dialect: vocabulary,
         found: None,
@@ -125,7 +130,7 @@ pub fn distinguish(
             (_, Some(error)) if !error.is_undecided() => return Err(error),
             (Some((_, text)), _) => {
                 for rules in &search.rules {
-                    let mut program = dialects::parse(&Source::new("<search>", &text))?;
+                    let mut program = search.read(&text)?;
                     result.warnings.extend(rules.admit(&mut program)?);
                 }
                 return Ok(Distinction { found: Some((text, size)), ..result });
@@ -135,6 +140,9 @@ pub fn distinguish(
             }
             (None, None) => result.none_up_to = size,
         }
+    }
+    if !vocabulary.grace_periods.is_empty() {
+        result.warnings.push("tests with locks, RCU or SRCU were not tried".into());
     }
     Ok(result)
 }
@@ -149,6 +157,10 @@ struct Candidate<'s> {
 }
 
 impl Search<'_> {
+    fn read(&self, text: &str) -> Result<Program> {
+        dialects::read(&Source::new("<search>", text), self.reading)
+    }
+
     fn sites(&self, shape: &Shape, dependencies: &[Dependency]) -> Result<EditSites> {
         let masters = (0..shape.len()).map(|thread| format!("P{thread}")).collect_vec();
         let writer = TestWriter {
@@ -165,7 +177,7 @@ impl Search<'_> {
             atomic: self.offered.all_orders,
         };
         EditSites::new(
-            dialects::parse(&Source::new("<search>", &writer.text(shape, dependencies)))?,
+            self.read(&writer.text(shape, dependencies))?,
             Direction::Any,
             self.offered,
             &self.costs,
@@ -234,7 +246,9 @@ impl Search<'_> {
             let slots = slots.collect_vec();
             let targets = match kind {
                 LinkKind::Control => {
-                    own.into_iter().filter(|event| Some(event) > slots[to - 1].last()).collect()
+                    let lasts = self.dialect.spelling().control_lasts();
+                    let later = own.into_iter().filter(|event| Some(event) > slots[to - 1].last());
+                    later.filter(|event| lasts || Some(event) <= slots[to].last()).collect()
                 }
                 _ => slots[to]
                     .iter()
@@ -313,7 +327,7 @@ impl Search<'_> {
                 .map(|line| format!("{line}\n"))
                 .join("");
             let verdict = |model: &Model| {
-                let problem = Problem::parse("<search>", &text, model, self.budget)?;
+                let problem = Problem::new(self.read(&text)?, model, self.budget)?;
                 check::find(&problem, Extent::Outcome).map(|findings| findings.verdict(&problem))
             };
             if (verdict(self.models[0])?, verdict(self.models[1])?)

@@ -10,7 +10,7 @@ use crate::dialects::test_writer::{Shape, Slot, TestWriter};
 use crate::model::Model;
 use crate::program::Notation;
 use crate::program::hsa::{self, Class};
-use crate::program::{Op, Prop, Quantifier, SwitchId};
+use crate::program::{Op, Prop, Quantifier, Reading, SwitchId};
 use crate::queries::check::{self, Extent, Findings};
 use crate::queries::edits::costs::Costs;
 use crate::queries::edits::edit_sites::{Direction, EditSite, EditSites};
@@ -62,6 +62,14 @@ impl<'s> ProgramClass<'s> {
             return Err(Error::new(
                 "a class cannot be made from a test with arrays or mixed sizes",
             ));
+        }
+        let locks = program.instructions().filter(|each| matches!(each.op, Op::Lock(_)));
+        if let Some(lost) = locks.chain(program.grace_periods().map(|(wait, _)| wait)).next() {
+            let call = program.text(lost.span);
+            let message = format!(
+                "a class has no locks or grace periods, so none can be made from a test with `{call}`"
+            );
+            return Err(program.error(lost.span, message));
         }
         let accessed = |&location: &usize| {
             events.all.iter().any(|event| {
@@ -124,8 +132,9 @@ impl<'s> ProgramClass<'s> {
 
     /// A fence before a thread's first access is left out.
     fn sites(&self, shape: &Shape) -> Result<EditSites> {
+        let source = Source::new("<class>", &self.writer.text(shape, &[]));
         let mut sites = EditSites::new(
-            dialects::parse(&Source::new("<class>", &self.writer.text(shape, &[])))?,
+            dialects::read(&source, &self.original.program.reading)?,
             Direction::Any,
             self.offered,
             &self.costs,
@@ -237,8 +246,15 @@ pub struct Member {
 
 impl Member {
     /// Names the program, and makes it claim that it always ends in one of its states.
-    pub fn new(text: &str, name: &str, model: &Model, budget: Budget) -> Result<Member> {
-        let draft = Problem::parse(name, text, model, budget)?;
+    pub fn new(
+        text: &str,
+        name: &str,
+        reading: &Reading,
+        model: &Model,
+        budget: Budget,
+    ) -> Result<Member> {
+        let draft =
+            Problem::new(dialects::read(&Source::new(name, text), reading)?, model, budget)?;
         let (draft, findings) = check::settle(draft, Extent::States)?;
         let program = &draft.program;
         let states = findings

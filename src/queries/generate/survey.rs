@@ -47,7 +47,8 @@ impl Survey<'_> {
         wanted: &dyn Fn(&str) -> bool,
     ) -> Result<(Member, BTreeSet<Item>)> {
         let name = format!("{}-{:06}", self.stem, number + 1);
-        let member = Member::new(text, &name, self.model, self.options.start())?;
+        let reading = &self.original.program.reading;
+        let member = Member::new(text, &name, reading, self.model, self.options.start())?;
         let mut items = BTreeSet::new();
         if self.is_coverage_driven {
             items = suite_coverage::test_coverage(&member.problem, self.model, wanted)?.items;

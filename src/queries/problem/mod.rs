@@ -133,11 +133,6 @@ impl Problem {
         Problem::with_rules(program, rules, warnings, budget)
     }
 
-    /// For a test that we wrote. `origin` names it in errors.
-    pub fn parse(origin: &str, text: &str, model: &Model, budget: Budget) -> Result<Problem> {
-        Problem::new(dialects::parse(&Source::new(origin, text))?, model, budget)
-    }
-
     /// For a test that we wrote with this one's loops. They keep their bounds.
     pub fn rewritten(&self, origin: &str, text: &str, model: &Model) -> Result<Problem> {
         let program = dialects::read(&Source::new(origin, text), &self.program.reading)?;
