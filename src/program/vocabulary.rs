@@ -1,7 +1,7 @@
 //! What a dialect tells the rest of the program about its tests. It is plain data, so that models,
 //! engines and queries need no dialect's code.
 
-use super::OwnRelation;
+use super::{Idioms, OwnRelation};
 
 /// Every field is named in each dialect, so that the compiler asks for a new one.
 #[derive(Debug)]
@@ -31,6 +31,8 @@ pub struct Vocabulary {
     pub grace_periods: &'static [&'static str],
     /// For a dialect in which accesses can race.
     pub orders: Option<Orders>,
+    /// For one whose locks, readers and barriers have words of their own.
+    pub idioms: Option<&'static Idioms>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,6 +94,10 @@ impl Vocabulary {
 
     pub fn relation(&self, name: &str) -> Option<&'static OwnRelation> {
         self.relations.iter().find(|relation| relation.name == name)
+    }
+
+    pub fn is_tacit(&self, name: &str) -> bool {
+        self.idioms.is_some_and(|idioms| idioms.tacit.contains(&name))
     }
 
     pub fn has_set(&self, name: &str) -> bool {

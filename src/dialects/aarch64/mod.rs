@@ -43,6 +43,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 static SYNTAX: Syntax =

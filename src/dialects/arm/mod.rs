@@ -41,6 +41,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 static SYNTAX: Syntax = Syntax::table(registers::name);

@@ -40,6 +40,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 /// `<<` is an operator here.

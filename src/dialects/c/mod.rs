@@ -58,6 +58,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
         acquire: &["ACQ", "ACQ_REL", "SC"],
         release: &["REL", "ACQ_REL", "SC"],
     }),
+    idioms: None,
 };
 
 static SYNTAX: Syntax = Syntax {

@@ -50,6 +50,7 @@ const NATIVE: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &[],
     orders: Some(Orders { atomic: "atomic", acquire: &hsa::ACQUIRE, release: &hsa::RELEASE }),
+    idioms: None,
 };
 
 const LISA: Vocabulary = Vocabulary {

@@ -31,6 +31,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 static SYNTAX: Syntax = Syntax::table(|word| {

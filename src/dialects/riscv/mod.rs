@@ -50,6 +50,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &["zalasr", variant::SINGLE_COPY],
     grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 static SYNTAX: Syntax = Syntax::table(|word| {

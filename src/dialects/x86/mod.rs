@@ -37,6 +37,7 @@ const VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 pub static X86: Processor = Processor {

@@ -25,6 +25,9 @@ impl Events {
             [load, store] if self[load].kind == Kind::Load && self[store].kind == Kind::Store => {
                 ["r", "w"][nth].into()
             }
+            [first, _] if self.is_of_lock(first) && self.acts_as_store(siblings[1]) => {
+                ["r", "w"][nth].into()
+            }
             _ => char::from(b'a' + (nth % 26) as u8).to_string().repeat(nth / 26 + 1),
         };
         let turn = if turn == 0 { String::new() } else { format!("#{}", turn + 1) };

@@ -2,6 +2,7 @@
 //! intrinsics, such as `__load{once}`.
 
 pub mod edits;
+mod idioms;
 pub mod intrinsics;
 pub mod macros;
 mod primitives;
@@ -26,6 +27,7 @@ pub static VOCABULARY: Vocabulary = Vocabulary {
         quality("acquire", "acq", "an acquire"),
         quality("release", "rel", "a release"),
         quality("mb", "mb", "fully ordered"),
+        quality("X", "", "an atomic operation"),
     ],
     relations: &[],
     // A value that is assigned under an `if` carries its control dependency on to later ones.
@@ -35,4 +37,5 @@ pub static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     grace_periods: &["sync-rcu", "sync-srcu"],
     orders: None,
+    idioms: Some(&idioms::IDIOMS),
 };
