@@ -4,7 +4,7 @@ use super::listing;
 use super::passage::Row;
 use super::style::{LABEL, paint};
 use crate::queries::explain::remedies::Remedy;
-use crate::queries::explain::reordering::{Reordering, UnorderedPair};
+use crate::queries::explain::reordering::{Reordering, SECTION, UnorderedPair};
 use itertools::Itertools;
 
 /// Longer lists of events and of pairs are cut.
@@ -74,8 +74,11 @@ pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
     let mut rows = vec![
         Row::words("no interleaving gives this witness, since it has the cycle"),
         Row::words(format!("  {round}")),
-        Row::words(heading),
     ];
+    let is_spanned = cycle.iter().any(|step| step.1 == SECTION);
+    let spanned = "  in which some read-side critical section spans a whole grace period";
+    rows.extend(is_spanned.then(|| Row::words(spanned)));
+    rows.push(Row::words(heading));
     rows.extend(pairs.iter().take(MOST_PAIRS).flat_map(pair));
     let more = pairs.len().saturating_sub(MOST_PAIRS);
     rows.extend((more > 0).then(|| Row::words(format!("  and {more} more"))));

@@ -4,7 +4,7 @@
 //! architecture leaves open. The threads are run here, and must make the claimed accesses with the
 //! claimed values. Their dependencies and tags are the ones found here.
 
-use super::cat::{self, Raised};
+use super::cat::{self, Communication, Raised};
 use super::event::{Answers, End, Event, EventId, Trace};
 use super::hang::{self, Hang};
 use super::machine::trace::{self, Observation};
@@ -50,6 +50,7 @@ pub struct Claim {
 pub struct Replayed {
     pub run: Run,
     pub flags: Raised,
+    pub communication: Communication,
     /// The machine's events, under a model that has a machine that can run the test.
     pub trace: Option<Vec<Observation>>,
 }
@@ -176,16 +177,16 @@ fn is_well_formed(program: &Program, Run { threads, choices, .. }: &Run) -> bool
 
 /// Holds a run against the rules.
 fn judge(program: &Program, rules: &Rules, run: Run) -> Result<Replayed, String> {
-    let (mut flags, trace) = match &rules.kind {
+    let ((mut flags, communication), trace) = match &rules.kind {
         ModelKind::Cat(graph) => {
             (cat::confirm(program, rules, graph, &run).ok_or("it breaks a rule")?, None)
         }
         ModelKind::ObservationOrder => {
-            (Raised::new(), trace::replay(program, rules, &run).transpose()?)
+            (Default::default(), trace::replay(program, rules, &run).transpose()?)
         }
     };
     flags.extend(run.own_flags(program).map(|flag| (flag, Vec::new())));
-    Ok(Replayed { run, flags, trace })
+    Ok(Replayed { run, flags, communication, trace })
 }
 
 /// The run that `claim` describes, or what is wrong with it.

@@ -74,7 +74,9 @@ fn same_execution(
         Some(Atom::Fact(Fact::Reads { store: counterpart(store)?, load: counterpart(load)? }))
     };
     let reads = events.ids().filter_map(|load| Some((load, execution.sources[load]?))).map(read);
-    let is_whole = |event: EventId| !events.is_initial(event) && events[event].whole.parts == 1;
+    let is_whole = |event: EventId| {
+        !events.is_initial(event) && events[event].writes() && events[event].whole.parts == 1
+    };
     let stores = communication
         .iter()
         .filter(|arrow| arrow.relation == "co" && is_whole(arrow.from) && is_whole(arrow.to));

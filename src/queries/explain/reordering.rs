@@ -8,11 +8,15 @@ use super::remedies::{self, Remedies, Remedy};
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
+use crate::queries::witness::schedule::{self, Schedule};
 use crate::queries::witness::{self, Witness};
 use crate::support::error::Result;
 use crate::support::relation::Relation;
 use crate::support::source::Span;
 use itertools::Itertools;
+
+/// The relation from the end of a read-side critical section back to its start.
+pub const SECTION: &str = "section";
 
 /// Two accesses of one thread.
 #[derive(Clone, Debug)]
@@ -70,11 +74,25 @@ fn runs_in_order(events: &Events, execution: &Execution, order: &[EventId]) -> b
         if is_interrupted || execution.sources[part].is_some_and(|read| read != memory[at]) {
             return false;
         }
-        if events[part].writes() {
+        if events.acts_as_store(part) {
             memory[at] = part;
         }
     }
-    execution.last.iter().zip(memory).all(|(last, held)| last.is_none_or(|last| last == held))
+    // Neither a lock nor a reader's index has a final value.
+    let is_last = |last, held| last == held || events.role(last).or(events.role(held)).is_some();
+    execution
+        .last
+        .iter()
+        .zip(memory)
+        .all(|(last, held)| last.is_none_or(|last| is_last(last, held)))
+}
+
+/// Program order among `stops`, and `communication`.
+fn precedence(events: &Events, stops: &[EventId], communication: &[Arrow]) -> Relation {
+    let pairs = stops.iter().copied().array_combinations().map(<(_, _)>::from);
+    let in_order = pairs.filter(|&(a, b)| events.in_program_order(a, b));
+    let ends = communication.iter().map(|arrow| (arrow.from, arrow.to));
+    Relation::of(events.count(), in_order.chain(ends))
 }
 
 fn too_weak(events: &Events, execution: &Execution, from: EventId, to: EventId) -> Vec<String> {
@@ -124,24 +142,20 @@ fn unless_undecided<T>(result: Result<Option<T>>) -> Result<Option<T>> {
 pub fn find(
     test: &Problem,
     problem: &Problem,
-    execution: &Execution,
+    found: &Execution,
     witness: &mut Witness,
 ) -> Result<Option<Reordering>> {
-    let events = &problem.events;
-    let is_access =
-        |&event: &EventId| !events.is_initial(event) && execution.location(events, event).is_some();
+    let (events, execution) = (&problem.events, &*witness::as_read(problem, found));
+    let is_access = |&event: &EventId| {
+        !events.is_initial(event)
+            && execution.location(events, event).is_some()
+            && !events.is_of_rcu(event)
+    };
     let accesses = events.wholes().filter(is_access).collect_vec();
     let arrows =
         witness.diagram.arrows.iter().filter(|arrow| matches!(arrow.relation, "rf" | "co" | "fr"));
     let communication = arrows.cloned().collect_vec();
-    let in_order = accesses
-        .iter()
-        .copied()
-        .array_combinations()
-        .map(<(_, _)>::from)
-        .filter(|&(a, b)| events.in_program_order(a, b));
-    let ends = communication.iter().map(|arrow| (arrow.from, arrow.to));
-    let before = Relation::of(events.count(), in_order.chain(ends));
+    let before = precedence(events, &accesses, &communication);
     let is_small = test.events.count() <= remedies::MOST_EVENTS;
     let awaited = diagnosis::awaited(events, execution);
     // Of the shortest cycles, one through a flag or a lock shows what the test meant to order.
@@ -156,22 +170,32 @@ pub fn find(
             .filter(is_read)
             .any(|(_, load)| awaited.contains(&load))
     };
-    let Some(cycle) = before.cycles(is_small).into_iter().find_or_first(passes_signal) else {
-        let order = before
-            .closure()
-            .linearise()
-            .into_iter()
-            .filter(|event| accesses.contains(event))
-            .collect_vec();
-        let names = || order.iter().map(|&event| events.name(event)).collect();
-        return Ok(runs_in_order(events, execution, &order).then(|| Reordering::Needless(names())));
+    let cycle = match before.cycles(is_small).into_iter().find_or_first(passes_signal) {
+        Some(cycle) => cycle,
+        None => {
+            let is_stop = |event: &EventId| {
+                is_access(event) || (events.is_of_rcu(*event) && execution.executes(events, *event))
+            };
+            let stops = events.wholes().filter(is_stop).collect_vec();
+            match schedule::find(events, execution, &precedence(events, &stops, &communication)) {
+                Schedule::Spanned(cycle) => cycle,
+                Schedule::NotFound => return Ok(None),
+                Schedule::Order(mut order) => {
+                    order.retain(is_access);
+                    let names = order.iter().map(|&event| events.name(event)).collect();
+                    let runs = runs_in_order(events, execution, &order);
+                    return Ok(runs.then_some(Reordering::Needless(names)));
+                }
+            }
+        }
     };
     let steps = || cycle.iter().copied().tuple_windows::<(_, _)>();
-    let local = steps().filter(|&(a, b)| events.in_program_order(a, b)).sorted().collect_vec();
+    let local = steps().filter(|&(a, b)| events.in_program_order(a, b));
+    let local = local.filter(|(a, b)| is_access(a) && is_access(b)).sorted().dedup().collect_vec();
     if local.is_empty() {
         return Ok(None);
     }
-    let found = unless_undecided(remedies::find(test, events, execution, &communication, &local))?;
+    let found = unless_undecided(remedies::find(test, events, found, &communication, &local))?;
     if is_small
         && !found.as_ref().is_some_and(|found| found.leave_none)
         && let Some(interleaving) = unless_undecided(witness::interleaving(test))?
@@ -184,8 +208,10 @@ pub fn find(
     };
     let step = |(from, to)| {
         let arrow = communication.iter().find(|arrow| (arrow.from, arrow.to) == (from, to));
-        let relation =
-            arrow.filter(|_| !local.contains(&(from, to))).map_or("po", |arrow| arrow.relation);
+        let relation = match events.in_program_order(from, to) {
+            true => "po",
+            false => arrow.map_or(SECTION, |arrow| arrow.relation),
+        };
         (events.name(from), relation)
     };
     Ok(Some(Reordering::Needed { cycle: steps().map(step).collect(), pairs }))

@@ -3,7 +3,7 @@
 
 use super::diagram::Arrow;
 use crate::engines::events::{EventId, Events, Execution, Kind, LocationId};
-use crate::program::LinkKind;
+use crate::program::{LinkKind, Role};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -49,6 +49,11 @@ fn from_reads(
     events.ids().filter_map(|load| Some((load, *next.get(&execution.sources[load]?)?))).collect()
 }
 
+/// The ends of a critical section order nothing by themselves.
+fn is_bracket(events: &Events, event: EventId) -> bool {
+    matches!(events.role(event), Some(Role::Enters(_) | Role::Leaves(_)))
+}
+
 /// Program order from each event to the next. Between two accesses with only fences between them,
 /// one `fence` arrow stands for those steps.
 fn steps(events: &Events, execution: &Execution) -> Vec<(&'static str, Pair)> {
@@ -58,7 +63,8 @@ fn steps(events: &Events, execution: &Execution) -> Vec<(&'static str, Pair)> {
     let mut steps = Vec::new();
     for (_, thread) in &executed.chunk_by(|&event| events[event].thread) {
         let thread = thread.collect_vec();
-        let is_access = |event: &EventId| events[*event].kind != Kind::Fence;
+        let is_access =
+            |event: &EventId| events[*event].kind != Kind::Fence || is_bracket(events, *event);
         let first = thread.iter().copied().find(is_access);
         let last = thread.iter().copied().rfind(is_access);
         let is_inner = |event| first.zip(last).is_some_and(|(a, b)| a < event && event < b);
@@ -107,6 +113,7 @@ fn links(events: &Events, execution: &Execution) -> Vec<(&'static str, Pair)> {
         execution.holds(link.when)
             && [link.from, link.to].iter().all(|&end| execution.executes(events, end))
             && events[link.to].kind != Kind::Fence
+            && !is_bracket(events, link.to)
     });
     let named = holding.filter_map(|link| {
         Some((relation(link.kind)?, (events[link.from].whole.first, events[link.to].whole.first)))

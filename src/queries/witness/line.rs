@@ -2,7 +2,7 @@
 
 use super::bytes::{self, Extent};
 use crate::engines::events::{EventId, Events, Execution, Kind};
-use crate::program::{LinkKind, Type, Value};
+use crate::program::{LinkKind, Role, Type, Value};
 use crate::support::source::Span;
 use itertools::Itertools;
 
@@ -37,6 +37,21 @@ pub struct Line {
     pub sort: Sort,
 }
 
+/// What an operation on the lock `name` does: for a line, and for a picture.
+fn locking(role: Role, name: &str, loaded: Option<&Value>) -> Option<[String; 2]> {
+    let finds = |state| [format!("finds {name} {state}"), format!("{name} is {state}")];
+    Some(match (role, loaded) {
+        (Role::Takes, _) => [format!("takes {name}"), format!("lock {name}")],
+        (Role::Releases, _) => [format!("releases {name}"), format!("unlock {name}")],
+        (Role::Claims | Role::FindsFree, _) | (Role::Tests, Some(Value::Number(0))) => {
+            finds("free")
+        }
+        (Role::FindsHeld, _) | (Role::Tests, Some(_)) => finds("held"),
+        (Role::Tests, None) => [format!("tests {name}"), format!("test {name}")],
+        (Role::Enters(_) | Role::Leaves(_) | Role::Waits(_), _) => return None,
+    })
+}
+
 /// What `event` does, to which location and with which values, and then its qualities.
 fn brief(
     events: &Events,
@@ -57,8 +72,14 @@ fn brief(
         Some(value) => format!("{letter} {place}={value}"),
         None => format!("{letter} {place}"),
     };
+    let by_name = || {
+        let instruction = events.program.text(events[event].span);
+        instruction.split([' ', '(']).take(1).chain(location).join(" ")
+    };
     let action = match events[event].kind {
         _ if events.is_initial(event) => return access("init", stored),
+        _ if events.is_of_rcu(event) => return by_name(),
+        Kind::Fence if dialect.idioms.is_some() => return by_name(),
         Kind::Load => access("R", loaded),
         Kind::Store => access("W", stored),
         Kind::Update if loaded.is_none() && stored.is_none() => access("RMW", None),
@@ -70,10 +91,7 @@ fn brief(
             Some(name) if qualities.is_empty() => name.to_lowercase(),
             _ => "F".into(),
         },
-        Kind::Own { .. } => {
-            let instruction = events.program.text(events[event].span);
-            instruction.split([' ', '(']).take(1).chain(location).join(" ")
-        }
+        Kind::Own { .. } => by_name(),
     };
     [action.as_str()].into_iter().chain(qualities).join(" ")
 }
@@ -118,9 +136,20 @@ impl Line {
         let plain = program.dialect.is_annotated()
             && !is_half
             && events.terms.as_constant(this.address).is_some();
+        let role = execution.role(events, event).filter(|_| !faults);
+        let lock = location.as_deref().unwrap_or("the lock");
+        let [on_lock, lock_brief] = role
+            .and_then(|role| locking(role, lock, loaded.as_ref()))
+            .map_or([None, None], |words| words.map(Some));
         let text = match (this.kind, &loaded) {
             _ if this.thread.is_none() => equals(&stored).trim_start().to_owned(),
             _ if faults => format!("{instruction}  (faults)"),
+            _ if role.is_some() => {
+                let index =
+                    loaded.as_ref().or(stored.as_ref()).map(|index| format!("index {index}"));
+                let effect = on_lock.or(index);
+                effect.map_or(instruction.clone(), |effect| format!("{instruction}  ({effect})"))
+            }
             (Kind::Fence | Kind::Own { .. }, _) => instruction.clone(),
             (Kind::Load, Some(value))
                 if plain
@@ -148,10 +177,12 @@ impl Line {
         };
         let values = [&loaded, &stored].map(|value| value.as_ref().map(spell));
         Line {
-            brief: brief(events, execution, event, location.as_deref(), values),
+            brief: lock_brief
+                .unwrap_or_else(|| brief(events, execution, event, location.as_deref(), values)),
             sort: match this.kind {
                 _ if this.thread.is_none() => Sort::Initial,
                 Kind::Fence => Sort::Fence,
+                _ if events.is_of_rcu(event) => Sort::Fence,
                 _ => Sort::Other,
             },
             event,

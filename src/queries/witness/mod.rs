@@ -1,11 +1,15 @@
 //! An execution that reaches an outcome, in the test's own terms.
 
 mod arrows;
+mod as_read;
 pub mod bytes;
 pub mod diagram;
 pub mod example;
 pub mod line;
 pub mod replay;
+pub mod schedule;
+
+pub use as_read::as_read;
 
 use crate::engines::events::{EventId, Events, Execution};
 use crate::program::Value;
@@ -16,6 +20,7 @@ use diagram::Diagram;
 use itertools::Itertools;
 use line::Line;
 use replay::Replay;
+use schedule::Schedule;
 
 /// What the order of a witness's lines means.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,7 +77,7 @@ impl Evidence for Witness {}
 
 impl Witness {
     pub fn new(problem: &Problem, execution: &Execution) -> Witness {
-        let events = &problem.events;
+        let (events, execution) = (&problem.events, &*as_read(problem, execution));
         let program = &problem.program;
         let line = |event, master| {
             (
@@ -100,7 +105,7 @@ impl Witness {
         let stores = order
             .iter()
             .copied()
-            .filter(|&event| events[event].writes() && !events.is_initial(event));
+            .filter(|&event| events.acts_as_store(event) && !events.is_initial(event));
         let by_location = stores
             .filter_map(|store| Some((execution.location(events, store)?, store)))
             .into_group_map()
@@ -193,7 +198,9 @@ impl Witness {
         if events.ids().any(|event| before.contains(event, event)) {
             return self;
         }
-        let order = before.linearise();
+        let Schedule::Order(order) = schedule::find(events, execution, &before) else {
+            return self;
+        };
         self.lines.sort_by_key(|(line, _)| order.iter().position(|&event| event == line.event));
         self.order = Order::Interleaved;
         self

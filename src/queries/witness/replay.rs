@@ -132,6 +132,12 @@ impl Replay {
         Ok(pairs.iter().map(|(a, b)| (self.events[a], self.events[b])).collect())
     }
 
+    /// What reads what, and what overwrites what, under a model with rules for bare locks.
+    pub fn communication(&self) -> [Vec<(EventId, EventId)>; 2] {
+        let own = |(a, b): &(_, _)| (self.events[a], self.events[b]);
+        self.replayed.communication.each_ref().map(|pairs| pairs.iter().map(own).collect())
+    }
+
     pub fn hangs(&self, problem: &Problem) -> bool {
         self.replayed.hang(&problem.prepared).is_some()
     }

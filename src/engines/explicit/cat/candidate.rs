@@ -267,8 +267,16 @@ impl Facts for View<'_> {
 /// For each flag that is raised, the pairs that raise it.
 pub type Raised = BTreeMap<Flag, Vec<(EventId, EventId)>>;
 
+/// The pairs of `rf` and of `co`, as a model with rules for bare locks last defines them.
+pub type Communication = [Vec<(EventId, EventId)>; 2];
+
 /// Holds `run` against the rules. None if it breaks one, or leaves an order open.
-pub fn confirm(program: &Program, rules: &Rules, graph: &Graph, run: &Run) -> Option<Raised> {
+pub fn confirm(
+    program: &Program,
+    rules: &Rules,
+    graph: &Graph,
+    run: &Run,
+) -> Option<(Raised, Communication)> {
     let mut numbering = Numbering::default();
     run.locations.iter().for_each(|&location| numbering.add_location(location));
     numbering.extend(&run.threads);
@@ -307,5 +315,12 @@ pub fn confirm(program: &Program, rules: &Rules, graph: &Graph, run: &Run) -> Op
             raised.insert(flag, pairs.map(|(a, b)| (ids[a], ids[b])).collect());
         }
     }
-    Some(raised)
+    let communication = ["rf", "co"].map(|name| {
+        let named = graph.names.iter().rposition(|own| own.as_deref() == Some(name));
+        named.filter(|_| rules.has_bare_locks()).map_or_else(Vec::new, |node| {
+            let pairs = evaluator.bound(&view, node, Side::Lower).pairs();
+            pairs.map(|(a, b)| (ids[a], ids[b])).collect()
+        })
+    });
+    Some((raised, communication))
 }

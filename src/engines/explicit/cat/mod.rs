@@ -6,6 +6,6 @@ mod enumerate;
 mod evaluate;
 mod idle_flags;
 
-pub use candidate::{Raised, confirm};
+pub use candidate::{Communication, Raised, confirm};
 pub use enumerate::explore;
 pub use idle_flags::may_need_idle_turn;
