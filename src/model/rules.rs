@@ -120,11 +120,16 @@ impl Rules {
         }
     }
 
-    /// What a rule says: its entry in the table, or the comment above its first check.
+    /// What a rule or a flag says: its entry in the table, or the comment above its first check.
     pub fn gist(&self, rule: usize) -> Option<String> {
         match &self.kind {
             ModelKind::ObservationOrder => Some(observation::RULES[rule].1.to_owned()),
-            ModelKind::Cat(graph) => graph.written[graph.rules[rule].1.first()?.written].gist(),
+            ModelKind::Cat(graph) => {
+                let flag = || Some(&graph.flags.get(rule - graph.rules.len())?.check);
+                graph.written
+                    [graph.rules.get(rule).map_or_else(flag, |rule| rule.1.first())?.written]
+                    .gist()
+            }
         }
     }
 

@@ -54,7 +54,8 @@ fn headline(
     }
     line.extend(comment.map(|judgement| format!("; {}", prediction::words(problem, judgement))));
     for flag in flags {
-        let words = if flag.is_data_race { ", a data race" } else { "" };
+        let words =
+            if flag.is_data_race && flag.name != "data-race" { ", a data race" } else { "" };
         line += &format!("; {}", paint(UNSURE, &format!("flag {}{words}", flag.name)));
     }
     line

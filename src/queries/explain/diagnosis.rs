@@ -25,6 +25,16 @@ pub fn awaited(events: &Events, execution: &Execution) -> FxHashSet<EventId> {
     tests.map(|link| events[link.from].whole.first).collect()
 }
 
+/// `load` reads `store`, or an update of it, on a chain that entered the store's thread at `entry`
+/// and leaves the load's at `exit`.
+#[derive(Clone, Copy)]
+pub struct Hop {
+    pub entry: EventId,
+    pub store: EventId,
+    pub load: EventId,
+    pub exit: EventId,
+}
+
 pub struct Diagnosis<'a> {
     events: &'a Events,
     execution: &'a Execution,
@@ -47,12 +57,19 @@ impl<'a> Diagnosis<'a> {
             && self.execution.has_tag(self.events, event, tags)
     }
 
+    /// Or marked, in a dialect that marks accesses.
+    fn is_atomic(&self, event: EventId) -> bool {
+        let dialect = self.events.program.dialect;
+        let is_marked = || self.events[event].tags.iter().any(|tag| self.execution.holds(tag.1));
+        dialect.orders.is_some_and(|orders| self.has(event, &[orders.atomic]))
+            || (dialect.idioms.is_some() && is_marked())
+    }
+
     /// A chain that could have ordered the two, and how likely it is to be meant for that. Their own
     /// location is what is guarded, so plain accesses to it order nothing.
     pub fn chain(&self, a: EventId, b: EventId) -> Option<(Signal, Vec<EventId>)> {
         let Diagnosis { events, execution, .. } = *self;
-        let atomic = events.program.dialect.orders.map(|orders| [orders.atomic]);
-        let is_atomic = |event| atomic.is_some_and(|tags| self.has(event, &tags));
+        let is_atomic = |event| self.is_atomic(event);
         let through = |signal: Signal| {
             let carries = |store, load| {
                 let is_flag = execution.location(events, load) != execution.location(events, a);
@@ -60,6 +77,7 @@ impl<'a> Diagnosis<'a> {
                     && match (signal, is_atomic(store) && is_atomic(load)) {
                         (Signal::Awaited, true) => {
                             events[load].writes()
+                                || events.is_of_lock(load)
                                 || self.awaited.contains(&events[load].whole.first)
                         }
                         (Signal::Plain, false) => is_flag,
@@ -117,16 +135,18 @@ impl<'a> Diagnosis<'a> {
         }
     }
 
-    /// What is missing where `load` reads `store`, or an update of it, on a chain that entered the
-    /// store's thread at `entry` and leaves the load's at `exit`.
-    fn broken_link(
-        &self,
-        orders: Orders,
-        entry: EventId,
-        store: EventId,
-        load: EventId,
-        exit: EventId,
-    ) -> Option<String> {
+    /// That `hop` orders nothing, for want of all that is `missing`. None if nothing is.
+    pub fn despite(&self, Hop { store, load, .. }: Hop, missing: Vec<String>) -> Option<String> {
+        let is_direct = self.execution.sources[load] == Some(store);
+        let reads = if is_direct { "reads" } else { "reads an update of" };
+        let [load, store] = [load, store].map(|event| self.events.name(event));
+        (!missing.is_empty())
+            .then(|| format!("{load} {reads} {store}, but {}", missing.join("; and ")))
+    }
+
+    /// What is missing at `hop`.
+    pub fn broken_link(&self, orders: Orders, hop: Hop) -> Option<String> {
+        let Hop { entry, store, load, exit } = hop;
         let events = self.events;
         let name = |event| self.events.name(event);
         let synchronises = |event: EventId, own: EventId, tags: &[&str]| {
@@ -162,11 +182,8 @@ impl<'a> Diagnosis<'a> {
             lack(store, is_released, ("a", "release"), entry),
             lack(load, !acquires.is_empty(), ("an", "acquire"), exit),
         ];
-        if missing.iter().any(Option::is_some) {
-            let is_direct = self.execution.sources[load] == Some(store);
-            let reads = if is_direct { "reads" } else { "reads an update of" };
-            let missing = missing.into_iter().flatten().join("; and ");
-            return Some(format!("{} {reads} {}, but {missing}", name(load), name(store)));
+        if let Some(words) = self.despite(hop, missing.into_iter().flatten().collect()) {
+            return Some(words);
         }
         let pairs = releases.into_iter().cartesian_product(acquires);
         let mismatches: Option<Vec<_>> = pairs
@@ -177,7 +194,12 @@ impl<'a> Diagnosis<'a> {
         mismatches?.pop()
     }
 
-    pub fn disorder(&self, orders: Orders, a: EventId, b: EventId) -> String {
+    pub fn disorder(
+        &self,
+        a: EventId,
+        b: EventId,
+        broken_link: impl Fn(Hop) -> Option<String>,
+    ) -> String {
         if self.events.in_same_thread(a, b) {
             return "they are unordered because C does not sequence the operands of an expression"
                 .into();
@@ -186,7 +208,7 @@ impl<'a> Diagnosis<'a> {
         let direct = [[a, b], [b, a]]
             .into_iter()
             .find(|&[store, load]| self.execution.sources[load] == Some(store))
-            .filter(|ends| ends.iter().all(|&end| self.has(end, &[orders.atomic])));
+            .filter(|ends| ends.iter().all(|&end| self.is_atomic(end)));
         let chain =
             [self.chain(a, b), self.chain(b, a)].into_iter().flatten().max_by_key(|chain| chain.0);
         let Some(chain) = chain.map(|chain| chain.1).or(direct.map(Vec::from)) else {
@@ -208,7 +230,7 @@ impl<'a> Diagnosis<'a> {
             .filter(|stay| !passes_on(stay))
             .map(|stay| (stay[0], stay[stay.len() - 1]));
         let broken = stays.tuple_windows().find_map(|((entry, store), (load, exit))| {
-            self.broken_link(orders, entry, store, load, exit)
+            broken_link(Hop { entry, store, load, exit })
         });
         format!(
             "they are unordered because {}",

@@ -4,6 +4,7 @@ pub mod clause;
 mod conditions;
 pub mod cycle;
 mod diagnosis;
+mod marking;
 pub mod outline;
 pub mod race;
 pub mod remedies;

@@ -1,9 +1,10 @@
 //! Why a flag is raised. For a race: the two accesses, and what fails to order them.
 
 use super::diagnosis::Diagnosis;
+use super::marking::PlainRace;
 use crate::engines::events::{EventId, Execution, Goal, Stop};
 use crate::engines::smt::Solver;
-use crate::model::Flag;
+use crate::model::{Flag, Model, Rules};
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
 use crate::queries::witness::example::Example;
@@ -91,6 +92,29 @@ pub fn explain_flag(
     }
 }
 
+/// What `flag` means, and the lines of the events that raise it. A dialect with idioms has names
+/// for its flags too, and its own model explains those for every other.
+fn meaning(
+    problem: &Problem,
+    flag: Flag,
+    pair: Option<(EventId, EventId)>,
+) -> Result<Option<String>> {
+    let (events, dialect) = (&problem.events, problem.program.dialect);
+    let name = problem.rules.flag_name(flag);
+    let gist = |rules: &Rules| rules.gist(rules.flags().find(|&own| rules.name(own) == name)?);
+    let usual = dialect.idioms.map(|_| Model::built_in(dialect.default_model)?.rules(dialect));
+    let gist = usual.transpose()?.as_ref().and_then(gist).or_else(|| gist(&problem.rules));
+    let raisers =
+        pair.into_iter().flat_map(<[_; 2]>::from).filter(|&event| !events.is_initial(event));
+    let lines = raisers.map(|event| problem.program.line(events[event].span)).sorted().dedup();
+    let place = match lines.collect_vec()[..] {
+        [line] => format!("line {line}: "),
+        [first, second] => format!("lines {first} and {second}: "),
+        _ => String::new(),
+    };
+    Ok(gist.map(|gist| place + &gist))
+}
+
 fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race> {
     match flag {
         Flag::Model(_) => {}
@@ -101,11 +125,14 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
             return Ok(Race { flag, is_race: false, events: Vec::new(), why, witness });
         }
     }
-    let (events, orders) = (&problem.events, problem.program.dialect.orders);
+    let events = &problem.events;
     let is_race = problem.rules.is_race(flag);
     let pairs = Replay::required(problem, execution, &[])?.raising(flag)?;
-    let diagnosis = Diagnosis::new(events, execution);
-    let pair = pairs.into_iter().max_by_key(|&(a, b)| {
+    let as_read = witness::as_read(problem, execution);
+    let diagnosis = Diagnosis::new(events, &as_read);
+    // A model may give a race only in the order of coherence, and the chain may run against that.
+    let turned = pairs.iter().map(|&(a, b)| (b, a)).filter(|_| is_race);
+    let pair = pairs.iter().copied().chain(turned).max_by_key(|&(a, b)| {
         (diagnosis.chain(a, b).map(|chain| chain.0), std::cmp::Reverse((a, b)))
     });
     let mut witness = Witness::new(problem, execution);
@@ -121,7 +148,18 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
             alarming: true,
         }),
     );
-
+    let dialect = problem.program.dialect;
+    let why = match (pair.filter(|(a, b)| is_race && a != b), dialect.orders, dialect.idioms) {
+        (Some((a, b)), Some(orders), _) => vec![
+            diagnosis.conflict(orders, a, b),
+            diagnosis.disorder(a, b, |hop| diagnosis.broken_link(orders, hop)),
+        ],
+        (Some((a, b)), None, Some(idioms)) => {
+            let marking = &idioms.marking;
+            PlainRace { events, execution: &as_read, marking, accesses: [a, b] }.why(&diagnosis)
+        }
+        _ => Vec::from_iter(meaning(problem, flag, pair)?),
+    };
     Ok(Race {
         flag: problem.rules.flag_name(flag),
         is_race,
@@ -131,12 +169,7 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
             .dedup()
             .map(|event| Line::new(events, execution, event, true))
             .collect(),
-        why: pair.filter(|(a, b)| is_race && a != b).zip(orders).map_or_else(
-            Vec::new,
-            |((a, b), orders)| {
-                vec![diagnosis.conflict(orders, a, b), diagnosis.disorder(orders, a, b)]
-            },
-        ),
+        why,
         witness,
     })
 }
