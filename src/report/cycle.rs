@@ -77,6 +77,9 @@ pub fn rows(cycle: &Cycle) -> Vec<Row> {
     let mut rows = Itertools::intersperse(paths.into_iter(), vec![Row::words("and also")]).concat();
     rows.truncate(rows.len() - usize::from(is_round));
     rows.push(conclusion(words));
+    let heading = "  no read-side critical section can span a whole grace period:";
+    rows.extend(cycle.overlaps.first().map(|_| Row::words(heading)));
+    rows.extend(cycle.overlaps.iter().map(|each| Row::words(format!("    {}", each.words))));
     let named =
         cycle.stretches.iter().map(|stretch| &stretch.relation).unique_by(|each| &each.name);
     rows.extend(named.enumerate().map(|(at, relation)| {

@@ -6,6 +6,7 @@ use crate::queries::check::prediction::Judgement;
 use crate::queries::check::{self, Findings, Verdict};
 use crate::queries::crosscheck::Agreement;
 use crate::queries::explain::cycle::{Cycle, CycleEdge, Direction, Stretch};
+use crate::queries::explain::grace_periods::Overlap;
 use crate::queries::explain::outline::Need;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::remedies::Remedy;
@@ -158,12 +159,17 @@ fn edge(step: &CycleEdge) -> Json {
 
 fn cycle(cycle: &Cycle) -> Json {
     let stretch = |each: &Stretch| json!({ "relation": each.relation.name, "from": each.from, "to": each.to });
-    json!({
+    let overlap = |each: &Overlap| json!({ "section": each.section, "grace_period": each.grace_period, "note": each.words });
+    let mut object = json!({
         "rule": cycle.rule(),
         "case": cycle.case,
         "edges": cycle.steps.iter().map(edge).collect_vec(),
         "stretches": cycle.stretches.iter().map(stretch).collect_vec(),
-    })
+    });
+    if !cycle.overlaps.is_empty() {
+        object["grace_periods"] = cycle.overlaps.iter().map(overlap).collect();
+    }
+    object
 }
 
 fn need(need: &Need) -> Json {

@@ -116,7 +116,11 @@ pub fn remainder(refutation: &Refutation, shown: &[Family]) -> Vec<String> {
         let (numbers, locations) = (numbers(outline.local.clone()), locations.collect_vec());
         let more = if locations.len() > 6 { ", ..." } else { "" };
         let locations = locations.iter().take(6).join(", ");
-        format!("{numbers}: the accesses to one location alone ({locations}{more}){}", rules(local))
+        let what = match local.iter().all(|cycle| cycle.is_of_lock) {
+            true => "a lock would not work as one",
+            false => "the accesses to one location alone",
+        };
+        format!("{numbers}: {what} ({locations}{more}){}", rules(local))
     });
     others.into_iter().chain(local).collect()
 }

@@ -57,6 +57,8 @@ pub enum Basis {
     Last,
     /// The model relates the two, by what they are and not by a path.
     Related,
+    /// From the end of a read-side critical section back to its start.
+    Section,
     /// The rule forbids the path that leads the other way.
     Forbidden,
     // The rest are rules of the observation-order model.

@@ -22,6 +22,8 @@ pub struct NamedPair {
     pub relation: Citation,
     pub from: EventId,
     pub to: EventId,
+    /// It is said even where the pair has another name, or is a single edge.
+    pub is_landmark: bool,
 }
 
 #[derive(Default)]
@@ -79,7 +81,9 @@ impl<'a> BrokenCheck<'a> {
         let named = |(at, visit): (usize, &Visit)| {
             Some((
                 at,
-                self.graph.written[visit.expression].definition().filter(|name| !name.is_set)?,
+                self.graph.written[visit.expression].definition().filter(|name| {
+                    !name.is_set && !self.events.program.dialect.is_tacit(&name.name)
+                })?,
             ))
         };
         visits.iter().enumerate().filter_map(named).collect()
@@ -171,7 +175,15 @@ impl<'a> BrokenCheck<'a> {
                 .into_iter()
                 .sorted()
                 .eq([from, to].map(whole).into_iter().sorted());
-            (!is_own || is_term(named.0)).then(|| NamedPair { relation: cite(named), from, to })
+            let idioms = self.events.program.dialect.idioms;
+            let is_landmark =
+                idioms.is_some_and(|idioms| idioms.landmarks.contains(&&*named.1.name));
+            (!is_own || is_term(named.0) || is_landmark).then(|| NamedPair {
+                relation: cite(named),
+                from,
+                to,
+                is_landmark,
+            })
         });
         Attribution {
             label: label.map(cite),

@@ -2,11 +2,13 @@
 
 use crate::engines::events::{EventId, Events, Kind, Pair};
 use crate::model::cat::{Base, Graph, Node, NodeId};
-use crate::program::hsa;
+use crate::program::{Role, hsa};
 
 /// How much a condition tells. Of those on one event, only the least is said.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rank {
+    /// What it does to a lock.
+    Role,
     /// One of the dialect's qualities, by its place in the list.
     Quality(usize),
     /// A set that only the model has a name for.
@@ -47,6 +49,21 @@ pub struct Spelling {
     pub subtracted: Option<String>,
 }
 
+fn role_of(events: &Events, tag: &str) -> Option<Role> {
+    events.program.dialect.idioms?.roles.iter().find(|(own, _)| *own == tag).map(|own| own.1)
+}
+
+/// What an operation on a lock is. The instruction says all of the others.
+fn in_role(role: Role, event: EventId, tag: &str, spelling: &Spelling) -> Option<Condition> {
+    let words = match role {
+        Role::Claims | Role::Takes => "a lock acquisition",
+        Role::Releases => "a lock release",
+        _ => return None,
+    };
+    let set = spelling.name.clone().filter(|name| !name.eq_ignore_ascii_case(tag));
+    Some(Condition::Member(Membership { event, rank: Rank::Role, words: words.into(), set }))
+}
+
 /// That a pair is not in `y`, as `x \ y` asks. Most differences only tidy a relation up, so this is
 /// said of a tag, of a product of sets, and of what a check itself takes away.
 fn exclusion(
@@ -63,6 +80,9 @@ fn exclusion(
         return is_telling.then_some(Condition::Outside(event, to, text));
     }
     let Node::Base(Base::Tagged(tag)) = &graph.nodes[y] else { return None };
+    if events.program.dialect.is_tacit(tag) || role_of(events, tag).is_some() {
+        return None;
+    }
     // A plain load is a load, whatever it is not.
     if events[event].tags.is_empty()
         && matches!(graph.nodes[x], Node::Base(Base::Reads | Base::Writes))
@@ -88,6 +108,10 @@ pub fn describe(
     spelling: &Spelling,
 ) -> Option<Condition> {
     let (&Pair { node, from: event, to }, outer) = derivation.split_last()?;
+    let dialect = events.program.dialect;
+    if spelling.name.as_ref().is_some_and(|name| dialect.is_tacit(name)) {
+        return None;
+    }
     let member =
         |rank, words: String| Some(Condition::Member(Membership { event, rank, words, set: None }));
     let in_set =
@@ -115,7 +139,14 @@ pub fn describe(
             _ => member(Rank::Kind, if *base == Base::Reads { "a load" } else { "a store" }.into()),
         },
         Base::Tagged(tag) => {
-            let qualities = events.program.dialect.qualities;
+            // Such a dialect's barriers have names that say what they are.
+            if dialect.idioms.is_some() && events[event].kind == Kind::Fence {
+                return None;
+            }
+            if let Some(role) = role_of(events, tag) {
+                return in_role(role, event, tag, spelling);
+            }
+            let qualities = dialect.qualities;
             let Some(at) = qualities.iter().position(|quality| quality.tag == &**tag) else {
                 // A fence is shown by its instruction.
                 return in_set().filter(|_| events[event].kind != Kind::Fence);

@@ -1,6 +1,7 @@
 //! A case of a refutation as a cycle that a person can follow.
 
 use super::clause::{Attribution, BrokenCheck, Citation, NamedPair};
+use super::grace_periods::{self, Overlap};
 use super::synchronisation::{self, Synchronisation};
 use super::wording::{Speaker, assumption};
 use crate::engines::events::{Basis, Case, Edge, EventId, Events, Fact, Premise};
@@ -60,16 +61,20 @@ pub struct Cycle {
     pub case: Vec<String>,
     pub steps: Vec<CycleEdge>,
     pub stretches: Vec<Stretch>,
+    pub overlaps: Vec<Overlap>,
     pub synchronisation: Vec<Synchronisation>,
     /// The location that all its events access, if there is one.
     pub only_location: Option<String>,
+    /// All its events are operations on a lock.
+    pub is_of_lock: bool,
     /// A value of the case is computed from itself, so none is shown.
     pub is_circular: bool,
     pub diagram: Diagram,
 }
 
 /// The edges from the start of a path that is forbidden. A cycle starts as early as it can; under
-/// a cat model, at a store that is missed or overwrites, so that what is ordered reads forwards.
+/// a cat model, at a store that is missed or overwrites, so that what is ordered reads forwards;
+/// and at the start of a critical section, if it has one.
 fn edges_in_order(events: &Events, case: &Case) -> Vec<Edge> {
     let mut edges = case.edges.clone();
     // An access is shown once, so a step between its parts leads nowhere.
@@ -84,6 +89,7 @@ fn edges_in_order(events: &Events, case: &Case) -> Vec<Edge> {
             !entry.derivation.is_empty() && matches!(entry.basis, Basis::FromRead | Basis::Order);
         (
             !starts_path,
+            entry.basis != Basis::Section,
             !is_missed,
             events.is_initial(edges[at].from),
             edges[at].from,
@@ -149,14 +155,18 @@ fn step(
     }
 }
 
-/// Of the names that one pair has, the outermost stands for all.
+/// Of the names that one pair has, the outermost stands for all but the landmarks.
 fn stretches(events: &Events, pairs: Vec<NamedPair>) -> Vec<Stretch> {
-    let stretch = |NamedPair { relation, from, to }| Stretch {
+    let stretch = |NamedPair { relation, from, to, .. }| Stretch {
         relation,
         from: events.name(from),
         to: events.name(to),
     };
-    pairs.into_iter().map(stretch).unique_by(|each| (each.from.clone(), each.to.clone())).collect()
+    let key = |pair: &NamedPair| {
+        let landmark = pair.is_landmark.then(|| pair.relation.name.clone());
+        (events.name(pair.from), events.name(pair.to), landmark)
+    };
+    pairs.into_iter().unique_by(key).map(stretch).collect()
 }
 
 fn assumptions(problem: &Problem, case: &Case) -> Vec<String> {
@@ -189,11 +199,14 @@ impl Cycle {
 
     pub fn new(problem: &Problem, case: &Case) -> Cycle {
         let events = &problem.events;
-        let check = match &problem.rules.kind {
-            ModelKind::Cat(graph) => BrokenCheck::of(graph, events, case),
-            ModelKind::ObservationOrder => None,
-        };
         let edges = edges_in_order(events, case);
+        let (check, overlaps) = match &problem.rules.kind {
+            ModelKind::Cat(graph) => (
+                BrokenCheck::of(graph, events, case),
+                grace_periods::overlaps(graph, events, &edges),
+            ),
+            ModelKind::ObservationOrder => (None, Vec::new()),
+        };
         let is_circular = !case.example.adds_up(events);
         let known = |event| !is_circular && is_known(events, case, event);
         let mut steps = Vec::new();
@@ -232,7 +245,13 @@ impl Cycle {
             case: assumptions(problem, case),
             steps,
             stretches: stretches(events, named),
+            overlaps,
             synchronisation: used,
+            is_of_lock: !edges.is_empty()
+                && edges.iter().all(|edge| {
+                    events.is_of_lock(edge.from)
+                        || events.is_of_lock(edge.to) && events.is_initial(edge.from)
+                }),
             only_location: locations
                 .dedup()
                 .exactly_one()

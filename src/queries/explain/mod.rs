@@ -4,6 +4,7 @@ pub mod clause;
 mod conditions;
 pub mod cycle;
 mod diagnosis;
+pub mod grace_periods;
 mod marking;
 pub mod outline;
 pub mod race;

@@ -180,7 +180,8 @@ fn family(program: &Program, start: usize, cycles: &[Cycle], is_new: bool) -> Fa
 pub fn arrange(program: &Program, cycles: Vec<Cycle>) -> (Vec<Cycle>, Outline) {
     let folds = !cycles.iter().all(|cycle| cycle.only_location.is_some());
     let is_alone = cycles.len() == 1;
-    let needs = needs(program, cycles.iter().flat_map(|cycle| &cycle.synchronisation));
+    let telling = cycles.iter().filter(|cycle| !(folds && cycle.is_of_lock));
+    let needs = needs(program, telling.flat_map(|cycle| &cycle.synchronisation));
     let (local, wider): (Vec<_>, Vec<_>) =
         cycles.into_iter().partition(|cycle| folds && cycle.only_location.is_some());
 

@@ -2,7 +2,7 @@
 
 use super::conditions::{Membership, Rank};
 use crate::engines::events::{Basis, Edge, EventId, Events, Kind};
-use crate::program::Dependency;
+use crate::program::{Dependency, Role};
 use crate::support::source::Span;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -17,6 +17,16 @@ pub struct Synchronisation {
 pub const AROUND: &str = "orders the accesses around it";
 const ATOMIC: &str = "is a read-modify-write";
 
+/// What a fence, or an event of read-copy-update, does for a proof.
+fn service(events: &Events, event: EventId) -> &'static str {
+    match events.role(event) {
+        Some(Role::Enters(_)) => "begins a read-side critical section",
+        Some(Role::Leaves(_)) => "ends a read-side critical section",
+        Some(Role::Waits(_)) => "waits for a grace period",
+        _ => AROUND,
+    }
+}
+
 pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Synchronisation> {
     let said = |event: EventId, words: &str| Synchronisation {
         span: events[event].span,
@@ -30,7 +40,7 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         said(to, &format!("{} the load at line {line}", dependency.words))
     };
     let mut found = match edge.basis {
-        Basis::Fence(fence) => orders(fence, AROUND),
+        Basis::Fence(fence) => orders(fence, service(events, fence)),
         Basis::Link(kind) if kind.is_rmw() => vec![said(to, ATOMIC)],
         Basis::Link(kind) => Vec::from_iter(kind.dependency().map(depends)),
         Basis::Atomic(load) => vec![said(load, ATOMIC)],
@@ -40,8 +50,8 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         _ => Vec::new(),
     };
     let is_described = members.iter().any(|member| member.event == from);
-    if events[from].kind == Kind::Fence && !is_described {
-        found.extend(orders(from, AROUND));
+    if (events[from].kind == Kind::Fence || events.is_of_rcu(from)) && !is_described {
+        found.extend(orders(from, service(events, from)));
     }
     let telling = members
         .iter()
@@ -50,6 +60,17 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         set: member.set.clone(),
         ..said(member.event, &format!("is {}", member.words))
     }));
+    // All that a lock does comes with it.
+    let is_locking = |span| {
+        [from, to].into_iter().find(|&end| events[end].span == span && events.is_of_lock(end))
+    };
+    for each in &mut found {
+        match is_locking(each.span).and_then(|end| Some((end, events.role(end)?))) {
+            Some((end, Role::Claims | Role::Takes)) => *each = said(end, "takes a lock"),
+            Some((end, Role::Releases)) => *each = said(end, "releases a lock"),
+            _ => {}
+        }
+    }
     found
 }
 

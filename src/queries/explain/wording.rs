@@ -2,9 +2,10 @@
 
 use super::clause::Attribution;
 use super::conditions::{Condition, Membership, Rank};
+use super::reordering::SECTION;
 use crate::engines::events::{Basis, Edge, EventId, Events, Fact, Literal, Premise, Term};
 use crate::model::ModelKind;
-use crate::program::LinkKind;
+use crate::program::{LinkKind, Role};
 use crate::queries::problem::Problem;
 use crate::queries::witness::bytes::is_split;
 use crate::support::source::Place;
@@ -34,8 +35,33 @@ impl<'a> Speaker<'a> {
         }
     }
 
+    /// The same as [`Self::basis`], for communication between the operations on a lock.
+    fn on_lock(&self) -> Option<(&'static str, String)> {
+        let (it, to) = (self.name(self.from), self.events.name(self.to));
+        let role = |event| self.events.role(event).filter(|role| role.is_of_lock());
+        Some(match (self.edge.basis, role(self.from), role(self.to)?) {
+            (Basis::ReadsFrom, Some(Role::Releases), _) => {
+                ("rf", format!("{to} finds the lock that {it} has released"))
+            }
+            (Basis::ReadsFrom, Some(Role::Takes), _) => {
+                ("rf", format!("{to} finds the lock that {it} has taken"))
+            }
+            (Basis::FromRead, Some(_), _) => {
+                ("fr", format!("{it} finds the lock as it was before {to}"))
+            }
+            (Basis::Order, _, Role::Takes) => ("co", format!("{to} takes the lock after {it}")),
+            (Basis::Order, _, Role::Releases) => {
+                ("co", format!("{to} releases the lock after {it}"))
+            }
+            _ => return None,
+        })
+    }
+
     /// The edge's relation, and the words for it.
     pub fn basis(&self, clause: Option<&Place>) -> (&'static str, String) {
+        if let Some(words) = self.on_lock() {
+            return words;
+        }
         let Speaker { events, edge, observes, .. } = *self;
         let (it, to) = (self.name(self.from), events.name(self.to));
         let name = |event| events.name(event);
@@ -80,6 +106,9 @@ impl<'a> Speaker<'a> {
                 ("related", format!("{} relates it to itself", model()))
             }
             Basis::Related => ("related", format!("{} relates {it} to {to}", model())),
+            Basis::Section => {
+                (SECTION, format!("{it} ends the read-side critical section that {to} begins"))
+            }
             Basis::Forbidden => ("rule", format!("the rule forbids a path from {to} to {it}")),
             Basis::SameAddress => {
                 ("po", format!("{to} is its master's later access to the address"))
@@ -111,6 +140,9 @@ impl<'a> Speaker<'a> {
             false => format!("{} and {}", self.name(a), self.name(b)),
         };
         match *filter {
+            Condition::SameLocation(a, b) if self.events.is_of_rcu(a) => {
+                Some(format!("{} are of one domain", both(a, b)))
+            }
             Condition::SameLocation(a, b) if !self.is_communication() => {
                 Some(format!("{} access one location", both(a, b)))
             }
@@ -194,7 +226,24 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
     let program = &problem.program;
     let name = |event| events.name(event);
     let either = |yes: &'static str, no| if holds { yes } else { no };
+    let lock = |event: EventId| match events[event].locations[..] {
+        [(only, _)] => events.location_name(only),
+        _ => "the lock".into(),
+    };
+    let takes = |event| events.role(event) == Some(Role::Takes);
     Some(match premise {
+        Premise::Fact(Fact::Reads { store, load }) if holds && events.is_of_lock(load) => {
+            let state = match events.role(store) {
+                Some(Role::Releases) => format!("released by {}", name(store)),
+                Some(Role::Takes) => format!("taken by {}", name(store)),
+                _ if events.is_initial(store) => "untouched".into(),
+                _ => format!("as {} left it", name(store)),
+            };
+            format!("{} finds {} {state}", name(load), lock(load))
+        }
+        Premise::Ordered(_, a, b) if takes(a) && takes(b) => {
+            format!("{} takes {} {} {}", name(a), lock(a), either("before", "after"), name(b))
+        }
         Premise::Fact(Fact::Reads { store, load }) => {
             let (store, at) = if events.is_initial(store) {
                 (format!("the initial {}", events.location_name(store)), String::new())

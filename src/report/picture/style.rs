@@ -19,7 +19,8 @@ pub const CAPTION_LINE: f64 = 20.0;
 const CAPTION_COLUMNS: usize = 80;
 
 /// Names that models give to plain communication. Beside `rf`, `co` or `fr` they add nothing.
-const COMMUNICATION: [&str; 8] = ["com", "communication", "obs", "ca", "coh", "eco", "mo", "rb"];
+const COMMUNICATION: [&str; 9] =
+    ["overwrite", "com", "communication", "obs", "ca", "coh", "eco", "mo", "rb"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Dashes {

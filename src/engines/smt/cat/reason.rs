@@ -69,12 +69,9 @@ impl<'c, 'a> Reason<'c, 'a> {
     /// A pair in an intersection of two paths is a cycle, if one is walked backwards.
     pub fn against_pair(mut self, rules: RuleSet, node: NodeId, a: EventId, b: EventId) -> Lemma {
         let pair = Pair { node, from: a, to: b };
-        let (mut forth, mut back) = match self.checker.graph.nodes[node] {
-            Node::Intersection(x, y) if self.tracing && a != b => {
-                self.within.push(pair);
-                (self.present(y, a, b, None), self.present(x, a, b, None))
-            }
-            _ => (self.present(node, a, b, None), Vec::new()),
+        let (mut forth, mut back) = match self.tracing && a != b {
+            true => self.two_paths(pair),
+            false => (self.present(node, a, b, None), Vec::new()),
         };
         if forth.len() < back.len() {
             std::mem::swap(&mut forth, &mut back);
@@ -87,6 +84,39 @@ impl<'c, 'a> Reason<'c, 'a> {
         }
         forth.extend(self.unfolder().reversed(&back));
         self.lemma(rules, forth)
+    }
+
+    /// The paths of the outermost intersection that has two. Else the second is empty.
+    fn two_paths(&mut self, pair: Pair) -> (Vec<Edge>, Vec<Edge>) {
+        let Pair { node, from: a, to: b } = pair;
+        let parts = match self.checker.graph.nodes[node] {
+            Node::Intersection(x, y) => vec![y, x],
+            Node::Union(ref parts) => Vec::from_iter(self.alternative(parts, a, b, None)),
+            _ => return (self.present(node, a, b, None), Vec::new()),
+        };
+        self.within.push(pair);
+        let found = parts.into_iter().map(|node| deep(|| self.two_paths(Pair { node, ..pair })));
+        let found = found.filter(|paths| !paths.0.is_empty()).collect_vec();
+        self.within.pop();
+        let best = |(first, second): (Vec<Edge>, Vec<Edge>)| {
+            std::cmp::max_by_key(first, second, |path| unfold::interest(path))
+        };
+        match <[_; 2]>::try_from(found) {
+            Ok([first, second]) => (best(first), best(second)),
+            Err(mut fewer) => fewer.pop().unwrap_or_default(),
+        }
+    }
+
+    /// The part of a union that explains a pair.
+    fn alternative(
+        &self,
+        parts: &[NodeId],
+        a: EventId,
+        b: EventId,
+        round: Round,
+    ) -> Option<NodeId> {
+        let holding = parts.iter().copied().filter(|&part| self.value(part, round).contains(a, b));
+        holding.min_by_key(|&part| !self.checker.bounds.must[part].contains(a, b))
     }
 
     pub fn against_choice(
@@ -202,8 +232,16 @@ impl<'c, 'a> Reason<'c, 'a> {
             }
             return Vec::new();
         }
-        self.within.push(Pair { node, from: a, to: b });
-        let steps = deep(|| self.derive(node, a, b, round));
+        let pair = Pair { node, from: a, to: b };
+        self.within.push(pair);
+        let derive = |this: &mut Self| deep(|| this.derive(node, a, b, round));
+        let steps = match self.unfolder().single(self.execution, pair) {
+            Some(basis) => {
+                self.aside(derive);
+                self.step(a, b, basis)
+            }
+            None => derive(self),
+        };
         self.within.pop();
         steps
     }
@@ -242,13 +280,9 @@ impl<'c, 'a> Reason<'c, 'a> {
                     _ => self.condition(),
                 }
             }
-            Node::Union(ref parts) => {
-                let holding =
-                    parts.iter().copied().filter(|&part| self.value(part, round).contains(a, b));
-                holding
-                    .min_by_key(|&part| !must[part].contains(a, b))
-                    .map_or_else(Vec::new, |part| self.present(part, a, b, round))
-            }
+            Node::Union(ref parts) => self
+                .alternative(parts, a, b, round)
+                .map_or_else(Vec::new, |part| self.present(part, a, b, round)),
             Node::Intersection(x, y) => {
                 let paths = [y, x].map(|side| self.present(side, a, b, round));
                 paths.into_iter().max_by_key(|path| unfold::interest(path)).unwrap_or_default()

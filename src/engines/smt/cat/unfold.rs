@@ -1,7 +1,8 @@
 //! Turns the steps of a derivation into the edges that a reader expects.
 
-use crate::engines::events::{Basis, Derivation, Edge, EventId, Events, Kind, Pair};
+use crate::engines::events::{Basis, Derivation, Edge, EventId, Events, Execution, Kind, Pair};
 use crate::model::cat::{Graph, Node};
+use crate::program::{LinkKind, Role};
 use itertools::Itertools;
 
 pub fn step(from: EventId, to: EventId, basis: Basis, derivation: &[Pair]) -> Edge {
@@ -38,6 +39,26 @@ pub struct Unfolder<'a> {
 }
 
 impl Unfolder<'_> {
+    /// The one edge that a reader sees in `pair`, however the model builds it: a critical section
+    /// from its end, or the communication that a model defines for a lock's bare events.
+    pub fn single(self, execution: &Execution, Pair { node, from, to }: Pair) -> Option<Basis> {
+        let Unfolder { graph, events } = self;
+        if matches!(graph.nodes[node], Node::Inverse(_))
+            && matches!(events.role(from), Some(Role::Leaves(_)))
+            && execution.sections(events).contains(&(to, from))
+        {
+            return Some(Basis::Section);
+        }
+        let is_bare = |event: EventId| matches!(events[event].kind, Kind::Own { .. });
+        match graph.names[node].as_deref().filter(|_| is_bare(from) || is_bare(to))? {
+            "rf" => Some(Basis::ReadsFrom),
+            "co" => Some(Basis::Order),
+            "fr" => Some(Basis::FromRead),
+            "rmw" => Some(Basis::Link(LinkKind::Amo)),
+            _ => None,
+        }
+    }
+
     /// One edge for the two steps at the start of `steps` that go round a fence, or for all those
     /// of a from-read; and how many steps it takes.
     fn joined(self, steps: &[Edge]) -> Option<(Edge, usize)> {

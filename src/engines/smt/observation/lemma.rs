@@ -68,7 +68,11 @@ impl Candidate<'_> {
             Basis::BothSynchronise => {
                 [a, b].into_iter().for_each(|event| found.tagged(event, self.synchronises(event)))
             }
-            Basis::SameAddress | Basis::ProgramOrder | Basis::Related | Basis::Forbidden => {}
+            Basis::SameAddress
+            | Basis::ProgramOrder
+            | Basis::Related
+            | Basis::Section
+            | Basis::Forbidden => {}
         }
         found.lemma
     }
