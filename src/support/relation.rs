@@ -17,6 +17,32 @@ pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
     })
 }
 
+/// For rows of `N` words. Most tests need one or two, and a known count unrolls the inner loops.
+fn compose<const N: usize>(first: &[u64], second: &[u64], sequence: &mut [u64]) {
+    let second = second.as_chunks::<N>().0;
+    let mut leads_on = [0; N];
+    for (via, row) in second.iter().enumerate() {
+        leads_on[via / 64] |= u64::from(*row != [0; N]) << (via % 64);
+    }
+    for (row, image) in first.as_chunks::<N>().0.iter().zip(sequence.as_chunks_mut::<N>().0) {
+        for at in 0..N {
+            for via in ones(row[at] & leads_on[at]) {
+                (0..N).for_each(|word| image[word] |= second[at * 64 + via][word]);
+            }
+        }
+    }
+}
+
+/// Gives each row that has `via` the row of `via`.
+fn pass_through<const N: usize>(bits: &mut [u64], via: usize) {
+    let rows = bits.as_chunks_mut::<N>().0;
+    let onward = rows[via];
+    for row in rows {
+        let mask = (row[via / 64 % N] >> (via % 64) & 1).wrapping_neg();
+        (0..N).for_each(|word| row[word] |= onward[word] & mask);
+    }
+}
+
 impl Relation {
     pub fn empty(size: usize) -> Self {
         let stride = size.div_ceil(64);
@@ -105,7 +131,12 @@ impl Relation {
     }
 
     pub fn inverse(&self) -> Self {
-        Relation::of(self.size, self.pairs().map(|(a, b)| (b, a)))
+        let mut inverse = Relation::empty(self.size);
+        for (at, &word) in self.bits.iter().enumerate().filter(|(_, word)| **word != 0) {
+            ones(word)
+                .for_each(|bit| inverse.insert(at % self.stride * 64 + bit, at / self.stride));
+        }
+        inverse
     }
 
     pub fn domain(&self) -> Self {
@@ -122,12 +153,12 @@ impl Relation {
     }
 
     pub fn then(&self, other: &Self) -> Self {
-        if self.stride == 1 {
-            let image = |&row: &u64| ones(row).fold(0, |image, via| image | other.bits[via]);
-            return Relation { bits: self.bits.iter().map(image).collect(), ..*self };
-        }
         let mut sequence = Relation::empty(self.size);
-        self.pairs().for_each(|(a, via)| sequence.extend_row(a, other.row(via)));
+        match self.stride {
+            1 => compose::<1>(&self.bits, &other.bits, &mut sequence.bits),
+            2 => compose::<2>(&self.bits, &other.bits, &mut sequence.bits),
+            _ => self.pairs().for_each(|(a, via)| sequence.extend_row(a, other.row(via))),
+        }
         sequence
     }
 
@@ -138,16 +169,18 @@ impl Relation {
     /// The pairs joined by a path whose inner events all pass `usable` (Warshall).
     pub fn closure_through(&self, usable: impl Fn(usize) -> bool) -> Self {
         let mut closure = self.clone();
-        for via in (0..self.size).filter(|&via| usable(via)) {
-            if self.stride == 1 {
-                let onward = closure.bits[via];
-                closure.bits.iter_mut().for_each(|row| *row |= onward * (*row >> via & 1));
-                continue;
-            }
-            let onward = closure.row(via).to_vec();
-            for a in 0..self.size {
-                if closure.contains(a, via) {
-                    closure.extend_row(a, &onward);
+        let leads_on = |via: usize| self.row(via).iter().any(|&word| word != 0);
+        for via in (0..self.size).filter(|&via| leads_on(via) && usable(via)) {
+            match self.stride {
+                1 => pass_through::<1>(&mut closure.bits, via),
+                2 => pass_through::<2>(&mut closure.bits, via),
+                _ => {
+                    let onward = closure.row(via).to_vec();
+                    for a in 0..self.size {
+                        if closure.contains(a, via) {
+                            closure.extend_row(a, &onward);
+                        }
+                    }
                 }
             }
         }
@@ -199,13 +232,17 @@ impl Relation {
     pub fn linearise(&self) -> Vec<usize> {
         let before = self.inverse();
         let depth = |e: usize| before.row(e).iter().map(|word| word.count_ones()).sum::<u32>();
-        let mut placed = vec![false; self.size];
+        let mut waiting = vec![u64::MAX; self.stride];
         let mut order = Vec::with_capacity(self.size);
         for event in 0..self.size {
             let start = order.len();
-            order.extend(before.successors(event).chain([event]).filter(|&e| !placed[e]));
+            for (at, (&earlier, waiting)) in before.row(event).iter().zip(&mut waiting).enumerate()
+            {
+                let due = (earlier | u64::from(at == event / 64) << (event % 64)) & *waiting;
+                order.extend(ones(due).map(|bit| at * 64 + bit));
+                *waiting &= !due;
+            }
             order[start..].sort_by_key(|&e| depth(e));
-            order[start..].iter().for_each(|&e| placed[e] = true);
         }
         order
     }
@@ -228,7 +265,7 @@ mod tests {
 
     #[test]
     fn closure_and_paths_cross_word_boundaries() {
-        for size in [5, 64, 130] {
+        for size in [5, 64, 70, 130] {
             let chain = Relation::of(size, (1..size).map(|e| (e, e - 1)));
             assert_eq!(chain.closure(), Relation::such_that(size, |a, b| a > b));
             assert_eq!(chain.then(&chain), Relation::such_that(size, |a, b| a == b + 2));
