@@ -1,6 +1,7 @@
 //! Holds candidates against a cat model, on bit matrices, and turns what they break into lemmas.
 
 mod bounds;
+mod evaluate;
 mod reason;
 mod unfold;
 
@@ -13,6 +14,7 @@ use crate::support::error::{Error, Result};
 use crate::support::limits::{self, Deadline};
 use crate::support::relation::Relation;
 use bounds::Bounds;
+use evaluate::Candidate;
 use itertools::Itertools;
 use reason::Reason;
 
@@ -29,9 +31,14 @@ pub struct Checker<'a> {
     all_execute: bool,
     /// Program order, which the orders that we are free to choose try to follow.
     program_order: Relation,
-    /// The present candidate's value of each node in the first `evaluated` strata.
+    /// By node: its operands, and its stratum if that is recursive.
+    operands: Vec<Vec<NodeId>>,
+    recursion: Vec<Option<usize>>,
+    /// How many candidates there have been.
+    examined: usize,
+    /// By node: its value, and the candidate that this is for.
     values: Vec<Relation>,
-    evaluated: usize,
+    evaluated: Vec<usize>,
     /// For each recursive stratum, its nodes' values after each round.
     rounds: Vec<Vec<Vec<Relation>>>,
 }
@@ -55,13 +62,11 @@ impl<'a> Checker<'a> {
             .ok_or_else(|| Error::internal("no bounds"))?;
         let mut fixed =
             bounds.may.iter().zip(&bounds.must).map(|(may, must)| may == must).collect_vec();
-        // Reasons need the rounds of a recursion, and the witness needs every order.
-        let recursive = graph
-            .strata
-            .iter()
-            .filter(|stratum| stratum.recursive)
-            .flat_map(|stratum| stratum.nodes.clone());
-        recursive.chain(graph.orders.iter().copied()).for_each(|node| fixed[node] = false);
+        // The witness needs every order.
+        graph.orders.iter().for_each(|&node| fixed[node] = false);
+        let strata = graph.strata.iter().enumerate();
+        let recursion = strata
+            .flat_map(|(at, own)| own.nodes.clone().map(move |_| own.recursive.then_some(at)));
         Ok(Checker {
             graph,
             events,
@@ -71,7 +76,10 @@ impl<'a> Checker<'a> {
             program_order: bounds::base(graph, events, &Base::ProgramOrder, &|_| true),
             values: bounds.may.clone(),
             bounds,
-            evaluated: 0,
+            operands: graph.nodes.iter().map(Node::operands).collect(),
+            recursion: recursion.collect(),
+            examined: 0,
+            evaluated: vec![0; graph.nodes.len()],
             rounds: vec![Vec::new(); graph.strata.len()],
         })
     }
@@ -87,6 +95,13 @@ impl<'a> Checker<'a> {
             .map_or_else(|| std::slice::from_ref(&flags[rule - rules.len()].check), |rule| &rule.1)
     }
 
+    /// Whether the bounds show that no candidate meets `rule`, or raises it if it is a flag.
+    pub fn never_holds(&self, rule: usize) -> bool {
+        let lacks =
+            |check: &Check| check.demand == Demand::NonEmpty && self.is_always_empty(check.node);
+        self.checks(rule).iter().any(lacks)
+    }
+
     /// Gives lemmas against the first rule that `execution` breaks, or none and its orders.
     pub fn examine(
         &mut self,
@@ -98,12 +113,13 @@ impl<'a> Checker<'a> {
         let executed =
             Relation::set(self.events.count(), |event| execution.executes(self.events, event));
         let among = executed.product(&executed);
+        let candidate = Candidate { execution, among, is_traced: explain };
         let mut hint = self.program_order.clone();
-        self.evaluated = 0;
-        execution.orders = vec![Vec::new(); self.graph.orders.len()];
+        self.examined += 1;
+        let mut found = vec![Vec::new(); self.graph.orders.len()];
         for &node in self.graph.orders.iter().sorted() {
             let Node::Order { index, classes, base } = self.graph.nodes[node] else { continue };
-            self.evaluate(node, execution, &among)?;
+            self.evaluate(node, &candidate)?;
             let classes = &self.values[classes];
             let chosen = orders.pairs.iter().filter(|pair| pair.0 == index);
             if !self.fixed_as_equivalence(node) && *classes != classes.then(&classes.inverse()) {
@@ -123,12 +139,19 @@ impl<'a> Checker<'a> {
             };
             self.values[node] = Relation::total(&order).intersection(classes);
             hint = hint.with(&self.values[node]);
-            execution.orders[index] = order;
+            found[index] = order;
         }
+        let lemmas = self.first_violations(&candidate, rules)?;
+        execution.orders = found;
+        Ok(lemmas)
+    }
+
+    fn first_violations(&mut self, candidate: &Candidate, rules: RuleSet) -> Result<Vec<Lemma>> {
+        let Candidate { execution, is_traced: explain, .. } = *candidate;
         for rule in rules.iter() {
             for &check in self.checks(rule) {
                 if check.demand == Demand::NonEmpty || !self.bounds.may[check.node].is_empty() {
-                    self.evaluate(check.node + 1, execution, &among)?;
+                    self.evaluate(check.node, candidate)?;
                     let lemmas =
                         self.violations(RuleSet::default().with(rule), check, execution, explain)?;
                     if !lemmas.is_empty() {
@@ -147,64 +170,6 @@ impl<'a> Checker<'a> {
         let Node::Order { classes, .. } = nodes[order] else { return false };
         square(classes)
             || matches!(nodes[classes], Node::Intersection(a, b) if nodes[a] == Node::Base(Base::SameLocation) && square(b))
-    }
-
-    /// Evaluates every stratum that starts before the node `end`.
-    fn evaluate(&mut self, end: NodeId, execution: &Execution, among: &Relation) -> Result<()> {
-        let graph = self.graph;
-        let events = self.events;
-        let size = self.events.count();
-        while let Some(stratum) =
-            graph.strata.get(self.evaluated).filter(|stratum| stratum.nodes.start < end)
-        {
-            let first = stratum.nodes.start;
-            if size > 128 {
-                self.deadline.check()?;
-            }
-            match &graph.nodes[first] {
-                _ if stratum.recursive => self.iterate(self.evaluated)?,
-                _ if self.fixed[first]
-                    && (self.all_execute || self.bounds.may[first].is_empty()) => {}
-                _ if self.fixed[first] => {
-                    self.values[first] = self.bounds.must[first].intersection(among)
-                }
-                Node::Order { .. } => {}
-                Node::Base(base) => {
-                    let holds = |fact| execution.meets(events, &Goal::Atom(Atom::Fact(fact)));
-                    self.values[first] =
-                        bounds::base(graph, events, base, &holds).intersection(among);
-                }
-                node => self.values[first] = bounds::apply(node, size, &self.values, &self.values),
-            }
-            self.evaluated += 1;
-        }
-        Ok(())
-    }
-
-    /// Finds a recursion's least fixed point. Each round's names stand for the last round's values.
-    fn iterate(&mut self, stratum: usize) -> Result<()> {
-        let nodes = self.graph.strata[stratum].nodes.clone();
-        let size = self.events.count();
-        let rounds = &mut self.rounds[stratum];
-        rounds.clear();
-        nodes.clone().for_each(|node| self.values[node] = Relation::empty(size));
-        loop {
-            for id in nodes.clone() {
-                self.values[id] = match (&self.graph.nodes[id], rounds.last()) {
-                    (Node::Recursive(body), Some(last)) => last[body - nodes.start].clone(),
-                    (Node::Recursive(_), None) => continue,
-                    (node, _) => bounds::apply(node, size, &self.values, &self.values),
-                };
-            }
-            if rounds.last().is_some_and(|last| last[..] == self.values[nodes.clone()]) {
-                return Ok(());
-            }
-            rounds.push(self.values[nodes.clone()].to_vec());
-            self.deadline.check()?;
-            if rounds.len() * nodes.len() * size * size / 8 > limits::WORKING_BYTES {
-                return Err(too_large());
-            }
-        }
     }
 
     fn violations(
@@ -292,8 +257,7 @@ impl<'a> Checker<'a> {
 /// Whether the bounds leave room for the checks of `graph` that need a pair.
 pub fn may_hold(graph: &Graph, events: &Events, deadline: Deadline) -> Result<bool> {
     let checker = Checker::new(graph, events, deadline)?;
-    let mut checks = graph.rules.iter().flat_map(|(_, checks)| checks);
-    Ok(checks.all(|check| check.demand != Demand::NonEmpty || !checker.is_always_empty(check.node)))
+    Ok(!(0..graph.rules.len()).any(|rule| checker.never_holds(rule)))
 }
 
 fn too_large() -> Error {
