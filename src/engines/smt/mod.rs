@@ -16,6 +16,7 @@ mod observation;
 pub mod prove;
 mod smtlib;
 mod solver;
+mod states;
 mod values;
 
 pub use cat::may_hold;

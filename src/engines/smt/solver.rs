@@ -7,9 +7,9 @@ use crate::engines::events::{Events, Execution, Goal, Literal, Node};
 use crate::model::ModelKind;
 use crate::model::cat::NodeId;
 use crate::model::{RuleSet, Rules};
-use crate::program::{Prop, State, SwitchId};
+use crate::program::SwitchId;
 use crate::support::error::{Error, Result};
-use crate::support::limits::{self, Deadline};
+use crate::support::limits::Deadline;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
@@ -101,7 +101,7 @@ impl<'a> Solver<'a> {
         self.learnt.insert((rules, literals))
     }
 
-    fn examine(
+    pub(super) fn examine(
         &mut self,
         execution: &mut Execution,
         orders: &Orders,
@@ -184,6 +184,11 @@ impl<'a> Solver<'a> {
 
     /// An execution that meets `goal` and `rules`. A flag among the rules must be raised.
     pub fn find(&mut self, goal: &Goal, rules: RuleSet) -> Result<Option<Execution>> {
+        if let Checker::Cat(checker) = &self.checker
+            && self.rules.flags().any(|flag| rules.contains(flag) && checker.never_holds(flag))
+        {
+            return Ok(None);
+        }
         let assumptions = self.assume(goal);
         let events = self.events;
         self.search(&assumptions, &|execution| execution.meets(events, goal), rules)
@@ -198,45 +203,6 @@ impl<'a> Solver<'a> {
     pub fn exclude(&mut self, goal: &Goal) {
         let parts = self.assume(goal);
         self.encoding.circuit().clause(parts.into_iter().map(|lit| !lit));
-    }
-
-    /// An execution for each final state that one meeting `goal` and `rules` ends in.
-    pub fn states(
-        &mut self,
-        goal: &Goal,
-        rules: RuleSet,
-        mut each: impl FnMut(State, Execution),
-    ) -> Result<()> {
-        let events = self.events;
-        let listing = self.encoding.circuit().variable(String::new);
-        let assumptions = [self.assume(goal), vec![listing]].concat();
-        let mut seen = FxHashSet::<State>::default();
-        let mut self_feeding = 0;
-        let may_feed = events.domains.iter().any(|domain| domain.open);
-        while let Some(execution) = self.search(
-            &assumptions,
-            &|e| e.meets(events, goal) && !seen.contains(&e.state(events)),
-            rules,
-        )? {
-            let state = execution.state(events);
-            let parts = self.assume(&Goal::of(&Prop::state(&events.program.shown, &state)));
-            self.encoding.circuit().clause(parts.into_iter().chain([listing]).map(|lit| !lit));
-            seen.insert(state.clone());
-            self_feeding += usize::from(may_feed && execution.feeds_itself(events));
-            each(state, execution);
-            if self_feeding > limits::SELF_FEEDING_STATES {
-                return Err(Error::undecided(
-                    "values feed themselves, so the states may be endless",
-                ));
-            }
-            if seen.len() > limits::STATES {
-                return Err(Error::undecided(format!(
-                    "past the limit of {} listed states",
-                    limits::STATES
-                )));
-            }
-        }
-        Ok(())
     }
 
     /// After a search found nothing: the rules in Z3's unsat core.
