@@ -6,7 +6,7 @@ use super::{ModelKind, Rules};
 use crate::dialects;
 use crate::program::Vocabulary;
 use crate::program::hsa::{self, Annotation, Class};
-use crate::program::{Instruction, Op, Program, marks, variant};
+use crate::program::{Instruction, Op, Program, Tag, marks, variant};
 use crate::support::error::Result;
 use itertools::Itertools;
 use std::collections::BTreeSet;
@@ -98,10 +98,15 @@ impl Rules {
         Ok(warnings.into_iter().unique().collect())
     }
 
+    fn has_rule_for(&self, tag: Tag) -> bool {
+        !self.is_observation_order() && self.whole.uses(&Base::Tagged(tag))
+    }
+
     fn require_grace_periods(&self, program: &Program) -> Result<()> {
-        let unknown =
-            program.grace_periods().find(|&(_, tag)| !self.whole.uses(&Base::Tagged(tag)));
-        let Some((wait, _)) = unknown else { return Ok(()) };
+        let Some((wait, _)) = program.grace_periods().find(|&(_, tag)| !self.has_rule_for(tag))
+        else {
+            return Ok(());
+        };
         let message = format!(
             "{} has no rule for the grace period of `{}`; try -m {}",
             self.model,
@@ -115,7 +120,7 @@ impl Rules {
     /// model had no rule for one. The built-in primitives tag it instead.
     fn lacks_macros(&self, program: &Program) -> Option<String> {
         let is_older = !self.built_in
-            && self.whole.uses(&Base::Tagged("once".into()))
+            && self.has_rule_for("once".into())
             && !self.variants_asked().contains(&variant::LKMM_V2);
         if !is_older || program.reading.macros.is_some() || program.dialect.is_annotated() {
             return None;

@@ -232,7 +232,7 @@ impl Program {
     pub fn grace_periods(&self) -> impl Iterator<Item = (&Instruction, Tag)> {
         self.instructions().filter_map(|each| {
             let mut tags = each.op.marks().into_iter().flatten().map(|mark| mark.tag);
-            Some((each, tags.find(|tag| self.dialect.grace_periods.contains(&&**tag))?))
+            Some((each, tags.find(|tag| self.dialect.grace_periods().any(|own| own == &**tag))?))
         })
     }
 

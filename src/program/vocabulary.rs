@@ -1,7 +1,7 @@
 //! What a dialect tells the rest of the program about its tests. It is plain data, so that models,
 //! engines and queries need no dialect's code.
 
-use super::{Idioms, OwnRelation};
+use super::{Idioms, OwnRelation, Role};
 
 /// Every field is named in each dialect, so that the compiler asks for a new one.
 #[derive(Debug)]
@@ -26,9 +26,6 @@ pub struct Vocabulary {
     pub definitions: &'static str,
     /// The variants that a model for this dialect should ask about.
     pub variants: &'static [&'static str],
-    /// The tags of the events that wait for other threads. They rule interleavings out, so a model
-    /// with no rule for them cannot judge the test.
-    pub grace_periods: &'static [&'static str],
     /// For a dialect in which accesses can race.
     pub orders: Option<Orders>,
     /// For one whose locks, readers and barriers have words of their own.
@@ -94,6 +91,12 @@ impl Vocabulary {
 
     pub fn relation(&self, name: &str) -> Option<&'static OwnRelation> {
         self.relations.iter().find(|relation| relation.name == name)
+    }
+
+    /// The tags of the events that wait for a grace period.
+    pub fn grace_periods(&self) -> impl Iterator<Item = &'static str> {
+        let roles = self.idioms.into_iter().flat_map(|idioms| idioms.roles);
+        roles.filter(|(_, role)| matches!(role, Role::Waits(_))).map(|&(tag, _)| tag)
     }
 
     pub fn is_tacit(&self, name: &str) -> bool {

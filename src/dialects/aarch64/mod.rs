@@ -41,7 +41,6 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: "",
     variants: &[],
-    grace_periods: &[],
     orders: None,
     idioms: None,
 };

@@ -39,7 +39,6 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "let AL = A",
     variants: &[],
-    grace_periods: &[],
     orders: None,
     idioms: None,
 };

@@ -38,7 +38,6 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: edits::BARRIERS_AS_ACCESSES,
     variants: &[],
-    grace_periods: &[],
     orders: None,
     idioms: None,
 };

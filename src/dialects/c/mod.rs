@@ -52,7 +52,6 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: "let RMW = AMO | udr amo",
     variants: &[],
-    grace_periods: &[],
     orders: Some(Orders {
         atomic: "A",
         acquire: &["ACQ", "ACQ_REL", "SC"],

@@ -48,7 +48,6 @@ const NATIVE: Vocabulary = Vocabulary {
     relations: &[CASDEP],
     definitions: "",
     variants: &[],
-    grace_periods: &[],
     orders: Some(Orders { atomic: "atomic", acquire: &hsa::ACQUIRE, release: &hsa::RELEASE }),
     idioms: None,
 };

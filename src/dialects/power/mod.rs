@@ -29,7 +29,6 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "",
     variants: &[],
-    grace_periods: &[],
     orders: None,
     idioms: None,
 };

@@ -48,7 +48,6 @@ static VOCABULARY: Vocabulary = Vocabulary {
     definitions: "",
     // Load-acquire and store-release are RCsc.
     variants: &["zalasr", variant::SINGLE_COPY],
-    grace_periods: &[],
     orders: None,
     idioms: None,
 };

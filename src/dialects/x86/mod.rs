@@ -35,7 +35,6 @@ const VOCABULARY: Vocabulary = Vocabulary {
     relations: &[],
     definitions: "let A = X",
     variants: &[],
-    grace_periods: &[],
     orders: None,
     idioms: None,
 };

@@ -141,7 +141,7 @@ pub fn distinguish(
             (None, None) => result.none_up_to = size,
         }
     }
-    if !vocabulary.grace_periods.is_empty() {
+    if vocabulary.grace_periods().next().is_some() {
         result.warnings.push("tests with locks, RCU or SRCU were not tried".into());
     }
     Ok(result)

@@ -212,12 +212,8 @@ pub fn checked(problem: &Problem, execution: &Execution) -> Result<Witness> {
     Replay::required(problem, execution, &[]).map(|_| Witness::new(problem, execution))
 }
 
-/// The outcome as an interleaving of the threads, if it is one. None is sought for a test with a
-/// grace period, which would not wait in it.
+/// The outcome as an interleaving of the threads, if it is one.
 pub fn interleaving(problem: &Problem) -> Result<Option<Witness>> {
-    if problem.program.grace_periods().next().is_some() {
-        return Ok(None);
-    }
     let sc = problem.interleaved()?;
     let found =
         sc.solver()?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;

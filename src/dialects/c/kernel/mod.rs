@@ -35,7 +35,6 @@ pub static VOCABULARY: Vocabulary = Vocabulary {
     definitions: "let ctrl = ctrl | pick-ctrl
                   let FW = FW & range ([tag2events 'observed] ; loc)",
     variants: &[],
-    grace_periods: &["sync-rcu", "sync-srcu"],
     orders: None,
     idioms: Some(&idioms::IDIOMS),
 };
