@@ -229,6 +229,8 @@ impl Lowering<'_> {
         let new = ty.convert(new);
         let result = match (operation, &condition) {
             (Operation::Update(Gives::Nothing), _) => NOTHING,
+            // So herd7 has it, though the old value owes nothing to the operand.
+            (Operation::Update(Gives::Old), _) => (seen.depending_on(last), ty),
             (Operation::Update(Gives::New), _) => (new.clone(), ty),
             (Operation::AddUnless, Some(condition)) => (condition.clone(), CType::INT),
             _ => (seen, ty),
