@@ -337,7 +337,9 @@ impl<'a> Emitter<'a> {
         if lock.action.takes() {
             self.access(kind, path, is_free, &access, &lock.marks[1]);
         }
-        path.registers[lock.held].taint = Taint::of(read, Term::TRUE);
+        // Nothing depends on a lock that is taken.
+        let counts = if lock.action.takes() { is_held } else { Term::TRUE };
+        path.registers[lock.held].taint = Taint::of(read, counts);
     }
 
     /// Gives 1 if it stores, else 0.

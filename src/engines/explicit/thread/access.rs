@@ -189,10 +189,12 @@ impl Interpreter<'_, '_> {
         self.assign(lock.held, Tracked::known(is_held.into()));
         let mut target = self.target(&lock.access(Vec::new()))?;
         let tags = self.tags(&lock.marks[0])?;
-        let read = self.emit(Kind::Own, &mut target, &tags);
+        let mut read = self.emit(Kind::Own, &mut target, &tags);
         if lock.action.takes() && !is_held {
             let tags = self.tags(&lock.marks[1])?;
             self.emit(Kind::Own, &mut target, &tags);
+            // Nothing depends on a lock that is taken.
+            read = 0..0;
         }
         self.assign(lock.held, Tracked::made_by(read, Ok(is_held.into())));
         Ok(())
