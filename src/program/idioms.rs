@@ -7,7 +7,7 @@ pub enum Role {
     /// back there; the others nest.
     Enters(&'static str),
     Leaves(&'static str),
-    /// Waits for a grace period.
+    /// Waits for a grace period. That rules interleavings out, so a model needs a rule for it.
     Waits(&'static str),
     /// The two halves of taking a lock.
     Claims,

@@ -99,6 +99,10 @@ impl Vocabulary {
         roles.filter(|(_, role)| matches!(role, Role::Waits(_))).map(|&(tag, _)| tag)
     }
 
+    pub fn role(&self, tag: &str) -> Option<Role> {
+        self.idioms?.roles.iter().find(|(own, _)| *own == tag).map(|own| own.1)
+    }
+
     pub fn is_tacit(&self, name: &str) -> bool {
         self.idioms.is_some_and(|idioms| idioms.tacit.contains(&name))
     }

@@ -33,8 +33,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
     relations: &[WAITS],
     definitions: "let flushed = [W] ; (po & loc) ; [FLUSH]",
     variants: &[],
-    grace_periods: &[],
     orders: None,
+    idioms: None,
 };
 
 /// `put x`, `get r x`, `get r x s` (which waits for `s`), `flush x` and `yield`.

@@ -49,10 +49,6 @@ pub struct Spelling {
     pub subtracted: Option<String>,
 }
 
-fn role_of(events: &Events, tag: &str) -> Option<Role> {
-    events.program.dialect.idioms?.roles.iter().find(|(own, _)| *own == tag).map(|own| own.1)
-}
-
 /// What an operation on a lock is. The instruction says all of the others.
 fn in_role(role: Role, event: EventId, tag: &str, spelling: &Spelling) -> Option<Condition> {
     let words = match role {
@@ -80,7 +76,7 @@ fn exclusion(
         return is_telling.then_some(Condition::Outside(event, to, text));
     }
     let Node::Base(Base::Tagged(tag)) = &graph.nodes[y] else { return None };
-    if events.program.dialect.is_tacit(tag) || role_of(events, tag).is_some() {
+    if events.program.dialect.is_tacit(tag) || events.program.dialect.role(tag).is_some() {
         return None;
     }
     // A plain load is a load, whatever it is not.
@@ -143,7 +139,7 @@ pub fn describe(
             if dialect.idioms.is_some() && events[event].kind == Kind::Fence {
                 return None;
             }
-            if let Some(role) = role_of(events, tag) {
+            if let Some(role) = dialect.role(tag) {
                 return in_role(role, event, tag, spelling);
             }
             let qualities = dialect.qualities;

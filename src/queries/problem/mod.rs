@@ -12,7 +12,7 @@ use crate::model::cat::Base;
 use crate::model::observation::Rule;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
-use crate::program::{Instruction, LoopId, Op, Program, Prop, Role, Tag, variant};
+use crate::program::{Instruction, LoopId, Op, Program, Prop, Tag, variant};
 use crate::support::error::{Error, Result};
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
@@ -176,9 +176,9 @@ impl Problem {
 
     /// The same test under sequential consistency, in which a grace period still waits for readers.
     pub fn interleaved(&self) -> Result<Problem> {
-        let (events, dialect) = (&self.events, self.program.dialect);
-        let waits = || events.ids().any(|event| matches!(events.role(event), Some(Role::Waits(_))));
-        let model = match dialect.idioms.filter(|_| waits()) {
+        let (waits, dialect) =
+            (self.program.grace_periods().next().is_some(), self.program.dialect);
+        let model = match dialect.idioms.filter(|_| waits) {
             Some(idioms) => Model::parse("sc", idioms.interleavings),
             None => Model::built_in("sc"),
         };
