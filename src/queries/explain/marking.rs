@@ -2,8 +2,9 @@
 
 use super::diagnosis::{Diagnosis, Hop};
 use crate::engines::events::{EventId, Events, Execution, Kind};
-use crate::program::{LinkKind, Marking};
+use crate::program::{LinkKind, Marking, Role};
 use itertools::Itertools;
+use std::collections::BTreeMap;
 
 pub struct PlainRace<'a> {
     pub events: &'a Events,
@@ -96,6 +97,57 @@ impl PlainRace<'_> {
         sent.into_iter().chain(lack(load, "an acquire", self.gap(load, exit))).collect()
     }
 
+    /// The operations of the thread of `access` on locks and on read-copy-update.
+    fn operations(&self, access: EventId) -> impl Iterator<Item = (EventId, Role)> {
+        let PlainRace { events, execution, .. } = *self;
+        let own = events.ids().filter(move |&event| {
+            events.in_same_thread(event, access) && execution.executes(events, event)
+        });
+        own.filter_map(move |event| Some((event, execution.role(events, event)?)))
+    }
+
+    /// A lock that one of the two holds.
+    fn lone_lock(&self, access: EventId, other: EventId) -> Option<String> {
+        let held = |access| {
+            let changes = self.operations(access).take_while(|&(event, _)| event < access);
+            let changes = changes.filter(|(_, role)| matches!(role, Role::Takes | Role::Releases));
+            let last: BTreeMap<_, _> = changes
+                .filter_map(|(event, role)| {
+                    Some((self.execution.location(self.events, event)?, role))
+                })
+                .collect();
+            last.into_iter().filter(|last| last.1 == Role::Takes).map(|last| last.0).collect_vec()
+        };
+        let others = held(other);
+        let lock = held(access).into_iter().find(|lock| !others.contains(lock))?;
+        let [access, other] = [access, other].map(|event| self.events.name(event));
+        Some(format!("{access} holds {}, and {other} does not", self.events.location_name(lock)))
+    }
+
+    /// Why read-copy-update does not keep `reader` from `updater`, where one of them uses it.
+    fn lone_reader(&self, reader: EventId, updater: EventId) -> Option<String> {
+        let name = |event| self.events.name(event);
+        let is_around = |&(lock, unlock): &(EventId, EventId)| {
+            self.events.in_program_order(lock, reader)
+                && self.events.in_program_order(reader, unlock)
+        };
+        if let Some((lock, unlock)) =
+            self.execution.sections(self.events).into_iter().find(is_around)
+        {
+            let [reader, lock, unlock, updater] = [reader, lock, unlock, updater].map(name);
+            return Some(format!(
+                "{reader} is in the read-side critical section {lock} to {unlock}, but no grace period keeps {updater} apart from that"
+            ));
+        }
+        let (wait, _) =
+            self.operations(updater).find(|(_, role)| matches!(role, Role::Waits(_)))?;
+        Some(format!(
+            "{} is in no read-side critical section, so the grace period {} does not wait for it",
+            name(reader),
+            name(wait)
+        ))
+    }
+
     fn remedy(&self) -> Option<String> {
         let Marking { load, store, ways, .. } = self.marking;
         let mark = |event: EventId| {
@@ -103,14 +155,22 @@ impl PlainRace<'_> {
             format!("{mark} at line {}", self.events.program.line(self.events[event].span))
         };
         let marks = self.plain().into_iter().map(mark).join(" and ");
-        (!marks.is_empty())
-            .then(|| format!("if they may overlap, use {marks}; if not, order them by {ways}"))
+        (!marks.is_empty()).then(|| {
+            format!("if they are meant to overlap, use {marks}; if not, order them by {ways}")
+        })
     }
 
     pub fn why(&self, diagnosis: &Diagnosis) -> Vec<String> {
         let [a, b] = self.accesses;
         let disorder =
             diagnosis.disorder(a, b, |hop| diagnosis.despite(hop, self.broken_link(hop)));
-        [self.conflict(), disorder].into_iter().chain(self.remedy()).collect()
+        let lock = self.lone_lock(a, b).or_else(|| self.lone_lock(b, a));
+        let reader = self.lone_reader(a, b).or_else(|| self.lone_reader(b, a));
+        [self.conflict(), disorder]
+            .into_iter()
+            .chain(lock)
+            .chain(reader)
+            .chain(self.remedy())
+            .collect()
     }
 }
