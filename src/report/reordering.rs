@@ -78,7 +78,7 @@ pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
     let is_spanned = cycle.iter().any(|step| step.1 == SECTION);
     let spanned = "  in which some read-side critical section spans a whole grace period";
     rows.extend(is_spanned.then(|| Row::words(spanned)));
-    rows.push(Row::words(heading));
+    rows.extend(pairs.first().map(|_| Row::words(heading)));
     rows.extend(pairs.iter().take(MOST_PAIRS).flat_map(pair));
     let more = pairs.len().saturating_sub(MOST_PAIRS);
     rows.extend((more > 0).then(|| Row::words(format!("  and {more} more"))));

@@ -93,7 +93,7 @@ pub fn find(
     communication: &[Arrow],
     pairs: &[(EventId, EventId)],
 ) -> Result<Option<Remedies>> {
-    if pairs.len() > MOST_PAIRS || test.events.count() > MOST_EVENTS {
+    if !(1..=MOST_PAIRS).contains(&pairs.len()) || test.events.count() > MOST_EVENTS {
         return Ok(None);
     }
     let offered = test.rules.annotations_offered();

@@ -55,7 +55,7 @@ pub enum Reordering {
         /// Each event, with the relation that leads to the next.
         cycle: Vec<(String, &'static str)>,
         /// With their remedies, which together rule the execution out. If there are none, every
-        /// pair of the cycle.
+        /// pair of the cycle. One through a critical section may have no pair.
         pairs: Vec<UnorderedPair>,
     },
 }
@@ -192,7 +192,7 @@ pub fn find(
     let steps = || cycle.iter().copied().tuple_windows::<(_, _)>();
     let local = steps().filter(|&(a, b)| events.in_program_order(a, b));
     let local = local.filter(|(a, b)| is_access(a) && is_access(b)).sorted().dedup().collect_vec();
-    if local.is_empty() {
+    if local.is_empty() && cycle.iter().all(|&event| !events.is_of_rcu(event)) {
         return Ok(None);
     }
     let found = unless_undecided(remedies::find(test, events, found, &communication, &local))?;

@@ -118,6 +118,11 @@ fn links(events: &Events, execution: &Execution) -> Vec<(&'static str, Pair)> {
     let named = holding.filter_map(|link| {
         Some((relation(link.kind)?, (events[link.from].whole.first, events[link.to].whole.first)))
     });
+    // A lock's bare halves have no link.
+    let is_taken = |&event: &EventId| {
+        events.role(event) == Some(Role::Takes) && execution.executes(events, event)
+    };
+    let named = named.chain(events.ids().filter(is_taken).map(|take| ("rmw", (take - 1, take))));
     let all = named.filter(|(_, (from, to))| from != to).sorted().dedup().collect_vec();
     let firsts = all.iter().unique_by(|(relation, (from, _))| (relation, from));
     let lasts = all.iter().rev().filter(|(relation, _)| *relation != "ctrl");

@@ -6,7 +6,7 @@ use crate::engines::events::{
     Whole,
 };
 use crate::engines::explicit::{self, Run};
-use crate::program::{Expr, LinkKind, Program, ThreadId};
+use crate::program::{Expr, LinkKind, Program, Role, Tag, ThreadId};
 use crate::queries::problem::Problem;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -68,9 +68,13 @@ impl Pinning<'_> {
             (own.instruction, own.whole.first, own.reads())
                 == (event.instruction, other, event.reads())
         };
-        // The halves of an update are in the turn of its load.
+        let takes = |tag: &Tag| self.program.dialect.role(tag) == Some(Role::Takes);
+        // The halves of an update are in the turn of its load, and so are a lock's bare ones.
         let turn = match event.links.iter().find(|link| link.0 == LinkKind::Amo) {
             Some(link) => self.events[start + link.1].turn,
+            None if event.kind == explicit::Kind::Own && event.tags.iter().any(takes) => {
+                self.events[id - 1].turn
+            }
             None => (start..first).filter(is_earlier_turn).count(),
         };
         let location = event.location.map(|at| self.id(explicit::EventId::Initial(at)));
