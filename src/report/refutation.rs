@@ -110,19 +110,20 @@ pub fn remainder(refutation: &Refutation, shown: &[Family]) -> Vec<String> {
     let kinds = count(outline.families.len() - shown.len(), "other kind") + " of cycle";
     let others = (!unshown.is_empty())
         .then(|| format!("{}: {kinds}{}", numbers(unshown.clone()), rules(&cycles[unshown])));
-    let local = &cycles[outline.local.clone()];
-    let locations = local.iter().filter_map(|cycle| cycle.only_location.as_ref()).sorted().dedup();
-    let local = (!local.is_empty()).then(|| {
-        let (numbers, locations) = (numbers(outline.local.clone()), locations.collect_vec());
+    let local = |cases: std::ops::Range<usize>, what: &str| {
+        let local = &cycles[cases.clone()];
+        let locations = local.iter().filter_map(|cycle| cycle.only_location.as_ref());
+        let locations = locations.sorted().dedup().collect_vec();
         let more = if locations.len() > 6 { ", ..." } else { "" };
         let locations = locations.iter().take(6).join(", ");
-        let what = match local.iter().all(|cycle| cycle.is_of_lock) {
-            true => "a lock would not work as one",
-            false => "the accesses to one location alone",
-        };
-        format!("{numbers}: {what} ({locations}{more}){}", rules(local))
-    });
-    others.into_iter().chain(local).collect()
+        (!local.is_empty())
+            .then(|| format!("{}: {what} ({locations}{more}){}", numbers(cases), rules(local)))
+    };
+    let std::ops::Range { start, end } = outline.local;
+    let locks = start + cycles[start..end].partition_point(|cycle| !cycle.is_of_lock);
+    let accesses = local(start..locks, "the accesses to one location alone");
+    let locks = local(locks..end, "a lock would not work as one");
+    others.into_iter().chain(accesses).chain(locks).collect()
 }
 
 fn quoted(citation: &Citation) -> String {

@@ -6,7 +6,7 @@
 use super::Lemma;
 use super::circuit::Lit;
 use super::solver::{Round, Solver};
-use crate::engines::events::{Case, Execution, Goal, Literal};
+use crate::engines::events::{Basis, Case, Execution, Goal, Literal};
 use crate::model::RuleSet;
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
@@ -38,7 +38,13 @@ impl Solver<'_> {
             // Of cycles with the same premises the first is kept, and one in a thread says more.
             let is_initial =
                 |lemma: &Lemma| lemma.edges.iter().any(|edge| events.is_initial(edge.from));
-            for lemma in lemmas.into_iter().sorted_by_key(is_initial) {
+            // So does one that takes no needless turn round a critical section.
+            let sections = |lemma: &Lemma| {
+                lemma.edges.iter().filter(|edge| edge.basis == Basis::Section).count()
+            };
+            for lemma in
+                lemmas.into_iter().sorted_by_key(|lemma| (is_initial(lemma), sections(lemma)))
+            {
                 if lemma.rules.is_empty() {
                     progress |= self.learn(lemma);
                     continue;

@@ -13,6 +13,7 @@ use crate::queries::witness::diagram::{Arrow, Diagram};
 use crate::queries::witness::line::Line;
 use crate::support::source::Place;
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
@@ -162,11 +163,10 @@ fn stretches(events: &Events, pairs: Vec<NamedPair>) -> Vec<Stretch> {
         from: events.name(from),
         to: events.name(to),
     };
-    let key = |pair: &NamedPair| {
-        let landmark = pair.is_landmark.then(|| pair.relation.name.clone());
-        (events.name(pair.from), events.name(pair.to), landmark)
-    };
-    pairs.into_iter().unique_by(key).map(stretch).collect()
+    let ends = |pair: &NamedPair| (events.name(pair.from), events.name(pair.to));
+    let mut said = FxHashSet::default();
+    let pairs = pairs.into_iter().unique_by(|pair| (ends(pair), pair.relation.name.clone()));
+    pairs.filter(|pair| said.insert(ends(pair)) || pair.is_landmark).map(stretch).collect()
 }
 
 fn assumptions(problem: &Problem, case: &Case) -> Vec<String> {

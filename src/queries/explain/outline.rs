@@ -38,6 +38,7 @@ pub struct Outline {
     /// Those that show the most synchronisation come first.
     pub families: Vec<Family>,
     /// The cases after all the families. Each is about one location, while some other case is not.
+    /// Those about a lock come last.
     pub local: Range<usize>,
 }
 
@@ -209,6 +210,6 @@ pub fn arrange(program: &Program, cycles: Vec<Cycle>) -> (Vec<Cycle>, Outline) {
         cycles.extend(members);
     }
     let outline = Outline { needs, families, local: cycles.len()..cycles.len() + local.len() };
-    cycles.extend(local);
+    cycles.extend(local.into_iter().sorted_by_key(|cycle| cycle.is_of_lock));
     (cycles, outline)
 }

@@ -163,6 +163,7 @@ impl<'a> Speaker<'a> {
     /// Communication and dependencies imply what is a load or a store, but for what follows a branch.
     fn is_news(&self, member: &Membership) -> bool {
         match self.edge.basis {
+            _ if member.rank == Rank::Role => !self.is_communication(),
             _ if member.rank < Rank::Kind => true,
             Basis::Link(LinkKind::Control | LinkKind::PickControl) => member.event == self.to,
             Basis::Link(_) => false,
