@@ -94,6 +94,16 @@ fn status(stream: TcpStream) -> u16 {
 }
 
 #[test]
+fn a_kernel_test_is_answered_under_its_own_model() {
+    let server = Server::start(NO_TIME_OUT, ROOT);
+    let test = litmus("kernel/RCU+free");
+    assert_eq!(server.ask("/explain", json!({ "test": test }))["model"]["name"], "lkmm");
+    server.answers(json!({ "test": test }), "can span a whole grace period");
+    server.answers(json!({ "test": test, "without": ["rcu"] }), "data-verdict=\"allowed\"");
+    server.answers(json!({ "test": litmus("kernel/MP+plain+race") }), "is a plain store");
+}
+
+#[test]
 fn it_prints_its_address_and_says_if_the_port_is_taken() {
     let server = Server::start(NO_TIME_OUT, ROOT);
     let port = server.host.strip_prefix("127.0.0.1:").unwrap();
