@@ -2,6 +2,7 @@
 
 mod built_in;
 pub mod cat;
+mod classes;
 mod clauses;
 mod compatibility;
 pub mod observation;

@@ -4,52 +4,13 @@
 //! The observation-order model meets those for dropping events: each of its rules only orders events
 //! that are there.
 
-use super::cat::removal::{Effect, EventClass, Removal};
+use super::cat::removal::{Effect, Removal};
+use super::classes::classes;
 use super::observation::Rule;
 use super::{Flag, ModelKind, RuleSet, Rules};
-use crate::program::{Expr, Instruction, LinkKind, Mark, Op, Program, Tag, hsa};
+use crate::program::{Instruction, LinkKind, Op, Program};
 use itertools::Itertools;
 use std::sync::Arc;
-
-/// The classes of all the events that `program` can make, however long its loops run.
-fn classes(program: &Program) -> Vec<EventClass> {
-    let tags = program.object_tags.iter().map(|(_, tag)| *tag).collect();
-    let mut classes =
-        vec![EventClass { writes: true, is_initial: true, tags, ..Default::default() }];
-    // An access to the group segment takes that scope, whatever it is marked.
-    let narrowed = (!program.group.is_empty()).then(|| hsa::SCOPES[hsa::WORK_GROUP].into());
-    for thread in &program.threads {
-        for (at, instruction) in thread.code.iter().enumerate() {
-            let in_loop = thread.loops.iter().any(|each| each.contains(at));
-            let marks = instruction.op.marks().into_iter().flatten();
-            let tags = marks.map(|Mark { tag, .. }| *tag).chain(narrowed).collect_vec();
-            let is_sure = |&tag: &Tag| {
-                let sure = Mark { tag, when: Expr::TRUE };
-                narrowed.is_none() && instruction.op.marks().iter().all(|own| own.contains(&sure))
-            };
-            let sure_tags = tags.iter().copied().filter(is_sure).collect_vec();
-            let kinds: &[(bool, bool)] = match &instruction.op {
-                Op::Load { .. } => &[(true, false)],
-                Op::Store { .. } | Op::StoreConditional { .. } => &[(false, true)],
-                Op::Rmw(rmw) if rmw.one_event => &[(true, true), (true, false)],
-                Op::Rmw(_) => &[(true, false), (false, true)],
-                Op::Fence { .. } | Op::Own { .. } | Op::Lock(_) => &[(false, false)],
-                _ => &[],
-            };
-            classes.extend(kinds.iter().map(|&(reads, writes)| EventClass {
-                reads,
-                writes,
-                is_initial: false,
-                is_own: matches!(instruction.op, Op::Own { .. } | Op::Lock(_)),
-                tags: tags.clone(),
-                sure_tags: sure_tags.clone(),
-                in_loop,
-                is_part: instruction.op.access().is_some_and(|access| !access.cuts.is_empty()),
-            }));
-        }
-    }
-    classes.into_iter().unique().collect()
-}
 
 /// What joins the halves of each kind of update that is in a loop. None is for a single event.
 fn updates_in_loops(program: &Program) -> Vec<Option<LinkKind>> {
@@ -114,8 +75,10 @@ impl Rules {
 
     /// Whether no execution of this test raises `flag`, by the kinds of its events alone.
     pub fn never_raises(&self, program: &Program, flag: Flag) -> bool {
-        let ModelKind::Cat(graph) = &self.kind else { return false };
-        self.model_flag(flag).is_some_and(|flag| graph.never_holds(&classes(program), flag.check))
+        self.model_flag(flag).is_some_and(|flag| {
+            let effect = self.effect(program, Removal::QuietTurns);
+            effect.is_some_and(|effect| effect.never_holds(flag.check))
+        })
     }
 
     /// What `flag` needs under these rules, of turns that store nothing.

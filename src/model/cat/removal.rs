@@ -1,11 +1,14 @@
 //! What removing events from an execution can do to a model's relations. The shortcuts for loops
 //! rest on this.
 //!
-//! Events are taken by class: their kind, their tags, and whether they are removed. For each node
+//! Events are taken by class: their kind, tags and place, and whether they are removed. For each node
 //! we find the pairs of classes that it may relate, may lose, and may gain. A pair is lost when it
 //! is related only before the removal, and gained when it is related only after.
 
+use super::extent::Extent;
 use super::graph::{Base, Check, Demand, Graph, Node, NodeId};
+use super::polarity;
+use crate::model::RuleSet;
 use crate::program::{LinkKind, Tag};
 use crate::support::relation::Relation;
 
@@ -24,6 +27,25 @@ pub struct EventClass {
     pub in_loop: bool,
     /// One of several parts of an access.
     pub is_part: bool,
+    /// Events of different places have different locations. None may be anywhere.
+    pub place: Option<usize>,
+    /// For the store of an update: what joins it to its load.
+    pub update: Option<LinkKind>,
+    /// Its instruction reads a register, without which it has no address or data dependency.
+    pub takes_register: bool,
+    /// Such a dependency on it may pass through a register that a loop reads or writes.
+    pub feeds_loop: bool,
+}
+
+impl EventClass {
+    pub fn is_fence(&self) -> bool {
+        !self.reads && !self.writes && !self.is_own
+    }
+
+    fn may_alias(&self, other: &EventClass) -> bool {
+        let may_meet = self.place.zip(other.place).is_none_or(|(a, b)| a == b);
+        may_meet && !self.is_fence() && !other.is_fence()
+    }
 }
 
 /// Which events go. A load that stays keeps the store that it reads, unless that is silent.
@@ -35,7 +57,8 @@ pub enum Removal {
     /// stores in no order. With `silent`, an update that stores what it loaded goes even so, and
     /// those who read it read its source. The model then sees only part of `rf`.
     Turns { stand_ins: bool, silent: bool },
-    /// All that follows the places where threads were stopped. It comes last in every order.
+    /// All that follows the places where threads were stopped. It comes last in every order, and
+    /// reads no store that has been overwritten.
     Remainder,
 }
 
@@ -62,7 +85,10 @@ pub struct Effect<'g> {
     /// All pairs of those.
     both_stay: Relation,
     changes: Vec<Change>,
-    /// By node: if it is a difference that could gain a pair, it is taken as empty.
+    /// What each node holds both before and after.
+    extents: Vec<Extent>,
+    /// By node: if it is a difference that could gain a pair, it is taken as empty. One that the
+    /// rules only subtract may gain what it likes.
     may_empty: Vec<bool>,
     emptied: Vec<NodeId>,
 }
@@ -74,7 +100,8 @@ impl<'g> Effect<'g> {
 
     /// The effect on the model that [`Graph::weakened`] gives.
     pub fn once_weakened(graph: &'g Graph, classes: &[EventClass], removal: Removal) -> Self {
-        Effect::of(graph, classes, removal, graph.bearing_on_rules())
+        let polarities = polarity::of_nodes(graph, RuleSet::first(graph.rules.len()));
+        Effect::of(graph, classes, removal, polarities.iter().map(|each| each.positive).collect())
     }
 
     fn of(
@@ -98,6 +125,7 @@ impl<'g> Effect<'g> {
         let none = Relation::empty(classes.len());
         let changes =
             vec![Change { may: none.clone(), lost: none.clone(), gained: none }; graph.nodes.len()];
+        let extents = vec![Extent::none(classes.len()); graph.nodes.len()];
         let emptied = Vec::new();
         let mut effect = Effect {
             graph,
@@ -107,6 +135,7 @@ impl<'g> Effect<'g> {
             staying,
             both_stay,
             changes,
+            extents,
             may_empty,
             emptied,
         };
@@ -132,35 +161,57 @@ impl<'g> Effect<'g> {
         pairs.difference(&Relation::such_that(self.classes.len(), leads_back))
     }
 
-    fn base(&self, base: &Base) -> Change {
-        let (reads, writes) = (self.set(|class| class.reads), self.set(|class| class.writes));
-        let located = self.set(|class| class.reads || class.writes || class.is_own);
-        let in_threads = self.set(|class| !class.is_initial);
-        let may = match base {
-            Base::All => self.set(|_| true),
-            Base::Reads => reads,
-            Base::Writes | Base::FinalWrites => writes,
-            Base::Fences => self.set(|class| !class.reads && !class.writes && !class.is_own),
-            Base::InitialWrites => self.set(|class| class.is_initial),
-            Base::Tagged(tag) => self.set(|class| class.tags.contains(tag)),
-            Base::SameLocation | Base::SameValue => located.product(&located),
-            Base::SameThread | Base::SameScope(_) => in_threads.product(&in_threads),
-            Base::ReadsFrom => self.onward(writes.product(&reads)),
-            // A turn that stores nothing has no half of an update.
-            Base::Linked(LinkKind::Amo) if self.removal == Removal::QuietTurns => {
-                reads.product(&writes).intersection(&self.both_stay)
+    fn pairs(&self, related: impl Fn(&EventClass, &EventClass) -> bool) -> Relation {
+        Relation::such_that(self.classes.len(), |a, b| related(&self.classes[a], &self.classes[b]))
+    }
+
+    /// The pairs that `kind` may link.
+    fn links(&self, kind: LinkKind) -> Relation {
+        let count = self.classes.len();
+        match kind {
+            // The halves of an update are in one turn, which is kept whole or not at all.
+            LinkKind::Amo => {
+                let is_paired = |a: usize, b: usize| match a < self.whole {
+                    true => b < self.whole,
+                    false => a >= self.staying && b >= self.whole,
+                };
+                self.pairs(|a, b| a.reads && b.update == Some(kind) && a.may_alias(b))
+                    .intersection(&Relation::such_that(count, is_paired))
             }
             // The parts of an access stay or go together, unless one stays as a bare store.
-            Base::Linked(LinkKind::SameAccess) => {
-                let count = self.classes.len();
-                Relation::such_that(count, |a, b| {
-                    let class = &self.classes[a];
-                    let may_part =
-                        self.whole < self.staying && class.writes && a.min(b) >= self.whole;
-                    class.is_part && *class == self.classes[b] && (a == b || may_part)
-                })
+            LinkKind::SameAccess => Relation::such_that(count, |a, b| {
+                let class = &self.classes[a];
+                let may_part = self.whole < self.staying && class.writes && a.min(b) >= self.whole;
+                class.is_part && *class == self.classes[b] && (a == b || may_part)
+            }),
+            _ => self.onward(self.pairs(|a, b| {
+                let may_take = match kind {
+                    LinkKind::Exclusive => b.update == Some(kind),
+                    LinkKind::Address | LinkKind::Data => b.takes_register,
+                    _ => true,
+                };
+                may_take && !a.is_initial && !b.is_initial
+            })),
+        }
+    }
+
+    fn base(&self, base: &Base) -> Change {
+        let in_threads = || self.pairs(|a, b| !a.is_initial && !b.is_initial);
+        let may = match base {
+            Base::All => self.set(|_| true),
+            Base::Reads => self.set(|class| class.reads),
+            Base::Writes | Base::FinalWrites => self.set(|class| class.writes),
+            Base::Fences => self.set(EventClass::is_fence),
+            Base::InitialWrites => self.set(|class| class.is_initial),
+            Base::Tagged(tag) => self.set(|class| class.tags.contains(tag)),
+            Base::SameLocation => self.pairs(EventClass::may_alias),
+            Base::SameValue => self.pairs(|a, b| !a.is_fence() && !b.is_fence()),
+            Base::SameThread | Base::SameScope(_) => in_threads(),
+            Base::ReadsFrom => {
+                self.onward(self.pairs(|a, b| a.writes && b.reads && a.may_alias(b)))
             }
-            Base::ProgramOrder | Base::Linked(_) => self.onward(in_threads.product(&in_threads)),
+            Base::Linked(kind) => self.links(*kind),
+            Base::ProgramOrder => self.onward(in_threads()),
         };
         let bare =
             Relation::set(self.classes.len(), |class| (self.whole..self.staying).contains(&class));
@@ -169,9 +220,16 @@ impl<'g> Effect<'g> {
             Base::Linked(LinkKind::Amo) => self.none(),
             Base::Linked(LinkKind::SameAccess) => bare.then(&may),
             // A dependency or a reservation may have come through a turn that goes.
+            Base::Linked(LinkKind::Address | LinkKind::Data) => {
+                self.set(|class| class.feeds_loop).then(&may).with(&may.then(&bare))
+            }
             Base::Linked(_) => may.clone(),
             Base::ProgramOrder | Base::Reads => may.intersection(&bare.product(&bare)),
-            Base::ReadsFrom if self.removal.drops_silent_stores() => may.clone(),
+            Base::ReadsFrom if self.removal.drops_silent_stores() => {
+                let may_go = |store: &&EventClass| store.in_loop && store.writes;
+                let rivals = || self.classes.iter().filter(may_go);
+                may.then(&self.set(|load| rivals().any(|store| store.may_alias(load))))
+            }
             Base::ReadsFrom => may.then(&bare),
             _ => self.none(),
         };
@@ -201,23 +259,40 @@ impl<'g> Effect<'g> {
             Node::Intersection(same, other) | Node::Intersection(other, same) if same == a => other,
             _ => b,
         };
-        let (a, b) = (self.changes[a].clone(), &self.changes[b]);
-        let let_in = a.may.intersection(&b.lost).intersection(&self.both_stay);
+        let Extent { ref whole, is_set } = self.extents[a];
+        let may = self.changes[a].may.difference(&self.extents[b].whole_as(is_set));
+        let (a, b) = (&self.changes[a], &self.changes[b]);
+        let let_in = may.intersection(&b.lost).intersection(&self.both_stay);
         if self.may_empty[node] && !let_in.is_empty() {
             self.emptied.push(node);
-            return Change { lost: a.may.clone(), ..a };
+            self.extents[node] = Extent { whole: self.none(), is_set };
+            return Change { lost: may.clone(), gained: self.none(), may };
         }
+        self.extents[node] = Extent { whole: whole.difference(&b.may), is_set };
         Change {
-            lost: a.lost.with(&a.may.intersection(&b.gained)),
-            gained: a.gained.with(&let_in),
-            may: a.may,
+            lost: may.intersection(&a.lost.clone().with(&b.gained)),
+            gained: may.intersection(&a.gained).with(&let_in),
+            may,
         }
     }
 
+    fn is_from_reads(&self, first: NodeId, second: NodeId) -> bool {
+        let Graph { nodes, orders, .. } = self.graph;
+        matches!(nodes[first], Node::Inverse(a) if nodes[a] == Node::Base(Base::ReadsFrom))
+            && orders.first() == Some(&second)
+    }
+
     fn change(&mut self, node: NodeId) -> Change {
+        let (graph, count) = (self.graph, self.classes.len());
+        self.extents[node] = Extent::of(&graph.nodes[node], count, |part| &self.extents[part]);
         let unchanged = |may| Change { may, lost: self.none(), gained: self.none() };
         let Change { may, lost, gained } = match self.graph.nodes[node] {
-            Node::Base(ref base) => self.base(base),
+            Node::Base(ref base) => {
+                let (change, mut extent) = (self.base(base), Extent::of_base(base, &self.classes));
+                extent.whole = extent.whole.difference(&change.lost);
+                self.extents[node] = extent;
+                change
+            }
             Node::Union(ref parts) => parts.iter().fold(unchanged(self.none()), |all, &part| {
                 let Change { may, lost, gained } = &self.changes[part];
                 Change {
@@ -227,6 +302,11 @@ impl<'g> Effect<'g> {
                 }
             }),
             Node::Intersection(a, b) => self.binary(a, b, Relation::intersection),
+            // The remainder can read the last stores, and so miss none of those before it.
+            Node::Sequence(a, b) if self.is_from_reads(a, b) => {
+                let Change { may, lost, gained } = self.binary(a, b, Relation::then);
+                Change { may: self.onward(may), lost: self.onward(lost), gained }
+            }
             Node::Sequence(a, b) => self.binary(a, b, Relation::then),
             Node::Product(a, b) => self.binary(a, b, Relation::product),
             Node::Difference(a, b) => self.difference(node, a, b),
@@ -240,9 +320,10 @@ impl<'g> Effect<'g> {
             Node::Order { classes, .. } => self.unary(classes, |pairs| self.onward(pairs.clone())),
             Node::Placeholder(_) => unchanged(self.none()),
         };
+        let whole = &self.extents[node].whole;
         Change {
-            lost: lost.with(&may.difference(&self.both_stay)),
-            gained: gained.intersection(&self.both_stay),
+            lost: lost.difference(whole).with(&may.difference(&self.both_stay)),
+            gained: gained.difference(whole).intersection(&self.both_stay),
             may,
         }
     }
@@ -290,12 +371,8 @@ impl<'g> Effect<'g> {
         &self.emptied
     }
 
-    pub(super) fn classes(&self) -> &[EventClass] {
-        &self.classes
-    }
-
-    /// The pairs of those classes that `node` may relate.
-    pub(super) fn may(&self, node: NodeId) -> &Relation {
-        &self.changes[node].may
+    /// Whether `check` fails in every execution of events of these classes.
+    pub fn never_holds(&self, check: Check) -> bool {
+        check.demand == Demand::NonEmpty && self.changes[check.node].may.is_empty()
     }
 }

@@ -6,19 +6,6 @@ use super::removal::{Effect, EventClass, Removal};
 use crate::program::Tag;
 
 impl Graph {
-    /// By node: a rule or an order needs it.
-    pub(super) fn bearing_on_rules(&self) -> Vec<bool> {
-        let checks = self.rules.iter().flat_map(|(_, checks)| checks).map(|check| check.node);
-        let mut waiting: Vec<_> = checks.chain(self.orders.iter().copied()).collect();
-        let mut is_needed = vec![false; self.nodes.len()];
-        while let Some(node) = waiting.pop() {
-            if !std::mem::replace(&mut is_needed[node], true) {
-                waiting.extend(self.nodes[node].operands());
-            }
-        }
-        is_needed
-    }
-
     /// It lacks the differences that could gain a pair, and the demands for a pair that could be
     /// lost. No stand-in raises a flag, since the turns that a flag needs are kept whole.
     pub fn weakened(&self, classes: &[EventClass], removal: Removal) -> Option<Graph> {
