@@ -264,6 +264,16 @@ impl Op {
         sources
     }
 
+    /// The instructions that may come next, if this one is `at`.
+    pub fn successors(&self, at: usize) -> impl Iterator<Item = usize> + use<> {
+        let (falls, jumps) = match *self {
+            Op::Branch { condition: Expr::Constant(1..), target } => (false, Some(target)),
+            Op::Branch { target, .. } => (true, Some(target)),
+            _ => (true, None),
+        };
+        falls.then_some(at + 1).into_iter().chain(jumps)
+    }
+
     /// The registers that this writes.
     pub fn results(&self) -> Vec<RegisterId> {
         let mut results = match self {

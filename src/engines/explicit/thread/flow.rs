@@ -18,15 +18,6 @@ pub struct Flow {
     loops: Vec<RangeInclusive<usize>>,
 }
 
-pub fn successors(code: &[Instruction], at: usize) -> impl Iterator<Item = usize> + use<> {
-    let (falls, jumps) = match code[at].op {
-        Op::Branch { condition: Expr::Constant(1..), target } => (false, Some(target)),
-        Op::Branch { target, .. } => (true, Some(target)),
-        _ => (true, None),
-    };
-    falls.then_some(at + 1).into_iter().chain(jumps)
-}
-
 /// Follows the value that `register` has at `start`, and all that is computed from it, until
 /// something other than an assignment uses it or the test asks for it.
 fn matters(code: &[Instruction], asked: &[RegisterId], start: usize, register: RegisterId) -> bool {
@@ -47,7 +38,7 @@ fn matters(code: &[Instruction], asked: &[RegisterId], start: usize, register: R
             waiting.push((at + 1, *to));
         }
         if !op.results().contains(&register) {
-            waiting.extend(successors(code, at).map(|next| (next, register)));
+            waiting.extend(op.successors(at).map(|next| (next, register)));
         }
     }
     false

@@ -2,7 +2,6 @@
 
 use super::Interpreter;
 use super::access::shape;
-use super::flow::successors;
 use crate::engines::explicit::event::{Outlook, Prospect};
 use crate::program::{Expr, Op, hsa};
 use std::collections::{BTreeMap, BTreeSet};
@@ -64,7 +63,7 @@ impl Interpreter<'_, '_> {
             accesses.extend(run(op, &mut registers).map(|access| (at, access)));
             may_release |= matches!(op, Op::Fence { .. })
                 || op.marks().into_iter().flatten().any(|mark| hsa::RELEASE.contains(&&*mark.tag));
-            for next in successors(self.code, at) {
+            for next in op.successors(at) {
                 let is_news = before.get_mut(&next).is_none_or(|known| meet(known, &registers));
                 before.entry(next).or_insert_with(|| registers.clone());
                 waiting.extend(is_news.then_some(next));
