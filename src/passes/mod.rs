@@ -1,5 +1,6 @@
 //! `Program` to `Program`: what makes a test ready to be unrolled for one model.
 
+pub mod blocking;
 mod drop_unused_links;
 mod find_loops;
 mod fold_constants;

@@ -53,6 +53,11 @@ impl Lock {
         Lock { action, address, held, taken, marks }
     }
 
+    /// One try at the same lock.
+    pub fn attempt(&self) -> Lock {
+        Lock::new(LockAction::Try, self.address.clone(), [self.held, self.taken])
+    }
+
     pub fn access(&self, marks: Vec<Mark>) -> Access {
         Access::new(self.address.clone(), Type::INT.bits, marks)
     }

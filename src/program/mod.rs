@@ -9,6 +9,7 @@ mod instruction;
 mod link;
 pub mod lock;
 mod object;
+pub mod rcu;
 mod reading;
 mod tag;
 pub mod variant;
@@ -98,6 +99,13 @@ impl Loop {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Awaited {
+    Lock,
+    /// The end of a read-side critical section.
+    Reader,
+}
+
 /// A node of the scope tree.
 #[derive(Clone, Debug)]
 pub struct Scope {
@@ -142,6 +150,8 @@ pub struct Program {
     pub bounds: BTreeMap<LoopId, usize>,
     /// Where a thread sleeps until an event that is not sure to come.
     pub sleeps: Vec<(ThreadId, Span)>,
+    /// The statements that have been made into loops, with what each waits for.
+    pub waits: Vec<(Span, Awaited)>,
     /// What the reader took in a way that the author may not have meant.
     pub warnings: Vec<String>,
 }

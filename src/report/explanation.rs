@@ -45,6 +45,7 @@ fn race<'a>(race: &'a Race, above: Option<&Witness>) -> Passage<'a> {
 fn hang(hang: &Hang, is_weak: bool) -> Passage<'_> {
     let (title, heading) = match hang.is_livelock {
         true => ("livelock", "a livelock: after each round of these accesses, memory is as it was"),
+        false if hang.is_deadlock() => ("deadlock", "a deadlock:"),
         false => ("hang", "a hang:"),
     };
     let waits =

@@ -81,7 +81,7 @@ pub fn termination(termination: &Termination) -> Json {
 
 fn hang(hang: &Hang) -> Json {
     let wait = |wait: &Wait| json!({ "thread": wait.thread, "line": wait.line, "summary": wait.summary, "why": wait.why });
-    json!({ "livelock": hang.is_livelock, "waits": hang.waits.iter().map(wait).collect_vec(), "witness": witness(&hang.witness) })
+    json!({ "livelock": hang.is_livelock, "deadlock": hang.is_deadlock(), "waits": hang.waits.iter().map(wait).collect_vec(), "witness": witness(&hang.witness) })
 }
 
 pub fn outcomes(problem: &Problem, findings: &Findings) -> Json {

@@ -66,7 +66,9 @@ fn ending(problem: &Problem, termination: &Termination, found: Verdict) -> Strin
     match termination {
         Termination::Ends if problem.events.overruns.is_empty() => String::new(),
         Termination::Ends => "; every run ends".into(),
-        Termination::Hangs(_) => format!("; {}", paint(UNSURE, "a run can hang")),
+        Termination::Hangs(hang) => {
+            format!("; {}", paint(UNSURE, &format!("a run can {}", hang.verb())))
+        }
         Termination::Open(_) if found == Verdict::Unknown => String::new(),
         Termination::Open(cause) => format!("; whether every run ends is open: {cause}"),
     }

@@ -71,6 +71,7 @@ impl Builder {
             to_atomic_types: Vec::new(),
             bounds: Default::default(),
             sleeps: Vec::new(),
+            waits: Vec::new(),
             warnings: Vec::new(),
         };
         Builder::resume(program, syntax)

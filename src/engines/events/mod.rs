@@ -12,6 +12,7 @@ mod layout;
 mod names;
 mod path;
 mod placing;
+mod readers;
 mod roles;
 mod silent;
 mod skipping;

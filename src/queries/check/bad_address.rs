@@ -108,6 +108,12 @@ pub fn refusal(problem: &Problem, execution: &Execution) -> Error {
     let Some(access) = events.faulting(execution).next() else {
         return Error::internal("an execution lacks its fault");
     };
+    if events.may_cut_reader_short(execution) {
+        let line = problem.program.line(events[access].span);
+        return Error::undecided(format!(
+            "the access at line {line} has a bad address in a run where a grace period ends and a reader does not, which may not be a real one"
+        ));
+    }
     let wrong = match events.cause(access, execution) {
         Cause::Wild(0) => "go through a null pointer".into(),
         Cause::Wild(address) => {

@@ -20,6 +20,7 @@ use crate::engines::events::Term;
 use crate::engines::explicit::Sought;
 use crate::engines::smt::Solver;
 use crate::model::Flag;
+use crate::passes::blocking;
 use crate::program::{Observable, Prop, State};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
@@ -168,8 +169,8 @@ pub fn claims_hold(problem: &Problem, found: Verdict, comment: Option<&Judgement
 /// A warning if no execution counts, since every outcome is then forbidden.
 pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
     let filtered = problem.program.filter.is_some();
-    // The kernel's model rules out every execution of a deadlock. Judging a comment finds that too.
-    let may_deadlock = prediction::is_kernels(&problem.rules) && Prediction::of(problem).is_none();
+    // A deadlock is no execution. Judging a comment finds that too.
+    let may_deadlock = blocking::may_block(&problem.program) && Prediction::of(problem).is_none();
     let vacuous = (filtered || may_deadlock || problem.events.complete != Term::TRUE)
         && match problem.budget.options.engine {
             Engine::Smt => {
@@ -182,7 +183,14 @@ pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
             }
         };
     let fails = if filtered { "ends and passes the filter" } else { "ends" };
-    Ok(vacuous.then(|| format!("no execution of this test {fails}, so every outcome is forbidden")))
+    let cause = match problem.events.complete == Term::TRUE && !filtered {
+        _ if !may_deadlock => "",
+        true => ": it always deadlocks",
+        false => ": it may deadlock",
+    };
+    Ok(vacuous.then(|| {
+        format!("no execution of this test {fails}, so every outcome is forbidden{cause}")
+    }))
 }
 
 /// The warnings that a verdict calls for. `flag_doubt` says why flags may be missing.

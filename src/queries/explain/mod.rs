@@ -18,6 +18,7 @@ use super::problem::{Engine, Problem, Unbounded, stage};
 use crate::engines::events::{Execution, Goal, Term};
 use crate::engines::smt::Solver;
 use crate::model::RuleSet;
+use crate::passes::blocking;
 use crate::program::{BinaryOp, Comparison, Operand, Prop, Quantifier};
 use crate::queries::check::assumptions;
 use crate::queries::check::prediction::Judgement;
@@ -140,7 +141,9 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
 fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
     let Some(hang) = termination.hang() else { return false };
     let is_new = |known: Vec<_>| hang.waits.iter().all(|wait| !known.contains(&wait.of));
+    // `repair` sees no wait for a lock or a grace period.
     !hang.is_livelock
+        && !blocking::may_block(&problem.program)
         && problem
             .interleaved()
             .and_then(|sc| termination::stalling_loops(&sc, Stall::Wait))

@@ -130,6 +130,7 @@ impl Problem {
     pub fn new(mut program: Program, model: &Model, budget: Budget) -> Result<Problem> {
         let rules = stage(&program.name, "compiling the model", || model.rules_for(&program))?;
         let warnings = rules.admit(&mut program)?;
+        passes::blocking::allow_stops(&mut program)?;
         Problem::with_rules(program, rules, warnings, budget)
     }
 

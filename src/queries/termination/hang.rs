@@ -2,7 +2,7 @@
 
 use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck, Term};
 use crate::engines::explicit;
-use crate::program::LoopId;
+use crate::program::{Awaited, LoopId};
 use crate::queries::problem::Problem;
 use crate::queries::witness::Witness;
 use crate::queries::witness::example::pin;
@@ -23,6 +23,8 @@ pub struct Wait {
     pub summary: String,
     /// Why what it waits for never comes.
     pub why: Vec<String>,
+    /// None in a loop of the test's own.
+    pub awaited: Option<Awaited>,
 }
 
 #[derive(Clone, Debug)]
@@ -30,6 +32,8 @@ pub struct Hang {
     pub waits: Vec<Wait>,
     /// The stuck threads keep changing memory.
     pub is_livelock: bool,
+    /// A grace period has ended in it, though it may have had to wait for a reader that has not.
+    pub may_cut_reader_short: bool,
     /// It ends with one round of each stuck thread.
     pub witness: Witness,
 }
@@ -137,12 +141,42 @@ impl Run<'_> {
         [vec![stays], rest].concat()
     }
 
+    /// What a lock or a grace period waits for, and why in vain. `load` is that of its loop.
+    fn obstacle(&self, awaited: Awaited, load: EventId) -> Option<(String, Vec<String>)> {
+        let Run { events, execution, stuck, .. } = self;
+        let store = execution.last[execution.location(events, load)?]?;
+        let name = self.line(load).location?;
+        let Some(holder) = events[store].thread else {
+            return Some((format!("the lock {name}"), vec![format!("{name} starts out held")]));
+        };
+        let (who, cited) = (&events.program.threads[holder].name, events.cite(store));
+        let fate = match stuck.iter().find(|way| way.of.0 == holder) {
+            Some(way) => format!("never gets past line {}", events.program.line(way.span)),
+            None => "has ended".to_owned(),
+        };
+        Some(match awaited {
+            Awaited::Lock => (
+                format!("the lock {name}, which {who} holds"),
+                vec![format!("{cited} took it, and {who} {fate}")],
+            ),
+            Awaited::Reader => (
+                format!("a grace period, which {who}'s reader holds up"),
+                vec![format!("{cited} began the reader, and {who} {fate}")],
+            ),
+        })
+    }
+
     fn wait(&self, way: &Stuck, is_livelock: bool) -> Wait {
         let events = self.events;
         let thread = events.program.threads[way.of.0].name.clone();
         let line = events.program.line(way.span);
         let executed = self.executed(way);
-        let (summary, why) = if is_livelock {
+        let awaited = events.program.waits.iter().find(|wait| wait.0 == way.span);
+        let awaited = awaited.map(|wait| wait.1);
+        let obstacle = awaited.and_then(|awaited| self.obstacle(awaited, *executed.first()?));
+        let (summary, why) = if let Some((what, why)) = obstacle {
+            (format!("{thread} waits for ever at line {line}, for {what}"), why)
+        } else if is_livelock {
             let round = executed.iter().filter(|&&event| events[event].whole.first == event);
             let round = round
                 .map(|&event| self.line(event))
@@ -168,7 +202,7 @@ impl Run<'_> {
             );
             (format!("{thread} waits for ever at line {line}{wanted}"), why)
         };
-        Wait { of: way.of, thread, line, summary, why }
+        Wait { of: way.of, thread, line, summary, why, awaited }
     }
 }
 
@@ -181,7 +215,19 @@ impl Hang {
         let is_livelock =
             stuck.iter().flat_map(|way| run.executed(way)).any(|event| run.changes_memory(event));
         let waits = stuck.iter().map(|way| run.wait(way, is_livelock)).collect();
-        Ok(Hang { waits, is_livelock, witness: Witness::new(problem, execution) })
+        let may_cut_reader_short = run.events.may_cut_reader_short(execution);
+        let witness = Witness::new(problem, execution);
+        Ok(Hang { waits, is_livelock, may_cut_reader_short, witness })
+    }
+
+    /// Whether a thread waits for a lock or a grace period, and none changes memory.
+    pub fn is_deadlock(&self) -> bool {
+        !self.is_livelock && self.waits.iter().any(|wait| wait.awaited.is_some())
+    }
+
+    /// What a run can do.
+    pub fn verb(&self) -> &'static str {
+        if self.is_deadlock() { "deadlock" } else { "hang" }
     }
 
     pub fn new(problem: &Problem, execution: &Execution, stuck: &[&Stuck]) -> Result<Hang> {

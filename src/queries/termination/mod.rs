@@ -5,6 +5,7 @@
 
 pub mod hang;
 mod livelock;
+mod waiting;
 
 use super::check::past_bound::Search;
 use super::check::raising::{HIGHEST, MODEST, Raising};
@@ -41,10 +42,9 @@ impl Termination {
     }
 
     pub fn warning(&self) -> Option<String> {
-        Some(format!(
-            "a run can hang: {}",
-            self.hang()?.waits.iter().map(|wait| &wait.summary).join("; ")
-        ))
+        let hang = self.hang()?;
+        let waits = hang.waits.iter().map(|wait| &wait.summary).join("; ");
+        Some(format!("a run can {}: {waits}", hang.verb()))
     }
 }
 
@@ -102,11 +102,14 @@ fn seek(problem: &Problem) -> Result<Option<Hang>> {
     let Problem { events, rules, .. } = &lapped.problem;
     let search = || {
         let mut solver = Solver::new(events, rules, problem.patience())?;
-        if let Some(execution) =
-            solver.find(&lapped.hangs(&lapped.waits, |_| true), rules.active)?
-        {
-            return Hang::new(&lapped.problem, &execution, &taken(&lapped.waits, &execution))
-                .map(Some);
+        let hangs = lapped.hangs(&lapped.waits, |_| true);
+        // A run with no grace period behind it is sure to have cut no reader short.
+        let surest = events.any_grace_period().map(|any| hangs.clone().and(any.negated()));
+        for goal in surest.into_iter().chain([hangs]) {
+            if let Some(execution) = solver.find(&goal, rules.active)? {
+                let stuck = taken(&lapped.waits, &execution);
+                return Hang::new(&lapped.problem, &execution, &stuck).map(Some);
+            }
         }
         let found = livelock::find(lapped, &mut solver)?;
         found.map(|(execution, rounds)| Hang::new(&lapped.problem, &execution, &rounds)).transpose()
@@ -181,7 +184,7 @@ pub fn decide(problem: &Problem) -> Result<Termination> {
 /// A time-out leaves the answer open.
 pub fn decide_by(problem: &Problem, engine: Engine) -> Result<Termination> {
     let seek = if engine == Engine::Smt { raising_bounds } else { searching };
-    match stage(&problem.program.name, "seeking hangs", || seek(problem)) {
+    match stage(&problem.program.name, "seeking hangs", || waiting::decide(problem, engine, seek)) {
         Ok(Termination::Ends) => Ok(problem.program.sleeps.first().map_or(Termination::Ends, |sleep| {
             let line = problem.program.line(sleep.1);
             Termination::Open(format!(

@@ -1,0 +1,96 @@
+//! Shows, by the code alone, that no lock and no grace period waits for ever. Locks are fair: a
+//! waiter gets one that keeps being released.
+
+use super::sections::{Guard, Sections, Step, constant, jumps_back};
+use crate::program::{Op, Program, ThreadId, object_at};
+use petgraph::algo::is_cyclic_directed;
+use petgraph::graph::DiGraph;
+
+pub fn steps(program: &Program) -> impl Iterator<Item = Step> {
+    program.instructions().filter_map(|each| Step::of(&each.op))
+}
+
+fn is_take(op: &Op) -> bool {
+    matches!(Step::of(op), Some(Step::Enter(Guard::Lock(_))))
+}
+
+fn is_grace_period(op: &Op) -> bool {
+    matches!(Step::of(op), Some(Step::GracePeriod(_)))
+}
+
+pub fn has_grace_period(program: &Program) -> bool {
+    program.instructions().any(|each| is_grace_period(&each.op))
+}
+
+/// What keeps a thread from getting a lock.
+#[derive(PartialEq)]
+pub enum Holdup {
+    Nothing,
+    /// At most a grace period that the holder waits for.
+    GracePeriod,
+    Unknown,
+}
+
+/// Whether the lock at `address` starts free, and nothing else can store to it.
+fn is_only_a_lock(program: &Program, address: u64) -> bool {
+    let may_store = |op: &Op| {
+        let stored = op.access().filter(|_| !matches!(op, Op::Load { .. }));
+        stored.is_some_and(|access| constant(&access.address).is_none_or(|own| own == address))
+    };
+    object_at(address, &program.objects).is_some_and(|at| program.objects[at].initial_of(0) == 0)
+        && !program.instructions().any(|each| may_store(&each.op))
+}
+
+/// Locks hold nobody up if all threads take them in one order, and release them with no loop between.
+pub fn holdup(program: &Program) -> Holdup {
+    let mut found = Holdup::Nothing;
+    if !program.instructions().any(|each| is_take(&each.op)) {
+        return found;
+    }
+    let number = |guard| match guard {
+        Guard::Lock(Some(address)) => object_at(address, &program.objects).map(|at| at as u32),
+        _ => None,
+    };
+    let mut order = Vec::new();
+    for code in program.threads.iter().map(|thread| &thread.code) {
+        let Some(held) = Sections::of(code, true).filter(|held| !held.stays_open) else {
+            return Holdup::Unknown;
+        };
+        if held.inside().any(|at| jumps_back(code, at)) {
+            return Holdup::Unknown;
+        }
+        if held.inside().any(|at| is_grace_period(&code[at].op)) {
+            found = Holdup::GracePeriod;
+        }
+        for (at, instruction) in code.iter().enumerate() {
+            if let Some(Step::Enter(guard @ Guard::Lock(Some(address)))) = Step::of(&instruction.op)
+            {
+                if !is_only_a_lock(program, address) {
+                    return Holdup::Unknown;
+                }
+                let outer = held.at(at).iter().map(|section| number(section.guard));
+                order.extend(outer.filter_map(|outer| outer.zip(number(guard))));
+            }
+        }
+    }
+    if is_cyclic_directed(&DiGraph::<(), ()>::from_edges(order)) { Holdup::Unknown } else { found }
+}
+
+/// The threads with a reader that may keep a grace period waiting, each with its readers if the
+/// code shows where they are.
+pub fn slow_readers(program: &Program) -> Vec<(ThreadId, Option<Sections>)> {
+    if !has_grace_period(program) {
+        return Vec::new();
+    }
+    let locks_block = holdup(program) != Holdup::Nothing;
+    let slow = |id: ThreadId| {
+        let code = &program.threads[id].code;
+        let Some(readers) = Sections::of(code, false) else { return Some((id, None)) };
+        let may_wait = |at: usize| {
+            let op = &code[at].op;
+            jumps_back(code, at) || is_grace_period(op) || (locks_block && is_take(op))
+        };
+        (readers.stays_open || readers.inside().any(may_wait)).then_some((id, Some(readers)))
+    };
+    (0..program.threads.len()).filter_map(slow).collect()
+}

@@ -1,0 +1,62 @@
+//! Termination where a lock or a grace period may block. The question goes to a test in which they
+//! are loops, and its hang counts only if the primitives themselves would have it.
+
+use super::Termination;
+use super::hang::Hang;
+use crate::passes::blocking;
+use crate::program::{Awaited, Op, Program};
+use crate::queries::check;
+use crate::queries::problem::{Engine, Problem};
+use crate::support::error::Result;
+
+/// The line of a loop that asks after a lock, if the model takes that as herd7's bare events.
+fn polls_bare_lock(prepared: &Program) -> Option<usize> {
+    let threads = prepared.threads.iter();
+    let mut looped =
+        threads.flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)));
+    let asking = looped.find(|each| matches!(&each.op, Op::Lock(lock) if lock.action.asks()));
+    asking.map(|each| prepared.line(each.span))
+}
+
+/// Why `hang` may be no real one.
+fn doubt(hang: &Hang) -> Option<String> {
+    let starved = hang.waits.iter().find(|wait| hang.is_livelock && wait.awaited.is_some());
+    match (starved, hang.waits.first()) {
+        (Some(wait), _) => Some(format!(
+            "{} may wait at line {} for as long as another thread goes round a loop",
+            wait.thread, wait.line
+        )),
+        (None, Some(wait)) if hang.may_cut_reader_short => Some(format!(
+            "{} may wait for ever at line {}, but in the run that shows it a grace period ends and a reader does not",
+            wait.thread, wait.line
+        )),
+        _ => None,
+    }
+}
+
+/// `seek` decides a test whose only waits are its loops.
+pub fn decide(
+    problem: &Problem,
+    engine: Engine,
+    seek: fn(&Problem) -> Result<Termination>,
+) -> Result<Termination> {
+    let with_waits = blocking::with_waits(&problem.program)?
+        .map(|test| Problem::with_rules(test, problem.rules.clone(), Vec::new(), problem.budget))
+        .transpose()?;
+    let test = with_waits.as_ref().unwrap_or(problem);
+    if let Some(line) = polls_bare_lock(&test.prepared) {
+        return Ok(Termination::Open(format!(
+            "the wait for the lock at line {line} may not end, since this model's own rules for locks never make it see a release; try lkmm"
+        )));
+    }
+    // The test itself has no execution for a run that deadlocks, so its bad addresses show only here.
+    let has_lock = test.program.waits.iter().any(|wait| wait.1 == Awaited::Lock);
+    if with_waits.is_some() && has_lock && !test.events.faults.is_empty() {
+        match engine {
+            Engine::Smt => check::require_sound(test, &mut test.solver()?)?,
+            Engine::Explicit => drop(check::search(test, check::Extent::Outcome)?),
+        }
+    }
+    let found = seek(test)?;
+    Ok(found.hang().and_then(doubt).map_or(found, Termination::Open))
+}
