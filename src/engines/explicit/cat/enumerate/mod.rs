@@ -18,6 +18,7 @@ use crate::engines::explicit::runner::{Progress, Threads};
 use crate::engines::explicit::search::Search;
 use crate::model::Flag;
 use crate::model::cat::Graph;
+use crate::program::Op;
 use crate::support::limits::deep;
 use itertools::Itertools;
 use std::cell::OnceCell;
@@ -124,6 +125,21 @@ impl<'s> Enumeration<'s, '_, '_> {
             && !self.search.open_flags().any(is_possible)
     }
 
+    /// The load and the store of each compare-and-swap that has both, once no more events can come.
+    fn swaps(&self, candidate: &Candidate) -> Vec<(usize, usize)> {
+        let Candidate { numbering, threads, lacking_last, .. } = candidate;
+        let halves = |&store: &usize| {
+            let EventId::Of(thread, at) = numbering.ids[store] else { return None };
+            let event = &threads.0[thread].events[at];
+            let op = &self.search.runner.program.threads[thread].code[event.instruction].op;
+            let is_swap = matches!(op, Op::Rmw(rmw) if rmw.condition.is_some());
+            let load = event.load_halves().next().filter(|_| is_swap)?;
+            Some((numbering.number(EventId::Of(thread, load))?, store))
+        };
+        let stores = numbering.stores.values().filter(|_| lacking_last.is_some()).flatten();
+        stores.filter_map(halves).collect()
+    }
+
     /// Makes the next choice, and all after it. It leaves `candidate` as it was.
     fn choose(&mut self, candidate: &mut Candidate, evaluator: &mut Evaluator<'s>) -> Progress {
         self.search.found.visited += 1;
@@ -139,6 +155,24 @@ impl<'s> Enumeration<'s, '_, '_> {
             }
             candidate.lacking_last.iter_mut().for_each(|lacking| lacking.push(location));
             return Ok(());
+        }
+        // Few sources suit a compare-and-swap that stores. Each is held against the order at once,
+        // which spares trying every order of a lock's stores.
+        let swaps = self.swaps(candidate);
+        let is_tied = |event| {
+            swaps.iter().any(|&(load, store)| match candidate.sources[load] {
+                Source::Chosen(source) => event == store || event == source,
+                Source::From(_) => false,
+            })
+        };
+        if !swaps.is_empty()
+            && let Some(pair) = evaluator.unordered(0, is_tied)
+        {
+            return self.choose_order(candidate, evaluator, 0, pair);
+        }
+        let is_open = |&load: &usize| candidate.untried(load).next().is_some();
+        if let Some(load) = swaps.iter().map(|swap| swap.0).find(is_open) {
+            return self.choose_source(candidate, evaluator, load);
         }
         // Ordering the stores first lets the rules rule out most sources.
         let is_store = |event: usize| candidate.threads.writes(candidate.numbering.ids[event]);
