@@ -9,7 +9,6 @@ mod instruction;
 mod link;
 pub mod lock;
 mod object;
-pub mod rcu;
 mod reading;
 mod tag;
 pub mod variant;

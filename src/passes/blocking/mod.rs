@@ -22,7 +22,7 @@ pub fn may_block(program: &Program) -> bool {
 /// Gives `program` the executions in which a thread stops short of its end: at an assertion, in a
 /// loop, or anywhere after a division by zero. Another may then wait for its lock.
 pub fn allow_stops(program: &mut Program) -> Result<()> {
-    if proof::steps(program).next().is_none() {
+    if program.dialect.idioms.is_none() {
         return Ok(());
     }
     let may_be_zero = |op: &Op| matches!(op, Op::Divisor(by) if !matches!(by, Expr::Constant(1..)));
@@ -30,7 +30,9 @@ pub fn allow_stops(program: &mut Program) -> Result<()> {
         program.has_assertions() || program.instructions().any(|each| may_be_zero(&each.op));
     let has_loop = |code: &Vec<_>| (0..code.len()).any(|at| jumps_back(code, at));
     if program.has_assertions() {
-        program.threads.iter_mut().for_each(rewrite::end_readers_at_failures);
+        for thread in &mut program.threads {
+            rewrite::end_readers_at_failures(thread, program.dialect);
+        }
     }
     if (may_fail || program.threads.iter().any(|thread| has_loop(&thread.code)))
         && holdup(program) == Holdup::Unknown

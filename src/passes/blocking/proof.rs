@@ -2,24 +2,17 @@
 //! waiter gets one that keeps being released.
 
 use super::sections::{Guard, Sections, Step, constant, jumps_back};
+use crate::program::lock::LockAction;
 use crate::program::{Op, Program, ThreadId, object_at};
 use petgraph::algo::is_cyclic_directed;
 use petgraph::graph::DiGraph;
 
-pub fn steps(program: &Program) -> impl Iterator<Item = Step> {
-    program.instructions().filter_map(|each| Step::of(&each.op))
-}
-
 fn is_take(op: &Op) -> bool {
-    matches!(Step::of(op), Some(Step::Enter(Guard::Lock(_))))
+    matches!(op, Op::Lock(lock) if lock.action == LockAction::Take)
 }
 
-fn is_grace_period(op: &Op) -> bool {
-    matches!(Step::of(op), Some(Step::GracePeriod(_)))
-}
-
-pub fn has_grace_period(program: &Program) -> bool {
-    program.instructions().any(|each| is_grace_period(&each.op))
+fn is_grace_period(program: &Program, op: &Op) -> bool {
+    matches!(Step::of(op, program.dialect), Some(Step::GracePeriod(_)))
 }
 
 /// What keeps a thread from getting a lock.
@@ -53,17 +46,19 @@ pub fn holdup(program: &Program) -> Holdup {
     };
     let mut order = Vec::new();
     for code in program.threads.iter().map(|thread| &thread.code) {
-        let Some(held) = Sections::of(code, true).filter(|held| !held.stays_open) else {
+        let Some(held) = Sections::of(code, program.dialect, true).filter(|held| !held.stays_open)
+        else {
             return Holdup::Unknown;
         };
         if held.inside().any(|at| jumps_back(code, at)) {
             return Holdup::Unknown;
         }
-        if held.inside().any(|at| is_grace_period(&code[at].op)) {
+        if held.inside().any(|at| is_grace_period(program, &code[at].op)) {
             found = Holdup::GracePeriod;
         }
         for (at, instruction) in code.iter().enumerate() {
-            if let Some(Step::Enter(guard @ Guard::Lock(Some(address)))) = Step::of(&instruction.op)
+            if let Some(Step::Enter(guard @ Guard::Lock(Some(address)))) =
+                Step::of(&instruction.op, program.dialect)
             {
                 if !is_only_a_lock(program, address) {
                     return Holdup::Unknown;
@@ -79,16 +74,18 @@ pub fn holdup(program: &Program) -> Holdup {
 /// The threads with a reader that may keep a grace period waiting, each with its readers if the
 /// code shows where they are.
 pub fn slow_readers(program: &Program) -> Vec<(ThreadId, Option<Sections>)> {
-    if !has_grace_period(program) {
+    if program.grace_periods().next().is_none() {
         return Vec::new();
     }
     let locks_block = holdup(program) != Holdup::Nothing;
     let slow = |id: ThreadId| {
         let code = &program.threads[id].code;
-        let Some(readers) = Sections::of(code, false) else { return Some((id, None)) };
+        let Some(readers) = Sections::of(code, program.dialect, false) else {
+            return Some((id, None));
+        };
         let may_wait = |at: usize| {
             let op = &code[at].op;
-            jumps_back(code, at) || is_grace_period(op) || (locks_block && is_take(op))
+            jumps_back(code, at) || is_grace_period(program, op) || (locks_block && is_take(op))
         };
         (readers.stays_open || readers.inside().any(may_wait)).then_some((id, Some(readers)))
     };

@@ -2,10 +2,9 @@
 
 use super::sections::{Guard, Section, Sections, Step};
 use crate::program::lock::LockAction;
-use crate::program::rcu::{RCU, SRCU};
 use crate::program::{
-    Access, Awaited, Bracket, Cell, Expr, Instruction, Object, Op, Program, Thread, ThreadId, Type,
-    marks,
+    Access, Awaited, Bracket, Cell, Expr, Instruction, Object, Op, Program, Role, Thread, ThreadId,
+    Type, Vocabulary, marks,
 };
 use crate::support::error::{Error, Result};
 
@@ -71,12 +70,12 @@ pub fn spin(program: &mut Program) -> Result<()> {
 /// Gives a thread a word for each kind of its `readers`, which is 1 while it is in one. Its stores
 /// are plain, so that no order passes through them.
 pub fn show_readers(program: &mut Program, id: ThreadId, readers: &Sections) -> Vec<(Guard, u64)> {
-    let Program { threads, objects, .. } = program;
+    let Program { threads, objects, dialect, .. } = program;
     let mut words: Vec<(Guard, u64)> = Vec::new();
     for at in (0..readers.before.len()).rev() {
         let op = threads[id].code[at].op.clone();
         let depth = |guard| readers.at(at).iter().filter(|open| open.guard == guard).count();
-        let (guard, value) = match Step::of(&op) {
+        let (guard, value) = match Step::of(&op, dialect) {
             Some(Step::Enter(Guard::Lock(_))) => continue,
             Some(Step::Enter(guard)) if depth(guard) == 0 => (guard, Expr::TRUE),
             Some(Step::Leave(guard)) if depth(guard) == 1 => (guard, Expr::ZERO),
@@ -104,7 +103,7 @@ pub fn await_readers(program: &mut Program, words: &[(Guard, u64)]) -> Result<()
         registers.push(Cell { name: String::new(), initial: 0, ty: Type::INT });
         for at in (0..program.threads[id].code.len()).rev() {
             let op = program.threads[id].code[at].op.clone();
-            let Some(Step::GracePeriod(guard)) = Step::of(&op) else { continue };
+            let Some(Step::GracePeriod(guard)) = Step::of(&op, program.dialect) else { continue };
             let mut ops = Vec::new();
             for &(_, address) in words.iter().filter(|own| own.0 == guard) {
                 let head = ops.len() + 1;
@@ -121,22 +120,29 @@ pub fn await_readers(program: &mut Program, words: &[(Guard, u64)]) -> Result<()
     Ok(())
 }
 
-fn unlock(section: &Section) -> Option<Op> {
-    let Guard::Srcu(address) = section.guard else {
-        return Some(Op::Fence { marks: marks([RCU.unlock]), when: Expr::TRUE });
+fn unlock(section: &Section, dialect: &Vocabulary) -> Option<Op> {
+    let leaving = |flavour| {
+        let mut roles = dialect.idioms?.roles.iter();
+        roles.find(|each| each.1 == Role::Leaves(flavour)).map(|each| marks([each.0]))
     };
-    let access = Access { marks: marks([SRCU.unlock]), ..word(address?) };
-    Some(Op::Store { access, value: Expr::Register(section.index?) })
+    match section.guard {
+        Guard::Lock(_) => None,
+        Guard::Nested(flavour) => Some(Op::Fence { marks: leaving(flavour)?, when: Expr::TRUE }),
+        Guard::Indexed(flavour, address) => {
+            let access = Access { marks: leaving(flavour)?, ..word(address?) };
+            Some(Op::Store { access, value: Expr::Register(section.index?) })
+        }
+    }
 }
 
 /// Ends the readers that an assertion fails in, since a model knows a reader by its two ends. One
 /// that it cannot end stays open.
-pub fn end_readers_at_failures(thread: &mut Thread) {
-    let Some(readers) = Sections::of(&thread.code, false) else { return };
+pub fn end_readers_at_failures(thread: &mut Thread, dialect: &Vocabulary) {
+    let Some(readers) = Sections::of(&thread.code, dialect, false) else { return };
     for at in (0..thread.code.len()).rev() {
         let op = &thread.code[at].op;
         if matches!(op, Op::Assign { to, .. } if Some(*to) == thread.failure) {
-            let unlocks = readers.at(at).iter().rev().filter_map(unlock);
+            let unlocks = readers.at(at).iter().rev().filter_map(|open| unlock(open, dialect));
             let ops = [op.clone()].into_iter().chain(unlocks).collect();
             replace(thread, at, ops);
         }

@@ -1,15 +1,16 @@
 //! Which locks a thread holds at each instruction, and which readers it is in, by its code alone.
 
 use crate::program::lock::LockAction;
-use crate::program::rcu::{RCU, SRCU};
-use crate::program::{Expr, Instruction, Op, RegisterId};
+use crate::program::{Expr, Instruction, Op, RegisterId, Role, Vocabulary};
 
 /// What a critical section is of. An address is None unless it is a constant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Guard {
     Lock(Option<u64>),
-    Rcu,
-    Srcu(Option<u64>),
+    /// Readers of this flavour, which nest.
+    Nested(&'static str),
+    /// Readers of this flavour and address, which pass an index from start to end.
+    Indexed(&'static str, Option<u64>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +45,7 @@ pub fn jumps_back(code: &[Instruction], at: usize) -> bool {
 }
 
 impl Step {
-    pub fn of(op: &Op) -> Option<Step> {
+    pub fn of(op: &Op, dialect: &Vocabulary) -> Option<Step> {
         let address = match op {
             Op::Lock(lock) => {
                 let guard = Guard::Lock(constant(&lock.address));
@@ -55,31 +56,30 @@ impl Step {
                     LockAction::Test => None,
                 };
             }
-            Op::Own { location, .. } => location.as_ref().and_then(|at| constant(&at.0)),
-            _ => op.access().and_then(|access| constant(&access.address)),
+            Op::Own { location, .. } => location.as_ref().map(|at| constant(&at.0)),
+            _ => op.access().map(|access| constant(&access.address)),
         };
         let has = |tag: &str| op.marks().into_iter().flatten().any(|mark| &*mark.tag == tag);
-        [(RCU, Guard::Rcu), (SRCU, Guard::Srcu(address))].into_iter().find_map(|(of, guard)| {
-            let steps = [
-                (of.lock, Step::Enter(guard)),
-                (of.unlock, Step::Leave(guard)),
-                (of.grace_period, Step::GracePeriod(guard)),
-            ];
-            steps.into_iter().find(|each| has(each.0)).map(|each| each.1)
-        })
+        let guard =
+            |flavour| address.map_or(Guard::Nested(flavour), |at| Guard::Indexed(flavour, at));
+        match dialect.idioms?.roles.iter().find(|(tag, _)| has(tag))?.1 {
+            Role::Enters(flavour) => Some(Step::Enter(guard(flavour))),
+            Role::Leaves(flavour) => Some(Step::Leave(guard(flavour))),
+            Role::Waits(flavour) => Some(Step::GracePeriod(guard(flavour))),
+            _ => None,
+        }
     }
 }
 
 /// Takes `open` past `op`. None if the code does not say what is open then.
-fn pass(op: &Op, open: &mut Vec<Section>, of_locks: bool) -> Option<()> {
-    let Some(step) = Step::of(op) else { return Some(()) };
+fn pass(op: &Op, step: Step, open: &mut Vec<Section>, of_locks: bool) -> Option<()> {
     let (Step::Enter(guard)
     | Step::Leave(guard)
     | Step::MayEnter(guard)
     | Step::GracePeriod(guard)) = step;
     match (step, guard) {
         _ if matches!(guard, Guard::Lock(_)) != of_locks => {}
-        (Step::MayEnter(_), _) | (_, Guard::Lock(None) | Guard::Srcu(None)) => return None,
+        (Step::MayEnter(_), _) | (_, Guard::Lock(None) | Guard::Indexed(_, None)) => return None,
         (Step::Enter(_), _) => {
             let index = if let Op::Load { to, .. } = op { Some(*to) } else { None };
             open.push(Section { guard, index });
@@ -91,7 +91,7 @@ fn pass(op: &Op, open: &mut Vec<Section>, of_locks: bool) -> Option<()> {
                 open.iter_mut().filter(|each| each.guard == guard).for_each(|it| it.index = None);
             }
             // Unlike the others, this cannot end a section of another thread.
-            None if guard == Guard::Rcu => {}
+            None if matches!(guard, Guard::Nested(_)) => {}
             None => return None,
         },
         (Step::GracePeriod(_), _) => {}
@@ -101,7 +101,7 @@ fn pass(op: &Op, open: &mut Vec<Section>, of_locks: bool) -> Option<()> {
 
 impl Sections {
     /// Those of locks, or else of readers. None if they depend on the path or on a value.
-    pub fn of(code: &[Instruction], of_locks: bool) -> Option<Sections> {
+    pub fn of(code: &[Instruction], dialect: &Vocabulary, of_locks: bool) -> Option<Sections> {
         let mut found = Sections { before: vec![None; code.len()], stays_open: false };
         let mut waiting = vec![(0, Vec::new())];
         while let Some((at, mut open)) = waiting.pop() {
@@ -111,7 +111,9 @@ impl Sections {
                 Some(Some(_)) => return None,
                 Some(unknown) => {
                     *unknown = Some(open.clone());
-                    pass(&code[at].op, &mut open, of_locks)?;
+                    if let Some(step) = Step::of(&code[at].op, dialect) {
+                        pass(&code[at].op, step, &mut open, of_locks)?;
+                    }
                     waiting.extend(code[at].op.successors(at).map(|next| (next, open.clone())));
                 }
             }
