@@ -69,7 +69,7 @@ impl Rules {
 
     /// Whether the model has rules for herd7's events of a spinlock.
     pub fn has_bare_locks(&self) -> bool {
-        self.whole.uses(&Base::Tagged(lock::LOCK_READ.into()))
+        lock::BARE_SETS.iter().any(|&set| self.whole.uses(&Base::Tagged(set.into())))
     }
 
     /// Whether the model sees every read-modify-write as a load and a store.

@@ -3,8 +3,8 @@
 
 use super::{Access, Expr, Mark, Op, RegisterId, Rmw, Type, marks};
 
-/// A model that names this set of herd7's expects bare events.
-pub const LOCK_READ: &str = "LKR";
+/// A model that names one of these expects herd7's bare events. Other dialects have `UL` and `RL` too.
+pub const BARE_SETS: [&str; 4] = ["LKR", "LKW", "LF", "RU"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LockAction {
@@ -45,8 +45,8 @@ impl Lock {
             vec![Mark::when(if_held, held.clone()), Mark::when(if_free, held.equals_zero())]
         };
         let marks = match action {
-            LockAction::Take => [marks([LOCK_READ]), marks(["LKW"])],
-            LockAction::Try => [either("LF", LOCK_READ), marks(["LKW"])],
+            LockAction::Take => [marks(["LKR"]), marks(["LKW"])],
+            LockAction::Try => [either("LF", "LKR"), marks(["LKW"])],
             LockAction::Release => [marks(["UL"]), Vec::new()],
             LockAction::Test => [either("RL", "RU"), Vec::new()],
         };
