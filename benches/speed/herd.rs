@@ -8,7 +8,7 @@ use std::process::Command;
 #[derive(clap::Args)]
 pub struct Herd {
     /// The herd7 executable; without it, Fencepost is measured alone
-    #[arg(long, requires_all = ["herd_lib", "hsa"])]
+    #[arg(long, requires = "herd_lib")]
     herd7: Option<PathBuf>,
     /// herd7's folder of model files, `herd/libdir`
     #[arg(long)]
@@ -16,19 +16,19 @@ pub struct Herd {
     /// A folder with the published hsa.cat, hsa-lib.cat and hsa.bell
     #[arg(long)]
     hsa: Option<PathBuf>,
+    /// The kernel's `tools/memory-model`
+    #[arg(long)]
+    kernel: Option<PathBuf>,
 }
 
 impl Herd {
     /// herd7 with its counterpart of a built-in model, if it is there and has one.
     pub fn command(&self, model: &str, scratch: &Path) -> Result<Option<Command>> {
-        let (Some(herd7), Some(library), Some(hsa)) = (&self.herd7, &self.herd_lib, &self.hsa)
-        else {
-            return Ok(None);
-        };
+        let (Some(herd7), Some(library)) = (&self.herd7, &self.herd_lib) else { return Ok(None) };
         let mut command = Command::new(herd7);
         command.arg("-set-libdir").arg(library);
-        match model {
-            "hsa" | "sc" => {
+        match (model, &self.hsa, &self.kernel) {
+            ("hsa" | "sc", Some(hsa), _) => {
                 // herd7 leaves the halves of a LISA exchange unordered; the specification does not.
                 let amended = scratch.join("amended.cat");
                 std::fs::write(
@@ -40,8 +40,11 @@ impl Herd {
                 command.arg("-I").arg(hsa).arg("-bell").arg(hsa.join("hsa.bell"));
                 command.arg("-model").arg(amended)
             }
-            "rc11" => command.args(["-model", "rc11.cat"]),
-            "tso" | "armv8" | "rvwmo" | "power" => &mut command,
+            ("lkmm", _, Some(kernel)) => {
+                command.arg("-I").arg(kernel).args(["-conf", "linux-kernel.cfg"])
+            }
+            ("rc11", ..) => command.args(["-model", "rc11.cat"]),
+            ("tso" | "armv8" | "rvwmo" | "power", ..) => &mut command,
             _ => return Ok(None),
         };
         Ok(Some(command))
@@ -52,7 +55,7 @@ impl Herd {
 pub struct Entry {
     pub test: String,
     states: BTreeSet<BTreeSet<String>>,
-    undefined: bool,
+    races: bool,
 }
 
 pub fn entries(log: &str) -> Vec<Entry> {
@@ -63,7 +66,7 @@ pub fn entries(log: &str) -> Vec<Entry> {
             (["Test", name, ..], _) => entries.push(Entry {
                 test: name.to_string(),
                 states: BTreeSet::new(),
-                undefined: false,
+                races: false,
             }),
             (["States", count], Some(entry)) => {
                 let state = |line: &str| {
@@ -73,7 +76,9 @@ pub fn entries(log: &str) -> Vec<Entry> {
                 };
                 entry.states = lines.by_ref().take(count.parse().unwrap_or(0)).map(state).collect();
             }
-            (["Flag", flag], Some(entry)) => entry.undefined |= flag.contains("undef"),
+            (["Flag", flag], Some(entry)) => {
+                entry.races |= flag.contains("undef") || *flag == "data-race"
+            }
             _ => {}
         }
     }

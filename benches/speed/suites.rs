@@ -40,11 +40,12 @@ impl Suite {
         }
         let all_tests = tests.iter().map(|test| test.0.clone()).collect();
         let own_model = tests.first().ok_or("the folder has no tests")?.2;
-        tests.retain(|test| test.2 == own_model);
         let model = model.unwrap_or(own_model).to_owned();
         if let Ok(log) = std::fs::read_to_string(folder.join(format!("{model}.log"))) {
             let logged = herd::entries(&log);
             tests.retain(|(_, name, _)| logged.iter().any(|entry| entry.test == *name));
+        } else {
+            tests.retain(|test| test.2 == own_model);
         }
         let name = folder.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let is_mixed = name.starts_with("mixed");
