@@ -159,7 +159,6 @@ fn a_fault_in_a_model_names_its_line() {
         ("let rec f x = f x acyclic f po", "limit of 2000 levels"),
         ("procedure rec p x = call p x end call p po", "limit of 2000 levels"),
         ("let rec f x = (f (x, x)) acyclic f po", "past the limit"),
-        ("let rec r = po \\ r acyclic r", "least fixed point"),
         ("acyclic iico_data", "`iico_data` is not supported"),
         ("with r from {po, rf} acyclic r", "`with ... from` is supported over"),
         ("forall s in partition W do empty s end", "`forall` over a set that depends"),

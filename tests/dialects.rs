@@ -303,7 +303,7 @@ fn what_lies_outside_is_refused_by_name() {
         (arm("FROB W0,W1", "", "x=1"), "`FROB` is not supported"),
         (table("AArch64", "[PTE(x)]=(valid:0)", &["NOP"], ""), "virtual memory"),
         (arm("NOP", "", "x=1").replace("test\n", "test\nVariant=memtag\n"), "variant `memtag`"),
-        (c("WRITE_ONCE(*x, 1);", ";", "x=1"), "Linux kernel"),
+        (c("smp_memb();", ";", "x=1"), "unknown primitive `smp_memb`"),
     ];
     for (test, words) in refused {
         on(test, "check").exits(2).says(words);

@@ -6,6 +6,7 @@ mod explanations;
 mod explicit;
 mod extension;
 mod invariance;
+mod kernel;
 mod loops;
 mod machines;
 mod mixed;
