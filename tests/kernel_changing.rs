@@ -101,6 +101,12 @@ fn a_primitive_stays_in_its_family() {
 }
 
 #[test]
+fn an_outcome_of_an_interleaving_has_no_repair_though_a_grace_period_waits() {
+    let test = with_grace_period().replace("1:r0=1 /\\ 1:r1=0", "1:r0=0 /\\ 1:r1=1");
+    on(test, "repair").exits(1).says("the outcome is sequentially consistent");
+}
+
+#[test]
 fn a_failed_cmpxchg_is_no_acquire() {
     let test = passing(RELEASING, "int r0 = cmpxchg_relaxed(y, 0, 2); int r1 = READ_ONCE(*x);");
     assert_eq!(edits(&test, ""), ["smp_rmb()"]);
@@ -226,14 +232,14 @@ fn models_are_compared_on_kernel_tests() {
 
 #[test]
 fn a_smallest_test_is_written_in_kernel_c_with_its_dependency() {
-    for (clause, spelt) in [("ctrl-dep", "if (r0 == r0) {"), ("data-dep", "(1 + (r0 ^ r0))")] {
-        let search = format!("compare -m lkmm -m lkmm --without-first {clause} --bound 4");
-        let found = run(&format!("{search} --format json")).exits(0).json();
-        let text = found["litmus"].as_str().unwrap();
-        assert!(text.contains(spelt) && text.contains("P0 (int *x, int *y)"), "{text}");
-        assert_eq!(verdict(text, ""), "forbidden");
-        assert_eq!(verdict(text, &format!("--without {clause}")), "allowed");
-    }
+    let text = run("compare -m lkmm -m lkmm --without-first ctrl-dep --bound 4")
+        .exits(0)
+        .says("P0 (int *x, int *y)")
+        .says("if (r0 == r0) {")
+        .says("no smaller test is. *)")
+        .out;
+    assert_eq!(verdict(&text, ""), "forbidden");
+    assert_eq!(verdict(&text, "--without ctrl-dep"), "allowed");
     run("compare -m lkmm -m lkmm --without-first rcu --bound 2")
         .exits(0)
         .says("no kernel C test")

@@ -1,6 +1,7 @@
 //! Repairs and comparisons of models, as text and JSON.
 
 use super::{count, json, listing, state_text, style, text, witness};
+use crate::program::Notation;
 use crate::queries::compare::Side;
 use crate::queries::compare::smallest_test::Distinction;
 use crate::queries::problem::Problem;
@@ -156,10 +157,17 @@ pub fn distinction_text(models: &[String; 2], distinction: &Distinction) -> Stri
         accesses(distinction.none_up_to)
     );
     match (&distinction.found, &distinction.doubt) {
-        (Some((test, size)), _) => format!(
-            "{test}// Allowed under {first} and forbidden under {second}, with {}; no smaller test is.\n",
-            accesses(*size)
-        ),
+        (Some((test, size)), _) => {
+            let remark = format!(
+                "Allowed under {first} and forbidden under {second}, with {}; no smaller test is.",
+                accesses(*size)
+            );
+            match distinction.dialect.notation {
+                Notation::Words => format!("{test}// {remark}\n"),
+                // herd7 takes no other comment here. A file's name must not open or close one.
+                Notation::Herd => format!("{test}(* {} *)\n", remark.replace('*', "_")),
+            }
+        }
         (None, None) => none + "\n",
         (None, Some(cause)) => {
             format!("{}: {cause}; so far, {none}\n", style::paint(style::UNSURE, "unknown"))
