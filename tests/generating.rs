@@ -35,8 +35,19 @@ fn users_give_their_own_coverage_model() {
 
 #[test]
 fn the_suite_covers_both_hsa_models() {
+    // These models refuse the kernel's grace periods.
+    let entries = std::fs::read_dir(format!("{ROOT}/litmus")).unwrap();
+    let names = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut tests: Vec<_> =
+        names.filter(|name| name != "kernel").map(|name| format!("litmus/{name}")).collect();
+    tests.sort();
     let suite = |model: &str| {
-        run(&format!("cover litmus -m {model} --format json")).exits(0).lines().pop().unwrap()["suite"][0].clone()
+        run(&format!("cover {} -m {model} --format json", tests.join(" ")))
+            .exits(0)
+            .lines()
+            .pop()
+            .unwrap()["suite"][0]
+            .clone()
     };
     let observed = suite("hsa-obs");
     assert_eq!(
