@@ -216,6 +216,15 @@ fn an_allowed_outcome_names_its_unordered_pairs() {
     assert_eq!(answer["unordered"], pair);
 }
 
+/// The RISC-V manual: a release store and a later acquire load stay unordered, unless they are RCsc.
+#[test]
+fn a_fence_is_offered_before_an_access_that_has_a_stronger_form() {
+    let thread = "sw x5,0(x6); lw x7,0(x8)";
+    let initial = "0:x5=1; 0:x6=x; 0:x8=y; 1:x5=1; 1:x6=y; 1:x8=x";
+    let test = table("RISCV", initial, &[thread, thread], "exists (0:x7=0 /\\ 1:x7=0)");
+    on(test, "explain").says("add `fence w,r` just before `lw x7,0(x8)`");
+}
+
 /// Each of these outcomes has one execution, so what rules that out forbids the outcome.
 #[test]
 fn the_edits_forbid_the_outcome_and_each_is_needed() {

@@ -356,8 +356,15 @@ impl EditSites {
                 code[site.at].op = Op::Fence { marks: marks(&code[site.at].op, 0), when };
                 continue;
             }
-            // A loop's test is lowered twice from one piece of text.
-            for Instruction { op, .. } in code.iter_mut().filter(|other| other.span == site.span) {
+            // A loop's test is lowered twice from one piece of text. The gap before an access has
+            // that text too, but its fence is none of the access's own.
+            let is_gap = |at| {
+                self.sites.iter().any(|gap| gap.is_gap && (gap.thread, gap.at) == (site.thread, at))
+            };
+            let own = code.iter_mut().enumerate();
+            for (_, Instruction { op, .. }) in
+                own.filter(|(at, other)| other.span == site.span && !is_gap(*at))
+            {
                 if let Op::Fence { when, .. } = op {
                     let keeping = site.options.clone().filter(|&it| !self.choices[it].drops_fences);
                     *when = both(any(keeping.collect()), when.clone());
