@@ -107,6 +107,12 @@ fn an_outcome_of_an_interleaving_has_no_repair_though_a_grace_period_waits() {
 }
 
 #[test]
+fn a_barrier_can_go_before_a_store_that_changes_too() {
+    let test = passing("WRITE_ONCE(*x, 1); *y = 1;", ACQUIRING);
+    assert_eq!(edits(&test, "--cost smp_wmb=1"), ["smp_wmb()", "WRITE_ONCE(*y, 1);"]);
+}
+
+#[test]
 fn a_failed_cmpxchg_is_no_acquire() {
     let test = passing(RELEASING, "int r0 = cmpxchg_relaxed(y, 0, 2); int r1 = READ_ONCE(*x);");
     assert_eq!(edits(&test, ""), ["smp_rmb()"]);
