@@ -39,7 +39,7 @@ pub fn allow_stops(program: &mut Program) -> Result<()> {
     {
         rewrite::spin(program)?;
     }
-    match may_fail.then(|| slow_readers(program)).unwrap_or_default().first() {
+    match slow_readers(program).first().filter(|_| may_fail) {
         None => Ok(()),
         Some(&(id, _)) => Err(Error::undecided(format!(
             "an assertion or a division may fail while {} is held up in a read-side critical section, and the model has no rule for a section with no end; ask with `exists`",
