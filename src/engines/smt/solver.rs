@@ -17,7 +17,7 @@ use std::ops::Range;
 
 enum Checker<'a> {
     Observation(observation::Checker<'a>),
-    Cat(cat::Checker<'a>),
+    Cat(Box<cat::Checker<'a>>),
 }
 
 pub struct Solver<'a> {
@@ -55,7 +55,9 @@ impl<'a> Solver<'a> {
         );
         circuit.transcript = transcript;
         let checker = match &rules.kind {
-            ModelKind::Cat(graph) => Checker::Cat(cat::Checker::new(graph, events, deadline)?),
+            ModelKind::Cat(graph) => {
+                Checker::Cat(Box::new(cat::Checker::new(graph, events, deadline)?))
+            }
             ModelKind::ObservationOrder => {
                 Checker::Observation(observation::Checker::new(events, deadline)?)
             }

@@ -95,7 +95,8 @@ impl<F> Listing<'_, F> {
 }
 
 impl Solver<'_> {
-    /// An execution for each final state that one meeting `goal` and `rules` ends in.
+    /// An execution for each final state that one meeting `goal` and `rules` ends in. It knows
+    /// nothing of [`Self::exclude`].
     pub fn states(
         &mut self,
         goal: &Goal,
