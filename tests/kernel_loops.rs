@@ -118,6 +118,11 @@ fn a_retried_increment_is_not_lost() {
     assert_eq!([&solved["verdict"], &solved["flags"]], [&json!("forbidden"), &json!([])]);
     // The solver's proof takes about as long as its cap.
     assert_ne!(solved["terminates"], false);
+    let searched = check(&test(&[thread, thread], "exists (v != 2)"), "explicit");
+    assert_eq!(
+        [&searched["verdict"], &searched["terminates"]],
+        [&json!("forbidden"), &json!(true)]
+    );
 }
 
 #[test]

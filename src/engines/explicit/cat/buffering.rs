@@ -9,6 +9,7 @@ use super::evaluate::{Evaluator, Pattern, Schedule, Side};
 use crate::engines::explicit::event::{EventId, Origin, Question};
 use crate::model::cat::{Base, Check, Demand, Graph, Node, NodeId};
 use crate::program::{LinkKind, Tag, ThreadId};
+use itertools::Itertools;
 
 /// The relation that `check` allows no cycle in.
 fn acyclic(graph: &Graph, check: Check) -> Option<NodeId> {
@@ -29,6 +30,8 @@ type Relations = u64;
 /// For each kind of step, the relations that have it.
 pub struct Steps {
     program_order: Relations,
+    /// In program order, to a store to the load's own location.
+    same_location: Relations,
     control: Relations,
     /// To the access whose address depends on the load, or to any store after it.
     address: Relations,
@@ -71,23 +74,25 @@ impl Steps {
             |kind| having(&[Reads, kind, Writes], &[Linked(LinkKind::Address)], true, true);
         let read =
             |is_internal| having(&[Writes, Reads], &[ReadsFrom, SameLocation], is_internal, false);
-        let internal = read(true);
+        let (internal, same_location) = (read(true), onward(&[SameLocation]));
         Steps {
             program_order: onward(&[]),
+            same_location,
             control: onward(&[Linked(LinkKind::Control)]),
             address: onward(&[Linked(LinkKind::Address)]) & through(Reads) & through(Writes),
             data: onward(&[Linked(LinkKind::Data)]),
             external: read(false),
             internal,
-            forbid_own_future: onward(&[SameLocation]) & internal != 0,
+            forbid_own_future: same_location & internal != 0,
         }
     }
 
-    /// From `load` to every store that its thread makes after `question`.
-    fn to_future(&self, load: usize, question: &Question) -> Relations {
+    /// From `load` to every store that its thread makes after `question`. `in_order` have any such
+    /// step of a cycle.
+    fn to_future(&self, load: usize, question: &Question, in_order: Relations) -> Relations {
         let origin = Origin { event: load, is_pick: false };
         let if_in = |origins: &[Origin], step| if origins.contains(&origin) { step } else { 0 };
-        let steps = self.program_order
+        let steps = in_order
             | if_in(&question.control, self.control)
             | if_in(&question.address, self.address);
         if question.is_in_operand { 0 } else { steps }
@@ -102,7 +107,9 @@ impl Steps {
         question: &Question,
     ) -> Relations {
         let Some(chain) = candidate.awaited(thread, question) else { return 0 };
-        let mut path = self.to_future(chain.first, question);
+        let in_order = self.program_order
+            | if candidate.awaits_one_location() { self.same_location } else { 0 };
+        let mut path = self.to_future(chain.first, question, in_order);
         let mut reader = thread;
         for &(thread, store, load) in &chain.stores {
             let trace = &candidate.threads.0[thread];
@@ -110,13 +117,13 @@ impl Steps {
             path &= match trace.events[store].links.contains(&(LinkKind::Data, load)) {
                 _ if store == load => Relations::MAX,
                 _ if !trace.in_program_order(load, store) => 0,
-                true => self.program_order | self.data,
-                false => self.program_order,
+                true => in_order | self.data,
+                false => in_order,
             };
             reader = thread;
         }
         if let Some(&(_, _, load)) = chain.stores.last().filter(|last| last.0 == thread) {
-            path |= self.to_future(load, question);
+            path |= self.to_future(load, question, in_order);
         }
         let is_ordered =
             candidate.threads.0[reader].question().is_none_or(|own| !own.is_in_operand);
@@ -145,6 +152,15 @@ impl Chain {
 }
 
 impl Candidate {
+    /// Whether all the loads that hold threads up are of one location. So are the stores of a cycle
+    /// through them, then.
+    fn awaits_one_location(&self) -> bool {
+        let chains = self.threads.questions().filter_map(|(thread, own)| self.awaited(thread, own));
+        let location =
+            |(thread, load): (ThreadId, usize)| self.threads.0[thread].events[load].location;
+        chains.flat_map(Chain::loads).map(location).all_equal()
+    }
+
     /// None for a free choice, or where a value feeds itself.
     pub fn awaited(&self, thread: ThreadId, question: &Question) -> Option<Chain> {
         let first = question.awaits?;
