@@ -185,6 +185,14 @@ fn atomic_operations_compute_what_their_names_say() {
 }
 
 #[test]
+fn val_belongs_to_its_wait() {
+    let code = "int VAL = 9; WRITE_ONCE(*x, 7); atomic_dec_if_positive(v);
+        int r0 = smp_cond_load_acquire(x, VAL == 7 && atomic_inc_unless_negative(v));
+        WRITE_ONCE(*y, VAL);";
+    assert_eq!(states(&test(&[code], "0:r0=7 /\\ y=9"), ""), json!([{ "0:r0": 7, "y": 9 }]));
+}
+
+#[test]
 fn a_lock_is_held_by_one_at_a_time() {
     let attempt = "int r0 = spin_trylock(l);";
     assert_verdict(&test(&[attempt, attempt], "0:r0=1 /\\ 1:r0=1"), "forbidden");

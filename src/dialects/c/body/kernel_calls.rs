@@ -14,8 +14,9 @@ use crate::support::parse::Tree;
 
 const NOTHING: Typed = (Expr::ZERO, CType::INT);
 
-/// The name that a condition has for the value loaded.
-const LOADED: &str = "VAL";
+/// The names for the value loaded: in the condition of a wait, and in a conditional update.
+const AWAITED: &str = "VAL";
+const FOUND: &str = "__found";
 
 pub struct Primitives<'s> {
     pub macros: Macros<'s>,
@@ -145,8 +146,11 @@ impl Lowering<'_> {
             let message = "this waits in a loop, beside other accesses in no fixed order; expected it in a statement of its own";
             return Err(self.b.error(message));
         }
-        let variable = self.b.register(LOADED);
-        self.branching(|this| {
+        let registers = &self.b.program.threads[self.b.thread].registers;
+        let hidden = registers.iter().find(|cell| cell.name == AWAITED).map(|cell| cell.ty);
+        let variable = self.b.register(AWAITED);
+        let hidden = hidden.map(|ty| (ty, self.b.save(Expr::Register(variable))));
+        let result = self.branching(|this| {
             let head = this.b.here();
             let loaded = this.value(load)?;
             let ty = loaded.1;
@@ -156,7 +160,16 @@ impl Lowering<'_> {
             let back = this.b.branch(is_done.equals_zero());
             this.b.aim(back, head);
             Ok((this.b.save(Expr::Register(variable)), ty))
-        })
+        })?;
+        let cell = &mut self.b.program.threads[self.b.thread].registers[variable];
+        match hidden {
+            Some((ty, value)) => {
+                cell.ty = ty;
+                self.b.assign(variable, value);
+            }
+            None => cell.name.clear(),
+        }
+        Ok(result)
     }
 
     /// The address and the type of the first of `arguments`, and the values of the others. herd7
@@ -203,7 +216,7 @@ impl Lowering<'_> {
     ) -> Result<Typed> {
         let operation = intrinsic.operation;
         let old = if operation == Operation::UpdateIf {
-            self.b.register(LOADED)
+            self.b.register(FOUND)
         } else {
             self.b.scratch()
         };

@@ -13,7 +13,7 @@ pub enum Operation {
     CompareExchange,
     Update(Gives),
     AddUnless,
-    /// Stores its second argument if its third holds. In both, `VAL` is the old value.
+    /// Stores its second argument if its third holds. In both, `__found` is the old value.
     UpdateIf,
     Lock(LockAction),
     GracePeriod,

@@ -56,7 +56,7 @@ const ALWAYS: [Row; 4] = [
     (&["atomic_add_unless"], "at, by, unless", "__atomic_add_unless{mb}(at, by, unless)"),
 ];
 
-/// For each atomic type. In `__update_if`, `VAL` is the old value.
+/// For each atomic type. In `__update_if`, `__found` is the old value.
 const OF_ATOMICS: [(&str, &str, &str); 15] = [
     ("read", "at", "READ_ONCE(*at)"),
     ("read_acquire", "at", "smp_load_acquire(at)"),
@@ -69,10 +69,10 @@ const OF_ATOMICS: [(&str, &str, &str); 15] = [
     ("sub_and_test", "by, at", "!atomic_sub_return(by, at)"),
     ("add_unless", "at, by, unless", "__atomic_add_unless{mb}(at, by, unless)"),
     ("inc_not_zero", "at", "atomic_add_unless(at, 1, 0)"),
-    ("fetch_add_unless", "at, by, unless", "__update_if{mb}(at, VAL + by, VAL != unless)"),
-    ("inc_unless_negative", "at", "__update_if{mb}(at, VAL + 1, VAL >= 0) >= 0"),
-    ("dec_unless_positive", "at", "__update_if{mb}(at, VAL - 1, VAL <= 0) <= 0"),
-    ("dec_if_positive", "at", "__update_if{mb}(at, VAL - 1, VAL > 0) - 1"),
+    ("fetch_add_unless", "at, by, unless", "__update_if{mb}(at, __found + by, __found != unless)"),
+    ("inc_unless_negative", "at", "__update_if{mb}(at, __found + 1, __found >= 0) >= 0"),
+    ("dec_unless_positive", "at", "__update_if{mb}(at, __found - 1, __found <= 0) <= 0"),
+    ("dec_if_positive", "at", "__update_if{mb}(at, __found - 1, __found > 0) - 1"),
 ];
 
 /// The name, the parameters, the operator with its operand, and whether `_return` goes with it.
