@@ -149,6 +149,17 @@ fn types_give_no_widths() {
 }
 
 #[test]
+fn a_narrow_location_ends_with_its_low_bits_and_a_wide_one_is_refused() {
+    let test = |initial: &str| {
+        let code = "int r0 = READ_ONCE(*x); WRITE_ONCE(*x, r0 + 1);";
+        format!("C sized\n{{ {initial}; }} P0(int *x) {{ {code} }} locations [x]")
+    };
+    assert_eq!(states(&test("uint8_t x = 255"), ""), json!([{ "x": 0 }]));
+    assert_eq!(states(&test("s8 x = 127"), ""), json!([{ "x": -128 }]));
+    on(test("atomic64_t x = ATOMIC64_INIT(4294967296)"), "check").exits(2).says("has 32 bits");
+}
+
+#[test]
 fn atomic_operations_compute_what_their_names_say() {
     // From 6: the call, its result, and what it leaves.
     let cases = [
@@ -276,6 +287,7 @@ fn a_slip_is_refused_by_name() {
         ("smp_store_release(x);", "expected 2 arguments to `smp_store_release`"),
         ("atomic_store(x, 1);", "`atomic_store` is C11's"),
         ("WRITE_ONCE(*x, 0x100000000);", "has 32 bits"),
+        ("WRITE_ONCE(*x, 1UL << 32);", "has 32 bits"),
         ("int r0 = READ_ONCE(*x) + smp_cond_load_acquire(y, VAL);", "a statement of its own"),
     ];
     for (code, words) in slips {

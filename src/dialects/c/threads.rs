@@ -112,13 +112,16 @@ pub fn lower_kernel(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let tokens = kernel::words::standard(&words::for_frame(tokens));
     let tokens = kernel::words::joined(&source, &tokens);
     let mut parts = Parts::new(builder, &source, &tokens)?;
-    for Declaration { ty, .. } in parts.declarations.iter_mut().filter(|each| !each.ty.is_empty()) {
-        if let Some(declared) = c_type(ty.iter().copied()) {
-            *ty = vec![if declared.signed { "int" } else { "unsigned" }];
-        }
-    }
+    kernel::words::require_narrow_numbers(&source, &tokens)?;
     // herd7 has no arrays here, and adds to a pointer as to any number.
     let has_arrays = parts.declarations.iter().any(Declaration::is_of_array);
+    for declaration in parts.declarations.iter_mut().filter(|each| !each.ty.is_empty()) {
+        // It shows and compares only the low bits of a scalar that is declared narrow.
+        let is_resized = |ty: &Type| ty.bits > Type::INT.bits || declaration.is_of_array();
+        if let Some(declared) = c_type(declaration.ty.iter().copied()).filter(is_resized) {
+            declaration.ty = vec![if declared.signed { "int" } else { "unsigned" }];
+        }
+    }
     let sizes = Sizes::Uniform { stride: if has_arrays { Type::INT.bits / 8 } else { 1 } };
     parts.declare(builder, sizes)?;
     parameters::sign_objects(builder, &parts.parameters());

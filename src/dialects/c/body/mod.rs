@@ -61,17 +61,11 @@ impl Lowering<'_> {
         self.kernel.map_or(Sizes::Declared, |kernel| kernel.sizes)
     }
 
-    fn constant(&self, number: u64, span: Span) -> Result<Typed> {
-        if self.kernel.is_none() {
-            let ty = CType::of_constant(self.b.program.source.slice(span), number);
-            return Ok((number.into(), ty));
+    fn constant(&self, number: u64, span: Span) -> Typed {
+        match self.kernel {
+            None => (number.into(), CType::of_constant(self.b.program.source.slice(span), number)),
+            Some(_) => (Type::INT.extend(number).into(), CType::INT),
         }
-        if !Type::INT.holds(number) {
-            return Err(self.b.error(
-                "as in herd7, a value of the kernel's C has 32 bits; expected a smaller number",
-            ));
-        }
-        Ok((Type::INT.extend(number).into(), CType::INT))
     }
 
     fn parameter(&self, operand: &Tree<Syntax>) -> Option<Typed> {
@@ -316,7 +310,7 @@ impl Lowering<'_> {
         }
         self.at(operand.span, |this| {
             Ok(match &*operand.node {
-                Syntax::Number(number) => this.constant(*number, operand.span)?,
+                Syntax::Number(number) => this.constant(*number, operand.span),
                 Syntax::Name("true") => (Expr::TRUE, CType::INT),
                 Syntax::Name("false") => (Expr::ZERO, CType::INT),
                 Syntax::Name(name) => {

@@ -58,6 +58,7 @@ pub fn events_of(names: &[&str], reading: &Reading) -> Vec<Vec<Intrinsic>> {
 
 fn definitions(file: &Arc<Source>) -> Result<Vec<(&str, Definition<'_>)>> {
     let tokens = lexer::tokens(&mut Scanner::new(file), &MACRO_SYNTAX)?;
+    words::require_narrow_numbers(file, &tokens)?;
     let code = c_words::marked(file, &words::joined(file, &words::standard(&tokens)))?;
     let define = |Macro { name, span, parameters, body }| {
         let body = match body {

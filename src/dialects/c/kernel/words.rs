@@ -3,16 +3,22 @@
 use super::intrinsics::Intrinsic;
 use super::primitives;
 use crate::dialects::c::functions::Function;
-use crate::program::Reading;
+use crate::program::{Reading, Type};
+use crate::support::error::{Error, Result};
 use crate::support::parse::{Lexeme, Token};
 use crate::support::source::{Source, Span};
+use std::sync::Arc;
 
-/// The word of C that a type of the kernel's stands for. Types give no widths.
+/// The word of C that a type of the kernel's stands for. None is wider than an `int`.
 pub fn standard_type(word: &str) -> Option<&'static str> {
     Some(match word {
-        "atomic_t" | "atomic64_t" | "atomic_long_t" | "s8" | "s16" | "s32" | "s64" => "int",
+        "atomic_t" | "atomic64_t" | "atomic_long_t" | "s32" | "s64" => "int",
         "spinlock_t" | "raw_spinlock_t" | "srcu_struct" => "int",
-        "u8" | "u16" | "u32" | "u64" => "unsigned",
+        "u32" | "u64" => "unsigned",
+        "s8" => "int8_t",
+        "u8" => "uint8_t",
+        "s16" => "int16_t",
+        "u16" => "uint16_t",
         "__rcu" => "volatile",
         _ => return None,
     })
@@ -80,6 +86,20 @@ fn is_type_here(word: &str, before: Option<&Lexeme>) -> bool {
         Some(Token::Key("(" | "," | ";" | "{" | "}") | Token::Word("volatile" | "const"))
     );
     standard_type(word).is_some() && (starts_declaration || word == "__rcu")
+}
+
+/// Refuses a number, or a shift by one, that is sure to need more than the 32 bits of a value.
+pub fn require_narrow_numbers(source: &Arc<Source>, tokens: &[Lexeme]) -> Result<()> {
+    let is_wide = |pair: &&[Lexeme]| match (pair[0].1, pair[1].1) {
+        (Token::Key("<<" | ">>" | "<<=" | ">>="), Token::Number(by)) => by >= Type::INT.bits.into(),
+        (_, Token::Number(number)) => !Type::INT.holds(number),
+        _ => false,
+    };
+    tokens.windows(2).find(is_wide).map_or(Ok(()), |pair| {
+        let message =
+            "as in herd7, a value of the kernel's C has 32 bits; expected a smaller number";
+        Err(Error::at(source, Span::new(pair[1].0, pair[1].2), message))
+    })
 }
 
 /// Makes one word of an intrinsic with its annotations, and of an operator that is an argument.
