@@ -66,6 +66,7 @@ fn a_faulty_macro_file_is_named() {
         ("get(P) get(P)", "get(x);", "`get` expands past the limit"),
         ("get(P) get(P + P)", "get(x);", "`get` expands past the limit"),
         ("get(P) __srcu{srcu-lock}(P)", "get(x);", "since Linux 6.4"),
+        ("get(P) __load{ONCE}(*P)", "get(x);", "`ONCE` differs only in letter case from 'once"),
         (MACROS, "READ_ONCE(*x);", "unknown primitive `READ_ONCE`"),
     ];
     for (macros, code, words) in faults {

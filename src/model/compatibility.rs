@@ -59,6 +59,7 @@ impl Rules {
             }
         }
         self.require_grace_periods(program)?;
+        self.require_spellings(program)?;
         warnings.extend(self.lacks_macros(program));
         let own = program.instructions().find(|each| matches!(each.op, Op::Own { .. }));
         if let Some(own) = own.filter(|_| self.is_observation_order()) {
@@ -132,6 +133,23 @@ impl Rules {
             self.model,
             program.text(full.span)
         ))
+    }
+
+    /// Our tags have no letter case, and herd7's do. So where that would matter, the test is refused.
+    fn require_spellings(&self, program: &Program) -> Result<()> {
+        let (ModelKind::Cat(graph), false) = (&self.whole, self.built_in) else { return Ok(()) };
+        for (annotation, span) in &program.annotations {
+            let is_variant =
+                |tag: &&String| *tag != annotation && tag.eq_ignore_ascii_case(annotation);
+            if let Some(tag) = graph.spellings.iter().find(is_variant) {
+                let message = format!(
+                    "the annotation `{annotation}` differs only in letter case from '{tag} of {}; expected one spelling",
+                    self.model
+                );
+                return Err(program.error(*span, message));
+            }
+        }
+        Ok(())
     }
 
     pub fn knows(&self, dialect: &'static Vocabulary) -> bool {

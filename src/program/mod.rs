@@ -145,6 +145,8 @@ pub struct Program {
     pub question: Span,
     /// The accesses to objects of an atomic type.
     pub to_atomic_types: Vec<Span>,
+    /// The annotations that a macro file gave, as it spells them. Their tags are in lower case.
+    pub annotations: Vec<(String, Span)>,
     /// The loops whose bound has been raised above the usual one.
     pub bounds: BTreeMap<LoopId, usize>,
     /// Where a thread sleeps until an event that is not sure to come.

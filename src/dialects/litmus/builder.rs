@@ -69,6 +69,7 @@ impl Builder {
             condition: Condition { quantifier: Quantifier::Absent, prop: Prop::TRUE, span: end },
             question: end,
             to_atomic_types: Vec::new(),
+            annotations: Vec::new(),
             bounds: Default::default(),
             sleeps: Vec::new(),
             waits: Vec::new(),

@@ -3,6 +3,7 @@
 use super::written::{ExpressionId, Written};
 use crate::program::variant::Variants;
 use crate::program::{LinkKind, Tag};
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -152,6 +153,8 @@ pub struct Graph {
     pub rules: Vec<(String, Vec<Check>)>,
     pub flags: Vec<FlagCheck>,
     pub declarations: Vec<Declaration>,
+    /// The tags whose events the model asks for, as it spells them.
+    pub spellings: BTreeSet<String>,
     /// The scope levels, from narrow to wide.
     pub levels: Vec<String>,
     /// Whether the model looks at final stores for more than to order them last.

@@ -206,6 +206,7 @@ impl Relations {
                 return Ok(Value::Relation(self.arena.add(different)));
             }
             ("tag2events", Value::Tag(tag)) => {
+                self.graph.spellings.insert(tag.to_string());
                 return Ok(Value::Events(self.base(Base::Tagged(tag.to_lowercase().into()))));
             }
             ("tag2scope", Value::Tag(tag)) => {

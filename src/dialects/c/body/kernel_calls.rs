@@ -91,6 +91,10 @@ impl Lowering<'_> {
         arguments: &[Tree<Syntax>],
     ) -> Result<Typed> {
         let own = marks(intrinsic.tags());
+        if convention != Convention::Exact {
+            let written = intrinsic.annotations.iter().map(|word| (word.clone(), self.b.span));
+            self.b.program.annotations.extend(written);
+        }
         match intrinsic.operation {
             Operation::Fence => self.b.fence(own),
             Operation::Load => {
