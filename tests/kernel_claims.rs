@@ -135,3 +135,10 @@ fn a_claim_that_the_loop_bound_leaves_open_is_undecided() {
 fn a_deadlock_without_a_comment_gets_a_warning() {
     on(commented("", STUCK), "check").exits(0).says("no execution of this test ends");
 }
+
+#[test]
+fn a_comment_that_c11_leaves_unchecked_gets_a_warning() {
+    let test = "C plain\n(* Result: Never *)\n{}\nP0(int *x) { *x = 1; }\nexists (x=1)";
+    on(test, "check").exits(0).says("checked only with -m lkmm");
+    on(test, "check -m lkmm").exits(1);
+}

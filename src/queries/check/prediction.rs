@@ -123,8 +123,21 @@ impl Judgement {
     }
 }
 
-/// A warning for a comment that was meant as a claim and cannot be read as one.
+/// A test with plain accesses alone is read as C11, though its comment shows it to be the kernel's.
+fn unjudged(Problem { program, rules, .. }: &Problem) -> Option<String> {
+    let is_bare = program.dialect.keyword == dialects::PORTABLE.vocabulary().keyword
+        && program.instructions().all(|each| each.op.marks().into_iter().all(Vec::is_empty));
+    let (line, _) = comment_in(program.source.text()).filter(|_| is_bare && !is_kernels(rules))?;
+    let model = dialects::KERNEL.vocabulary().default_model;
+    Some(format!("the `{MARKER}` comment at line {line} is checked only with -m {model}"))
+}
+
+/// A warning for a comment that was meant as a claim and is not taken as one.
 pub fn warning(problem: &Problem) -> Option<String> {
+    unjudged(problem).or_else(|| unreadable(problem))
+}
+
+fn unreadable(problem: &Problem) -> Option<String> {
     let (line, rest) = comment(problem).filter(|_| Prediction::of(problem).is_none())?;
     let known = OBSERVATIONS.map(Observation::word).into_iter().chain([MAYBE]).collect_vec();
     let found = match words(rest).next().filter(|word| !word.is_empty()) {
