@@ -303,6 +303,13 @@ impl Program {
         self.shown.iter().copied().chain(self.filter.iter().flat_map(Prop::observables))
     }
 
+    /// Whether some divisor is not a constant other than 0.
+    pub fn may_divide_by_zero(&self) -> bool {
+        let may_be_zero =
+            |op: &Op| matches!(op, Op::Divisor(by) if !matches!(by, Expr::Constant(1..)));
+        self.instructions().any(|each| may_be_zero(&each.op))
+    }
+
     pub fn has_assertions(&self) -> bool {
         self.threads.iter().any(|thread| thread.failure.is_some())
     }

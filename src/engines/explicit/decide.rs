@@ -14,7 +14,7 @@ use crate::model::cat::Base;
 use crate::model::cat::removal::Removal;
 use crate::model::premises::Sparing;
 use crate::model::{Flag, Rules};
-use crate::program::{Expr, LinkKind, Op, Program};
+use crate::program::{LinkKind, Program};
 use crate::support::error::Result;
 use crate::support::limits;
 use itertools::Itertools;
@@ -41,8 +41,7 @@ struct Plan<'a, 'p> {
 }
 
 fn flags_of(program: &Program, rules: &Rules) -> Vec<Flag> {
-    let may_be_zero = |op: &Op| matches!(op, Op::Divisor(by) if !matches!(by, Expr::Constant(1..)));
-    let divides = program.instructions().any(|each| may_be_zero(&each.op));
+    let divides = program.may_divide_by_zero();
     let fails = program.has_assertions() && !program.asks_of_failures();
     let own = [divides.then_some(Flag::DivisionByZero), fails.then_some(Flag::FailedAssertion)];
     rules.flags().map(Flag::Model).chain(own.into_iter().flatten()).collect()

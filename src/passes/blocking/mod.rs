@@ -7,7 +7,7 @@ mod proof;
 mod rewrite;
 mod sections;
 
-use crate::program::{Expr, Op, Program};
+use crate::program::Program;
 use crate::support::error::{Error, Result};
 use proof::{Holdup, holdup, slow_readers};
 use sections::jumps_back;
@@ -25,9 +25,7 @@ pub fn allow_stops(program: &mut Program) -> Result<()> {
     if program.dialect.idioms.is_none() {
         return Ok(());
     }
-    let may_be_zero = |op: &Op| matches!(op, Op::Divisor(by) if !matches!(by, Expr::Constant(1..)));
-    let may_fail =
-        program.has_assertions() || program.instructions().any(|each| may_be_zero(&each.op));
+    let may_fail = program.has_assertions() || program.may_divide_by_zero();
     let has_loop = |code: &Vec<_>| (0..code.len()).any(|at| jumps_back(code, at));
     if program.has_assertions() {
         for thread in &mut program.threads {
