@@ -134,6 +134,10 @@ impl Execution {
         events[event].tagged(tags).any(|when| self.holds(when))
     }
 
+    pub fn has_any_tag(&self, events: &Events, event: EventId) -> bool {
+        events[event].tags.iter().any(|&(_, when)| self.holds(when))
+    }
+
     /// The location that `event` accesses, if it executes.
     pub fn location(&self, events: &Events, event: EventId) -> Option<LocationId> {
         let found = events[event].locations.iter().find(|&&(_, when)| self.holds(when));

@@ -60,9 +60,8 @@ impl<'a> Diagnosis<'a> {
     /// Or marked, in a dialect that marks accesses.
     fn is_atomic(&self, event: EventId) -> bool {
         let dialect = self.events.program.dialect;
-        let is_marked = || self.events[event].tags.iter().any(|tag| self.execution.holds(tag.1));
         dialect.orders.is_some_and(|orders| self.has(event, &[orders.atomic]))
-            || (dialect.idioms.is_some() && is_marked())
+            || (dialect.idioms.is_some() && self.execution.has_any_tag(self.events, event))
     }
 
     /// A chain that could have ordered the two, and how likely it is to be meant for that. Their own

@@ -20,7 +20,7 @@ impl PlainRace<'_> {
     }
 
     fn is_plain(&self, event: EventId) -> bool {
-        !self.events[event].tags.iter().any(|&(_, when)| self.execution.holds(when))
+        !self.execution.has_any_tag(self.events, event)
     }
 
     fn plain(&self) -> Vec<EventId> {
