@@ -85,7 +85,7 @@ impl Setup {
         };
         let macros = self.macros.as_deref().map(read).transpose()?;
         let variants = self.variant.iter().map(|name| name.trim().to_lowercase()).collect();
-        let prefers_kernel = models.iter().any(|model| model.reading(None).prefers_kernel);
+        let prefers_kernel = models.iter().any(|model| model.reading().prefers_kernel);
         Ok(Reading { macros, variants, prefers_kernel })
     }
 

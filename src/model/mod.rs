@@ -251,15 +251,15 @@ impl Model {
         names.try_fold(self.clone(), |model, name| model.without_named(name))
     }
 
-    /// How to read a test that this model is to judge, with the user's macro file if there is one.
-    pub(crate) fn reading(&self, macros: Option<Arc<Source>>) -> Reading {
+    /// How to read a test that this model is to judge, where there is no macro file.
+    pub(crate) fn reading(&self) -> Reading {
         let kernel = dialects::KERNEL.vocabulary();
         // To compile another built-in model for the kernel would only cost time.
         let prefers_kernel = match self.is_built_in() {
             true => self.name == kernel.default_model,
             false => self.rules(kernel).is_ok_and(|rules| rules.knows(kernel)),
         };
-        Reading { macros, variants: self.variants.clone(), prefers_kernel }
+        Reading { macros: None, variants: self.variants.clone(), prefers_kernel }
     }
 
     /// This model with the variants that the header of `program` asks for too.

@@ -71,7 +71,7 @@ impl Question {
 
     fn problem(&self, whole: Option<Result<Model>>, budget: Budget) -> Result<(Problem, Model)> {
         let whole = whole.transpose()?;
-        let reading = whole.as_ref().map(|model| model.reading(None)).unwrap_or_default();
+        let reading = whole.as_ref().map(|model| model.reading()).unwrap_or_default();
         let program = dialects::read(&self.test, &reading)?;
         let whole = whole.map_or_else(|| Model::built_in(program.dialect.default_model), Ok)?;
         let switches = if self.without.is_empty() { Vec::new() } else { self.switches(&whole)? };
