@@ -63,6 +63,8 @@ fn statement(op: &Op, at: usize) -> Option<String> {
         | Op::Unsequenced(_)
         | Op::StoreConditional { .. }
         | Op::Lock(_)
+        | Op::Barrier(_)
+        | Op::Halt(_)
         | Op::NoteControl(_)
         | Op::ResumeControl(_)
         | Op::Own { .. } => return None,

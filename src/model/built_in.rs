@@ -99,6 +99,12 @@ impl BuiltIn {
         BUILT_IN.iter().find(|model| model.aliases.iter().any(|own| own.eq_ignore_ascii_case(name)))
     }
 
+    /// The name and the text of what a model adds for threads that are in groups.
+    pub fn for_groups(name: &str) -> Option<(&'static str, &'static str)> {
+        (name == "sc")
+            .then_some(("sc-barriers.cat", include_str!("../../models/lib/sc-barriers.cat")))
+    }
+
     pub fn names() -> Vec<&'static str> {
         BUILT_IN.iter().map(|model| model.name).collect()
     }

@@ -47,8 +47,9 @@ fn events_of(op: &Op) -> Vec<(EventClass, &Vec<Mark>)> {
         Op::Rmw(rmw) if rmw.one_event => vec![kind(true, false, None), kind(true, true, None)],
         Op::Rmw(_) => vec![kind(true, false, None), kind(false, true, Some(LinkKind::Amo))],
         Op::Fence { .. } => vec![kind(false, false, None)],
+        Op::Barrier(barrier) if barrier.is_fence => vec![kind(false, false, None)],
         Op::Lock(lock) if lock.action.takes() => vec![own(), own()],
-        Op::Own { .. } | Op::Lock(_) => vec![own()],
+        Op::Own { .. } | Op::Lock(_) | Op::Barrier(_) => vec![own()],
         _ => Vec::new(),
     };
     kinds.into_iter().zip(op.marks()).collect()

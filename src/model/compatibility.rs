@@ -6,7 +6,7 @@ use super::{ModelKind, Rules};
 use crate::dialects;
 use crate::program::Vocabulary;
 use crate::program::hsa::{self, Annotation, Class};
-use crate::program::{Instruction, Op, Program, Tag, marks, variant};
+use crate::program::{Halt, Instruction, Op, Program, Tag, marks, variant};
 use crate::support::error::Result;
 use itertools::Itertools;
 use std::collections::BTreeSet;
@@ -58,6 +58,8 @@ impl Rules {
                 }
             }
         }
+        self.require_groups(program)?;
+        warnings.extend(self.shaping_rules_off());
         self.require_grace_periods(program)?;
         self.require_spellings(program)?;
         warnings.extend(self.lacks_macros(program));
@@ -101,6 +103,46 @@ impl Rules {
 
     fn has_rule_for(&self, tag: Tag) -> bool {
         !self.is_observation_order() && self.whole.uses(&Base::Tagged(tag))
+    }
+
+    /// The test must have the groups that the model asks about, and the model a meaning for its waits.
+    fn require_groups(&self, program: &Program) -> Result<()> {
+        let graph = if let ModelKind::Cat(graph) = &self.whole { Some(graph) } else { None };
+        let (model, dialect) = (&self.model, program.dialect);
+        let refuse = |span, fault: String| {
+            Err(program.error(span, format!("{fault}; try -m {}", dialect.default_model)))
+        };
+        if let Some(relation) = graph.and_then(|graph| graph.missing_groups.first()) {
+            let keyword = dialect.keyword;
+            let fault = format!(
+                "{model} needs `{relation}`, and {keyword} tests place their threads in no such group"
+            );
+            return refuse(program.name_span, fault);
+        }
+        let wait = |is_wait: fn(&Op) -> bool| program.instructions().find(|each| is_wait(&each.op));
+        let unseen = [
+            wait(|op| op.barrier().is_some())
+                .filter(|_| !graph.is_some_and(|own| own.sees_barriers)),
+            wait(|op| *op == Op::Halt(Halt::Unlaunched))
+                .filter(|_| !graph.is_some_and(|own| own.sees_launches)),
+        ];
+        match unseen.into_iter().flatten().next() {
+            Some(&Instruction { span, .. }) => {
+                refuse(span, format!("{model} has no rule for `{}`", program.text(span)))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn shaping_rules_off(&self) -> Vec<String> {
+        let ModelKind::Cat(graph) = &self.whole else { return Vec::new() };
+        let off = self.off.iter().filter(|rule| graph.shaping_rules.contains(*rule));
+        off.map(|rule| {
+            format!(
+                "without {rule}, the pairs that it names are still ordered, one way or the other"
+            )
+        })
+        .collect()
     }
 
     fn require_grace_periods(&self, program: &Program) -> Result<()> {

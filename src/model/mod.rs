@@ -97,6 +97,7 @@ impl Model {
         Ok(Model::from_files(CatFiles {
             main: read(path)?,
             bell: bell.map(read).transpose()?,
+            for_groups: None,
             folders: folders.to_vec(),
             built_in: false,
         }))
@@ -107,6 +108,7 @@ impl Model {
         Model::from_files(CatFiles {
             main: Source::new(name, text),
             bell: None,
+            for_groups: None,
             folders: Vec::new(),
             built_in: true,
         })
@@ -207,6 +209,8 @@ impl Model {
                 Text::Cat(CatText::new(CatFiles {
                     main,
                     bell: bell.map(read).transpose()?,
+                    for_groups: BuiltIn::for_groups(name)
+                        .map(|(name, text)| Source::new(format!("{BUILT_IN_FOLDER}{name}"), text)),
                     folders: Vec::new(),
                     built_in: true,
                 }))

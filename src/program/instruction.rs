@@ -1,7 +1,7 @@
 //! The one instruction set that every dialect lowers to.
 
 use super::lock::Lock;
-use super::{Atomicity, Cuts, Expr, LinkKind, RegisterId, Tag};
+use super::{AliasId, Atomicity, Barrier, Cuts, Expr, Halt, LinkKind, RegisterId, Tag};
 use crate::support::source::Span;
 
 /// A tag, and when its event has it.
@@ -32,6 +32,8 @@ pub struct Access {
     /// Each part is an event.
     pub cuts: Cuts,
     pub second: Option<Box<SecondHalf>>,
+    /// The name that it uses, if that is not the object's own.
+    pub alias: Option<AliasId>,
 }
 
 /// For one access to a pair of registers: those of the upper half. The `Op` has the lower.
@@ -45,8 +47,8 @@ pub struct SecondHalf {
 
 impl Access {
     pub fn new(address: Expr, bits: u8, marks: Vec<Mark>) -> Access {
-        let (links, cuts, second) = Default::default();
-        Access { address, bits, marks, links, atomicity: Atomicity::Aligned, cuts, second }
+        let (links, cuts, second, alias) = Default::default();
+        Access { address, bits, marks, links, atomicity: Atomicity::Aligned, cuts, second, alias }
     }
 
     pub fn atomic(self, atomicity: Atomicity) -> Access {
@@ -142,6 +144,9 @@ pub enum Op {
         location: Option<(Expr, u8)>,
     },
     Lock(Box<Lock>),
+    Barrier(Box<Barrier>),
+    /// The thread may stop here for good.
+    Halt(Halt),
     /// Gives a register the value 0, and the dependencies of the branches so far.
     NoteControl(RegisterId),
     /// Ends the control dependencies that are not in such a register.
@@ -180,11 +185,16 @@ impl Op {
         }
     }
 
+    pub fn barrier(&self) -> Option<&Barrier> {
+        if let Op::Barrier(barrier) = self { Some(barrier) } else { None }
+    }
+
     /// The marks of each event that this makes.
     pub fn marks(&self) -> Vec<&Vec<Mark>> {
         match self {
             Op::Rmw(rmw) => vec![&rmw.access.marks, &rmw.store_marks],
             Op::Lock(lock) => lock.marks.iter().collect(),
+            Op::Barrier(barrier) => vec![&barrier.marks],
             Op::Fence { marks, .. } | Op::Own { marks, .. } => vec![marks],
             _ => self.access().map(|access| &access.marks).into_iter().collect(),
         }
@@ -199,6 +209,7 @@ impl Op {
             }
             Op::Rmw(rmw) => vec![&mut rmw.access.marks, &mut rmw.store_marks],
             Op::Lock(lock) => lock.marks.iter_mut().collect(),
+            Op::Barrier(barrier) => vec![&mut barrier.marks],
             Op::Fence { marks, .. } | Op::Own { marks, .. } => vec![marks],
             _ => Vec::new(),
         }
@@ -218,7 +229,8 @@ impl Op {
             Op::Lock(lock) => vec![&lock.address],
             Op::Fence { when: condition, .. } | Op::Branch { condition, .. } => vec![condition],
             Op::Own { location, .. } => location.iter().map(|(address, _)| address).collect(),
-            Op::NoteControl(_) | Op::ResumeControl(_) => Vec::new(),
+            Op::Barrier(barrier) => barrier.id.iter().chain(&barrier.quorum).collect(),
+            Op::NoteControl(_) | Op::ResumeControl(_) | Op::Halt(_) => Vec::new(),
             Op::Load { .. } | Op::Unsequenced(_) | Op::Gap => Vec::new(),
         };
         operands.extend(self.access().into_iter().flat_map(Access::operands));

@@ -17,6 +17,8 @@ pub enum LinkKind {
     Exclusive,
     /// Two parts of one single-copy atomic access.
     SameAccess,
+    /// From an arrival at a barrier to each that waits for it, in any thread.
+    Barrier,
 }
 
 /// A base relation that a dialect adds to cat.

@@ -1,8 +1,10 @@
 //! A test as every dialect lowers it: threads of instructions, memory, and a question.
 
 mod atomicity;
+mod barrier;
 mod condition;
 mod expr;
+mod groups;
 pub mod hsa;
 mod idioms;
 mod instruction;
@@ -15,8 +17,10 @@ pub mod variant;
 mod vocabulary;
 
 pub use atomicity::{Atomicity, Cuts};
+pub use barrier::{Barrier, Halt};
 pub use condition::{Comparison, Condition, Element, Observable, Operand, Prop, Quantifier};
 pub use expr::{BinaryOp, Expr, Type};
+pub use groups::{Alias, AliasId, Level};
 pub use idioms::{Idioms, Marking, Role};
 pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, marks};
 pub use link::{Dependency, LinkKind, OwnRelation};
@@ -128,6 +132,7 @@ pub struct Program {
     pub name_span: Span,
     pub body: Span,
     pub objects: Vec<Object>,
+    pub aliases: Vec<Alias>,
     /// The objects in HSA's `group` segment.
     pub group: Vec<ObjectId>,
     /// The tags of objects' initial stores.
@@ -135,6 +140,8 @@ pub struct Program {
     pub threads: Vec<Thread>,
     /// Parents come before their children.
     pub scopes: Vec<Scope>,
+    /// Pairs of threads, of which the first ends before the second starts: Vulkan's `ssw`.
+    pub launches: Vec<(ThreadId, ThreadId)>,
     /// What a final state lists, in herd7's order.
     pub shown: Vec<Observable>,
     /// Those of `shown` that `locations` or `show` lists, whatever the condition is.

@@ -19,6 +19,11 @@ impl Tag {
         "observed".into()
     }
 
+    /// An arrival at a control barrier.
+    pub fn barrier() -> Tag {
+        "CBAR".into()
+    }
+
     /// A load of a value that no dropped update could have stored.
     pub fn fresh() -> Tag {
         "(fresh)".into()

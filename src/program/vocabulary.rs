@@ -1,7 +1,7 @@
 //! What a dialect tells the rest of the program about its tests. It is plain data, so that models,
 //! engines and queries need no dialect's code.
 
-use super::{Idioms, OwnRelation, Role};
+use super::{Idioms, Level, OwnRelation, Role};
 
 /// Every field is named in each dialect, so that the compiler asks for a new one.
 #[derive(Debug)]
@@ -30,6 +30,11 @@ pub struct Vocabulary {
     pub orders: Option<Orders>,
     /// For one whose locks, readers and barriers have words of their own.
     pub idioms: Option<&'static Idioms>,
+    /// For one whose threads each name their groups: the sizes of group, from narrow to wide. The
+    /// last takes in every thread.
+    pub levels: &'static [Level],
+    /// The `co` of a model that does not define it need not order all the stores to a location.
+    pub has_partial_coherence: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

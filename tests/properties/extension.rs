@@ -35,6 +35,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     orders: None,
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 /// `put x`, `get r x`, `get r x s` (which waits for `s`), `flush x` and `yield`.

@@ -41,6 +41,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     orders: None,
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 static SYNTAX: Syntax = Syntax::table(registers::name);

@@ -40,6 +40,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     orders: None,
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 /// `<<` is an operator here.

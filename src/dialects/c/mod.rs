@@ -58,6 +58,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
         release: &["REL", "ACQ_REL", "SC"],
     }),
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 static SYNTAX: Syntax = Syntax {

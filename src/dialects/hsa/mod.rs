@@ -50,6 +50,8 @@ const NATIVE: Vocabulary = Vocabulary {
     variants: &[],
     orders: Some(Orders { atomic: "atomic", acquire: &hsa::ACQUIRE, release: &hsa::RELEASE }),
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 const LISA: Vocabulary = Vocabulary {

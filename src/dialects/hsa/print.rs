@@ -297,6 +297,8 @@ impl Printer<'_> {
         let line = match op {
             Op::Gap
             | Op::Divisor(_)
+            | Op::Barrier(_)
+            | Op::Halt(_)
             | Op::Unsequenced(_)
             | Op::StoreConditional { .. }
             | Op::Lock(_)
@@ -445,6 +447,8 @@ impl Printer<'_> {
         let line = match op {
             Op::Gap
             | Op::Divisor(_)
+            | Op::Barrier(_)
+            | Op::Halt(_)
             | Op::Unsequenced(_)
             | Op::StoreConditional { .. }
             | Op::Lock(_)

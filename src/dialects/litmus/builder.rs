@@ -38,6 +38,10 @@ pub struct Builder {
     pub span: Span,
     /// The loops around that statement, outermost first.
     pub open_loops: Vec<Exits>,
+    /// The type of a register or location that has no declaration.
+    pub word: Type,
+    /// The text of each of the program's launches.
+    pub launch_spans: Vec<Span>,
     number: usize,
     /// The jumps to the thread's end.
     returns: Vec<usize>,
@@ -59,10 +63,12 @@ impl Builder {
             name_span: header.name_span,
             body: Span::new(header.end, end.end),
             objects: Vec::new(),
+            aliases: Vec::new(),
             group: Vec::new(),
             object_tags: Vec::new(),
             threads: Vec::new(),
             scopes: Vec::new(),
+            launches: Vec::new(),
             shown: Vec::new(),
             listed: Vec::new(),
             filter: None,
@@ -80,6 +86,9 @@ impl Builder {
 
     pub fn resume(program: Program, syntax: &'static Syntax) -> Self {
         Builder {
+            // herd7 shows and compares these as an `int`.
+            word: if program.dialect.is_annotated() { Type::LONG } else { Type::INT },
+            launch_spans: Vec::new(),
             program,
             syntax,
             thread: 0,
@@ -104,9 +113,7 @@ impl Builder {
     }
 
     fn cell(&self, name: &str) -> Cell {
-        // herd7 shows and compares an undeclared register or location as an `int`.
-        let ty = if self.program.dialect.is_annotated() { Type::LONG } else { Type::INT };
-        Cell { name: name.to_owned(), initial: 0, ty }
+        Cell { name: name.to_owned(), initial: 0, ty: self.word }
     }
 
     pub fn add_thread(&mut self, name: String, span: Span) -> Result<()> {
@@ -129,6 +136,12 @@ impl Builder {
         Ok(())
     }
 
+    /// Before the threads are lowered: the first of these ends before the second starts.
+    pub fn launch(&mut self, threads: (ThreadId, ThreadId)) {
+        self.program.launches.push(threads);
+        self.launch_spans.push(self.span);
+    }
+
     /// Lowers one thread's code with `body`, then ties its jumps to their labels.
     pub fn lower_thread(
         &mut self,
@@ -137,6 +150,10 @@ impl Builder {
     ) -> Result<()> {
         (self.thread, self.number) = (thread, 0);
         self.roles.clear();
+        if let Some(at) = self.program.launches.iter().position(|launch| launch.1 == thread) {
+            self.span = self.launch_spans[at];
+            self.emit(Op::Halt(Halt::Unlaunched));
+        }
         body(self)?;
         std::mem::take(&mut self.returns).into_iter().for_each(|jump| self.land(jump));
         let labels = std::mem::take(&mut self.labels);
@@ -159,6 +176,9 @@ impl Builder {
     pub fn location(&mut self, name: &str) -> Result<ObjectId> {
         if let Some(known) = self.program.objects.iter().position(|cell| cell.name == name) {
             return Ok(known);
+        }
+        if let Some(alias) = self.alias(name) {
+            return Ok(self.program.aliases[alias].object);
         }
         if self.program.objects.len() == limits::EVENTS {
             return Err(self.error(format!("past the limit of {} locations", limits::EVENTS)));

@@ -6,7 +6,7 @@ use crate::support::parse::{Lexeme, Scanner, Token};
 const KEYS: &[&str] = &[
     ";", "|", ",", "/\\", "\\/", "==", "!=", "<=", ">=", "=>", "<<", ">>", "&&", "++", "--", "+=",
     "-=", "(", ")", "[", "]", "{", "}", ":", "=", "<", ">", "+", "-", "*", "/", "%", "&", "^", "~",
-    "!", "?", "#", "$",
+    "!", "?", "#", "$", "@",
 ];
 /// What a paper or a word processor makes of the keys.
 const PASTED: &[(&str, &str)] = &[

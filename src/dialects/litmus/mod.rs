@@ -1,6 +1,8 @@
 //! What the dialects share: the frame of a litmus test, and the tools to lower, edit and write one.
 
+pub mod aliases;
 pub mod assembly;
+pub mod barriers;
 pub mod builder;
 pub mod dmb;
 pub mod edits;
@@ -10,6 +12,7 @@ mod initial;
 pub mod layout;
 pub mod lexer;
 pub mod names;
+pub mod placement;
 mod question;
 pub mod spelling;
 pub mod structured;

@@ -56,7 +56,10 @@ impl Names<'_> {
                 format!("`{name}` is a register; expected its thread too, as in `P1:{name}`"),
             );
         }
-        if self.strict && !known.clone().any(|known| known == name) {
+        if self.strict
+            && self.builder.alias(name).is_none()
+            && !known.clone().any(|known| known == name)
+        {
             let hint = suggestion(name, &mut known);
             return self.fail(span, format!("the test never mentions a location `{name}`{hint}"));
         }

@@ -1,8 +1,8 @@
 //! herd7's table of instructions: a column a thread, `|` between cells and `;` after each row.
 
 use super::builder::Builder;
-use super::frame;
 use super::names::Names;
+use super::{frame, placement};
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
 use crate::support::source::Span;
@@ -21,6 +21,32 @@ fn ends_row(tokens: &[Lexeme], prefixes: &[&str]) -> bool {
     let cell = row.rsplit(|token| matches!(token.1, Token::Key("|" | ":"))).next();
     let Some([(_, Token::Word(word), _)]) = cell else { return true };
     !prefixes.iter().any(|prefix| prefix.eq_ignore_ascii_case(word))
+}
+
+fn add_threads(builder: &mut Builder, heading: &[Lexeme]) -> Result<()> {
+    let has_groups = !builder.program.dialect.levels.is_empty();
+    let mut placements = Vec::new();
+    for (thread, cell) in cells(heading).into_iter().enumerate() {
+        let name = format!("P{thread}");
+        let span = span_of(cell).or(span_of(heading)).unwrap_or_default();
+        let groups = match cell {
+            [(_, Token::Word(word), _), rest @ ..]
+                if word.eq_ignore_ascii_case(&name) && (has_groups || rest.is_empty()) =>
+            {
+                rest
+            }
+            _ => {
+                let message = format!("expected `{name}` as the heading of this column");
+                return Err(builder.program.error(span, message));
+            }
+        };
+        builder.add_thread(name, span)?;
+        if has_groups {
+            placements.push(placement::read(builder, thread, span, groups)?);
+        }
+    }
+    placement::finish(builder, &placements);
+    Ok(())
 }
 
 /// `instruction` lowers the one instruction in a cell.
@@ -50,16 +76,7 @@ pub fn lower(
         let message = "expected a table of instructions under a heading such as `P0 | P1 ;`";
         return Err(builder.program.error(span_of(rest).unwrap_or(end), message));
     };
-    for (thread, cell) in cells(heading).into_iter().enumerate() {
-        let name = format!("P{thread}");
-        let span = span_of(cell).or(span_of(heading)).unwrap_or(end);
-        if !matches!(cell, [(_, Token::Word(word), _)] if word.eq_ignore_ascii_case(&name)) {
-            return Err(builder
-                .program
-                .error(span, format!("expected `{name}` as the heading of this column")));
-        }
-        builder.add_thread(name, span)?;
-    }
+    add_threads(builder, heading)?;
     let width = builder.program.threads.len();
     let mut columns = vec![Vec::new(); width];
     for row in rows.iter().filter(|row| row.len() > 1) {

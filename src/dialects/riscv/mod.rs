@@ -50,6 +50,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
     variants: &["zalasr", variant::SINGLE_COPY],
     orders: None,
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 static SYNTAX: Syntax = Syntax::table(|word| {

@@ -37,6 +37,8 @@ const VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     orders: None,
     idioms: None,
+    levels: &[],
+    has_partial_coherence: false,
 };
 
 pub static X86: Processor = Processor {

@@ -91,7 +91,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn event(&mut self, kind: Kind, path: &Path, when: Term, marks: &[Mark]) -> EventId {
+    pub fn event(&mut self, kind: Kind, path: &Path, when: Term, marks: &[Mark]) -> EventId {
         let id = self.events.count();
         let terms = &mut self.events.terms;
         let Occurrence { span, instruction, number, turn } = self.at;
@@ -263,10 +263,10 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Runs any instruction but a branch.
+    /// Runs any instruction that cannot keep its thread from the next.
     pub fn execute(&mut self, op: &Op, path: &mut Path) {
         match op {
-            Op::Gap | Op::Branch { .. } => {}
+            Op::Gap | Op::Branch { .. } | Op::Barrier(_) | Op::Halt(_) => {}
             Op::Unsequenced(bracket) => self.bracket(*bracket, path),
             Op::Divisor(divisor) => {
                 let terms = &mut self.events.terms;

@@ -1,6 +1,7 @@
 //! A program unrolled to events, each with a symbolic guard, address and value.
 
 mod addresses;
+mod barriers;
 mod cycle;
 mod emit;
 mod execution;
@@ -25,6 +26,7 @@ mod unroll;
 mod values;
 mod walk;
 
+pub use barriers::Halted;
 pub use cycle::{Basis, Case, Derivation, Edge, Literal, Pair, Premise};
 pub use emit::blank;
 pub use execution::{Atom, Execution, Fact, Goal, Point};
@@ -37,7 +39,7 @@ pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, SpuriousFailu
 pub use values::Domain;
 pub use walk::Unrolling;
 
-use crate::program::{Atomicity, LinkKind, Observable, Program, Tag, ThreadId};
+use crate::program::{AliasId, Atomicity, LinkKind, Observable, Program, Tag, ThreadId};
 use crate::support::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
@@ -148,7 +150,7 @@ impl Event {
     }
 }
 
-/// Two events of a thread, related by their instructions whenever both execute and `when` holds.
+/// Two events, related by their instructions whenever both execute and `when` holds.
 #[derive(Clone, Copy, Debug)]
 pub struct Link {
     pub kind: LinkKind,
@@ -184,6 +186,8 @@ pub struct Events {
     pub laps: Vec<Lap>,
     pub silent: Vec<SilentStore>,
     pub spurious: Vec<SpuriousFailure>,
+    arrivals: Vec<barriers::Arrival>,
+    pub halts: Vec<Halted>,
     pub faults: Vec<Fault>,
     /// Divisions by zero.
     pub divisions: Vec<Stop>,
@@ -241,6 +245,16 @@ impl Events {
 
     pub fn in_same_thread(&self, a: EventId, b: EventId) -> bool {
         !self.is_initial(a) && self.all[a].thread == self.all[b].thread
+    }
+
+    /// Whether the thread of `a` ends before that of `b` starts, by the test's own word.
+    pub fn in_launch_order(&self, a: EventId, b: EventId) -> bool {
+        self[a].thread.zip(self[b].thread).is_some_and(|pair| self.program.launches.contains(&pair))
+    }
+
+    /// As [`Program::reference_at`]. An initial store has its object's own address.
+    pub fn reference(&self, event: EventId) -> Option<AliasId> {
+        self.program.reference_at(self[event].thread?, self[event].instruction)
     }
 
     pub fn in_program_order(&self, a: EventId, b: EventId) -> bool {

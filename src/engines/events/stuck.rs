@@ -30,6 +30,10 @@ impl Lap {
     }
 }
 
+fn any_way(ways: &[Stuck], is_meant: impl Fn(LoopId) -> bool) -> Goal {
+    Goal::Any(ways.iter().filter(|way| is_meant(way.of)).map(|way| Goal::term(way.when)).collect())
+}
+
 /// A store in a turn that its thread may be stuck in.
 struct Recurring {
     store: EventId,
@@ -251,30 +255,31 @@ impl Events {
         rounds
     }
 
-    /// Each thread ends or is stuck in one of these `ways`, and some loop that `counts` is stuck.
-    /// A failed assertion ends every thread. The filter drops such a run only if all that it names is final.
+    /// Each thread ends, halts or is stuck in one of these `ways`, and some loop that `counts` is stuck.
     pub fn hangs(&self, ways: &[Stuck], counts: impl Fn(LoopId) -> bool) -> Goal {
-        let any_way = |is_meant: &dyn Fn(LoopId) -> bool| {
-            Goal::Any(
-                ways.iter()
-                    .filter(|way| is_meant(way.of))
-                    .map(|way| Goal::term(way.when))
-                    .collect(),
-            )
-        };
+        self.comes_to_rest(ways).and(any_way(ways, counts))
+    }
+
+    /// As [`Self::hangs`], or with no stuck loop and a thread that has halted.
+    pub fn never_ends(&self, ways: &[Stuck]) -> Goal {
+        let is_held_up = Goal::Any(vec![any_way(ways, |_| true), self.halted(|_| true)]);
+        self.comes_to_rest(ways).and(is_held_up)
+    }
+
+    /// A failed assertion ends every thread. The filter drops a run only if all that it names is final.
+    fn comes_to_rest(&self, ways: &[Stuck]) -> Goal {
         let is_accounted_for = |thread: ThreadId| {
-            Goal::Any(vec![Goal::term(self.ends[thread]), any_way(&|of| of.0 == thread)])
+            Goal::Any(vec![
+                Goal::term(self.ends[thread]),
+                any_way(ways, |of| of.0 == thread),
+                self.halted(|own| own == thread),
+            ])
         };
         let dropped =
             self.program.filter.iter().map(|filter| {
                 self.has_final_values(filter).and(Goal::of(filter).negated()).negated()
             });
         let threads = (0..self.ends.len()).map(is_accounted_for);
-        Goal::All(
-            threads
-                .chain(dropped)
-                .chain([any_way(&counts), Goal::term(self.fails).negated()])
-                .collect(),
-        )
+        Goal::All(threads.chain(dropped).chain([Goal::term(self.fails).negated()]).collect())
     }
 }

@@ -14,7 +14,7 @@ impl Events {
         self.all.iter().position(|event| event.thread == Some(thread) && event.writes())
     }
 
-    /// Groups of threads that neither their code and bounds, their scopes, `outcome` nor the filter tells
+    /// Groups of threads that neither their code and bounds, their scopes, launches, `outcome` nor the filter tells
     /// apart. The first `pinned` threads are in none.
     pub fn alike_threads(&self, outcome: &Prop, pinned: usize) -> Vec<Vec<ThreadId>> {
         let program = &self.program;
@@ -34,6 +34,10 @@ impl Events {
                     .iter()
                     .map(|cell| cell.initial)
                     .eq(y.registers.iter().map(|cell| cell.initial))
+                && program
+                    .launches
+                    .iter()
+                    .all(|&(c, d)| ![c, d].contains(&a) && ![c, d].contains(&b))
                 && program
                     .scopes
                     .iter()

@@ -36,6 +36,8 @@ impl Events {
             laps: Vec::new(),
             silent: Vec::new(),
             spurious: Vec::new(),
+            arrivals: Vec::new(),
+            halts: Vec::new(),
             faults: Vec::new(),
             divisions: Vec::new(),
             stray_exclusive: None,
@@ -107,6 +109,7 @@ pub fn unroll(
             events.failures.push(events.terms.select(events.ends[id], line, Term::FALSE));
         }
     }
+    events.tie_halts(skips.is_some());
     events.stop_at_failures();
     Ok(events)
 }

@@ -1,7 +1,7 @@
 //! What one thread does, given what its loads read.
 
 use super::memory::{Location, Shape};
-use crate::program::{LinkKind, RegisterId, Tag, ThreadId, Type};
+use crate::program::{Halt, LinkKind, RegisterId, Tag, ThreadId, Type};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -202,6 +202,8 @@ pub enum End {
     Stopped(Stop),
     /// A loop has passed the bound, and anything may follow.
     Cut(Stop),
+    /// It stays for good at this instruction.
+    Halted(Halt, usize),
     /// A value has belied a guess.
     Contradicted,
 }
@@ -251,11 +253,25 @@ pub fn dropped_values(losses: &BTreeSet<Loss>, location: Location) -> impl Itera
     })
 }
 
+/// A thread comes to a barrier.
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    pub event: usize,
+    /// Each is 0 where the barrier has none.
+    pub id: Value,
+    pub quorum: Value,
+    /// It is one of those that the others wait for.
+    pub counts: bool,
+}
+
 #[derive(Clone, Debug)]
 pub struct Trace {
     pub answers: Answers,
     pub events: Vec<Event>,
     pub end: End,
+    pub arrivals: Vec<Arrival>,
+    /// It has started, though it had to wait for another thread's end.
+    pub is_launched: bool,
     /// The instructions that divide by zero.
     pub divisions: Vec<usize>,
     /// Each value that `Expr::Arbitrary` has had.
@@ -275,6 +291,10 @@ impl Trace {
 
     pub fn stop(&self) -> Option<&Stop> {
         if let End::Stopped(stop) | End::Cut(stop) = &self.end { Some(stop) } else { None }
+    }
+
+    pub fn halt(&self) -> Option<Halt> {
+        if let End::Halted(why, _) = self.end { Some(why) } else { None }
     }
 
     pub fn is_cut(&self) -> bool {

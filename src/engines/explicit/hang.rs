@@ -79,10 +79,16 @@ fn ways(
     let stops =
         run.threads.0.iter().enumerate().filter_map(|(id, trace)| Some((id, trace.stop()?)));
     let rounds = stops.map(|(thread, stop)| {
-        let fair = stop.rounds.iter().filter(|round| !is_over && is_fair(thread, round));
+        // A round with a barrier needs the others to come round as often.
+        let arrivals = &run.threads.0[thread].arrivals;
+        let is_free = |round: &&Round| arrivals.iter().all(|arrival| arrival.event < round.first);
+        let fair = stop.rounds.iter().filter(is_free).filter(|round| is_fair(thread, round));
         fair.map(|round| (thread, round.first)).collect_vec()
     });
-    rounds.multi_cartesian_product().filter(|rounds| !rounds.is_empty())
+    let has_halted = run.threads.any(|trace| trace.halt().is_some());
+    rounds
+        .multi_cartesian_product()
+        .filter(move |rounds| !is_over && (has_halted || !rounds.is_empty()))
 }
 
 /// `run` must have the last store to every location.

@@ -1,6 +1,7 @@
 //! The explicit-state checker. It runs a `Program` on concrete values, and imports nothing from the
 //! unroller or the solver, so that the two sides check each other.
 
+mod barriers;
 mod cat;
 mod decide;
 mod event;
@@ -14,7 +15,7 @@ mod search;
 mod thread;
 
 pub use decide::{Doubt, explore};
-pub use event::{Event, EventId, Kind};
+pub use event::{End, Event, EventId, Kind};
 pub use hang::Hang;
 pub use machine::trace::{MachineEvent, Observation, Rejection, StoredStep, run_trace};
 pub use memory::Location;

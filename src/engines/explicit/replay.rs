@@ -4,6 +4,7 @@
 //! architecture leaves open. The threads are run here, and must make the claimed accesses with the
 //! claimed values. Their dependencies and tags are the ones found here.
 
+use super::barriers::Meetings;
 use super::cat::{self, Communication, Raised};
 use super::event::{Answers, End, Event, EventId, Trace};
 use super::hang::{self, Hang};
@@ -34,6 +35,8 @@ pub struct Path {
     pub arbitrary: Vec<bool>,
     /// The final values of some registers, if it gets to its end. If not, it stops after a turn.
     pub end: Option<Vec<(RegisterId, u64)>>,
+    /// It stops outside a loop instead, as `arbitrary` says.
+    pub halts: bool,
     pub divides_by_zero: bool,
     /// It is stuck in the loop with this head, and repeats the steps from this one on.
     pub round: Option<(usize, usize)>,
@@ -94,6 +97,7 @@ impl Path {
                 own[register].map(|own| cells[register].ty.extend(own)) == Ok(value)
             }),
             (End::Stopped(_), None) => true,
+            (End::Halted(..), None) => self.halts,
             _ => false,
         };
         has_ended
@@ -105,7 +109,7 @@ impl Path {
     fn follow(&self, runner: &mut Runner, thread: ThreadId) -> Progress<Result<Arc<Trace>, usize>> {
         let until =
             Until { events: self.steps.len(), divides: self.divides_by_zero, round: self.round };
-        let until = self.end.is_none().then_some(until);
+        let until = (self.end.is_none() && !self.halts).then_some(until);
         runner.follow(Policy {
             bound: usize::MAX,
             until,
@@ -196,6 +200,9 @@ pub fn replay(program: &Program, rules: &Rules, claim: Claim) -> Result<Replayed
     let run = Run { threads, locations, sizes, choices };
     if !is_well_formed(program, &run) {
         return Err("its loads and stores do not add up".into());
+    }
+    if !Meetings::new(program, &run.threads).are_possible() {
+        return Err("a thread does not wait for the others as it must".into());
     }
     judge(program, rules, run)
 }

@@ -1,5 +1,6 @@
 //! A whole execution on concrete values, and what the test's question makes of it.
 
+use super::barriers::Meetings;
 use super::event::{End, EventId};
 use super::memory::Location;
 use super::runner::Threads;
@@ -44,6 +45,11 @@ impl Run {
     /// The accesses with a bad address.
     pub fn faults(&self) -> impl Iterator<Item = EventId> {
         self.threads.events().filter(|(_, event)| event.faults()).map(|(id, _)| id)
+    }
+
+    /// From each arrival at a barrier to those that wait for it.
+    pub fn meetings(&self, program: &Program) -> Vec<(EventId, EventId)> {
+        Meetings::new(program, &self.threads).pairs(false).collect()
     }
 
     /// As [`crate::program::Thread::failure`] has it.

@@ -1,7 +1,8 @@
 //! One search of a test's executions: what it is after, and what it has found.
 
+use super::barriers::Meetings;
 use super::decide::Doubt;
-use super::event::End;
+use super::event::{End, Trace};
 use super::hang::{self, Hang};
 use super::run::Run;
 use super::runner::{Halt, Progress, Runner, Threads};
@@ -142,12 +143,17 @@ impl Search<'_, '_> {
     pub fn wants(&self, threads: &Threads) -> bool {
         let is_useful = |end: &End| match end {
             End::Contradicted => false,
-            End::Stopped(_) => self.wants_unfinished(),
+            End::Stopped(_) | End::Halted(..) => self.wants_unfinished(),
             End::Cut(_) => self.found.doubt.is_none() || self.wants_unfinished(),
             End::Finished(_) | End::Blocked(_) => true,
         };
         threads.0.iter().all(|trace| is_useful(&trace.end))
             && (!self.seeks_hang() || threads.any(|trace| !trace.is_finished()))
+            && (threads.any(Trace::is_cut) || self.waits_rightly(threads))
+    }
+
+    fn waits_rightly(&self, threads: &Threads) -> bool {
+        Meetings::new(self.runner.program, threads).are_possible()
     }
 
     /// Notes that the model may let `threads` go on from where some are cut.
@@ -182,6 +188,9 @@ impl Search<'_, '_> {
     /// Whether `run`, were it consistent, would tell us something.
     pub fn is_news(&mut self, run: &Run, of_model: &[Flag]) -> bool {
         let program = self.runner.program;
+        if !self.waits_rightly(&run.threads) {
+            return false;
+        }
         if self.seeks_hang() {
             return hang::may_starve(program, run);
         }

@@ -35,7 +35,7 @@ pub fn compile(
             Ok(graph) => return Ok(graph),
             Err(failure) => failure,
         };
-        match failure.unknown.as_deref().and_then(library::prelude_for) {
+        match failure.unknown.as_deref().and_then(|name| library::prelude_for(name, dialect)) {
             Some(prelude) if !preludes.contains(&prelude) => preludes.push(prelude),
             _ => return Err(failure.error),
         }
@@ -64,13 +64,16 @@ fn compile_after(
         compiler.file(&mut scope, file, true)?;
     }
     compiler.given = compiler.read.clone();
-    for file in files.bell.iter().chain([&files.main]) {
+    let for_groups = files.for_groups.iter().filter(|_| !dialect.levels.is_empty());
+    for file in files.bell.iter().chain([&files.main]).chain(for_groups) {
         compiler.file(&mut scope, file.clone(), false)?;
     }
     let splits_updates = dialect.family == Family::Source && preludes.contains(&library::DARTAGNAN);
     let levels = compiler.scope_levels(&scope);
     let written = compiler.evaluator.recorder.written;
     let mut relations = compiler.evaluator.relations;
+    relations.close_partial_orders()?;
+    relations.order_barriers();
     let provisos = relations.needed_provisos(&levels)?;
     relations.put_sources_last();
     let Relations { arena, graph, .. } = relations;
@@ -412,7 +415,10 @@ impl Compiler<'_> {
     fn scope_levels(&mut self, scope: &Scope) -> Vec<String> {
         let mut levels = self.levels.clone();
         if levels.is_empty() {
-            return hsa::SCOPES.map(String::from).to_vec();
+            return match self.evaluator.relations.dialect.levels {
+                [] => hsa::SCOPES.map(String::from).to_vec(),
+                own => own.iter().map(|level| level.name.to_owned()).collect(),
+            };
         }
         let cat = &mut self.evaluator;
         if let Some((sign, next)) = [(-1, "wider"), (1, "narrower")]

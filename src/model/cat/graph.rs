@@ -26,6 +26,10 @@ pub enum Base {
     SameValue,
     /// The same instance of the scope of this name.
     SameScope(String),
+    /// Through the same virtual address, if they are accesses to one location.
+    SameReference,
+    /// The first event's thread ends before the second's starts.
+    LaunchOrder,
     ReadsFrom,
     Linked(LinkKind),
 }
@@ -164,6 +168,13 @@ pub struct Graph {
     /// Whether the model expects C's read-modify-writes as two events, as Dartagnan's do.
     pub splits_updates: bool,
     pub provisos: Vec<Arc<Proviso>>,
+    /// The relations that it uses of groups which the dialect does not have.
+    pub missing_groups: BTreeSet<String>,
+    /// Whether its rules give a meaning to barriers, and to the order in which threads start.
+    pub sees_barriers: bool,
+    pub sees_launches: bool,
+    /// The rules that also say which pairs a partial order relates.
+    pub shaping_rules: BTreeSet<String>,
 }
 
 /// The name of the flag that `undefined_unless` raises, as herd7 prints it.

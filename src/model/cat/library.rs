@@ -1,13 +1,18 @@
 //! The built-in library: our own definitions of the names that published models include.
 
+use crate::program::Vocabulary;
 use crate::support::source::Source;
 use std::sync::Arc;
 
 pub const DARTAGNAN: &str = "dartagnan.cat";
+const PARTIAL_CO: &str = "partial-co.cat";
 
 /// The file to read first for a model that uses `name` and neither defines nor includes it.
-pub fn prelude_for(name: &str) -> Option<&'static str> {
+pub fn prelude_for(name: &str, dialect: &Vocabulary) -> Option<&'static str> {
     match name {
+        "co" | "coi" | "coe" | "fr" | "fri" | "fre" if dialect.has_partial_coherence => {
+            Some(PARTIAL_CO)
+        }
         "co" | "coi" | "coe" | "fr" | "fri" | "fre" | "STRONG" | "UB" => Some(DARTAGNAN),
         "EX" => Some("exclusives.cat"),
         _ if ["ctrl", "dmb", "dsb", "fence"].iter().any(|stem| name.starts_with(stem)) => {
@@ -29,6 +34,7 @@ pub fn file(name: &str) -> Option<Arc<Source>> {
             ("fences.cat", include_str!("../../../models/lib/fences.cat"))
         }
         DARTAGNAN => (DARTAGNAN, include_str!("../../../models/lib/dartagnan.cat")),
+        PARTIAL_CO => (PARTIAL_CO, include_str!("../../../models/lib/partial-co.cat")),
         "tearing.cat" => ("tearing.cat", include_str!("../../../models/lib/tearing.cat")),
         "exclusives.cat" => ("exclusives.cat", include_str!("../../../models/lib/exclusives.cat")),
         _ => return None,

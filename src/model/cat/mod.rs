@@ -7,10 +7,12 @@ mod compile;
 mod evaluate;
 mod extent;
 mod graph;
+mod groups;
 mod induction;
 mod lexer;
 mod library;
 mod operators;
+mod partial;
 mod pattern;
 pub mod polarity;
 mod predefined;
@@ -39,6 +41,8 @@ use std::sync::Arc;
 pub struct CatFiles {
     pub main: Arc<Source>,
     pub bell: Option<Arc<Source>>,
+    /// Read after `main`, for a dialect whose threads are in groups.
+    pub for_groups: Option<Arc<Source>>,
     pub folders: Vec<PathBuf>,
     pub built_in: bool,
 }

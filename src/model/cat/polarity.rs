@@ -21,24 +21,27 @@ impl Polarity {
 pub fn of_nodes(graph: &Graph, active: RuleSet) -> Vec<Polarity> {
     let checks = active.iter().flat_map(|rule| &graph.rules[rule].1);
     let checked = checks.map(|check| (check.node, check.demand != Demand::NonEmpty));
-    below(graph, checked.chain(graph.orders.iter().map(|&node| (node, true))).collect())
+    below(&graph.nodes, checked.chain(graph.orders.iter().map(|&node| (node, true))).collect())
 }
 
 /// By node, where to raise a flag counts as breaking a rule.
 pub fn in_flags(graph: &Graph) -> Vec<Polarity> {
     let checks = graph.flags.iter().map(|flag| flag.check);
-    below(graph, checks.map(|check| (check.node, check.demand == Demand::NonEmpty)).collect())
+    below(
+        &graph.nodes,
+        checks.map(|check| (check.node, check.demand == Demand::NonEmpty)).collect(),
+    )
 }
 
 /// `waiting` has the nodes that are checked, each with whether it is positive.
-fn below(graph: &Graph, mut waiting: Vec<(NodeId, bool)>) -> Vec<Polarity> {
-    let mut polarities = vec![Polarity::default(); graph.nodes.len()];
+pub(super) fn below(nodes: &[Node], mut waiting: Vec<(NodeId, bool)>) -> Vec<Polarity> {
+    let mut polarities = vec![Polarity::default(); nodes.len()];
     while let Some((node, is_positive)) = waiting.pop() {
         let Polarity { positive, negative } = &mut polarities[node];
         if std::mem::replace(if is_positive { positive } else { negative }, true) {
             continue;
         }
-        match graph.nodes[node] {
+        match nodes[node] {
             Node::Difference(a, b) => waiting.extend([(a, is_positive), (b, !is_positive)]),
             Node::Order { classes, base, .. } => {
                 waiting.extend([(classes, true), (classes, false), (base, true)]);

@@ -37,6 +37,9 @@ const PRIMITIVES: [&str; 8] = [
     "different-values",
 ];
 
+/// Only the library has this one.
+const PARTIAL_ORDER: &str = "least-partial-order";
+
 /// Dartagnan's names for the fences whose sets herd7 spells in capitals.
 const LOWER_CASE_FENCES: [&str; 8] =
     ["mfence", "lfence", "sfence", "sync", "lwsync", "eieio", "isync", "isb"];
@@ -67,7 +70,7 @@ const UNSUPPORTED: [&str; 21] = [
 ];
 
 impl Relations {
-    fn base(&mut self, base: Base) -> NodeId {
+    pub(super) fn base(&mut self, base: Base) -> NodeId {
         self.arena.add(Node::Base(base))
     }
 
@@ -182,9 +185,15 @@ impl Relations {
                 around: self.arena.add(Node::Sequence(to_fence, po)),
             });
         }
-        let primitive =
-            PRIMITIVES.into_iter().find(|&primitive| primitive == name).map(Value::Primitive);
-        primitive
+        if name == "sync_fence" && (!in_try || self.dialect.has_partial_coherence) {
+            return self.fence_order((scope, span)).map(Value::Relation);
+        }
+        let mut primitives =
+            PRIMITIVES.into_iter().chain(scope.in_library.then_some(PARTIAL_ORDER));
+        primitives
+            .find(|&primitive| primitive == name)
+            .map(Value::Primitive)
+            .or_else(|| self.of_groups(name, in_try).map(Value::Relation))
             .or_else(|| self.predefined_relation(scope, name, in_try).map(Value::Relation))
             .or_else(|| self.predefined_set(scope, name, in_try).map(Value::Events))
     }
@@ -211,6 +220,11 @@ impl Relations {
             }
             ("tag2scope", Value::Tag(tag)) => {
                 return Ok(Value::Relation(self.base(Base::SameScope(tag.to_lowercase()))));
+            }
+            (PARTIAL_ORDER, Value::Tuple(parts)) if parts.len() == 2 => {
+                let (total, always) =
+                    (scope.relation(span, &parts[0])?, scope.relation(span, &parts[1])?);
+                return Ok(Value::Relation(self.partial_order((scope, span), total, always)));
             }
             ("classes", _) => Range::Classes(scope.relation(span, &argument)?),
             ("classes-loc", _) => {

@@ -2,6 +2,7 @@
 
 use super::arena::{Arena, EMPTY};
 use super::graph::{Graph, NodeId};
+use super::partial::PartialOrder;
 use super::proviso::Pending;
 use super::value::{Member, Range, Scope, Value};
 use crate::program::Vocabulary;
@@ -13,8 +14,10 @@ pub struct Relations {
     pub arena: Arena,
     pub graph: Graph,
     pub provisos: Vec<Pending>,
-    /// The orders that only choose sources, by index.
+    /// The orders that come after the model's own, by index.
     pub source_orders: Vec<usize>,
+    pub partial_orders: Vec<PartialOrder>,
+    pub fence_order: Option<NodeId>,
     variables: FxHashMap<Range, NodeId>,
 }
 
@@ -26,6 +29,8 @@ impl Relations {
             graph: Graph::default(),
             provisos: Vec::new(),
             source_orders: Vec::new(),
+            partial_orders: Vec::new(),
+            fence_order: None,
             variables: FxHashMap::default(),
         }
     }

@@ -42,6 +42,10 @@ impl EventClass {
         !self.reads && !self.writes && !self.is_own
     }
 
+    fn is_barrier(&self) -> bool {
+        self.tags.contains(&Tag::barrier())
+    }
+
     fn may_alias(&self, other: &EventClass) -> bool {
         let may_meet = self.place.zip(other.place).is_none_or(|(a, b)| a == b);
         may_meet && !self.is_fence() && !other.is_fence()
@@ -165,6 +169,11 @@ impl<'g> Effect<'g> {
         Relation::such_that(self.classes.len(), |a, b| related(&self.classes[a], &self.classes[b]))
     }
 
+    /// Which arrivals meet is then unknown.
+    fn may_skip_barriers(&self) -> bool {
+        self.classes[self.staying..].iter().any(EventClass::is_barrier)
+    }
+
     /// The pairs that `kind` may link.
     fn links(&self, kind: LinkKind) -> Relation {
         let count = self.classes.len();
@@ -178,6 +187,7 @@ impl<'g> Effect<'g> {
                 self.pairs(|a, b| a.reads && b.update == Some(kind) && a.may_alias(b))
                     .intersection(&Relation::such_that(count, is_paired))
             }
+            LinkKind::Barrier => self.pairs(|a, b| a.is_barrier() && b.is_barrier()),
             // The parts of an access stay or go together, unless one stays as a bare store.
             LinkKind::SameAccess => Relation::such_that(count, |a, b| {
                 let class = &self.classes[a];
@@ -206,7 +216,8 @@ impl<'g> Effect<'g> {
             Base::Tagged(tag) => self.set(|class| class.tags.contains(tag)),
             Base::SameLocation => self.pairs(EventClass::may_alias),
             Base::SameValue => self.pairs(|a, b| !a.is_fence() && !b.is_fence()),
-            Base::SameThread | Base::SameScope(_) => in_threads(),
+            Base::SameThread | Base::SameScope(_) | Base::LaunchOrder => in_threads(),
+            Base::SameReference => self.pairs(|_, _| true),
             Base::ReadsFrom => {
                 self.onward(self.pairs(|a, b| a.writes && b.reads && a.may_alias(b)))
             }
@@ -218,6 +229,7 @@ impl<'g> Effect<'g> {
         let lost = match base {
             _ if self.removal == Removal::Remainder => self.none(),
             Base::Linked(LinkKind::Amo) => self.none(),
+            Base::Linked(LinkKind::Barrier) if !self.may_skip_barriers() => self.none(),
             Base::Linked(LinkKind::SameAccess) => bare.then(&may),
             // A dependency or a reservation may have come through a turn that goes.
             Base::Linked(LinkKind::Address | LinkKind::Data) => {

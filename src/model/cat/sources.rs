@@ -90,7 +90,7 @@ impl Relations {
         Some(Sources { chosen, lacking: arena.add(Node::Difference(set, served)) })
     }
 
-    /// Numbers the orders that only choose sources last, so that coherence stays the first.
+    /// Numbers the orders that the model does not choose itself last, so that coherence stays the first.
     pub(super) fn put_sources_last(&mut self) {
         let orders = std::mem::take(&mut self.graph.orders).into_iter().enumerate();
         let (last, first): (Vec<_>, Vec<_>) =

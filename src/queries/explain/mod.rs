@@ -140,7 +140,10 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
 
 fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
     let Some(hang) = termination.hang() else { return false };
-    let is_new = |known: Vec<_>| hang.waits.iter().all(|wait| !known.contains(&wait.of));
+    let is_new = |known: Vec<_>| {
+        let mut loops = hang.waits.iter().filter_map(|wait| wait.of).peekable();
+        loops.peek().is_some() && loops.all(|of| !known.contains(&of))
+    };
     // `repair` sees no wait for a lock or a grace period.
     !hang.is_livelock
         && !blocking::may_block(&problem.program)

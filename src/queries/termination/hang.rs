@@ -1,5 +1,6 @@
 //! A run that never ends, in the test's own terms: who waits where, for what, and why in vain.
 
+use super::halts;
 use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck, Term};
 use crate::engines::explicit;
 use crate::program::{Awaited, LoopId};
@@ -16,7 +17,8 @@ const MOST_TRIED: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct Wait {
-    pub of: LoopId,
+    /// None for a thread that stops outside a loop.
+    pub of: Option<LoopId>,
     pub thread: String,
     pub line: usize,
     /// Such as "P0 waits for ever at line 5, for owner to be 1".
@@ -104,6 +106,9 @@ impl Run<'_> {
             let name = &events.program.threads[thread].name;
             let reason = match stuck.iter().find(|way| way.of.0 == thread) {
                 Some(way) if way.events.start <= store => format!("{name} never gets that far"),
+                _ if halts::comes_before(events, execution, store) => {
+                    format!("{name} never gets that far")
+                }
                 _ => format!("{name} has passed it by"),
             };
             Some(format!("{} could store to it, but {reason}", self.events.cite(store)))
@@ -202,7 +207,7 @@ impl Run<'_> {
             );
             (format!("{thread} waits for ever at line {line}{wanted}"), why)
         };
-        Wait { of: way.of, thread, line, summary, why, awaited }
+        Wait { of: Some(way.of), thread, line, summary, why, awaited }
     }
 }
 
@@ -214,7 +219,8 @@ impl Hang {
         }
         let is_livelock =
             stuck.iter().flat_map(|way| run.executed(way)).any(|event| run.changes_memory(event));
-        let waits = stuck.iter().map(|way| run.wait(way, is_livelock)).collect();
+        let in_loops = stuck.iter().map(|way| run.wait(way, is_livelock));
+        let waits = in_loops.chain(halts::waits(run.events, execution, stuck)).collect();
         let may_cut_reader_short = run.events.may_cut_reader_short(execution);
         let witness = Witness::new(problem, execution);
         Ok(Hang { waits, is_livelock, may_cut_reader_short, witness })

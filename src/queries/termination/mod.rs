@@ -3,6 +3,7 @@
 //! The proof searches events that stand for every endless run, under weakened rules. A hang is
 //! sought within the loop bound, under the model's own rules. Between the two, the answer is open.
 
+mod halts;
 pub mod hang;
 mod livelock;
 mod waiting;
@@ -86,7 +87,7 @@ fn prove(problem: &Problem) -> Result<std::result::Result<(), Vec<LoopId>>> {
             continue;
         };
         let events = &prepared.unbounded.problem.events;
-        let hangs = events.hangs(&prepared.unbounded.stuck, |_| true);
+        let hangs = events.never_ends(&prepared.unbounded.stuck);
         if prepared.rules_out(problem, &[(Goal::Any(vec![hangs, events.any_fault()]), rules)])? {
             return Ok(Ok(()));
         }
@@ -102,7 +103,7 @@ fn seek(problem: &Problem) -> Result<Option<Hang>> {
     let Problem { events, rules, .. } = &lapped.problem;
     let search = || {
         let mut solver = Solver::new(events, rules, problem.patience())?;
-        let hangs = lapped.hangs(&lapped.waits, |_| true);
+        let hangs = events.never_ends(&lapped.waits).and(events.any_fault().negated());
         // A run with no grace period behind it is sure to have cut no reader short.
         let surest = events.any_grace_period().map(|any| hangs.clone().and(any.negated()));
         for goal in surest.into_iter().chain([hangs]) {
@@ -132,7 +133,7 @@ pub fn stalling_loops(problem: &Problem, stall: Stall) -> Result<Vec<LoopId>> {
 
 /// The answer at this bound and, if it is open, the loops that can pass the bound.
 fn within_bound(problem: &Problem) -> Result<(Termination, Vec<LoopId>)> {
-    if problem.events.overruns.is_empty() {
+    if problem.events.overruns.is_empty() && problem.events.halts.is_empty() {
         return Ok((Termination::Ends, Vec::new()));
     }
     let Err(loops) = prove(problem)? else { return Ok((Termination::Ends, Vec::new())) };
@@ -165,7 +166,9 @@ fn raising_bounds(problem: &Problem) -> Result<Termination> {
 }
 
 fn searching(problem: &Problem) -> Result<Termination> {
-    if problem.prepared.threads.iter().all(|thread| thread.loops.is_empty()) {
+    if problem.prepared.threads.iter().all(|thread| thread.loops.is_empty())
+        && !problem.prepared.may_halt()
+    {
         return Ok(Termination::Ends);
     }
     let found = problem.explore(Sought::Hang)?;

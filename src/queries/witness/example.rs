@@ -2,11 +2,11 @@
 //! of its own, in which every event executes and every value is a constant.
 
 use crate::engines::events::{
-    self, Arbitrary, EventId, Events, Execution, Fault, Kind, Link, Location, Point, Stop, Term,
-    Whole,
+    self, Arbitrary, EventId, Events, Execution, Fault, Halted, Kind, Link, Location, Point, Stop,
+    Term, Whole,
 };
 use crate::engines::explicit::{self, Run};
-use crate::program::{Expr, LinkKind, Program, Role, Tag, ThreadId};
+use crate::program::{Expr, Halt, LinkKind, Program, Role, Tag, ThreadId};
 use crate::queries::problem::Problem;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -110,13 +110,23 @@ impl Pinning<'_> {
     }
 
     fn add_ending(&mut self) {
-        let Pinning { program, run, events, .. } = self;
+        for (from, to) in self.run.meetings(self.program) {
+            let (from, to) = (self.id(from), self.id(to));
+            self.events.links.push(Link { kind: LinkKind::Barrier, from, to, when: Term::TRUE });
+        }
+        let Pinning { program, run, events, starts, .. } = self;
         for (thread, trace) in run.threads.0.iter().enumerate() {
             let arbitrary = |&choice: &bool| Arbitrary { guard: Term::TRUE, choice: truth(choice) };
             events.arbitrary.push(trace.arbitrary.iter().map(arbitrary).collect());
             events.ends.push(truth(trace.is_finished()));
             events.failures.push(events.terms.constant(run.failure(program, thread)));
             let code = &program.threads[thread].code;
+            if let explicit::End::Halted(why, at) = trace.end {
+                let barrier =
+                    (why == Halt::Barrier).then(|| starts[thread] + trace.events.len() - 1);
+                let (span, when) = (code[at].span, Term::TRUE);
+                events.halts.push(Halted { thread, span, why, barrier, when });
+            }
             let division = |&at: &usize| Stop { when: Term::TRUE, thread, span: code[at].span };
             events.divisions.extend(trace.divisions.iter().map(division));
         }

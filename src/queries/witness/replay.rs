@@ -67,6 +67,7 @@ fn path(
         arbitrary: arbitrary.map(|each| execution.holds(each.choice)).collect(),
         steps: own.iter().map(step).collect(),
         end: execution.holds(events.ends[thread]).then(|| asked.into_iter().map(value).collect()),
+        halts: execution.meets(events, &events.halted(|own| own == thread)),
         divides_by_zero: divisions.any(|division| execution.holds(division.when)),
         round: stuck.iter().find(|way| way.of.0 == thread).map(round),
     }

@@ -37,4 +37,6 @@ pub static VOCABULARY: Vocabulary = Vocabulary {
     variants: &[],
     orders: None,
     idioms: Some(&idioms::IDIOMS),
+    levels: &[],
+    has_partial_coherence: false,
 };

@@ -1,6 +1,7 @@
 //! Follows a thread's branches and loops. Paths merge where they meet, so a branch costs a guard
 //! and not a copy of what follows.
 
+mod halt;
 mod turn;
 
 use super::emit::{Emitter, Occurrence};
@@ -115,6 +116,10 @@ impl Run<'_> {
                 let otherwise = terms.not(test.value);
                 path.guard = terms.and(path.guard, otherwise);
                 self.go(&position, *target, taken);
+            } else if let Op::Barrier(barrier) = op {
+                self.barrier(barrier, &mut path);
+            } else if let Op::Halt(why) = op {
+                self.halt(*why, None, &mut path);
             } else {
                 self.execute(op, &mut path);
             }

@@ -1,6 +1,7 @@
 //! An execution that is being built: the events so far, and what has been chosen of them.
 
 use super::evaluate::{Evaluator, Facts, Schedule, Side};
+use crate::engines::explicit::barriers::Meetings;
 use crate::engines::explicit::event::{Event, EventId, Kind, Loss, dropped_values};
 use crate::engines::explicit::memory::Location;
 use crate::engines::explicit::run::Run;
@@ -9,7 +10,7 @@ use crate::model::cat::{Base, Graph};
 use crate::model::{Flag, Rules};
 use crate::program::{LinkKind, Program, Tag, ThreadId};
 use crate::support::relation::Relation;
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
@@ -205,6 +206,12 @@ impl View<'_> {
             Base::ProgramOrder => self.in_threads(|thread, at, _| {
                 (0..at).filter(move |&earlier| threads.0[thread].in_program_order(earlier, at))
             }),
+            Base::Linked(LinkKind::Barrier) => {
+                let meetings = Meetings::new(self.program, threads);
+                let pairs = meetings.pairs(side == Side::Upper);
+                let number = |(a, b)| numbering.number(a).zip(numbering.number(b));
+                Relation::of(self.size(), pairs.filter_map(number))
+            }
             Base::Linked(kind) => self.in_threads(|_, at, event| {
                 // The value of this update, and so what it depends on, may not be worked out yet.
                 let is_open = side == Side::Upper
@@ -214,6 +221,18 @@ impl View<'_> {
                 links.map(|link| link.1).chain(0..if is_open { at } else { 0 })
             }),
             Base::SameThread => self.sharing(thread),
+            Base::SameReference => self.sharing(|e| {
+                let own = thread(e).zip(threads.event(numbering.ids[e]));
+                Some(own.and_then(|(thread, event)| {
+                    self.program.reference_at(thread, event.instruction)
+                }))
+            }),
+            Base::LaunchOrder => {
+                let launches = self.program.launches.iter();
+                let pairs =
+                    launches.flat_map(|&(a, b)| iproduct!(&numbering.own[a], &numbering.own[b]));
+                Relation::of(self.size(), pairs.map(|(&a, &b)| (a, b)))
+            }
             Base::SameValue => self.same_values(side),
             Base::SameLocation => self.sharing(|e| numbering.locations[e]),
             Base::SameScope(name) => self.sharing(|e| {
@@ -250,7 +269,9 @@ impl Facts for View<'_> {
             relation.insert(ghost, ghost);
             for event in (0..ghost).filter(|_| !base.is_set()) {
                 relation.insert(event, ghost);
-                if !matches!(base, Base::ProgramOrder | Base::Linked(_)) {
+                if !matches!(base, Base::ProgramOrder | Base::Linked(_))
+                    || *base == Base::Linked(LinkKind::Barrier)
+                {
                     relation.insert(ghost, event);
                 }
             }

@@ -6,7 +6,7 @@
 
 use crate::model::cat::{Base, Check, Demand, Graph, Node, NodeId};
 use crate::model::{Flag, Rules};
-use crate::program::Tag;
+use crate::program::{LinkKind, Tag};
 use crate::support::limits::deep;
 use crate::support::relation::Relation;
 
@@ -75,7 +75,7 @@ impl<'g> Schedule<'g> {
         graph.until_stable(|node| {
             let mut now = match graph.nodes[node] {
                 Node::Base(Base::ReadsFrom | Base::FinalWrites | Base::SameValue) => true,
-                Node::Order { .. } => true,
+                Node::Base(Base::Linked(LinkKind::Barrier)) | Node::Order { .. } => true,
                 Node::Base(Base::Tagged(tag)) => tag == fresh,
                 _ => false,
             };

@@ -12,10 +12,12 @@ pub use flow::Flow;
 pub use turns::{Policy, Until};
 
 use super::event::{
-    Answers, End, Event, Kind, Loss, Options, Origin, Outlook, Question, Trace, Value,
+    Answers, Arrival, End, Event, Kind, Loss, Options, Origin, Outlook, Question, Trace, Value,
 };
 use super::memory::Memory;
-use crate::program::{Bracket, Expr, Instruction, Op, Program, RegisterId, ThreadId};
+use crate::program::{
+    Barrier, Bracket, Expr, Halt, Instruction, Op, Program, RegisterId, ThreadId,
+};
 use expression::{Tracked, merge};
 use turns::Turns;
 
@@ -49,6 +51,8 @@ struct Interpreter<'a, 'p> {
     control: Vec<Origin>,
     operands: Vec<Operands>,
     events: Vec<Event>,
+    arrivals: Vec<Arrival>,
+    is_launched: bool,
     divisions: Vec<usize>,
     arbitrary: Vec<bool>,
     questions: usize,
@@ -59,9 +63,16 @@ struct Interpreter<'a, 'p> {
 pub fn run(setting: Setting, answers: Answers) -> (Trace, Vec<Loss>) {
     let mut interpreter = Interpreter::new(setting, &answers);
     let Err(end) = interpreter.run();
-    let Interpreter { events, divisions, arbitrary, turns: Turns { spared, losses, .. }, .. } =
-        interpreter;
-    (Trace { answers, events, end, divisions, arbitrary, spared }, losses)
+    let Interpreter {
+        events,
+        arrivals,
+        is_launched,
+        divisions,
+        arbitrary,
+        turns: Turns { spared, losses, .. },
+        ..
+    } = interpreter;
+    (Trace { answers, events, end, arrivals, is_launched, divisions, arbitrary, spared }, losses)
 }
 
 /// All that a thread may do from its start.
@@ -80,6 +91,8 @@ impl<'a, 'p> Interpreter<'a, 'p> {
             control: Vec::new(),
             operands: Vec::new(),
             events: Vec::new(),
+            arrivals: Vec::new(),
+            is_launched: false,
             divisions: Vec::new(),
             arbitrary: Vec::new(),
             questions: 0,
@@ -192,6 +205,25 @@ impl<'a, 'p> Interpreter<'a, 'p> {
         self.decide(test.value, Options::Either)
     }
 
+    /// Whether the thread stops is a choice, which the other threads must bear out.
+    fn halt(&mut self, why: Halt) -> Step {
+        if self.arbitrary()? {
+            return Err(End::Halted(why, self.at));
+        }
+        self.is_launched |= why == Halt::Unlaunched;
+        Ok(())
+    }
+
+    fn barrier(&mut self, barrier: &Barrier) -> Step {
+        let counts = barrier.quorum.is_none() || self.arbitrary()?;
+        let id = self.evaluate(barrier.id.as_ref().unwrap_or(&Expr::ZERO))?.value;
+        let quorum = self.evaluate(barrier.quorum.as_ref().unwrap_or(&Expr::ZERO))?.value;
+        let event = self.events.len();
+        self.bare_event(if barrier.is_fence { Kind::Fence } else { Kind::Own }, &barrier.marks)?;
+        self.arrivals.push(Arrival { event, id, quorum, counts });
+        if barrier.waits { self.halt(Halt::Barrier) } else { Ok(()) }
+    }
+
     /// Gives the target of a jump that is taken.
     fn execute(&mut self, op: &Op) -> Step<Option<usize>> {
         match op {
@@ -219,6 +251,8 @@ impl<'a, 'p> Interpreter<'a, 'p> {
                 self.own_access(address, *bits, marks)?
             }
             Op::Lock(lock) => self.lock(lock)?,
+            Op::Barrier(barrier) => self.barrier(barrier)?,
+            Op::Halt(why) => self.halt(*why)?,
             Op::NoteControl(to) => {
                 self.assign(*to, Tracked { value: Ok(0), origins: self.control.clone() })
             }

@@ -190,11 +190,17 @@ impl Interpreter<'_, '_> {
         })
     }
 
+    /// The other threads count a thread's arrivals.
+    fn has_barrier_since(&self, start: &Visit) -> bool {
+        self.arrivals.last().is_some_and(|arrival| arrival.event >= start.events)
+    }
+
     /// Whether the turn from `start` is idle, and what is lost with it if so.
     fn is_idle(&self, head: usize, start: &Visit) -> (Value, Vec<Loss>) {
         let super::Setting { flow, policy, thread, .. } = self.setting;
         let unchanged = flow.live[&head].iter().map(|&register| self.is_unchanged(register, start));
-        let mut is_idle = unchanged.fold(Ok(policy.drops_turns.into()), all);
+        let may_go = policy.drops_turns && !self.has_barrier_since(start);
+        let mut is_idle = unchanged.fold(Ok(may_go.into()), all);
         let mut losses = vec![Loss::Turn];
         for register in self.loses_origins(head, start) {
             let value = self.registers[register].value;

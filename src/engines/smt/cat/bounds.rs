@@ -56,6 +56,11 @@ pub fn base(graph: &Graph, events: &Events, base: &Base, holds: &dyn Fn(Fact) ->
             Relation::such_that(size, |a, b| events.same_value(a, b).is_some_and(holds))
         }
         Base::SameThread => by_thread(&|thread| thread),
+        Base::SameReference => {
+            grouped(&mut events.ids().map(|e| (events.reference(e).map_or(0, |at| at + 1), e)))
+        }
+        Base::LaunchOrder if events.program.launches.is_empty() => Relation::empty(size),
+        Base::LaunchOrder => Relation::such_that(size, |a, b| events.in_launch_order(a, b)),
         Base::SameScope(level) => {
             let level = graph.levels.iter().position(|known| known == level).unwrap_or(0);
             by_thread(&|thread| events.program.scope_instance(thread, level, &graph.levels))

@@ -42,6 +42,8 @@ pub fn relation(
         }),
         Base::ProgramOrder => fixed(formula, &|a, b| events.in_program_order(a, b)),
         Base::SameThread => fixed(formula, &|a, b| events.in_same_thread(a, b)),
+        Base::SameReference => fixed(formula, &|a, b| events.reference(a) == events.reference(b)),
+        Base::LaunchOrder => fixed(formula, &|a, b| events.in_launch_order(a, b)),
         Base::SameScope(name) => {
             let level = levels.iter().position(|level| level == name);
             let instance =

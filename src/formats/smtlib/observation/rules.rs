@@ -114,7 +114,7 @@ impl Observation<'_> {
             let reached = match link.kind {
                 Address | PickAddress => link.to..events.count(),
                 Data | PickData | Control | PickControl => link.to..link.to + 1,
-                Own(_) | Amo | Exclusive | SameAccess => continue,
+                Own(_) | Amo | Exclusive | SameAccess | Barrier => continue,
             };
             let when = self.candidates.links(self.formula, link);
             for b in reached.filter(|&b| b == link.to || events.in_program_order(link.to, b)) {

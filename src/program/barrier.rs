@@ -1,0 +1,67 @@
+//! Control barriers, and the other places where a thread can stop for good.
+//!
+//! Threads *meet* at barriers of one group, instance and id. A thread's n-th arrival there meets the
+//! others' n-th. Whom a barrier waits for follows Dartagnan (Tong, Gavrilenko, Ponce de León and
+//! Heljanko, ASPLOS 2024).
+
+use super::{Expr, Mark, Op, Program, Tag, ThreadId};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Barrier {
+    pub marks: Vec<Mark>,
+    /// Its event is in cat's `F`.
+    pub is_fence: bool,
+    /// An index into [`Program::scopes`].
+    pub group: usize,
+    /// The number or label that the test gives it.
+    pub instance: Tag,
+    pub id: Option<Expr>,
+    /// So many arrivals let all pass, and only so many are sure to be waited for. Without one, it
+    /// waits for each thread whose code has such a barrier.
+    pub quorum: Option<Expr>,
+    /// If not, the thread only makes its arrival known.
+    pub waits: bool,
+}
+
+impl Barrier {
+    /// Whether the two meet where their ids are equal.
+    pub fn is_like(&self, other: &Barrier) -> bool {
+        (self.group, self.instance, self.id.is_some())
+            == (other.group, other.instance, other.id.is_some())
+    }
+
+    /// None if it is computed. Barriers that have no id all have the same.
+    pub fn constant_id(&self) -> Option<u64> {
+        match self.id {
+            None => Some(0),
+            Some(Expr::Constant(id)) => Some(id),
+            Some(_) => None,
+        }
+    }
+}
+
+/// Why a thread stops for good.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Halt {
+    /// At a barrier that never completes.
+    Barrier,
+    /// At its start, since a thread that must end first does not.
+    Unlaunched,
+}
+
+impl Program {
+    /// Each barrier, with its thread and its place in that thread's code.
+    pub fn barriers(&self) -> impl Iterator<Item = (ThreadId, usize, &Barrier)> + Clone {
+        self.threads.iter().enumerate().flat_map(|(thread, own)| {
+            let code = own.code.iter().enumerate();
+            code.filter_map(move |(at, each)| Some((thread, at, each.op.barrier()?)))
+        })
+    }
+
+    /// Whether some thread can stop outside a loop.
+    pub fn may_halt(&self) -> bool {
+        let halts =
+            |op: &Op| matches!(op, Op::Halt(_)) || op.barrier().is_some_and(|own| own.waits);
+        self.instructions().any(|each| halts(&each.op))
+    }
+}
