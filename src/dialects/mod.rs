@@ -10,10 +10,12 @@ mod header;
 mod hsa;
 pub mod litmus;
 mod power;
+mod ptx;
 pub mod read;
 pub mod rewrite;
 mod riscv;
 pub mod test_writer;
+mod vulkan;
 mod x86;
 
 pub use c::check_macros;
@@ -36,6 +38,8 @@ pub static ALL: &[&dyn Dialect] = &[
     &arm::Arm,
     &bpf::Bpf,
     KERNEL,
+    &ptx::Ptx,
+    &vulkan::Vulkan,
 ];
 
 /// Our own notation, whose comments and operators serve in the command line's conditions too.

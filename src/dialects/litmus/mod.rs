@@ -14,6 +14,7 @@ pub mod lexer;
 pub mod names;
 pub mod placement;
 mod question;
+pub mod shader;
 pub mod spelling;
 pub mod structured;
 pub mod table;

@@ -1,0 +1,257 @@
+//! PTX's instructions. What each may be qualified with, and the defaults, follow the PTX ISA 7.5.
+//! `tld`, `cold`, `suatom` and the arithmetic are the names that NVIDIA's litmus tests use.
+
+use super::LEVELS;
+use crate::dialects::litmus::assembly::Operand;
+use crate::dialects::litmus::builder::Builder;
+use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
+use crate::program::{Barrier, BinaryOp, Expr, Mark, Op, Type, marks};
+use crate::support::error::Result;
+
+/// The instructions that access memory, each with its proxy.
+const ACCESSES: [(&str, &str); 10] = [
+    ("ld", "GEN"),
+    ("st", "GEN"),
+    ("atom", "GEN"),
+    ("red", "GEN"),
+    ("suld", "SUR"),
+    ("sust", "SUR"),
+    ("suatom", "SUR"),
+    ("sured", "SUR"),
+    ("tld", "TEX"),
+    ("cold", "CON"),
+];
+const TYPES: [(&str, Type); 6] = [
+    ("b32", Type::unsigned(32)),
+    ("u32", Type::unsigned(32)),
+    ("s32", Type::INT),
+    ("b64", Type::unsigned(64)),
+    ("u64", Type::unsigned(64)),
+    ("s64", Type::LONG),
+];
+/// The tags of an atomic operation's load and of its store.
+const HALVES: [(&str, [&str; 2]); 4] = [
+    ("relaxed", ["RLX", "RLX"]),
+    ("acquire", ["ACQ", "RLX"]),
+    ("release", ["RLX", "REL"]),
+    ("acq_rel", ["ACQ", "REL"]),
+];
+
+#[derive(Clone, Copy)]
+enum Operation {
+    Arithmetic(BinaryOp),
+    Extreme { greater: bool },
+    Exchange,
+    CompareAndSwap,
+}
+
+fn scopes() -> [(&'static str, &'static str); 3] {
+    LEVELS.map(|level| (level.name, level.tag))
+}
+
+/// Takes what any access may have. Only global memory is modelled.
+fn written_type(b: &Builder, mnemonic: &mut Mnemonic) -> Result<Option<Type>> {
+    mnemonic.has("global");
+    if let Some((space, ())) =
+        mnemonic.one_of(b, &[("shared", ()), ("local", ()), ("const", ())])?
+    {
+        return Err(b.error(format!(
+            "the state space `.{space}` is not supported: every location is global"
+        )));
+    }
+    Ok(mnemonic.one_of(b, &TYPES)?.map(|entry| entry.1))
+}
+
+/// The marks of a load or a store, whose strongest order is `own`.
+fn qualifiers(
+    b: &Builder,
+    mnemonic: &mut Mnemonic,
+    proxy: &str,
+    own: (&'static str, &'static str),
+) -> Result<Vec<Mark>> {
+    let order =
+        mnemonic.one_of(b, &[("weak", "WEAK"), ("volatile", "RLX"), ("relaxed", "RLX"), own])?;
+    let scope = mnemonic.one_of(b, &scopes())?;
+    mnemonic.finish(b)?;
+    match (order.unwrap_or(("weak", "WEAK")), scope) {
+        (("weak", tag), None) => Ok(marks([tag, proxy])),
+        (("volatile", tag), None) => Ok(marks([tag, "SYS", proxy])),
+        ((order @ ("weak" | "volatile"), _), Some((scope, _))) => Err(b.error(format!(
+            "a {order} access has no scope; `.{scope}` needs `.relaxed` or `.{}`",
+            own.0
+        ))),
+        ((_, tag), Some((_, scope))) => Ok(marks([tag, scope, proxy])),
+        (_, None) => Err(mnemonic.lacks(b, "a scope", &scopes())),
+    }
+}
+
+fn load(
+    b: &mut Builder,
+    mut mnemonic: Mnemonic,
+    proxy: &str,
+    to: Operand,
+    from: Operand,
+) -> Result<()> {
+    let to = shader::register(b, to)?;
+    let is_value = !matches!(from, Operand::Memory(_))
+        && !matches!(from, Operand::Name(word) if b.register_name(word).is_none());
+    // Dartagnan's way to set a register.
+    if mnemonic.is_bare() && is_value {
+        let value = shader::value(b, from)?;
+        b.assign(to, value);
+        return Ok(());
+    }
+    let written = written_type(b, &mut mnemonic)?;
+    let marks = qualifiers(b, &mut mnemonic, proxy, ("acquire", "ACQ"))?;
+    let access = shader::access(b, from, written, marks)?;
+    let ty = shader::type_of(b, &access, written);
+    let loaded = b.load(access, false);
+    b.assign(to, loaded.extend(ty));
+    Ok(())
+}
+
+fn store(
+    b: &mut Builder,
+    mut mnemonic: Mnemonic,
+    proxy: &str,
+    to: Operand,
+    value: Operand,
+) -> Result<()> {
+    let written = written_type(b, &mut mnemonic)?;
+    let marks = qualifiers(b, &mut mnemonic, proxy, ("release", "REL"))?;
+    let op = Op::Store {
+        access: shader::access(b, to, written, marks)?,
+        value: shader::value(b, value)?,
+    };
+    b.emit(op);
+    Ok(())
+}
+
+fn operation(b: &Builder, mnemonic: &mut Mnemonic, returns: bool) -> Result<Operation> {
+    let mut table = OPERATIONS.map(|(word, op)| (word, Operation::Arithmetic(op))).to_vec();
+    table.extend(
+        [("min", false), ("max", true)]
+            .map(|(word, greater)| (word, Operation::Extreme { greater })),
+    );
+    if returns {
+        table.extend([("exch", Operation::Exchange), ("cas", Operation::CompareAndSwap)]);
+    }
+    let found = mnemonic.one_of(b, &table)?;
+    mnemonic.finish(b)?;
+    Ok(found.ok_or_else(|| mnemonic.lacks(b, "an operation", &table))?.1)
+}
+
+/// `atom`, which `returns` the old value, or `red`.
+fn update(
+    b: &mut Builder,
+    mut mnemonic: Mnemonic,
+    proxy: &str,
+    returns: bool,
+    operands: &[Operand],
+) -> Result<()> {
+    let written = written_type(b, &mut mnemonic)?;
+    let (order, halves) = mnemonic.one_of(b, &HALVES)?.unwrap_or(HALVES[0]);
+    let scope = mnemonic.one_of(b, &scopes())?.map_or("GPU", |entry| entry.1);
+    let operation = operation(b, &mut mnemonic, returns)?;
+    match order {
+        "acquire" if !returns => {
+            return Err(
+                b.error("a reduction cannot be `.acquire`; expected `.relaxed` or `.release`")
+            );
+        }
+        // NVIDIA's own litmus tests have these.
+        "acq_rel" if !returns => {
+            b.warn(b.span, "PTX has no `.acq_rel` reduction; this one acquires as `atom` does")
+        }
+        _ => {}
+    }
+    let values = 1 + usize::from(matches!(operation, Operation::CompareAndSwap));
+    let Some((&location, rest)) = operands[usize::from(returns).min(operands.len())..]
+        .split_first()
+        .filter(|(_, rest)| rest.len() == values)
+    else {
+        let operands = format!(
+            "{}LOCATION{}",
+            if returns { "REGISTER, " } else { "" },
+            ", VALUE".repeat(values)
+        );
+        return Err(b.error(format!("expected `{operands}` after this `{}`", mnemonic.stem)));
+    };
+    let to = returns.then(|| shader::register(b, operands[0])).transpose()?;
+    let [load, store] = halves.map(|order| marks([order, scope, proxy]));
+    let access = shader::access(b, location, written, load)?;
+    let ty = shader::type_of(b, &access, written);
+    let (first, last) =
+        (shader::value(b, rest[0])?.extend(ty), shader::value(b, rest[values - 1])?);
+    if let Operation::Arithmetic(op) = operation {
+        shader::note_divisor(b, op, &first);
+    }
+    let modify = |old: Expr| match (operation, old.extend(ty)) {
+        (Operation::Arithmetic(op), old) => old.op(op, first),
+        (Operation::Extreme { greater }, old) => old.extreme(first, ty, greater),
+        (Operation::Exchange, _) => first,
+        // One that fails stores the value that it found.
+        (Operation::CompareAndSwap, old) => old.clone().equals(first).select(last, old),
+    };
+    let (mut rmw, old) = b.rmw(access, modify);
+    rmw.store_marks = store;
+    b.emit_rmw(rmw);
+    to.into_iter().for_each(|to| b.assign(to, old.clone().extend(ty)));
+    Ok(())
+}
+
+fn fence(b: &Builder, mut mnemonic: Mnemonic) -> Result<Vec<Mark>> {
+    const PROXIES: [(&str, &str); 4] =
+        [("alias", "ALIAS"), ("surface", "SUR"), ("texture", "TEX"), ("constant", "CON")];
+    if mnemonic.has("proxy") {
+        let proxy = mnemonic.one_of(b, &PROXIES)?;
+        mnemonic.finish(b)?;
+        return Ok(marks([proxy.ok_or_else(|| mnemonic.lacks(b, "a proxy", &PROXIES))?.1]));
+    }
+    let (order, table) = match mnemonic.stem.as_str() {
+        "membar" => (Some(("sc", "SC")), [("cta", "CTA"), ("gl", "GPU"), ("sys", "SYS")]),
+        _ => (mnemonic.one_of(b, &[("acq_rel", "ACQ_REL"), ("sc", "SC")])?, scopes()),
+    };
+    let scope = mnemonic.one_of(b, &table)?;
+    mnemonic.finish(b)?;
+    let scope = scope.ok_or_else(|| mnemonic.lacks(b, "a scope", &table))?.1;
+    Ok(marks([order.map_or("ACQ_REL", |entry| entry.1), scope, "GEN"]))
+}
+
+fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
+    const MODES: [(&str, bool); 2] = [("sync", true), ("arrive", false)];
+    let (is_dartagnans, mode) = (mnemonic.has("cta"), mnemonic.one_of(b, &MODES)?);
+    mnemonic.finish(b)?;
+    let (mode, waits) = mode.ok_or_else(|| mnemonic.lacks(b, "a mode", &MODES))?;
+    if !is_dartagnans && operands.len() > 1 {
+        let message = format!(
+            "a count of threads is not supported; for a quorum, write `bar.cta.{mode} NUMBER, ID, QUORUM`"
+        );
+        return Err(b.error(message));
+    }
+    let barrier = Barrier { waits, ..shader::barrier(b, "cta", operands, Vec::new())? };
+    b.emit_barrier(barrier);
+    Ok(())
+}
+
+pub fn instruction(b: &mut Builder, mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
+    let stem = mnemonic.stem.clone();
+    let proxy = ACCESSES.iter().find(|entry| entry.0 == stem).map_or("", |entry| entry.1);
+    let expected =
+        |b: &Builder, operands| Err(b.error(format!("expected {operands} after `{stem}`")));
+    match (stem.as_str(), operands) {
+        ("ld" | "suld" | "tld" | "cold", &[to, from]) => load(b, mnemonic, proxy, to, from),
+        ("ld" | "suld" | "tld" | "cold", _) => expected(b, "`REGISTER, LOCATION`"),
+        ("st" | "sust", &[to, value]) => store(b, mnemonic, proxy, to, value),
+        ("st" | "sust", _) => expected(b, "`LOCATION, VALUE`"),
+        ("atom" | "suatom", _) => update(b, mnemonic, proxy, true, operands),
+        ("red" | "sured", _) => update(b, mnemonic, proxy, false, operands),
+        ("fence" | "membar", []) => fence(b, mnemonic).map(|marks| b.fence(marks)),
+        ("fence" | "membar", _) => expected(b, "no operand"),
+        ("bar" | "barrier", _) => barrier(b, mnemonic, operands),
+        _ => {
+            let stems = [&ACCESSES.map(|entry| entry.0)[..], &["fence", "membar", "bar"]].concat();
+            shader::local(b, &mnemonic, operands, &stems)
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! NVIDIA's PTX, as Dartagnan's litmus tests write it.
+
+mod instructions;
+
+use super::Dialect;
+use super::litmus::builder::Builder;
+use super::litmus::edits::{Annotations, Editable, Form, Forms};
+use super::litmus::layout::Layout;
+use super::litmus::lexer::Syntax;
+use super::litmus::shader;
+use super::litmus::spelling::{Spelling, Templates};
+use super::litmus::table_layout::Table;
+use crate::program::{Family, Level, Notation, Vocabulary, quality};
+use crate::support::error::Result;
+use crate::support::parse::Lexeme;
+
+pub struct Ptx;
+
+const LEVELS: [Level; 3] = [
+    Level { name: "cta", tag: "CTA", relation: "scta", noun: "CTA" },
+    Level { name: "gpu", tag: "GPU", relation: "sgpu", noun: "GPU" },
+    Level { name: "sys", tag: "SYS", relation: "ssys", noun: "system" },
+];
+
+static VOCABULARY: Vocabulary = Vocabulary {
+    keyword: "PTX",
+    aliases: &[],
+    default_model: "ptx",
+    family: Family::Assembly,
+    notation: Notation::Herd,
+    fences: &["CTA", "GPU", "SYS", "ALIAS"],
+    sets: &[
+        "WEAK", "RLX", "ACQ", "REL", "ACQ_REL", "SC", "GEN", "TEX", "SUR", "CON", "RMW", "CBAR",
+    ],
+    qualities: &[
+        quality("WEAK", "", "weak"),
+        quality("RLX", "rlx", "relaxed"),
+        quality("ACQ", "acq", "an acquire"),
+        quality("REL", "rel", "a release"),
+        quality("GEN", "", "generic"),
+    ],
+    relations: &[],
+    definitions: "",
+    variants: &[],
+    orders: None,
+    idioms: None,
+    levels: &LEVELS,
+    has_partial_coherence: true,
+};
+
+static SPELLING: Templates = Templates {
+    register: |nth| format!("r{nth}"),
+    pointer: |_| None,
+    operand: str::to_owned,
+    constant: &[],
+    load: &["ld.weak @r, @a"],
+    store: &["st.weak @a, @v"],
+    exchange: &["atom.relaxed.gpu.exch @r, @a, @v"],
+    dependencies: shader::DEPENDENCIES,
+};
+
+impl Dialect for Ptx {
+    fn vocabulary(&self) -> &'static Vocabulary {
+        &VOCABULARY
+    }
+
+    fn syntax(&self) -> &'static Syntax {
+        &shader::SYNTAX
+    }
+
+    fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+        const PROXIES: &[&str] = &["generic", "surface", "texture", "constant"];
+        shader::lower(builder, tokens, PROXIES, instructions::instruction)
+    }
+
+    fn layout(&self) -> &'static dyn Layout {
+        &Table
+    }
+
+    fn spelling(&self) -> &'static dyn Spelling {
+        &SPELLING
+    }
+
+    fn fences(&self, _: Annotations) -> Vec<Form> {
+        Vec::new()
+    }
+
+    fn forms(&self, _: &Editable) -> Option<Forms> {
+        None
+    }
+}
