@@ -88,6 +88,18 @@ const BUILT_IN: &[BuiltIn] = &[
         summary: "the Linux kernel's model, as of Linux 6.15, with locks, RCU and races",
         cat: Some(include_str!("../../models/lkmm.cat")),
     },
+    BuiltIn {
+        name: "ptx",
+        aliases: &[],
+        summary: "NVIDIA's PTX ISA 7.5, with scopes, proxies and barriers",
+        cat: Some(include_str!("../../models/ptx.cat")),
+    },
+    BuiltIn {
+        name: "vulkan",
+        aliases: &[],
+        summary: "Vulkan, with scopes, storage classes, availability, visibility and races",
+        cat: Some(include_str!("../../models/vulkan.cat")),
+    },
 ];
 
 impl BuiltIn {
