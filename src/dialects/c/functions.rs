@@ -10,6 +10,13 @@ pub const ORDERS: [(&str, &str); 6] = [
     ("seq_cst", "SC"),
 ];
 
+/// The event sets of an atomic access: that of its order and, in a language with scopes, of its scope.
+#[derive(Clone, Copy)]
+pub struct Atomic {
+    pub order: &'static str,
+    pub scope: Option<&'static str>,
+}
+
 const OPERATORS: [(&str, &str); 6] =
     [("add", "+"), ("sub", "-"), ("or", "|"), ("and", "&"), ("xor", "^"), ("nand", "~&")];
 

@@ -1,7 +1,7 @@
 //! Calls of the atomic functions.
 
 use super::{Lowering, Target};
-use crate::dialects::c::functions::{Function, ORDERS, Operation};
+use crate::dialects::c::functions::{Atomic, Function, ORDERS, Operation};
 use crate::dialects::c::types::{CType, Typed, arithmetic};
 use crate::dialects::c::words::WHOLE_PROGRAM;
 use crate::dialects::litmus::structured::{self, Expr as Syntax};
@@ -21,8 +21,8 @@ struct Call {
     value: Typed,
     /// Where its expected value is, or where its result goes.
     lent: Option<(Target, Span)>,
-    order: &'static str,
-    on_failure: &'static str,
+    order: Atomic,
+    on_failure: Atomic,
 }
 
 impl Lowering<'_> {
@@ -90,7 +90,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn call(&mut self, name: &str, arguments: &[Tree<Syntax>]) -> Result<Typed> {
-        let mut function = Function::named(name).ok_or_else(|| self.unknown_function(name))?;
+        let function = Function::named(name).ok_or_else(|| self.unknown_function(name))?;
         let count = function.operands() + if function.is_explicit { function.orders() } else { 0 };
         if arguments.len() != count {
             return Err(self.b.error(format!("expected {count} arguments to `{name}`")));
@@ -100,10 +100,24 @@ impl Lowering<'_> {
             |at: usize| orders.get(at).map_or(Ok("SC"), |operand| self.order(function, operand));
         let (order, on_failure) = (order(0)?, order(1)?);
         self.check_orders(function, order, on_failure);
+        self.apply(
+            function,
+            operands,
+            [order, on_failure].map(|order| Atomic { order, scope: None }),
+        )
+    }
+
+    /// Evaluates the arguments that come before the orders, and then runs `function`.
+    pub(super) fn apply(
+        &mut self,
+        mut function: Function,
+        operands: &[Tree<Syntax>],
+        [order, on_failure]: [Atomic; 2],
+    ) -> Result<Typed> {
         let (lent, value) = match (&mut function.operation, operands) {
             (operation, []) => {
                 if *operation == Operation::ThreadFence {
-                    self.b.fence(marks([order]));
+                    self.b.fence(marks([order.order]));
                 }
                 return Ok(NOTHING);
             }

@@ -6,6 +6,7 @@ mod kernel_calls;
 
 pub use kernel_calls::Primitives;
 
+use super::functions::Atomic;
 use super::types::{CType, Sizes, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
 use super::widths::{Usage, Widths};
@@ -52,9 +53,10 @@ enum Target {
 }
 
 impl Lowering<'_> {
-    fn access(&self, address: Expr, ty: CType, order: Option<&'static str>) -> Access {
-        let marks = marks(order.into_iter().flat_map(|order| [order, "A"]));
-        Access::new(address, self.widths.bits(ty), marks)
+    fn access(&self, address: Expr, ty: CType, atomic: Option<Atomic>) -> Access {
+        let marks =
+            atomic.map(|Atomic { order, scope }| marks([order, "A"].into_iter().chain(scope)));
+        Access::new(address, self.widths.bits(ty), marks.unwrap_or_default())
     }
 
     fn sizes(&self) -> Sizes {
@@ -221,9 +223,9 @@ impl Lowering<'_> {
         Ok([old, new])
     }
 
-    fn note_access(&mut self, ty: CType, order: Option<&str>) {
+    fn note_access(&mut self, ty: CType, atomic: Option<Atomic>) {
         self.b.program.to_atomic_types.extend(ty.is_atomic().then_some(self.b.span));
-        if ty.is_atomic() && order.is_none() {
+        if ty.is_atomic() && atomic.is_none() {
             let text = self.b.program.text(self.b.span);
             let message = format!(
                 "`{}` accesses an atomic type with plain syntax; that is a plain access here, as in herd7, but seq_cst in ISO C",
@@ -233,15 +235,15 @@ impl Lowering<'_> {
         }
     }
 
-    fn read(&mut self, target: &Target, order: Option<&'static str>) -> Typed {
+    fn read(&mut self, target: &Target, atomic: Option<Atomic>) -> Typed {
         match target {
             &Target::Variable(register) => {
                 self.note_variable(register);
                 (Expr::Register(register), self.variables.type_of(self.b, register))
             }
             Target::Memory((address, ty)) => {
-                self.note_access(*ty, order);
-                let loaded = self.b.load(self.access(address.clone(), *ty, order), false);
+                self.note_access(*ty, atomic);
+                let loaded = self.b.load(self.access(address.clone(), *ty, atomic), false);
                 self.note_loaded(&loaded);
                 (ty.convert(loaded), *ty)
             }
@@ -249,7 +251,7 @@ impl Lowering<'_> {
     }
 
     /// Gives the value as it is stored.
-    fn write(&mut self, target: Target, value: Typed, order: Option<&'static str>) -> Typed {
+    fn write(&mut self, target: Target, value: Typed, atomic: Option<Atomic>) -> Typed {
         match target {
             Target::Variable(to) => {
                 let ty = self.variables.type_of(self.b, to);
@@ -259,9 +261,9 @@ impl Lowering<'_> {
             }
             Target::Memory((address, ty)) => {
                 let value = self.convert(value, ty);
-                self.note_access(ty, order);
+                self.note_access(ty, atomic);
                 self.b.emit(Op::Store {
-                    access: self.access(address, ty, order),
+                    access: self.access(address, ty, atomic),
                     value: value.clone(),
                 });
                 (value, ty)
