@@ -270,7 +270,7 @@ fn models_lists_the_rules() {
         names,
         [
             "hsa-obs", "gm3", "hsa", "sc", "tso", "armv8", "rvwmo", "power", "rc11", "c20", "arm",
-            "bpf", "lkmm"
+            "bpf", "lkmm", "ptx", "vulkan", "opencl"
         ]
     );
     assert_eq!(models[1]["rules"], json!(["po-dep"]));

@@ -40,6 +40,7 @@ pub static ALL: &[&dyn Dialect] = &[
     KERNEL,
     &ptx::Ptx,
     &vulkan::Vulkan,
+    &c::OpenCl,
 ];
 
 /// Our own notation, whose comments and operators serve in the command line's conditions too.

@@ -100,6 +100,12 @@ const BUILT_IN: &[BuiltIn] = &[
         summary: "Vulkan, with scopes, storage classes, availability, visibility and races",
         cat: Some(include_str!("../../models/vulkan.cat")),
     },
+    BuiltIn {
+        name: "opencl",
+        aliases: &[],
+        summary: "OpenCL 2.0 to 3.0, with global and local memory, scopes, barriers and races",
+        cat: Some(include_str!("../../models/opencl.cat")),
+    },
 ];
 
 impl BuiltIn {

@@ -1,4 +1,4 @@
-//! C, with the atomics of C11 or with the primitives of the Linux kernel.
+//! C, with the atomics of C11 or of OpenCL, or with the primitives of the Linux kernel.
 
 mod assertions;
 mod body;
@@ -6,6 +6,7 @@ mod edits;
 mod functions;
 mod kernel;
 mod layout;
+mod opencl;
 mod parameters;
 mod sequencing;
 mod syntax;
@@ -17,6 +18,7 @@ mod words;
 mod written;
 
 pub use kernel::check_macros;
+pub use opencl::OpenCl;
 
 use super::Dialect;
 use super::litmus::builder::{Builder, CASDEP};
@@ -32,7 +34,9 @@ use layout::Functions;
 pub struct C;
 pub struct Kernel;
 
-static VOCABULARY: Vocabulary = Vocabulary {
+static VOCABULARY: Vocabulary = C11;
+
+const C11: Vocabulary = Vocabulary {
     keyword: "C",
     aliases: &[],
     default_model: "rc11",

@@ -1,23 +1,24 @@
 //! A test's threads, as herd7 reads them: each parameter points to the location of its name, and
 //! `*x` is a plain access whatever the type of `x`.
 
-use super::body::{self, Primitives};
+use super::body::{self, Library, Primitives};
 use super::kernel::intrinsics::Convention;
 use super::kernel::macros::{self, Macros};
 use super::parameters::{self, Parameter};
 use super::syntax::{self, Function};
 use super::types::Sizes;
-use super::variables::Variables;
+use super::variables::{Variables, variable_name};
 use super::widths::{Usage, Widths};
-use super::{assertions, kernel, words};
+use super::{assertions, kernel, opencl, words};
 use crate::dialects::litmus::assembly;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::frame::{self, Declaration, c_type};
-use crate::dialects::litmus::names::Names;
+use crate::dialects::litmus::names::{Names, thread_named};
 use crate::program::Type;
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
-use crate::support::source::Source;
+use crate::support::source::{Source, Span};
+use itertools::Itertools;
 use std::sync::Arc;
 
 /// A test that is parsed up to its question.
@@ -69,15 +70,50 @@ impl<'t, 's> Parts<'t, 's> {
         builder: &mut Builder,
         widths: Widths,
         usage: &mut Usage,
-        primitives: Option<&Primitives>,
+        library: Library,
     ) -> Result<()> {
         let mut threads = self.functions.iter().zip(&self.signatures).enumerate();
         threads.try_for_each(|(thread, (function, own))| {
             builder.lower_thread(thread, |b| {
                 let variables = Variables::new(own.clone());
-                body::lower(b, variables, widths, usage, primitives, &function.body)
+                body::lower(b, variables, widths, usage, library, &function.body)
             })
         })
+    }
+
+    /// Declares and lowers all, with each access as wide as its type says.
+    fn lower_by_types(&mut self, builder: &mut Builder, library: Library) -> Result<()> {
+        self.declare(builder, Sizes::Declared)?;
+        let mut usage = parameters::type_objects(builder, &self.parameters(), &self.declarations);
+        // Only the whole code tells which widths it needs.
+        let declared = builder.program.clone();
+        self.lower_threads(builder, Widths::ByType, &mut usage, library)?;
+        if usage.widths(&builder.program)? == Widths::IntsHoldPointers {
+            builder.program = declared;
+            self.lower_threads(builder, Widths::IntsHoldPointers, &mut usage, library)?;
+        }
+        Ok(())
+    }
+
+    /// As in Dartagnan, `0:x` in the question is the parameter `x`: an address.
+    fn hold_named_parameters(&self, b: &mut Builder) {
+        for (owner, colon, name) in self.question.iter().tuple_windows() {
+            let span = Span::new(owner.0, name.2);
+            let thread = thread_named(&b.program, self.source.slice(Span::new(owner.0, owner.2)));
+            let Some(thread) = thread.filter(|_| colon.1 == Token::Key(":")) else { continue };
+            let is_named = |parameter: &&Parameter| name.1 == Token::Word(&parameter.name);
+            if let Some(Parameter { name, address, .. }) =
+                self.signatures[thread].iter().find(is_named)
+            {
+                let register = b.register_of(thread, &variable_name(name));
+                b.program.threads[thread].registers[register].initial = *address;
+                let text = b.program.text(span);
+                b.warn(
+                    span,
+                    format!("`{text}` is a pointer; for what it points to, write `{name}`"),
+                );
+            }
+        }
     }
 
     fn ask(&self, builder: &mut Builder) -> Result<()> {
@@ -92,16 +128,23 @@ pub fn lower(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     let source = builder.program.source.clone();
     let tokens = words::for_frame(tokens);
     let mut parts = Parts::new(builder, &source, &tokens)?;
-    parts.declare(builder, Sizes::Declared)?;
-    let mut usage = parameters::type_objects(builder, &parts.parameters(), &parts.declarations);
-    // Only the whole code tells which widths it needs.
-    let declared = builder.program.clone();
-    parts.lower_threads(builder, Widths::ByType, &mut usage, None)?;
-    if usage.widths(&builder.program)? == Widths::IntsHoldPointers {
-        builder.program = declared;
-        parts.lower_threads(builder, Widths::IntsHoldPointers, &mut usage, None)?;
-    }
+    parts.lower_by_types(builder, Library::Standard)?;
     parts.ask(builder)
+}
+
+pub fn lower_opencl(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+    let source = builder.program.source.clone();
+    let (code, question) = tokens.split_at(end_of_code(tokens));
+    let test = opencl::words::read(&source, code)?;
+    let tokens = words::for_frame(&[&test.tokens, question].concat());
+    let mut parts = Parts::new(builder, &source, &tokens)?;
+    opencl::place_threads(builder, &test, &parts.functions)?;
+    parts.lower_by_types(builder, Library::OpenCl(&test))?;
+    opencl::barriers::check(builder, &test)?;
+    parts.hold_named_parameters(builder);
+    parts.ask(builder)?;
+    opencl::spaces::tag_objects(builder, &test, &parts.functions);
+    Ok(())
 }
 
 pub fn lower_kernel(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
@@ -127,7 +170,12 @@ pub fn lower_kernel(builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
     parameters::sign_objects(builder, &parts.parameters());
     let macros = Macros::new(&built_in, file.as_ref())?;
     let primitives = Primitives { macros, convention: Convention::of(&builder.program), sizes };
-    parts.lower_threads(builder, Widths::ByType, &mut Usage::default(), Some(&primitives))?;
+    parts.lower_threads(
+        builder,
+        Widths::ByType,
+        &mut Usage::default(),
+        Library::Kernel(&primitives),
+    )?;
     parts.ask(builder)
 }
 

@@ -10,19 +10,19 @@ use crate::support::error::{Error, Result, suggestion};
 use crate::support::parse::Tree;
 use crate::support::source::Span;
 
-const NOTHING: Typed = (Expr::ZERO, CType::INT);
+pub(super) const NOTHING: Typed = (Expr::ZERO, CType::INT);
 
 /// A call whose operands have been evaluated.
-struct Call {
-    function: Function,
-    address: Expr,
-    ty: CType,
+pub(super) struct Call {
+    pub function: Function,
+    pub address: Expr,
+    pub ty: CType,
     /// What it stores, or combines with the old value.
-    value: Typed,
+    pub value: Typed,
     /// Where its expected value is, or where its result goes.
-    lent: Option<(Target, Span)>,
-    order: Atomic,
-    on_failure: Atomic,
+    pub lent: Option<(Target, Span)>,
+    pub order: Atomic,
+    pub on_failure: Atomic,
 }
 
 impl Lowering<'_> {
@@ -56,7 +56,7 @@ impl Lowering<'_> {
         })
     }
 
-    fn unknown_function(&self, name: &str) -> Error {
+    pub(super) fn unknown_function(&self, name: &str) -> Error {
         if name == "assert" {
             return self.b.error("expected `assert(condition);` as a statement of its own");
         }
@@ -179,7 +179,7 @@ impl Lowering<'_> {
     }
 
     /// The read-modify-write of `call`, not yet emitted, and its old value.
-    fn update(&mut self, call: &Call) -> (Rmw, Expr) {
+    pub(super) fn update(&mut self, call: &Call) -> (Rmw, Expr) {
         let Call { function, ty, order, .. } = *call;
         let value = match function.operation {
             // GCC's builtins do not scale what they add to a pointer.
@@ -193,6 +193,9 @@ impl Lowering<'_> {
         let (rmw, old) = self.b.rmw(access, |old| match function.operation {
             Operation::Fetch { operator: "~&", .. } => {
                 ty.convert(old.op(BinaryOp::And, value).inverted())
+            }
+            Operation::Fetch { operator: operator @ ("min" | "max"), .. } => {
+                ty.convert(old).extreme(value, ty.storage(), operator == "max")
             }
             Operation::Fetch { operator, .. } => {
                 ty.convert(structured::binary(operator, old, value, true))

@@ -3,10 +3,12 @@
 mod calls;
 mod control;
 mod kernel_calls;
+mod opencl_calls;
 
 pub use kernel_calls::Primitives;
 
 use super::functions::Atomic;
+use super::opencl::words::Annotated;
 use super::types::{CType, Sizes, Typed, arithmetic};
 use super::variables::{Variables, variable_name};
 use super::widths::{Usage, Widths};
@@ -20,16 +22,25 @@ use crate::support::parse::Tree;
 use crate::support::source::Span;
 use control::Control;
 
+/// Whose functions a thread calls.
+#[derive(Clone, Copy)]
+pub enum Library<'b> {
+    Standard,
+    Kernel(&'b Primitives<'b>),
+    OpenCl(&'b Annotated<'b>),
+}
+
 pub fn lower(
     b: &mut Builder,
     variables: Variables,
     widths: Widths,
     usage: &mut Usage,
-    kernel: Option<&Primitives>,
+    library: Library,
     body: &Block,
 ) -> Result<()> {
+    let kernel = if let Library::Kernel(primitives) = library { Some(primitives) } else { None };
     let control = kernel.map(|_| Control::default());
-    Lowering { b, variables, widths, usage, kernel, control, brackets: 0, expansions: 0 }
+    Lowering { b, variables, widths, usage, library, kernel, control, brackets: 0, expansions: 0 }
         .block(body)
 }
 
@@ -38,6 +49,7 @@ struct Lowering<'b> {
     variables: Variables,
     widths: Widths,
     usage: &'b mut Usage,
+    library: Library<'b>,
     /// These two are there for the kernel's C.
     kernel: Option<&'b Primitives<'b>>,
     control: Option<Control>,
@@ -227,8 +239,12 @@ impl Lowering<'_> {
         self.b.program.to_atomic_types.extend(ty.is_atomic().then_some(self.b.span));
         if ty.is_atomic() && atomic.is_none() {
             let text = self.b.program.text(self.b.span);
+            let contrast = match self.library {
+                Library::OpenCl(_) => "but OpenCL C does not allow it",
+                _ => "as in herd7, but seq_cst in ISO C",
+            };
             let message = format!(
-                "`{}` accesses an atomic type with plain syntax; that is a plain access here, as in herd7, but seq_cst in ISO C",
+                "`{}` accesses an atomic type with plain syntax; that is a plain access here, {contrast}",
                 text.trim_end_matches(';')
             );
             self.b.warn(self.b.span, message);
@@ -355,9 +371,10 @@ impl Lowering<'_> {
                     let value = this.value(inner)?;
                     (this.convert(value, ty), ty)
                 }
-                Syntax::Call(name, arguments) => match this.kernel {
-                    Some(kernel) => this.kernel_call(kernel, name, arguments)?,
-                    None => this.call(name, arguments)?,
+                Syntax::Call(name, arguments) => match this.library {
+                    Library::Standard => this.call(name, arguments)?,
+                    Library::Kernel(kernel) => this.kernel_call(kernel, name, arguments)?,
+                    Library::OpenCl(test) => this.opencl_call(test, name, arguments)?,
                 },
             })
         })

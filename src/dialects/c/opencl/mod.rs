@@ -1,0 +1,114 @@
+//! OpenCL C: C with work-groups, address spaces, scopes and barriers. Tests are written as
+//! Dartagnan's are, and events are in the sets that its models name.
+
+pub mod barriers;
+pub mod functions;
+pub mod spaces;
+pub mod words;
+
+use super::layout::Functions;
+use super::syntax::Function;
+use super::{SPELLING, SYNTAX, threads};
+use crate::dialects::Dialect;
+use crate::dialects::litmus::builder::{Builder, CASDEP};
+use crate::dialects::litmus::edits::{Annotations, Editable, Form, Forms};
+use crate::dialects::litmus::layout::Layout;
+use crate::dialects::litmus::lexer::Syntax;
+use crate::dialects::litmus::placement;
+use crate::dialects::litmus::spelling::Spelling;
+use crate::program::{Level, Program, ThreadId, Vocabulary, quality};
+use crate::support::error::Result;
+use crate::support::parse::Lexeme;
+use words::Annotated;
+
+pub struct OpenCl;
+
+const WORK_GROUP: Level = Level { name: "wg", tag: "WG", relation: "swg", noun: "work-group" };
+
+const LEVELS: [Level; 3] = [
+    WORK_GROUP,
+    Level { name: "dev", tag: "DV", relation: "sdv", noun: "device" },
+    Level { name: "all", tag: "ALL", relation: "sall", noun: "system" },
+];
+
+static VOCABULARY: Vocabulary = Vocabulary {
+    keyword: "OPENCL",
+    default_model: "opencl",
+    sets: &[
+        "RLX", "A", "NA", "RMW", "NAL", "WI", "WG", "DV", "ALL", "GLOBAL", "LOCAL", "GENERIC",
+        "CBAR",
+    ],
+    qualities: &[
+        quality("RLX", "rlx", "relaxed"),
+        quality("ACQ", "acq", "an acquire"),
+        quality("REL", "rel", "a release"),
+        quality("ACQ_REL", "acq_rel", "an acquire-release"),
+        quality("SC", "sc", "seq_cst"),
+        quality("A", "", "atomic"),
+        quality("WI", "wi", "of work-item scope"),
+        quality("WG", "wg", "of work-group scope"),
+        quality("DV", "dev", "of device scope"),
+        quality("ALL", "all", "of all-devices scope"),
+        quality("GLOBAL", "global", "on global memory"),
+        quality("LOCAL", "local", "on local memory"),
+        quality("CBAR", "", "a barrier"),
+    ],
+    relations: &[CASDEP],
+    // Dartagnan gives a plain store work-item scope.
+    definitions: "let RMW = AMO | udr amo
+                  let WI = WI | W \\ (IW | A)",
+    variants: &["opencl-3.1"],
+    levels: &LEVELS,
+    ..super::C11
+};
+
+static LAYOUT: Functions = Functions { pointer: "global atomic_int* ", is_removable: |_| false };
+
+/// The threads of each work-group.
+fn work_groups(program: &Program) -> impl Iterator<Item = &[ThreadId]> {
+    program
+        .scopes
+        .iter()
+        .filter(|scope| scope.level == WORK_GROUP.name)
+        .map(|scope| &scope.threads[..])
+}
+
+pub fn place_threads(b: &mut Builder, test: &Annotated, threads: &[Function]) -> Result<()> {
+    let placements = threads.iter().enumerate().map(|(thread, Function { span, .. })| {
+        let groups = test.placements.get(&span.start).map_or(&[][..], Vec::as_slice);
+        placement::read(b, thread, *span, groups)
+    });
+    let placements = placements.collect::<Result<Vec<_>>>()?;
+    placement::finish(b, &placements);
+    Ok(())
+}
+
+impl Dialect for OpenCl {
+    fn vocabulary(&self) -> &'static Vocabulary {
+        &VOCABULARY
+    }
+
+    fn syntax(&self) -> &'static Syntax {
+        &SYNTAX
+    }
+
+    fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
+        threads::lower_opencl(builder, tokens)
+    }
+
+    fn layout(&self) -> &'static dyn Layout {
+        &LAYOUT
+    }
+
+    fn spelling(&self) -> &'static dyn Spelling {
+        &SPELLING
+    }
+
+    fn fences(&self, _: Annotations) -> Vec<Form> {
+        Vec::new()
+    }
+
+    fn forms(&self, _: &Editable) -> Option<Forms> {
+        None
+    }
+}
