@@ -2,8 +2,9 @@
 
 use super::layout::{Patch, Surroundings};
 use crate::program::hsa::Class;
-use crate::program::{Instruction, Op, Tag, ThreadId};
+use crate::program::{Instruction, Level, Op, Tag, ThreadId};
 use crate::support::source::Span;
+use itertools::Itertools;
 
 /// Which annotations are worth offering, in a dialect that has them.
 #[derive(Clone, Copy)]
@@ -12,6 +13,13 @@ pub struct Annotations {
     pub scopes: &'static [usize],
     /// If not, an access is ordinary or synchronising, and there is one fence.
     pub all_orders: bool,
+}
+
+impl Annotations {
+    /// The scopes, as indices into a dialect's `levels`. Any beyond those is the widest.
+    pub fn among(self, levels: &[Level]) -> Vec<usize> {
+        self.scopes.iter().map(|&scope| scope.min(levels.len() - 1)).unique().collect()
+    }
 }
 
 /// One part of what a form costs, unless the user sets another cost for its name.
@@ -97,8 +105,13 @@ pub struct Form {
     pub tags: Vec<Tag>,
     pub prices: Vec<Price>,
     pub guarantees: u8,
+    /// What else it guarantees, as bits that only its dialect knows, such as an address space.
+    pub semantics: u16,
     pub pairs: Pairs,
+    /// An index into HSA's scopes or its dialect's `levels`; 0 if it has none.
     pub scope: usize,
+    /// It makes an access atomic that could race, which hides the race and orders nothing.
+    pub hides_race: bool,
     /// For a fence that cannot stand just anywhere.
     pub fits: Option<Fits>,
 }
@@ -130,6 +143,16 @@ impl Form {
         self
     }
 
+    /// With the scope at this place in `levels`, which costs that place.
+    pub fn scoped(self, levels: &[Level], scope: usize) -> Form {
+        Form { scope, ..self.priced(price(levels[scope].name, scope as u32)) }
+    }
+
+    /// With one more bit of [`Self::semantics`].
+    pub fn with(self, bit: u16, price: Price) -> Form {
+        Form { semantics: self.semantics | bit, ..self.priced(price) }
+    }
+
     pub fn fits_at(&self, code: &[Instruction], at: usize) -> bool {
         self.fits.is_none_or(|fits| fits(&code[..at], &code[at..]))
     }
@@ -140,6 +163,7 @@ impl Form {
 
     pub fn is_at_least(&self, other: &Form) -> bool {
         self.guarantees & other.guarantees == other.guarantees
+            && self.semantics & other.semantics == other.semantics
             && self.pairs.includes(other.pairs)
             && self.scope >= other.scope
     }
@@ -151,7 +175,8 @@ pub struct Forms {
     pub all: Vec<Form>,
 }
 
-/// An access or a fence, as it is written.
+/// An access, a fence or a control barrier, as it is written. A barrier has a fence's class, and
+/// its forms must leave it the same barrier.
 pub struct Editable<'a> {
     pub around: &'a Surroundings<'a>,
     pub thread: ThreadId,
@@ -167,14 +192,15 @@ pub struct Editable<'a> {
 }
 
 impl<'a> Editable<'a> {
-    /// None unless `instruction` is an access or a fence.
+    /// None unless `instruction` is one of those.
     pub fn new(
         around: &'a Surroundings<'a>,
         thread: ThreadId,
         instruction: &'a Instruction,
         offered: Annotations,
     ) -> Option<Self> {
-        let class = Class::of(&instruction.op)?;
+        let class =
+            Class::of(&instruction.op).or(instruction.op.barrier().map(|_| Class::Fence))?;
         let span = instruction.span;
         let text = around.program.source.slice(span);
         let mnemonic =
@@ -195,6 +221,15 @@ impl<'a> Editable<'a> {
         })
     }
 
+    pub fn has(&self, tag: &str) -> bool {
+        self.tags.contains(&tag)
+    }
+
+    /// Its place in its dialect's `levels`, if it has a scope.
+    pub fn scope(&self) -> Option<usize> {
+        self.around.program.dialect.levels.iter().position(|level| self.has(level.tag))
+    }
+
     /// If this is a fence: it can become any of `fences`, and is the one with its first tag.
     pub fn as_fence(&self, fences: Vec<Form>) -> Option<Forms> {
         self.as_fence_like(self.tags.first().copied(), fences)
@@ -204,7 +239,7 @@ impl<'a> Editable<'a> {
     pub fn as_fence_like(&self, tag: Option<&str>, mut all: Vec<Form>) -> Option<Forms> {
         /// Enough for `--weaken` to remove a fence that orders nothing. No user can name it.
         const IDLE: Price = price("", 2);
-        if self.class != Class::Fence {
+        if !matches!(self.op, Op::Fence { .. }) {
             return None;
         }
         all.iter_mut().for_each(|form| form.patches[0].0 = self.span);

@@ -82,12 +82,33 @@ fn has_fence_at(code: &[Instruction], span: Span) -> bool {
     code.iter().any(|each| each.span == span && matches!(each.op, Op::Fence { .. }))
 }
 
-fn accesses(program: &Program, thread: ThreadId) -> impl Iterator<Item = &Instruction> {
-    program.threads[thread].code.iter().filter(|instruction| instruction.op.access().is_some())
+/// No edit inserts or removes one of these.
+fn is_lasting(instruction: &&Instruction) -> bool {
+    instruction.op.access().is_some() || instruction.op.barrier().is_some()
 }
 
-/// Of the gaps with nothing but register arithmetic between them, the first stands for all.
+/// In a dialect with levels: whether `thread` has a use for this scope. Of the scopes that take in
+/// the same threads, those are the narrowest, and any that it may have to match.
+fn has_use_for(program: &Program, thread: ThreadId, scope: usize) -> bool {
+    let levels = program.dialect.levels;
+    let size = |scope: usize| {
+        let group = program.group_of(thread, levels[scope].name);
+        group.map_or(1, |group| program.scopes[group].threads.len())
+    };
+    let mut marks = program.instructions().flat_map(|each| each.op.marks()).flatten();
+    levels.is_empty()
+        || scope == 0
+        || size(scope) > size(scope - 1)
+        || marks.any(|mark| *mark.tag == *levels[scope].tag)
+}
+
+/// Of the gaps with nothing but register arithmetic between them, those of the first statement
+/// stand for all.
 fn is_first_gap(code: &[Instruction], at: usize) -> bool {
+    let is_own = |each: &Instruction| each.op == Op::Gap && each.span == code[at].span;
+    if code[at].op == Op::Gap && code[..at].last().is_some_and(is_own) {
+        return is_first_gap(code, at - 1);
+    }
     let jumps_to = |to: usize| {
         code.iter()
             .any(|instruction| matches!(instruction.op, Op::Branch { target, .. } if target == to))
@@ -107,7 +128,7 @@ fn is_first_gap(code: &[Instruction], at: usize) -> bool {
     code[at].op == Op::Gap
         && !joined
         && code[at..].iter().any(|instruction| {
-            instruction.op.access().is_some()
+            is_lasting(&instruction)
                 || matches!(instruction.op, Op::Branch { .. } | Op::Lock(_) | Op::Own { .. })
         })
 }
@@ -123,6 +144,12 @@ struct Lister<'a> {
 }
 
 impl Lister<'_> {
+    fn suits(&self, form: &Form, thread: ThreadId, at: usize) -> bool {
+        let program = self.around.program;
+        form.fits_at(&program.threads[thread].code, at)
+            && (self.direction == Direction::Any || has_use_for(program, thread, form.scope))
+    }
+
     /// None if the edit is not in the direction sought.
     fn cost(&self, new: &Form, old: &Form) -> Option<u32> {
         let is_as_strong = new.is_at_least(old);
@@ -139,8 +166,7 @@ impl Lister<'_> {
 
     /// Nothing, or one of the fences. Empty if no fence can stand here.
     fn in_gap(&self, thread: ThreadId, at: usize) -> Vec<Choice> {
-        let code = &self.around.program.threads[thread].code;
-        let span = code[at].span;
+        let span = self.around.program.threads[thread].code[at].span;
         let insertion = |fence: &Form| {
             let fence = self.dialect.place_fence(fence, &self.around, thread);
             let text = fence.patches[0].1.clone();
@@ -153,7 +179,7 @@ impl Lister<'_> {
                 ..Default::default()
             })
         };
-        let fitting = self.fences.iter().filter(|fence| fence.fits_at(code, at));
+        let fitting = self.fences.iter().filter(|fence| self.suits(fence, thread, at));
         let mut choices = fitting.filter_map(insertion).collect_vec();
         if !choices.is_empty() {
             choices.insert(0, Choice::default());
@@ -172,8 +198,7 @@ impl Lister<'_> {
 
     /// The instruction as it is, or in another form. Empty if it cannot be edited.
     fn in_place_of(&self, thread: ThreadId, at: usize) -> Vec<Choice> {
-        let code = &self.around.program.threads[thread].code;
-        let instruction = &code[at];
+        let instruction = &self.around.program.threads[thread].code[at];
         let Some(editable) = Editable::new(&self.around, thread, instruction, self.offered) else {
             return Vec::new();
         };
@@ -186,7 +211,7 @@ impl Lister<'_> {
         let is_fence = matches!(op, Op::Fence { .. });
         let is_plain = program.dialect.family == Family::Source
             && op.access().is_some_and(|access| access.marks.is_empty());
-        all.retain(|form| form.fits_at(code, at));
+        all.retain(|form| self.suits(form, thread, at));
         // In ISO C, `*p` on an atomic type is seq_cst.
         if weakens && program.to_atomic_types.contains(&span) {
             all.retain(|form| !form.is_plain());
@@ -201,7 +226,8 @@ impl Lister<'_> {
             let cost = self.cost(&form, &own)?;
             let (text, patches) = self.rewritten(&editable, &form)?;
             let tags = is_fence.then(|| always(&form.tags));
-            Some(Choice { cost, makes_atomic: is_plain, text, patches, tags, drops_fences: false })
+            let makes_atomic = is_plain || form.hides_race;
+            Some(Choice { cost, makes_atomic, text, patches, tags, drops_fences: false })
         }));
         if is_fence && weakens {
             let patches = vec![self.dialect.layout().removal(&self.around, span)];
@@ -254,12 +280,11 @@ impl EditSites {
         Ok(sites)
     }
 
-    /// Parses the test with every access in its n-th form, so that tags and text cannot differ.
+    /// Parses the test with every access and barrier in its n-th form, so that tags and text cannot differ.
     fn read_tags(&mut self) -> Result<()> {
-        let is_access = |site: &&EditSite| {
-            self.program.threads[site.thread].code[site.at].op.access().is_some()
-        };
-        let sites = self.sites.iter().filter(is_access).collect_vec();
+        let code = |site: &EditSite| &self.program.threads[site.thread].code;
+        let sites =
+            self.sites.iter().filter(|site| is_lasting(&&code(site)[site.at])).collect_vec();
         for nth in 1..sites.iter().map(|site| site.options.len()).max().unwrap_or(0) {
             let chosen = sites
                 .iter()
@@ -267,8 +292,8 @@ impl EditSites {
                 .collect_vec();
             let variant = self.parse(&chosen.iter().map(|pair| pair.1).collect_vec())?;
             for (site, switch) in chosen {
-                let access = accesses(&variant, site.thread)
-                    .nth(site.accesses_before)
+                let access = (variant.threads[site.thread].code.iter().filter(is_lasting))
+                    .nth(code(site)[..site.at].iter().filter(is_lasting).count())
                     .ok_or_else(|| Error::internal("an edit lost an access"))?;
                 self.choices[switch].tags = Some(tags_of(&access.op));
                 self.choices[switch].drops_fences =
@@ -351,7 +376,7 @@ impl EditSites {
                 joined.collect_vec()
             };
             let code = &mut program.threads[site.thread].code;
-            if code[site.at].op.access().is_none() {
+            if !is_lasting(&&code[site.at]) {
                 let when = any(options().map(|option| option.0).collect());
                 code[site.at].op = Op::Fence { marks: marks(&code[site.at].op, 0), when };
                 continue;
@@ -368,7 +393,11 @@ impl EditSites {
                 if let Op::Fence { when, .. } = op {
                     let keeping = site.options.clone().filter(|&it| !self.choices[it].drops_fences);
                     *when = both(any(keeping.collect()), when.clone());
-                } else if op.access().is_some() {
+                } else if op.access().is_some() || op.barrier().is_some() {
+                    // A barrier with no semantics is then a fence that has no order.
+                    if let Op::Barrier(barrier) = op {
+                        barrier.is_fence = true;
+                    }
                     let all = (0..op.marks().len()).map(|event| marks(op, event)).collect_vec();
                     op.marks_mut().into_iter().zip(all).for_each(|(own, new)| *own = new);
                 }
