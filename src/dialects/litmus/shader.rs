@@ -22,6 +22,16 @@ pub static SYNTAX: Syntax = Syntax::table(register_name);
 /// These dialects have no address that is computed.
 pub const DEPENDENCIES: Option<Dependencies> = None;
 
+/// `mnemonic` with `words` after its stem, in its letter case, and without those that are `replaced`.
+pub fn requalified(mnemonic: &str, words: &[&str], replaced: impl Fn(&str) -> bool) -> String {
+    let is_upper = !mnemonic.contains(char::is_lowercase);
+    let new = words.iter().map(|&word| if is_upper { word.to_uppercase() } else { word.into() });
+    let mut old = mnemonic.split('.').map(str::to_owned);
+    let stem = old.next();
+    let kept = old.filter(|word| !replaced(&word.to_lowercase()));
+    stem.into_iter().chain(new).chain(kept).collect::<Vec<_>>().join(".")
+}
+
 /// An instruction's first word, and those after its dots that nothing has taken yet.
 pub struct Mnemonic {
     pub stem: String,
@@ -243,7 +253,7 @@ pub fn lower(
     b: &mut Builder,
     tokens: &[Lexeme],
     proxies: Proxies,
-    instruction: fn(&mut Builder, Mnemonic, &[Operand]) -> Result<()>,
+    instruction: impl Fn(&mut Builder, Mnemonic, &[Operand]) -> Result<()>,
 ) -> Result<()> {
     b.word = Type::LONG;
     let tokens = b.take_aliases(tokens, proxies)?;

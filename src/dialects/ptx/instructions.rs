@@ -7,6 +7,7 @@ use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
 use crate::program::{Barrier, BinaryOp, Expr, Mark, Op, Type, marks};
 use crate::support::error::Result;
+use crate::support::parse::{Lexeme, Token};
 
 /// The instructions that access memory, each with its proxy.
 const ACCESSES: [(&str, &str); 10] = [
@@ -47,6 +48,15 @@ enum Operation {
 
 fn scopes() -> [(&'static str, &'static str); 3] {
     LEVELS.map(|level| (level.name, level.tag))
+}
+
+/// Whether a test with these tokens has an alias, or an access that is not generic.
+pub fn has_proxies(tokens: &[Lexeme]) -> bool {
+    tokens.iter().any(|token| {
+        let Token::Word(word) = token.1 else { return false };
+        let stem = Mnemonic::new(word).stem;
+        stem == "aliases" || ACCESSES.iter().any(|&(own, proxy)| own == stem && proxy != "GEN")
+    })
 }
 
 /// Takes what any access may have. Only global memory is modelled.

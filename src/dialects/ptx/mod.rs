@@ -1,5 +1,6 @@
 //! NVIDIA's PTX, as Dartagnan's litmus tests write it.
 
+mod edits;
 mod instructions;
 
 use super::Dialect;
@@ -10,7 +11,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::shader;
 use super::litmus::spelling::{Spelling, Templates};
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Level, Notation, Vocabulary, quality};
+use crate::program::{Family, Level, Notation, Program, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -55,7 +56,7 @@ static SPELLING: Templates = Templates {
     constant: &[],
     load: &["ld.weak @r, @a"],
     store: &["st.weak @a, @v"],
-    exchange: &["atom.relaxed.gpu.exch @r, @a, @v"],
+    exchange: &["atom.relaxed.sys.exch @r, @a, @v"],
     dependencies: shader::DEPENDENCIES,
 };
 
@@ -70,7 +71,13 @@ impl Dialect for Ptx {
 
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         const PROXIES: &[&str] = &["generic", "surface", "texture", "constant"];
-        shader::lower(builder, tokens, PROXIES, instructions::instruction)
+        let has_proxies = instructions::has_proxies(tokens);
+        shader::lower(builder, tokens, PROXIES, |builder, mnemonic, operands| {
+            if has_proxies {
+                edits::widen_gap(builder);
+            }
+            instructions::instruction(builder, mnemonic, operands)
+        })
     }
 
     fn layout(&self) -> &'static dyn Layout {
@@ -81,11 +88,15 @@ impl Dialect for Ptx {
         &SPELLING
     }
 
-    fn fences(&self, _: Annotations) -> Vec<Form> {
-        Vec::new()
+    fn fences(&self, offered: Annotations) -> Vec<Form> {
+        edits::fences(None, offered)
     }
 
-    fn forms(&self, _: &Editable) -> Option<Forms> {
-        None
+    fn fences_in(&self, program: &Program, offered: Annotations) -> Vec<Form> {
+        edits::fences(Some(program), offered)
+    }
+
+    fn forms(&self, instruction: &Editable) -> Option<Forms> {
+        edits::forms(instruction)
     }
 }

@@ -11,8 +11,9 @@ use crate::support::error::Result;
 type Tags = Vec<&'static str>;
 
 const STEMS: [&str; 7] = ["ld", "st", "rmw", "membar", "cbar", "avdevice", "visdevice"];
-const CLASSES: [(&str, &str); 4] = [("sc0", "SC0"), ("sc1", "SC1"), ("sc2", "SC2"), ("sc3", "SC3")];
-const SEMANTICS: [(&str, &str); 4] =
+pub const CLASSES: [(&str, &str); 4] =
+    [("sc0", "SC0"), ("sc1", "SC1"), ("sc2", "SC2"), ("sc3", "SC3")];
+pub const SEMANTICS: [(&str, &str); 4] =
     [("semsc0", "SEMSC0"), ("semsc1", "SEMSC1"), ("semsc2", "SEMSC2"), ("semsc3", "SEMSC3")];
 /// Whether each acquires, and whether it releases.
 const ORDERS: [(&str, [bool; 2]); 3] =

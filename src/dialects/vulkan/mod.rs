@@ -1,17 +1,18 @@
 //! Vulkan's shaders, as Dartagnan's litmus tests write them.
 
+mod edits;
 mod instructions;
 mod launches;
 
 use super::Dialect;
 use super::litmus::builder::Builder;
-use super::litmus::edits::{Annotations, Editable, Form, Forms};
+use super::litmus::edits::{Annotations, Editable, Form, Forms, Price};
 use super::litmus::layout::Layout;
 use super::litmus::lexer::Syntax;
 use super::litmus::shader;
 use super::litmus::spelling::{Spelling, Templates};
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Level, Notation, Vocabulary, quality};
+use crate::program::{Family, Level, Notation, Program, Vocabulary, quality};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -97,11 +98,19 @@ impl Dialect for Vulkan {
         &SPELLING
     }
 
-    fn fences(&self, _: Annotations) -> Vec<Form> {
-        Vec::new()
+    fn fences(&self, offered: Annotations) -> Vec<Form> {
+        edits::fences(None, offered)
     }
 
-    fn forms(&self, _: &Editable) -> Option<Forms> {
-        None
+    fn fences_in(&self, program: &Program, offered: Annotations) -> Vec<Form> {
+        edits::fences(Some(program), offered)
+    }
+
+    fn forms(&self, instruction: &Editable) -> Option<Forms> {
+        edits::forms(instruction)
+    }
+
+    fn access_prices(&self) -> &'static [Price] {
+        &edits::ACCESS_PRICES
     }
 }
