@@ -57,7 +57,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     ],
     relations: &[],
     definitions: "",
-    variants: &[],
+    variants: &["alloy"],
     orders: None,
     idioms: None,
     levels: &LEVELS,
