@@ -61,10 +61,14 @@ fn headline(
     line
 }
 
-/// What ends the first line. A test without a loop that could go on says nothing of it.
+/// What ends the first line. A test without a barrier, or a loop that could go on, says nothing of it.
 fn ending(problem: &Problem, termination: &Termination, found: Verdict) -> String {
     match termination {
-        Termination::Ends if problem.events.overruns.is_empty() => String::new(),
+        Termination::Ends
+            if problem.events.overruns.is_empty() && problem.events.arrivals.is_empty() =>
+        {
+            String::new()
+        }
         Termination::Ends => "; every run ends".into(),
         Termination::Hangs(hang) => {
             format!("; {}", paint(UNSURE, &format!("a run can {}", hang.verb())))

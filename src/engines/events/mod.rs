@@ -186,7 +186,7 @@ pub struct Events {
     pub laps: Vec<Lap>,
     pub silent: Vec<SilentStore>,
     pub spurious: Vec<SpuriousFailure>,
-    arrivals: Vec<barriers::Arrival>,
+    pub arrivals: Vec<barriers::Arrival>,
     pub halts: Vec<Halted>,
     pub faults: Vec<Fault>,
     /// Divisions by zero.
