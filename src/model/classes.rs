@@ -1,7 +1,10 @@
 //! The events that a test can make, by class, as the premises for loops see them.
 
-use super::cat::removal::EventClass;
-use crate::program::{Expr, LinkKind, Mark, Op, Program, RegisterId, Thread, hsa, object_near};
+use super::cat::removal::{EventClass, Site};
+use super::settings;
+use crate::program::{
+    Expr, LinkKind, Mark, Op, Program, RegisterId, Thread, ThreadId, hsa, object_near,
+};
 use itertools::Itertools;
 use std::collections::BTreeSet;
 
@@ -73,7 +76,21 @@ pub fn classes(program: &Program) -> Vec<EventClass> {
     let mut classes = (0..program.objects.len()).map(initial).collect_vec();
     // An access to the group segment takes that scope, whatever it is marked.
     let narrowed = (!program.group.is_empty()).then(|| hsa::SCOPES[hsa::WORK_GROUP].into());
-    for thread in &program.threads {
+    let levels = match program.dialect.levels {
+        [] => Vec::new(),
+        _ => (0..program.objects.len())
+            .map(|object| settings::shared_levels(program, object))
+            .collect(),
+    };
+    let site = |thread: ThreadId, at: usize, op: &Op| {
+        let object = settings::whole_object(program, op.access()?)?;
+        Some(Site {
+            object,
+            reference: program.reference_at(thread, at),
+            levels: levels.get(object)?.clone(),
+        })
+    };
+    for (id, thread) in program.threads.iter().enumerate() {
         let feeding = feeding_loops(thread);
         for (at, op) in thread.code.iter().map(|each| &each.op).enumerate() {
             let is_sure = |mark: &&Mark| narrowed.is_none() && mark.when == Expr::TRUE;
@@ -83,6 +100,7 @@ pub fn classes(program: &Program) -> Vec<EventClass> {
                 in_loop: thread.loops.iter().any(|each| each.contains(at)),
                 is_part: op.access().is_some_and(|access| !access.cuts.is_empty()),
                 place: place(program, op),
+                site: site(id, at, op),
                 takes_register: takes_register(op),
                 feeds_loop: op.results().iter().any(|result| feeding.contains(result)),
                 ..kind

@@ -9,6 +9,7 @@ pub mod observation;
 pub mod premises;
 mod rule_set;
 mod rules;
+mod settings;
 
 pub use built_in::BuiltIn;
 pub use clauses::Clause;

@@ -4,26 +4,36 @@
 //! The observation-order model meets those for dropping events: each of its rules only orders events
 //! that are there.
 
+use super::cat::pattern::Setting;
 use super::cat::removal::{Effect, Removal};
 use super::classes::classes;
-use super::observation::Rule;
-use super::{Flag, ModelKind, RuleSet, Rules};
+use super::observation::{self, Rule};
+use super::{Flag, ModelKind, RuleSet, Rules, settings};
 use crate::program::{Instruction, LinkKind, Op, Program};
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// What joins the halves of each kind of update that is in a loop. None is for a single event.
-fn updates_in_loops(program: &Program) -> Vec<Option<LinkKind>> {
+/// What joins the halves of each kind of update among `code`. None is for a single event.
+fn update_links<'p>(code: impl Iterator<Item = &'p Instruction>) -> Vec<Option<LinkKind>> {
     let link = |instruction: &Instruction| match &instruction.op {
         Op::Rmw(rmw) => Some((!rmw.one_event).then_some(LinkKind::Amo)),
         Op::StoreConditional { .. } => Some(Some(LinkKind::Exclusive)),
         _ => None,
     };
+    code.filter_map(link).unique().collect()
+}
+
+fn updates_in_loops(program: &Program) -> impl Iterator<Item = &Instruction> {
     let bodies = program
         .threads
         .iter()
         .flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)));
-    bodies.filter_map(link).unique().collect()
+    bodies.filter(|each| matches!(each.op, Op::Rmw(_) | Op::StoreConditional { .. }))
+}
+
+/// Whether `holds` in each of `settings` or, in a test that has none, whatever the accesses are.
+fn in_each(settings: &[Setting], holds: impl Fn(Option<&Setting>) -> bool) -> bool {
+    if settings.is_empty() { holds(None) } else { settings.iter().map(Some).all(holds) }
 }
 
 /// What it takes to find a flag in an execution that has lost its idle turns.
@@ -54,14 +64,30 @@ impl Rules {
 
     /// Whether a loop has an update, and `rules` let one that stores what it loaded be dropped.
     pub fn can_drop_silent_stores(&self, program: &Program, rules: RuleSet) -> bool {
-        let links = updates_in_loops(program);
+        let links = update_links(updates_in_loops(program));
+        let settings = settings::of(program, updates_in_loops(program));
         !links.is_empty()
             && match &self.kind {
-                ModelKind::Cat(graph) => graph.keeps_updates_adjacent(&links, rules),
+                ModelKind::Cat(graph) => in_each(&settings, |setting| {
+                    graph.keeps_updates_adjacent(&links, rules, setting)
+                }),
                 ModelKind::ObservationOrder => {
                     [Rule::Co, Rule::PoLoc, Rule::Rmw].iter().all(|rule| rule.is_in(rules))
                 }
             }
+    }
+
+    /// Whether the accesses to each location, taken alone, always fit an interleaving in which
+    /// updates are atomic.
+    pub fn is_sc_per_location(&self, program: &Program) -> bool {
+        let ModelKind::Cat(graph) = &self.kind else {
+            return self.active == RuleSet::first(observation::RULES.len());
+        };
+        let links = update_links(program.instructions());
+        in_each(&settings::of(program, program.instructions()), |setting| {
+            graph.keeps_updates_adjacent(&links, self.active, setting)
+                && graph.keeps_coherence(self.active, setting)
+        })
     }
 
     /// Whether a store can be dropped as a silent one is, if it repeats the last store of its thread
@@ -122,7 +148,8 @@ impl Rules {
     pub fn weakened(&self, program: &Program, removal: Removal) -> Option<Rules> {
         let kind = match &self.kind {
             ModelKind::Cat(graph) => {
-                ModelKind::Cat(Arc::new(graph.weakened(&classes(program), removal)?))
+                let settings = settings::of(program, updates_in_loops(program));
+                ModelKind::Cat(Arc::new(graph.weakened(&classes(program), &settings, removal)?))
             }
             ModelKind::ObservationOrder => ModelKind::ObservationOrder,
         };

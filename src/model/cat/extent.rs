@@ -26,13 +26,30 @@ fn has_all(base: &Base, class: &EventClass) -> bool {
     }
 }
 
+/// Whether `base` relates every event of `a` to every event of `b`.
+fn joins_all(base: &Base, a: &EventClass, b: &EventClass) -> bool {
+    let (Some(a), Some(b)) = (&a.site, &b.site) else { return false };
+    a.object == b.object
+        && match base {
+            Base::SameLocation => true,
+            Base::SameReference => a.reference == b.reference,
+            Base::SameScope(level) => a.levels.contains(&level.as_str()),
+            _ => false,
+        }
+}
+
 impl Extent {
     pub fn none(classes: usize) -> Extent {
         Extent { whole: Relation::empty(classes), is_set: false }
     }
 
     pub fn of_base(base: &Base, classes: &[EventClass]) -> Extent {
-        let whole = Relation::set(classes.len(), |class| has_all(base, &classes[class]));
+        let whole = match base.is_set() {
+            true => Relation::set(classes.len(), |class| has_all(base, &classes[class])),
+            false => {
+                Relation::such_that(classes.len(), |a, b| joins_all(base, &classes[a], &classes[b]))
+            }
+        };
         Extent { whole, is_set: base.is_set() }
     }
 

@@ -3,6 +3,7 @@
 mod arena;
 pub mod ast;
 mod choice;
+mod coherence;
 mod compile;
 mod evaluate;
 mod extent;
@@ -13,7 +14,7 @@ mod lexer;
 mod library;
 mod operators;
 mod partial;
-mod pattern;
+pub mod pattern;
 pub mod polarity;
 mod predefined;
 mod proviso;

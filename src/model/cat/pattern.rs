@@ -3,8 +3,12 @@
 
 use super::graph::{Base, Demand, Graph, Node, NodeId};
 use crate::model::RuleSet;
-use crate::program::LinkKind;
+use crate::program::{AliasId, LinkKind, Tag};
 use crate::support::relation::Relation;
+use itertools::Itertools;
+
+/// With more ways than this to give a pattern's events their flavours, nothing is shown.
+const MOST_FLAVOURINGS: usize = 256;
 
 /// Where an access stands, as seen from one thread.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,15 +41,38 @@ impl Known {
     }
 }
 
+/// One kind of access that a test makes to a location.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Flavour {
+    pub reads: bool,
+    pub writes: bool,
+    /// It may be a part of an update.
+    pub is_half: bool,
+    /// Each with whether it is sure.
+    pub tags: Vec<(Tag, bool)>,
+    pub reference: Option<AliasId>,
+}
+
+/// All the accesses that a test can make to one location.
+pub struct Setting {
+    pub initial: Flavour,
+    pub flavours: Vec<Flavour>,
+    /// The levels at which their threads are all in one group.
+    pub levels: Vec<&'static str>,
+}
+
 /// Accesses are named by their index in `events`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Pattern {
     pub events: Vec<Known>,
-    /// A store and its load.
-    pub reads_from: Option<(usize, usize)>,
+    /// Stores, each with a load.
+    pub reads_from: Vec<(usize, usize)>,
     pub link: Option<(LinkKind, usize, usize)>,
     /// Stores, as the model's first order has them.
     pub coherence: Vec<usize>,
+    /// By event, if they are known; and then [`Setting::levels`].
+    pub flavours: Vec<Flavour>,
+    pub levels: Vec<&'static str>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -81,10 +108,68 @@ impl Pattern {
             (Base::SameThread, Place::Own(_), Place::Own(_)) if a != b => Some(true),
             (Base::ProgramOrder, Place::Own(x), Place::Own(y)) if x != y => Some(x < y),
             (Base::ReadsFrom, ..) => {
-                self.reads_from.filter(|pair| pair.1 == b).map(|pair| pair.0 == a)
+                self.reads_from.iter().find(|pair| pair.1 == b).map(|pair| pair.0 == a)
             }
             (Base::Linked(kind), ..) => (self.link == Some((*kind, a, b))).then_some(true),
+            _ => self.relates_by_flavour(base, a, b),
+        }
+    }
+
+    fn relates_by_flavour(&self, base: &Base, a: usize, b: usize) -> Option<bool> {
+        let (x, y) = (self.flavours.get(a)?, &self.flavours[b]);
+        match base {
+            Base::Tagged(tag) => match x.tags.iter().find(|own| own.0 == *tag) {
+                Some(&(_, is_sure)) => is_sure.then_some(true),
+                None => Some(false),
+            },
+            Base::SameReference => Some(x.reference == y.reference),
+            Base::SameScope(level) => {
+                let is_in_thread =
+                    |at: usize| matches!(self.events[at].place, Place::Own(_) | Place::OtherThread);
+                (is_in_thread(a) && is_in_thread(b) && self.levels.contains(&level.as_str()))
+                    .then_some(true)
+            }
             _ => None,
+        }
+    }
+
+    /// The flavours that the event `at` can have.
+    fn flavours_for<'s>(&self, at: usize, setting: &'s Setting) -> Vec<&'s Flavour> {
+        let Known { place, reads, writes, .. } = self.events[at];
+        let is_half = self.link.is_some_and(|(_, load, store)| at == load || at == store);
+        let fits = |own: &&Flavour| {
+            reads.is_none_or(|reads| reads == own.reads)
+                && writes.is_none_or(|writes| writes == own.writes)
+                && (own.is_half || !is_half)
+        };
+        let initial = matches!(place, Place::Initial | Place::Anywhere).then_some(&setting.initial);
+        let others = setting.flavours.iter().filter(|_| place != Place::Initial);
+        initial.into_iter().chain(others).filter(fits).collect()
+    }
+
+    /// This with each choice of the accesses of `setting` for its events. None if they are too many.
+    pub fn flavourings(&self, setting: &Setting) -> Option<impl Iterator<Item = Pattern>> {
+        let options = (0..self.events.len()).map(|at| self.flavours_for(at, setting)).collect_vec();
+        let is_few = options.iter().map(Vec::len).product::<usize>() <= MOST_FLAVOURINGS;
+        let flavoured = |flavours: Vec<&Flavour>| Pattern {
+            flavours: flavours.into_iter().cloned().collect(),
+            levels: setting.levels.clone(),
+            ..self.clone()
+        };
+        is_few.then(|| options.into_iter().multi_cartesian_product().map(flavoured))
+    }
+
+    /// Whether `rules` forbid this, whichever accesses of `setting` its events are, or of any test.
+    pub fn is_always_forbidden(
+        self,
+        graph: &Graph,
+        rules: RuleSet,
+        setting: Option<&Setting>,
+    ) -> bool {
+        let is_forbidden = |pattern: Pattern| pattern.under(graph).is_forbidden(rules);
+        match setting {
+            Some(setting) => self.flavourings(setting).is_some_and(|mut all| all.all(is_forbidden)),
+            None => is_forbidden(self),
         }
     }
 

@@ -9,8 +9,16 @@ use super::extent::Extent;
 use super::graph::{Base, Check, Demand, Graph, Node, NodeId};
 use super::polarity;
 use crate::model::RuleSet;
-use crate::program::{LinkKind, Tag};
+use crate::program::{AliasId, LinkKind, ObjectId, Tag};
 use crate::support::relation::Relation;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Site {
+    pub object: ObjectId,
+    pub reference: Option<AliasId>,
+    /// The levels at which all threads that access the object are in one group.
+    pub levels: Vec<&'static str>,
+}
 
 /// Events that no set of a model tells apart.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -29,6 +37,8 @@ pub struct EventClass {
     pub is_part: bool,
     /// Events of different places have different locations. None may be anywhere.
     pub place: Option<usize>,
+    /// In a test with groups, for an access to all of one scalar.
+    pub site: Option<Site>,
     /// For the store of an update: what joins it to its load.
     pub update: Option<LinkKind>,
     /// Its instruction reads a register, without which it has no address or data dependency.

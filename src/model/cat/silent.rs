@@ -6,7 +6,7 @@
 
 use super::arena::Arena;
 use super::graph::{Base, Check, Demand, Graph, Node, NodeId};
-use super::pattern::{Known, Pattern, Place};
+use super::pattern::{Known, Pattern, Place, Setting};
 use crate::model::RuleSet;
 use crate::program::{LinkKind, Tag};
 use itertools::iproduct;
@@ -28,9 +28,10 @@ fn broken_updates(link: Option<LinkKind>) -> Vec<Pattern> {
     let (source, intruder) = (own + 1, own + 2);
     let pattern = |rivals: &[Place], source, coherence| Pattern {
         events: halves.iter().copied().chain(rivals.iter().copied().map(Known::store)).collect(),
-        reads_from: Some((source, 0)),
+        reads_from: vec![(source, 0)],
         link: link.map(|kind| (kind, 0, own)),
         coherence,
+        ..Default::default()
     };
     let reads_later = RIVALS.map(|place| pattern(&[place], source, vec![own, source]));
     let reads_stale =
@@ -54,37 +55,90 @@ impl Graph {
 
     /// Whether `rules` make each update read the store just before its own. `links` has what joins
     /// the halves of each kind of update.
-    pub fn keeps_updates_adjacent(&self, links: &[Option<LinkKind>], rules: RuleSet) -> bool {
+    pub fn keeps_updates_adjacent(
+        &self,
+        links: &[Option<LinkKind>],
+        rules: RuleSet,
+        setting: Option<&Setting>,
+    ) -> bool {
         let mut broken = links.iter().flat_map(|&link| broken_updates(link));
         !self.needs_final_writes
             && self.has_coherence()
-            && broken.all(|pattern| pattern.under(self).is_forbidden(rules))
+            && broken.all(|pattern| pattern.is_always_forbidden(self, rules, setting))
     }
 
     /// Whether `rules` put a thread's stores to one location in coherence order.
     pub fn keeps_own_stores_in_order(&self, rules: RuleSet) -> bool {
         let events = vec![Known::store(Place::Own(0)), Known::store(Place::Own(1))];
         let reversed = Pattern { events, coherence: vec![1, 0], ..Default::default() };
-        self.keeps_updates_adjacent(&[], rules) && reversed.under(self).is_forbidden(rules)
+        self.keeps_updates_adjacent(&[], rules, None) && reversed.under(self).is_forbidden(rules)
     }
 
     /// By node: it has every pair of `co` and of `rf`.
     fn having_co_and_rf(&self) -> Vec<bool> {
         let store = Known::store(Place::Anywhere);
         let events = vec![store, store, Known::load(Place::Anywhere)];
-        let pattern =
-            Pattern { events, reads_from: Some((1, 2)), link: None, coherence: vec![0, 1] };
+        let pattern = Pattern {
+            events,
+            reads_from: vec![(1, 2)],
+            coherence: vec![0, 1],
+            ..Default::default()
+        };
         let found = pattern.under(self);
         let has_both = |node| found.must(node).contains(0, 1) && found.must(node).contains(1, 2);
         (0..self.nodes.len()).map(has_both).collect()
     }
 
+    /// By node: it has only pairs of the first order.
+    fn within_first_order(&self) -> Vec<bool> {
+        let mut within = vec![false; self.nodes.len()];
+        for (id, node) in self.nodes.iter().enumerate() {
+            within[id] = match *node {
+                Node::Order { index, .. } => index == 0,
+                Node::Intersection(a, b) => within[a] || within[b],
+                Node::Closure(a) | Node::Difference(a, _) => within[a],
+                Node::Union(ref parts) => parts.iter().all(|&part| within[part]),
+                _ => false,
+            };
+        }
+        within
+    }
+
+    /// By node: it is the first order, or a part of it that is all of it in each of `settings`, as a
+    /// partial coherence order is where all stores are in each other's scope.
+    fn being_coherence(&self, settings: &[Setting]) -> Vec<bool> {
+        if settings.is_empty() {
+            return (0..self.nodes.len()).map(|node| self.orders.first() == Some(&node)).collect();
+        }
+        let mut is_all = self.within_first_order();
+        for (setting, first) in iproduct!(settings, [Place::Initial, Place::OtherThread]) {
+            let events = vec![Known::store(first), Known::store(Place::OtherThread)];
+            let pattern = Pattern { events, coherence: vec![0, 1], ..Default::default() };
+            let Some(patterns) = pattern.flavourings(setting) else {
+                return self.being_coherence(&[]);
+            };
+            for found in patterns.map(|pattern| pattern.under(self)) {
+                is_all
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(node, is_all)| *is_all &= found.must(node).contains(0, 1));
+            }
+        }
+        is_all
+    }
+
     /// Hides the `rf` of loads that may have moved, in `weaker`, a reopened copy of this graph.
-    /// From-reads and the paths of `co` and `rf` still have it.
-    pub(super) fn hide_moved_loads(&self, arena: &mut Arena, weaker: &mut Graph) {
+    /// From-reads and the paths of `co` and `rf` still have it. `settings` are those of the locations
+    /// that may have silent stores, in a test with groups.
+    pub(super) fn hide_moved_loads(
+        &self,
+        arena: &mut Arena,
+        weaker: &mut Graph,
+        settings: &[Setting],
+    ) {
         let is_rf = |node: NodeId| self.nodes[node] == Node::Base(Base::ReadsFrom);
         let is_back = |node: NodeId| matches!(self.nodes[node], Node::Inverse(a) if is_rf(a));
-        let has_paths = self.having_co_and_rf();
+        let (has_paths, is_coherence) = (self.having_co_and_rf(), self.being_coherence(settings));
         let rf = arena.push(Node::Base(Base::ReadsFrom));
         let back = arena.push(Node::Inverse(rf));
         let fresh = arena.push(Node::Base(Base::Tagged(Tag::fresh())));
@@ -92,7 +146,7 @@ impl Graph {
             for node in stratum.nodes.clone() {
                 arena.nodes[node] = match self.nodes[node] {
                     Node::Base(Base::ReadsFrom) => Node::Sequence(rf, fresh),
-                    Node::Sequence(a, co) if is_back(a) && self.orders.first() == Some(&co) => {
+                    Node::Sequence(a, co) if is_back(a) && is_coherence[co] => {
                         Node::Sequence(back, co)
                     }
                     Node::Closure(a) if has_paths[a] && !stratum.recursive => {
@@ -101,6 +155,18 @@ impl Graph {
                     _ => continue,
                 };
             }
+        }
+        // These models say through other relations that an update's source comes before its store.
+        if let Some(&order) = self.orders.first().filter(|_| !settings.is_empty())
+            && let Node::Order { index, classes, base } = self.nodes[order]
+        {
+            let [loads, halves] =
+                [Base::Reads, Base::Linked(LinkKind::Amo)].map(|base| arena.push(Node::Base(base)));
+            let may_move = arena.push(Node::Difference(loads, fresh));
+            let updates = arena.push(Node::Sequence(may_move, halves));
+            let from_source = arena.push(Node::Sequence(rf, updates));
+            let base = arena.push(Node::Union(vec![base, from_source]));
+            arena.nodes[order] = Node::Order { index, classes, base };
         }
         for Check { demand, node, .. } in weaker.rules.iter_mut().flat_map(|(_, checks)| checks) {
             if *demand == Demand::Acyclic && has_paths[*node] {

@@ -2,13 +2,19 @@
 
 use super::arena::Arena;
 use super::graph::{Base, Demand, Graph, Node};
+use super::pattern::Setting;
 use super::removal::{Effect, EventClass, Removal};
 use crate::program::Tag;
 
 impl Graph {
     /// It lacks the differences that could gain a pair, and the demands for a pair that could be
     /// lost. No stand-in raises a flag, since the turns that a flag needs are kept whole.
-    pub fn weakened(&self, classes: &[EventClass], removal: Removal) -> Option<Graph> {
+    pub fn weakened(
+        &self,
+        classes: &[EventClass],
+        settings: &[Setting],
+        removal: Removal,
+    ) -> Option<Graph> {
         let effect = Effect::once_weakened(self, classes, removal);
         if !effect.keeps_orders() {
             return None;
@@ -22,7 +28,7 @@ impl Graph {
             checks.retain(|&check| effect.keeps(check));
         }
         if removal.drops_silent_stores() {
-            self.hide_moved_loads(&mut arena, &mut weaker);
+            self.hide_moved_loads(&mut arena, &mut weaker, settings);
         }
         let all = arena.push(Node::Base(Base::All));
         let stand_ins = arena.push(Node::Base(Base::Tagged(Tag::stand_in())));
