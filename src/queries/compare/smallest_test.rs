@@ -198,7 +198,6 @@ impl Search<'_> {
         let mut dependencies = Vec::new();
         for (thread, slots) in shape.iter().enumerate() {
             for to in 1..slots.len() {
-                let first = switches.costs.len();
                 let possible = (0..to)
                     .filter(|&from| slots[from].class != Class::Store)
                     .cartesian_product(&kinds);
@@ -206,11 +205,13 @@ impl Search<'_> {
                     .filter(|(_, kind)| **kind != LinkKind::Data || slots[to].class != Class::Load)
                     .collect_vec();
                 if !possible.is_empty() {
-                    dependencies.extend(possible.iter().zip(first + 1..).map(
-                        |(&(from, &kind), switch)| (switch, Dependency { thread, from, to, kind }),
-                    ));
-                    switches.costs.extend([0].into_iter().chain(possible.iter().map(|_| 1)));
-                    switches.groups.push(first..switches.costs.len());
+                    dependencies.extend(
+                        possible.iter().zip(switches.add_group(possible.len())).map(
+                            |(&(from, &kind), switch)| {
+                                (switch, Dependency { thread, from, to, kind })
+                            },
+                        ),
+                    );
                 }
             }
         }

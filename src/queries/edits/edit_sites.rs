@@ -327,6 +327,27 @@ impl EditSites {
             .dedup()
     }
 
+    /// For each choice, a bit for each thing that it puts in the program: its event, a tag, its
+    /// fences. A bit means the same throughout one site.
+    pub fn features(&self) -> Vec<u128> {
+        let mut features = vec![0; self.choices.len()];
+        for site in &self.sites {
+            let mut known = Vec::new();
+            for switch in site.options.clone() {
+                let Choice { tags, drops_fences, .. } = &self.choices[switch];
+                features[switch] = u128::from(tags.is_some()) | u128::from(*drops_fences) << 1;
+                for (event, tags) in tags.iter().flatten().enumerate() {
+                    for feature in tags.iter().map(|tag| (event, tag)) {
+                        known.extend((!known.contains(&feature)).then_some(feature));
+                        let nth = known.iter().position(|&own| own == feature).unwrap_or(0);
+                        features[switch] |= 4 << nth.min(125);
+                    }
+                }
+            }
+        }
+        features
+    }
+
     pub fn text(&self, selection: &[SwitchId]) -> String {
         // A patch that several edits need is applied once, but each load of `**p` ends its own call.
         let ends_access = |(at, _): &Patch| {

@@ -20,6 +20,16 @@ pub type Selection = Vec<SwitchId>;
 pub struct Switches {
     pub groups: Vec<Range<SwitchId>>,
     pub costs: Vec<u32>,
+    /// As [`EditSites::features`].
+    features: Vec<u128>,
+}
+
+/// Switches that an execution survives, whichever one of each group is on.
+#[derive(Clone)]
+struct Harmless {
+    switches: Vec<Vec<SwitchId>>,
+    /// By group: the features in which they differ.
+    open: Vec<u128>,
 }
 
 impl Rules {
@@ -38,7 +48,17 @@ impl Switches {
         Switches {
             groups: sites.sites.iter().map(|site| site.options.clone()).collect(),
             costs: sites.choices.iter().map(|choice| choice.cost).collect(),
+            features: sites.features(),
         }
+    }
+
+    /// Adds a group with `count` switches that cost 1, after the one that changes nothing. Gives those.
+    pub fn add_group(&mut self, count: usize) -> Range<SwitchId> {
+        let first = self.costs.len();
+        self.costs.extend((0..=count).map(|nth| u32::from(nth > 0)));
+        self.features.extend((0..=count).map(|nth| 1 << nth.min(127)));
+        self.groups.push(first..self.costs.len());
+        first + 1..self.costs.len()
     }
 
     pub fn problem(&self, program: Program, rules: Rules, budget: Budget) -> Result<Problem> {
@@ -95,6 +115,9 @@ impl Switches {
 
     /// `execution` meets `rules` under `selection`. Gives switches of which one must be on for
     /// that to change: all but a large set, cheap ones first, that it survives.
+    ///
+    /// Many forms share few features. So only a switch that opens a new one is tried, and none that
+    /// opens all that a threat did. The rest are tried together at the end.
     pub fn threats(
         &self,
         solver: &mut Solver,
@@ -102,7 +125,6 @@ impl Switches {
         selection: &[SwitchId],
         rules: RuleSet,
     ) -> Result<Vec<SwitchId>> {
-        let mut harmless = selection.iter().map(|&switch| vec![switch]).collect_vec();
         let others = self.groups.iter().enumerate().flat_map(|(at, group)| {
             group
                 .clone()
@@ -112,17 +134,44 @@ impl Switches {
         let others = others
             .sorted_by_key(|&(at, switch)| (self.costs[switch].min(1), at, self.costs[switch]))
             .collect_vec();
-        let mut waiting = vec![&others[..]];
+        let opens = |at: usize, switch| self.features[switch] ^ self.features[selection[at]];
+        let mut harmless = Harmless {
+            switches: selection.iter().map(|&switch| vec![switch]).collect(),
+            open: vec![0; selection.len()],
+        };
+        let mut fatal = vec![Vec::<u128>::new(); selection.len()];
+        let mut waiting = vec![others];
         let mut threats = Vec::new();
-        while let Some(batch) = waiting.pop() {
+        let mut untried = Vec::new();
+        while let Some(mut batch) = waiting.pop() {
+            let is_fatal = |&mut (at, switch): &mut (usize, SwitchId)| {
+                let open: u128 = harmless.open[at] | opens(at, switch);
+                fatal[at].iter().any(|features| features & !open == 0)
+            };
+            threats.extend(batch.extract_if(.., is_fatal).map(|(_, switch)| switch));
             let mut more = harmless.clone();
-            batch.iter().for_each(|&(at, switch)| more[at].push(switch));
-            match batch {
-                [] => {}
-                _ if solver.survives(execution, &more, rules)? => harmless = more,
-                [(_, switch)] => threats.push(*switch),
-                _ => waiting.extend([&batch[batch.len() / 2..], &batch[..batch.len() / 2]]),
+            let mut skipped = Vec::new();
+            for &(at, switch) in &batch {
+                if opens(at, switch) & !more.open[at] == 0 {
+                    skipped.push((at, switch));
+                } else {
+                    more.switches[at].push(switch);
+                    more.open[at] |= opens(at, switch);
+                }
             }
+            if skipped.len() == batch.len() || solver.survives(execution, &more.switches, rules)? {
+                harmless = more;
+                untried.extend(skipped);
+            } else if let [(at, switch)] = batch[..] {
+                fatal[at].push(more.open[at]);
+                threats.push(switch);
+            } else {
+                waiting.extend([batch.split_off(batch.len() / 2), batch]);
+            }
+        }
+        untried.iter().for_each(|&(at, switch)| harmless.switches[at].push(switch));
+        if !untried.is_empty() && !solver.survives(execution, &harmless.switches, rules)? {
+            threats.extend(untried.into_iter().map(|(_, switch)| switch));
         }
         Ok(threats)
     }
