@@ -5,7 +5,7 @@ use super::litmus::layout::ThreadText;
 use super::litmus::spelling::Parts;
 use super::litmus::text;
 use crate::program::hsa::Class;
-use crate::program::{LinkKind, Notation};
+use crate::program::{Level, LinkKind, Notation};
 use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -36,13 +36,35 @@ pub struct TestWriter {
     pub registers: Vec<String>,
     /// What follows `scopes`, if anything.
     pub scopes: String,
+    /// In a dialect with levels: for each thread, the number of its group at each but the widest.
+    pub groups: Vec<Vec<usize>>,
     /// Where an access may be ordinary or a relaxed atomic, it is atomic.
     pub atomic: bool,
+}
+
+/// The place of the work-group among a GPU's levels: two wider ones hold it.
+pub fn work_group(levels: &[Level]) -> usize {
+    levels.len().saturating_sub(3)
+}
+
+/// [`TestWriter::groups`] for threads in the work-groups with these numbers, which share all wider
+/// groups. Empty for a dialect with no levels.
+pub fn in_work_groups(levels: &[Level], numbers: &[usize]) -> Vec<Vec<usize>> {
+    let place = |&number: &usize| {
+        (0..levels.len() - 1).map(|at| if at == work_group(levels) { number } else { 0 }).collect()
+    };
+    numbers.iter().filter(|_| !levels.is_empty()).map(place).collect()
 }
 
 impl TestWriter {
     fn register(&self, nth: usize) -> String {
         self.registers.get(nth).cloned().unwrap_or_else(|| self.dialect.spelling().register(nth))
+    }
+
+    fn placement(&self, thread: usize) -> String {
+        let Some(numbers) = self.groups.get(thread) else { return String::new() };
+        let groups = self.dialect.vocabulary().levels.iter().zip(numbers);
+        format!("@{}", groups.map(|(level, number)| format!("{} {number}", level.name)).join(", "))
     }
 
     /// The test's text. It shows every register and each location that is written, and asks nothing.
@@ -80,7 +102,7 @@ impl TestWriter {
             let used = slots.iter().map(|slot| slot.location).sorted().dedup();
             let locations =
                 used.map(|at| (self.locations[at].as_str(), spelling.pointer(at))).collect();
-            threads.push(ThreadText { name, lines, locations });
+            threads.push(ThreadText { name, placement: self.placement(thread), lines, locations });
         }
         let written = self.locations.iter().zip(stores).filter(|(_, stores)| *stores > 0);
         shown.extend(written.map(|(name, _)| name.clone()));

@@ -105,6 +105,12 @@ impl Rules {
         !self.is_observation_order() && self.whole.uses(&Base::Tagged(tag))
     }
 
+    /// A relation between the threads of a group that the model needs, and its dialect lacks.
+    pub fn missing_group(&self) -> Option<&str> {
+        let ModelKind::Cat(graph) = &self.whole else { return None };
+        graph.missing_groups.first().map(String::as_str)
+    }
+
     /// The test must have the groups that the model asks about, and the model a meaning for its waits.
     fn require_groups(&self, program: &Program) -> Result<()> {
         let graph = if let ModelKind::Cat(graph) = &self.whole { Some(graph) } else { None };
@@ -112,7 +118,7 @@ impl Rules {
         let refuse = |span, fault: String| {
             Err(program.error(span, format!("{fault}; try -m {}", dialect.default_model)))
         };
-        if let Some(relation) = graph.and_then(|graph| graph.missing_groups.first()) {
+        if let Some(relation) = self.missing_group() {
             let keyword = dialect.keyword;
             let fault = format!(
                 "{model} needs `{relation}`, and {keyword} tests place their threads in no such group"

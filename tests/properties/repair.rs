@@ -2,7 +2,7 @@
 
 use super::{model, problem, seeded};
 use crate::dialects::rewrite::restate;
-use crate::dialects::test_writer::{Slot, TestWriter};
+use crate::dialects::test_writer::{Slot, TestWriter, in_work_groups};
 use crate::dialects::{self, Dialect};
 use crate::program::hsa::Class;
 use crate::program::{Prop, Quantifier};
@@ -60,6 +60,7 @@ fn cycle(dialect: &'static dyn Dialect, stores: [bool; 4]) -> String {
         } else {
             String::new()
         },
+        groups: in_work_groups(dialect.vocabulary().levels, &[0, 1]),
         atomic: true,
     };
     writer.text(&vec![vec![slot(0, 0), slot(1, 1)], vec![slot(2, 1), slot(3, 0)]], &[])
@@ -71,6 +72,8 @@ proptest! {
     #[test]
     fn no_cheaper_repair_exists(at in 0..dialects::ALL.len(), stores: [bool; 4], pick: Index, dear in 1..9u32) {
         let dialect = dialects::ALL[at];
+        // Vulkan has nothing as strong as sequential consistency, and too many forms to try here.
+        prop_assume!(dialect.vocabulary().keyword != "VULKAN");
         let model = model(dialect.vocabulary().default_model);
         let text = cycle(dialect, stores);
 let plain = problem(&text, &model);

@@ -80,7 +80,7 @@ impl Layout for Functions {
                 .iter()
                 .map(|(name, _)| format!("{}{name}", self.pointer))
                 .join(", ");
-            text::block(&format!("P{number} ({parameters})"), &thread.lines)
+            text::block(&format!("P{number}{} ({parameters})", thread.placement), &thread.lines)
         };
         "{ }\n".to_owned() + &threads.iter().enumerate().map(function).join("")
     }

@@ -16,6 +16,8 @@ pub fn inserted(offset: usize, text: impl Into<String>) -> Patch {
 /// A thread of a test that is being written.
 pub struct ThreadText<'a> {
     pub name: &'a str,
+    /// What follows its name in a dialect with groups: `@cta 0, gpu 0`.
+    pub placement: String,
     pub lines: Vec<String>,
     /// The locations that it accesses, each with the register that points to it, if one must.
     pub locations: Vec<(&'a str, Option<String>)>,

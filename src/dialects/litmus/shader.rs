@@ -20,7 +20,12 @@ fn register_name(word: &str) -> Option<String> {
 pub static SYNTAX: Syntax = Syntax::table(register_name);
 
 /// These dialects have no address that is computed.
-pub const DEPENDENCIES: Option<Dependencies> = None;
+pub const DEPENDENCIES: Option<Dependencies> = Some(Dependencies {
+    address: &[],
+    computed: "r9",
+    data: &["xor r9, @s, @s", "add r9, r9, @v"],
+    control: &["beq @s, 0, @l", "@l:"],
+});
 
 /// `mnemonic` with `words` after its stem, in its letter case, and without those that are `replaced`.
 pub fn requalified(mnemonic: &str, words: &[&str], replaced: impl Fn(&str) -> bool) -> String {

@@ -42,6 +42,11 @@ pub trait Spelling: Sync {
 
     fn has_dependencies(&self) -> bool;
 
+    /// If not, no dependency is one of address.
+    fn computes_addresses(&self) -> bool {
+        true
+    }
+
     /// Whether a control dependency goes on past the access that it is written for.
     fn control_lasts(&self) -> bool {
         true
@@ -68,10 +73,10 @@ pub struct Templates {
 }
 
 pub struct Dependencies {
-    /// Computes `@a` anew, into the register `computed`.
+    /// Computes `@a` anew, into the register `computed`. Empty if no address can be computed.
     pub address: Lines,
     pub computed: &'static str,
-    /// Stands in place of `constant`.
+    /// Stands in place of `constant`. Where that is empty, it computes `@v` into `computed`.
     pub data: Lines,
     pub control: Lines,
 }
@@ -87,6 +92,10 @@ impl Spelling for Templates {
 
     fn has_dependencies(&self) -> bool {
         self.dependencies.is_some()
+    }
+
+    fn computes_addresses(&self) -> bool {
+        self.dependencies.as_ref().is_some_and(|own| !own.address.is_empty())
     }
 
     fn access(&self, parts: &Parts) -> Vec<String> {
@@ -105,14 +114,19 @@ impl Spelling for Templates {
             (Some(LinkKind::Data), Some(own)) => (own.data.to_vec(), pointer),
             _ => (constant.to_vec(), pointer),
         };
-        let fill = |line: &str, address: &str| {
+        let number = parts.value.to_string();
+        let value = match (kind, &self.dependencies) {
+            (Some(LinkKind::Data), Some(own)) if constant.is_empty() => own.computed,
+            _ => &number,
+        };
+        let fill = |line: &str, address: &str, value: &str| {
             line.replace("@r", &(self.operand)(parts.register))
                 .replace("@s", &(self.operand)(source.unwrap_or_default()))
-                .replace("@v", &parts.value.to_string())
+                .replace("@v", value)
                 .replace("@l", &parts.label)
                 .replace("@a", address)
         };
-        let before = before.into_iter().map(|line| fill(line, pointer));
-        before.chain(access.iter().map(|line| fill(line, address))).collect()
+        let before = before.into_iter().map(|line| fill(line, pointer, &number));
+        before.chain(access.iter().map(|line| fill(line, address, value))).collect()
     }
 }

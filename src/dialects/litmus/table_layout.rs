@@ -61,7 +61,7 @@ impl Layout for Table {
             }
         }
         let columns = threads.iter().map(|thread| thread.lines.clone()).collect_vec();
-        format!("{{ {pointers}}}\n{}", text::table(&columns))
+        format!("{{ {pointers}}}\n{}", text::placed_table(&columns, |at| &threads[at].placement))
     }
 }
 

@@ -51,10 +51,20 @@ pub fn block(heading: &str, lines: &[String]) -> String {
 
 /// Lays columns of instructions out as herd7's table.
 pub fn table(columns: &[Vec<String>]) -> String {
+    placed_table(columns, |_| "")
+}
+
+/// The same, with each thread's `placement` after its name.
+pub fn placed_table<'a>(
+    columns: &[Vec<String>],
+    placement: impl Fn(ThreadId) -> &'a str,
+) -> String {
     let headed = columns
         .iter()
         .enumerate()
-        .map(|(thread, column)| [&[format!("P{thread}")], &column[..]].concat())
+        .map(|(thread, column)| {
+            [&[format!("P{thread}{}", placement(thread))], &column[..]].concat()
+        })
         .collect_vec();
     let cell = |column: &Vec<String>, row: usize| {
         let width = column.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);

@@ -1,14 +1,15 @@
 //! A smallest test whose outcome one model allows and another forbids, in the manner of Memalloy
 //! (Wickerson, Batty, Sorensen and Constantinides, POPL 2017).
 //!
-//! Shapes are tried in order of size. Within a shape the solver chooses the fences, orders, scopes
-//! and dependencies, and a state that the first model allows. If the second allows it too, its
-//! witness rules out that state for every choice that the witness survives.
+//! Shapes are tried in order of size, a GPU's with each division of their threads into work-groups.
+//! Within a shape the solver chooses the fences, orders, scopes and dependencies, and a state that
+//! the first model allows. If the second allows it too, its witness rules out that state for every
+//! choice that the witness survives.
 
 use crate::dialects::litmus::edits::Annotations;
 use crate::dialects::litmus::spelling::MOST_SLOTS;
 use crate::dialects::rewrite;
-use crate::dialects::test_writer::{Dependency, Shape, TestWriter};
+use crate::dialects::test_writer::{self, Dependency, Shape, TestWriter};
 use crate::dialects::{self, Dialect};
 use crate::engines::events::{Goal, Kind, Link};
 use crate::engines::smt;
@@ -27,6 +28,7 @@ use crate::support::error::{Error, Result};
 use crate::support::parallel;
 use crate::support::source::Source;
 use itertools::Itertools;
+use std::cmp::Reverse;
 use std::ops::ControlFlow;
 
 const LOCATIONS: [&str; MOST_SLOTS] = ["x", "y", "z", "a", "b", "c", "d", "e"];
@@ -53,21 +55,40 @@ struct Search<'a> {
     budget: Budget,
 }
 
-/// The first dialect whose fences most of the models know. The kernel's bell file lets any
-/// annotated dialect seem known, so its own goes first for a model that was written for it.
+/// The first dialect whose fences most of the models know, among those with the groups that they
+/// need. The kernel's bell file lets any annotated dialect seem known, so its own goes first for a
+/// model that was written for it.
 fn suitable_dialect(models: [&Model; 2], reading: &Reading) -> Result<&'static dyn Dialect> {
-    let mut best = (0, dialects::NATIVE);
+    let mut suitable = Vec::new();
     let preferred = reading.prefers_kernel.then_some(&dialects::KERNEL);
     for &dialect in preferred.into_iter().chain(dialects::ALL) {
-        let mut knowing = 0;
-        for model in models {
-            knowing += usize::from(model.rules(dialect.vocabulary())?.knows(dialect.vocabulary()));
-        }
-        if knowing > best.0 {
-            best = (knowing, dialect);
+        let vocabulary = dialect.vocabulary();
+        let rules = [models[0].rules(vocabulary)?, models[1].rules(vocabulary)?];
+        if rules.iter().all(|rules| rules.missing_group().is_none()) {
+            suitable.push((rules.iter().filter(|rules| rules.knows(vocabulary)).count(), dialect));
         }
     }
-    Ok(best.1)
+    let best = suitable.into_iter().min_by_key(|&(knowing, _)| Reverse(knowing));
+    best.map(|(_, dialect)| dialect).ok_or_else(|| {
+        let [first, second] = models.map(Model::name);
+        Error::new(format!(
+            "no dialect places its threads in the groups that both {first} and {second} need"
+        ))
+    })
+}
+
+/// Each way to divide so many threads into groups, as their numbers. The finest come first.
+fn divisions(threads: usize) -> Vec<Vec<usize>> {
+    let groups = |numbers: &[usize]| numbers.iter().max().map_or(0, |last| last + 1);
+    let mut all = vec![Vec::new()];
+    for _ in 0..threads {
+        let longer = |numbers: &Vec<usize>| {
+            (0..=groups(numbers)).map(|next| [numbers, &[next][..]].concat()).collect_vec()
+        };
+        all = all.iter().flat_map(longer).collect();
+    }
+    all.sort_by_key(|numbers| Reverse(groups(numbers)));
+    all
 }
 
 pub fn distinguish(
@@ -82,11 +103,20 @@ pub fn distinguish(
     let dialect = dialect.map_or_else(|| suitable_dialect(models, reading), Ok)?;
     let vocabulary = dialect.vocabulary();
     let rules = [models[0].rules(vocabulary)?, models[1].rules(vocabulary)?];
-    // Each thread is a work-group of its own, so these two scopes are all that differ.
-    let scopes: &[usize] = if rules.iter().any(Rules::has_scopes) {
-        &[hsa::SYSTEM, hsa::WORK_GROUP]
-    } else {
-        &[hsa::SYSTEM]
+    for rules in &rules {
+        if let Some(relation) = rules.missing_group() {
+            return Err(Error::new(format!(
+                "{} needs `{relation}`, and {} tests place their threads in no such group",
+                rules.model, vocabulary.keyword
+            )));
+        }
+    }
+    // Only work-groups divide the threads, so these two scopes are all that differ.
+    static WITH_WIDEST: [[usize; 2]; 3] = [[hsa::SYSTEM, 0], [hsa::SYSTEM, 1], [hsa::SYSTEM, 2]];
+    let scopes: &[usize] = match vocabulary.levels {
+        _ if !rules.iter().any(Rules::has_scopes) => &[hsa::SYSTEM],
+        [] => &WITH_WIDEST[hsa::WORK_GROUP],
+        levels => &WITH_WIDEST[test_writer::work_group(levels)],
     };
     let offered =
         Annotations { scopes, all_orders: rules.iter().any(|rules| !rules.is_observation_order()) };
@@ -144,12 +174,18 @@ pub fn distinguish(
     if vocabulary.grace_periods().next().is_some() {
         result.warnings.push("tests with locks, RCU or SRCU were not tried".into());
     }
+    if !vocabulary.levels.is_empty() {
+        let untried = "barriers, aliases or more than one kind of memory";
+        result.warnings.push(format!("tests with {untried} were not tried"));
+    }
     Ok(result)
 }
 
 /// A shape with all its choices.
 struct Candidate<'s> {
     shape: &'s Shape,
+    /// Each thread's work-group.
+    groups: &'s [usize],
     sites: EditSites,
     /// The groups of the sites come first. Each later switch but the first of its group is a dependency.
     switches: Switches,
@@ -161,7 +197,12 @@ impl Search<'_> {
         dialects::read(&Source::new("<search>", text), self.reading)
     }
 
-    fn sites(&self, shape: &Shape, dependencies: &[Dependency]) -> Result<EditSites> {
+    fn sites(
+        &self,
+        shape: &Shape,
+        groups: &[usize],
+        dependencies: &[Dependency],
+    ) -> Result<EditSites> {
         let masters = (0..shape.len()).map(|thread| format!("P{thread}")).collect_vec();
         let writer = TestWriter {
             dialect: self.dialect,
@@ -171,6 +212,7 @@ impl Search<'_> {
             } else {
                 String::new()
             },
+            groups: test_writer::in_work_groups(self.dialect.vocabulary().levels, groups),
             masters,
             locations: LOCATIONS.map(String::from).to_vec(),
             registers: Vec::new(),
@@ -184,11 +226,12 @@ impl Search<'_> {
         )
     }
 
-    fn candidate<'s>(&self, shape: &'s Shape) -> Result<Candidate<'s>> {
-        let sites = self.sites(shape, &[])?;
+    fn candidate<'s>(&self, shape: &'s Shape, groups: &'s [usize]) -> Result<Candidate<'s>> {
+        let sites = self.sites(shape, groups, &[])?;
         let mut switches = Switches::of(&sites);
         let matters = |kind: &LinkKind| {
             self.dialect.spelling().has_dependencies()
+                && (*kind != LinkKind::Address || self.dialect.spelling().computes_addresses())
                 && self.rules.iter().any(|rules| rules.uses(&Base::Linked(*kind)))
         };
         let kinds = [LinkKind::Data, LinkKind::Address, LinkKind::Control]
@@ -215,7 +258,7 @@ impl Search<'_> {
                 }
             }
         }
-        Ok(Candidate { shape, sites, switches, dependencies })
+        Ok(Candidate { shape, groups, sites, switches, dependencies })
     }
 
     fn problem(&self, candidate: &Candidate, side: usize) -> Result<Problem> {
@@ -270,8 +313,17 @@ impl Search<'_> {
 
     /// A test of this shape, and how much it adds to the bare accesses.
     fn try_shape(&self, shape: &Shape) -> Result<Option<(u32, String)>> {
+        let has_groups = !self.dialect.vocabulary().levels.is_empty();
+        let all = match has_groups && self.offered.scopes.len() > 1 {
+            true => divisions(shape.len()),
+            false => vec![(0..shape.len()).collect()],
+        };
+        all.iter().find_map(|groups| self.try_groups(shape, groups).transpose()).transpose()
+    }
+
+    fn try_groups(&self, shape: &Shape, groups: &[usize]) -> Result<Option<(u32, String)>> {
         self.budget.deadline.check()?;
-        let candidate = self.candidate(shape)?;
+        let candidate = self.candidate(shape, groups)?;
         let problems = [self.problem(&candidate, 0)?, self.problem(&candidate, 1)?];
         if candidate.separate(&problems)?.is_none() {
             return Ok(None);
@@ -290,7 +342,7 @@ impl Search<'_> {
             .filter(|(switch, _)| selection.contains(switch))
             .map(|pair| pair.1)
             .collect_vec();
-        let sites = self.sites(candidate.shape, &dependencies)?;
+        let sites = self.sites(candidate.shape, candidate.groups, &dependencies)?;
         let moved = candidate.sites.sites.iter().zip(selection).filter_map(|(old, switch)| {
             let same = sites.sites.iter().rfind(|new| {
                 (new.thread, new.accesses_before, new.is_gap)

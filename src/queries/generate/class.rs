@@ -10,7 +10,7 @@ use crate::dialects::test_writer::{Shape, Slot, TestWriter};
 use crate::model::Model;
 use crate::program::Notation;
 use crate::program::hsa::{self, Class};
-use crate::program::{Op, Prop, Quantifier, Reading, SwitchId};
+use crate::program::{Halt, Op, Prop, Quantifier, Reading, SwitchId};
 use crate::queries::check::{self, Extent, Findings};
 use crate::queries::edits::costs::Costs;
 use crate::queries::edits::edit_sites::{Direction, EditSite, EditSites};
@@ -54,6 +54,33 @@ fn registers(program: &Program) -> Vec<String> {
     [own, spare].concat()
 }
 
+/// For each thread, the number of its group at each level but the widest, within the next.
+fn groups(program: &Program) -> Vec<Vec<usize>> {
+    let Some((_, levels)) = program.dialect.levels.split_last() else { return Vec::new() };
+    let number = |own: usize| {
+        let earlier = program.scopes[..own].iter();
+        earlier.filter(|other| other.parent == program.scopes[own].parent).count()
+    };
+    let numbers = |thread| {
+        levels.iter().map(|level| program.group_of(thread, level.name).map_or(0, number)).collect()
+    };
+    (0..program.threads.len()).map(numbers).collect()
+}
+
+/// Refuses a test with something that would shape its class, and that no member can have.
+fn require_plain_threads(program: &Program) -> Result<()> {
+    let is_aliased = |op: &Op| op.access().is_some_and(|access| access.alias.is_some());
+    let lost = program.instructions().find_map(|each| match each.op {
+        Op::Barrier(_) => Some((each.span, "barriers")),
+        Op::Halt(Halt::Unlaunched) => Some((each.span, "order of launch")),
+        _ => is_aliased(&each.op).then_some((each.span, "aliases")),
+    });
+    let Some((span, what)) = lost else { return Ok(()) };
+    let text = program.text(span);
+    let message = format!("a class has no {what}, so none can be made from a test with `{text}`");
+    Err(program.error(span, message))
+}
+
 impl<'s> ProgramClass<'s> {
     pub fn new(original: &'s Problem) -> Result<Self> {
         let program = &*original.program;
@@ -71,6 +98,7 @@ impl<'s> ProgramClass<'s> {
             );
             return Err(program.error(lost.span, message));
         }
+        require_plain_threads(program)?;
         let accessed = |&location: &usize| {
             events.all.iter().any(|event| {
                 event.thread.is_some()
@@ -105,7 +133,10 @@ impl<'s> ProgramClass<'s> {
             .map(|(class, location)| Slot { class, location })
             .collect();
         let masters = program.threads.iter().map(|thread| thread.name.clone()).collect_vec();
-        let scopes = text::scope_tree(program, &|thread| masters[thread].clone());
+        let scopes = match program.dialect.levels {
+            [] => text::scope_tree(program, &|thread| masters[thread].clone()),
+            _ => String::new(),
+        };
         let writer = TestWriter {
             dialect: dialects::of(program),
             name: "member".into(),
@@ -113,6 +144,7 @@ impl<'s> ProgramClass<'s> {
             locations,
             registers: registers(program),
             scopes,
+            groups: groups(program),
             atomic: false,
         };
         Ok(ProgramClass {
@@ -147,15 +179,20 @@ impl<'s> ProgramClass<'s> {
         let program = &self.original.program;
         let rules = &self.original.rules;
         let pinned = usize::from(rules.first_master_is_special());
+        let levels = match program.dialect.levels {
+            [] => hsa::SCOPES.to_vec(),
+            own => own.iter().map(|level| level.name).collect(),
+        };
+        let levels = &levels;
         let placing = |order: &[usize]| {
             let instances = |level| {
-                order.iter().map(move |&thread| program.scope_instance(thread, level, &hsa::SCOPES))
+                order.iter().map(move |&thread| program.scope_instance(thread, level, levels))
             };
             let first_alike = |level| {
                 instances(level)
                     .map(move |own| instances(level).position(|other| other == own).unwrap_or(0))
             };
-            (0..hsa::SYSTEM).filter(|_| rules.has_scopes()).flat_map(first_alike).collect()
+            (0..levels.len() - 1).filter(|_| rules.has_scopes()).flat_map(first_alike).collect()
         };
         shapes::canonical(shape, extras, pinned, &placing)
     }
