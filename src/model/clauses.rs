@@ -99,10 +99,26 @@ impl Model {
         Ok(in_use(&marked, &self.off))
     }
 
+    /// A dialect in which no relation of the model is empty for want of groups.
+    fn fullest_dialect(&self) -> Result<&'static Vocabulary> {
+        let generic = dialects::GENERIC.vocabulary();
+        let adds_for_groups =
+            matches!(&*self.text, Text::Cat(text) if text.files.for_groups.is_some());
+        if !adds_for_groups && self.rules(generic)?.missing_group().is_none() {
+            return Ok(generic);
+        }
+        let mut all = dialects::ALL.iter().map(|dialect| dialect.vocabulary());
+        let suits = |dialect: &&'static Vocabulary| {
+            !dialect.levels.is_empty()
+                && self.rules(dialect).is_ok_and(|rules| rules.missing_group().is_none())
+        };
+        Ok(all.find(suits).unwrap_or(generic))
+    }
+
     /// The clauses that still have a use, in the model's order. Through `try`, a user's model may
     /// have some for one dialect alone.
     pub(crate) fn clauses(&self) -> Result<Vec<Clause>> {
-        let mut clauses = self.clauses_in(dialects::GENERIC.vocabulary())?;
+        let mut clauses = self.clauses_in(self.fullest_dialect()?)?;
         if !self.is_built_in() {
             let others = dialects::ALL.iter().map(|dialect| self.clauses_in(dialect.vocabulary()));
             clauses.extend(others.flatten().flatten());
@@ -144,7 +160,7 @@ impl Model {
         let users = users.map(|clause| format!("`{}`", clause.name)).join(" or ");
         let clauses = clauses.iter().map(|clause| clause.name.clone()).collect_vec();
         let mut hint = String::new();
-        if let ModelKind::Cat(graph) = self.rules(dialects::GENERIC.vocabulary())?.kind {
+        if let ModelKind::Cat(graph) = self.rules(self.fullest_dialect()?)?.kind {
             hint.extend(what_else(&graph, name).map(|other| format!("; that is {other}")));
         }
         if !users.is_empty() {
