@@ -4,17 +4,42 @@
 //! the threads does, since no order removes that. Neither may raise a flag of the model's that the
 //! test does not, as by marking one of two plain accesses to a variable.
 
+use crate::engines::events::{Events, Goal, Halted};
 use crate::model::Flag;
-use crate::program::LoopId;
+use crate::program::{Halt, LoopId};
 use crate::queries::problem::Problem;
 use crate::queries::termination::{self, Stall, Termination};
 use crate::support::error::{Error, Result};
+use crate::support::source::Span;
 
 #[derive(Default)]
 pub struct Mishaps {
     pub flags: Vec<Flag>,
     /// Each kind of stall that matters, with the loops that may still have it.
     pub stalls: Vec<(Stall, Vec<LoopId>)>,
+    /// In a test with barriers: those at which a thread may still wait for ever.
+    pub deadlocks: Option<Vec<Span>>,
+}
+
+fn at_barriers(events: &Events) -> impl Iterator<Item = &Halted> {
+    events.halts.iter().filter(|halt| halt.why == Halt::Barrier)
+}
+
+/// Holds in a run that no loop holds up, and in which a thread stays at a barrier that is not `known`.
+pub fn deadlock(events: &Events, known: &[Span]) -> Goal {
+    let others = at_barriers(events).filter(|halt| !known.contains(&halt.span));
+    let stays = Goal::Any(others.map(|halt| Goal::term(halt.when)).collect());
+    events.never_ends(&[]).and(stays).and(events.any_fault().negated())
+}
+
+fn deadlocks(problem: &Problem) -> Result<Vec<Span>> {
+    let mut known = Vec::new();
+    let (events, mut solver) = (&problem.events, problem.solver()?);
+    while let Some(execution) = solver.find(&deadlock(events, &known), problem.rules.active)? {
+        let taken = at_barriers(events).filter(|halt| execution.holds(halt.when));
+        known.extend(taken.map(|halt| halt.span));
+    }
+    Ok(known)
 }
 
 impl Mishaps {
@@ -33,12 +58,16 @@ impl Mishaps {
                 stalls.push((stall, termination::stalling_loops(baseline, stall)?));
             }
         }
-        Ok(Mishaps { flags, stalls })
+        let deadlocks =
+            at_barriers(&test.events).next().map(|_| deadlocks(baseline)).transpose()?;
+        Ok(Mishaps { flags, stalls, deadlocks })
     }
 
     pub fn of(test: &Problem, weaken: bool) -> Result<Mishaps> {
         let is_own = |(flag, _): &(Flag, _)| !matches!(flag, Flag::Model(_));
-        if test.events.overruns.is_empty() && !test.flag_goals().iter().any(is_own) {
+        let may_hang =
+            !test.events.overruns.is_empty() || at_barriers(&test.events).next().is_some();
+        if !may_hang && !test.flag_goals().iter().any(is_own) {
             return Ok(Mishaps::default());
         }
         if weaken {
@@ -49,7 +78,7 @@ impl Mishaps {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.flags.is_empty() && self.stalls.is_empty()
+        self.flags.is_empty() && self.stalls.is_empty() && self.deadlocks.is_none()
     }
 }
 

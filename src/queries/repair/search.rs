@@ -5,7 +5,7 @@
 //! chooser can find nothing cheaper, the last choice that held is optimal.
 
 use super::Aim;
-use super::mishaps::Mishaps;
+use super::mishaps::{self, Mishaps};
 use crate::engines::events::Goal;
 use crate::engines::smt::{Chooser, Solver};
 use crate::model::{Flag, RuleSet};
@@ -28,7 +28,7 @@ pub fn race_goals(problem: &Problem) -> Vec<(Flag, Goal)> {
     problem.flag_goals().into_iter().filter(|(flag, _)| problem.rules.is_race(*flag)).collect()
 }
 
-/// What no execution that ends may do.
+/// What no execution may do, short of staying in a loop.
 fn defects(all: &Problem, aim: Aim, mishaps: &Mishaps) -> Vec<(Goal, RuleSet)> {
     let active = all.rules.active;
     let outcome =
@@ -38,7 +38,9 @@ fn defects(all: &Problem, aim: Aim, mishaps: &Mishaps) -> Vec<(Goal, RuleSet)> {
     let faults =
         (aim.weaken && !all.events.faults.is_empty()).then(|| (all.events.any_fault(), active));
     let flags = mishaps.flags.iter().map(|&flag| (all.flag_goal(flag), all.rules.raising(flag)));
-    outcome.into_iter().chain(races).chain(faults).chain(flags).collect()
+    let deadlocks =
+        mishaps.deadlocks.iter().map(|known| (mishaps::deadlock(&all.events, known), active));
+    outcome.into_iter().chain(races).chain(faults).chain(flags).chain(deadlocks).collect()
 }
 
 /// Holds selections of edits against one model.
