@@ -23,12 +23,13 @@ fn update_links<'p>(code: impl Iterator<Item = &'p Instruction>) -> Vec<Option<L
     code.filter_map(link).unique().collect()
 }
 
-fn updates_in_loops(program: &Program) -> impl Iterator<Item = &Instruction> {
-    let bodies = program
-        .threads
-        .iter()
-        .flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)));
-    bodies.filter(|each| matches!(each.op, Op::Rmw(_) | Op::StoreConditional { .. }))
+fn in_loops(program: &Program) -> impl Iterator<Item = &Instruction> {
+    program.threads.iter().flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)))
+}
+
+/// Those of every location with an update, as the weakened rules take all updates to be adjacent.
+fn of_updates(program: &Program) -> Vec<Setting> {
+    settings::of(program, program.instructions().filter(|each| matches!(each.op, Op::Rmw(_))))
 }
 
 /// Whether `holds` in each of `settings` or, in a test that has none, whatever the accesses are.
@@ -64,8 +65,8 @@ impl Rules {
 
     /// Whether a loop has an update, and `rules` let one that stores what it loaded be dropped.
     pub fn can_drop_silent_stores(&self, program: &Program, rules: RuleSet) -> bool {
-        let links = update_links(updates_in_loops(program));
-        let settings = settings::of(program, updates_in_loops(program));
+        let links = update_links(in_loops(program));
+        let settings = of_updates(program);
         !links.is_empty()
             && match &self.kind {
                 ModelKind::Cat(graph) => in_each(&settings, |setting| {
@@ -148,7 +149,7 @@ impl Rules {
     pub fn weakened(&self, program: &Program, removal: Removal) -> Option<Rules> {
         let kind = match &self.kind {
             ModelKind::Cat(graph) => {
-                let settings = settings::of(program, updates_in_loops(program));
+                let settings = of_updates(program);
                 ModelKind::Cat(Arc::new(graph.weakened(&classes(program), &settings, removal)?))
             }
             ModelKind::ObservationOrder => ModelKind::ObservationOrder,

@@ -41,12 +41,9 @@ pub fn of<'p>(program: &Program, code: impl Iterator<Item = &'p Instruction>) ->
     if program.dialect.levels.is_empty() {
         return Vec::new();
     }
-    // An update that could be anywhere is taken for one at these objects, wherever it is.
-    let strays = |each: &Instruction| matches!(&each.op, Op::Rmw(rmw) if object_of(program, &rmw.access).is_none());
     let ops = code.map(|each| &each.op).collect_vec();
-    let has_strays = program.instructions().any(strays);
     let objects = (0..program.objects.len())
-        .filter(|&object| has_strays || ops.iter().any(|op| may_access(program, op, object)));
+        .filter(|&object| ops.iter().any(|op| may_access(program, op, object)));
     objects.map(|object| of_object(program, object)).collect()
 }
 

@@ -129,7 +129,7 @@ impl Graph {
 
     /// Hides the `rf` of loads that may have moved, in `weaker`, a reopened copy of this graph.
     /// From-reads and the paths of `co` and `rf` still have it. `settings` are those of the locations
-    /// that may have silent stores, in a test with groups.
+    /// with updates, in a test with groups.
     pub(super) fn hide_moved_loads(
         &self,
         arena: &mut Arena,
@@ -160,11 +160,8 @@ impl Graph {
         if let Some(&order) = self.orders.first().filter(|_| !settings.is_empty())
             && let Node::Order { index, classes, base } = self.nodes[order]
         {
-            let [loads, halves] =
-                [Base::Reads, Base::Linked(LinkKind::Amo)].map(|base| arena.push(Node::Base(base)));
-            let may_move = arena.push(Node::Difference(loads, fresh));
-            let updates = arena.push(Node::Sequence(may_move, halves));
-            let from_source = arena.push(Node::Sequence(rf, updates));
+            let halves = arena.push(Node::Base(Base::Linked(LinkKind::Amo)));
+            let from_source = arena.push(Node::Sequence(rf, halves));
             let base = arena.push(Node::Union(vec![base, from_source]));
             arena.nodes[order] = Node::Order { index, classes, base };
         }
