@@ -33,6 +33,13 @@ impl Program {
         self.scopes.iter().position(|scope| scope.level == level && scope.threads.contains(&thread))
     }
 
+    /// The narrowest of the dialect's levels at which the two are in one group.
+    pub fn shared_level(&self, a: ThreadId, b: ThreadId) -> Option<usize> {
+        let is_shared =
+            |level: &Level| self.group_of(a, level.name) == self.group_of(b, level.name);
+        self.dialect.levels.iter().position(is_shared)
+    }
+
     /// The alias through which an instruction accesses memory, if any.
     pub fn alias_at(&self, thread: ThreadId, instruction: usize) -> Option<&Alias> {
         let access = self.threads[thread].code[instruction].op.access()?;

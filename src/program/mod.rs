@@ -12,6 +12,7 @@ mod link;
 pub mod lock;
 mod object;
 mod reading;
+mod sharing;
 mod tag;
 pub mod variant;
 mod vocabulary;
@@ -26,6 +27,7 @@ pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, m
 pub use link::{Dependency, LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
 pub use reading::Reading;
+pub use sharing::{Domains, Proxies, Proxy, Region, Sequential, Sharing, Transfer};
 pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Quality, Vocabulary, quality};
 
@@ -113,6 +115,8 @@ pub enum Awaited {
 #[derive(Clone, Debug)]
 pub struct Scope {
     pub level: String,
+    /// The one that its threads' headings give it, within its parent.
+    pub number: Option<u64>,
     pub parent: Option<usize>,
     /// Every thread below this node.
     pub threads: Vec<ThreadId>,

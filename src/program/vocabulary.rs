@@ -1,7 +1,7 @@
 //! What a dialect tells the rest of the program about its tests. It is plain data, so that models,
 //! engines and queries need no dialect's code.
 
-use super::{Idioms, Level, OwnRelation, Role};
+use super::{Idioms, Level, OwnRelation, Role, Sharing};
 
 /// Every field is named in each dialect, so that the compiler asks for a new one.
 #[derive(Debug)]
@@ -33,6 +33,8 @@ pub struct Vocabulary {
     /// For one whose threads each name their groups: the sizes of group, from narrow to wide. The
     /// last takes in every thread.
     pub levels: &'static [Level],
+    /// For one with levels: what its threads need in order to share memory.
+    pub sharing: Option<&'static Sharing>,
     /// The `co` of a model that does not define it need not order all the stores to a location.
     pub has_partial_coherence: bool,
 }
@@ -110,6 +112,13 @@ impl Vocabulary {
 
     pub fn is_tacit(&self, name: &str) -> bool {
         self.idioms.is_some_and(|idioms| idioms.tacit.contains(&name))
+            || self.sharing.is_some_and(|sharing| sharing.tacit.contains(&name))
+    }
+
+    /// Whether a cycle says where the relation of this name leads, even if it has another.
+    pub fn is_landmark(&self, name: &str) -> bool {
+        self.idioms.is_some_and(|idioms| idioms.landmarks.contains(&name))
+            || self.sharing.is_some_and(|sharing| sharing.landmarks.contains(&name))
     }
 
     pub fn has_set(&self, name: &str) -> bool {

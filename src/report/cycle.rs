@@ -95,5 +95,8 @@ pub fn rows(cycle: &Cycle) -> Vec<Row> {
         );
         Row { clause: Some(relation.place.clone()), ..Row::words(words) }
     }));
+    let threads = cycle.steps.iter().filter_map(|step| step.from.thread);
+    let groups = cycle.diagram.groups_in_words.iter().filter(|_| !threads.clone().all_equal());
+    rows.extend(groups.map(|groups| Row::words(format!("  groups: {groups}"))));
     rows
 }

@@ -3,7 +3,7 @@
 
 use super::Panel;
 use super::picture::style::{self, Dashes, Paint, Stroke};
-use super::picture::{Edge, Node, Picture};
+use super::picture::{Edge, Enclosure, Node, Picture};
 use crate::queries::witness::line::Sort;
 use itertools::Itertools;
 use kurbo::{Point, Rect, Vec2};
@@ -79,8 +79,13 @@ impl Pen {
         let curves = edge.route.line.segments().map(|piece| piece.to_cubic()).collect_vec();
         let start = curves.first().map(|curve| curve.p0);
         let rest = curves.iter().flat_map(|curve| [curve.p1, curve.p2, curve.p3]);
+        let tail = edge.arrow.is_mutual.then(|| edge.route.tail());
+        let start = tail.map(|tail| tail.b.midpoint(tail.c)).or(start);
+        let (both, tail) = tail.map_or(("", String::new()), |tail| {
+            ("dir=both, ", format!("s,{} ", self.point(tail.a)))
+        });
         format!(
-            "  {} -> {} [{label}color=\"{colour}\", fontcolor=\"{colour}\", style={style}, penwidth={width}, pos=\"e,{} {}\"];\n",
+            "  {} -> {} [{label}{both}color=\"{colour}\", fontcolor=\"{colour}\", style={style}, penwidth={width}, pos=\"{tail}e,{} {}\"];\n",
             self.name(&nodes[edge.from]),
             self.name(&nodes[edge.to]),
             self.point(edge.route.tip),
@@ -99,7 +104,20 @@ impl Pen {
         });
         let events = picture.nodes.iter().map(|node| self.event(node));
         let arrows = picture.edges.iter().map(|edge| self.arrow(edge, &picture.nodes));
-        titles.chain(events).chain(arrows).collect()
+        let groups =
+            picture.enclosures.iter().enumerate().map(|(at, Enclosure { title, frame })| {
+                format!(
+                    "  group{panel}_{at} [style=rounded, color=\"{}\", label=\"\", {}];\n  \
+                 title{panel}_{at} [shape=plaintext, style=solid, fontsize={}, label={}, {}];\n",
+                    style::GROUP_INK,
+                    self.frame(*frame),
+                    style::NAME_TEXT - 1.0,
+                    centred(&[title.text]),
+                    self.frame(title.frame),
+                    panel = self.panel
+                )
+            });
+        groups.chain(titles).chain(events).chain(arrows).collect()
     }
 }
 

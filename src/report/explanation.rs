@@ -69,9 +69,13 @@ pub fn reason(reason: &Reason, cases: Cases) -> Vec<Passage<'_>> {
 pub fn passages<'a>(problem: &Problem, explained: &'a Explained, cases: Cases) -> Vec<Passage<'a>> {
     let is_asked = problem.program.condition.quantifier != Quantifier::Absent;
     let mut passages = if is_asked { reason(&explained.reason, cases) } else { Vec::new() };
-    if let Some((first, found)) = passages.first_mut().zip(explained.reordering.as_ref()) {
+    let why = match &explained.reordering {
+        Some(found) => reordering::rows(found, &explained.gaps, &problem.rules.title()),
+        None => reordering::gap_rows(&explained.gaps),
+    };
+    if let Some(first) = passages.first_mut().filter(|_| !why.is_empty()) {
         first.rows.push(Row::default());
-        first.rows.extend(reordering::rows(found, &problem.rules.title()));
+        first.rows.extend(why);
     }
     if let Some(Reordering::Avoidable(interleaving)) = &explained.reordering {
         passages.push(witness("interleaving", interleaving));

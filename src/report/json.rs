@@ -16,6 +16,7 @@ use crate::queries::problem::Problem;
 use crate::queries::termination::Termination;
 use crate::queries::termination::hang::{Hang, Wait};
 use crate::queries::witness::line::Line;
+use crate::queries::witness::waits::Passing;
 use crate::queries::witness::{Origin, Witness};
 use crate::support::source::{Place, is_unprintable};
 use itertools::Itertools;
@@ -100,6 +101,7 @@ fn event(line: &Line) -> Json {
     let mut object = json!({ "event": line.id, "instruction": line.instruction });
     let optional = [
         ("location", line.location.as_ref().map(|name| json!(name))),
+        ("alias", line.alias.as_ref().map(|name| json!(name))),
         ("loaded", line.loaded.as_ref().map(value)),
         ("stored", line.stored.as_ref().map(value)),
         ("observer", line.observer.as_ref().map(|name| json!(name))),
@@ -119,7 +121,12 @@ pub fn witness(witness: &Witness) -> Json {
             [only] => json!({ "reads_from": only.store }),
             several => json!({ "reads_from_parts": several.iter().map(part).collect_vec() }),
         };
-        merge(event(line), read)
+        let passing = match &line.passing {
+            None => json!({}),
+            Some(Passing::After(others)) => json!({ "waits_for": others }),
+            Some(Passing::Never) => json!({ "completes": false }),
+        };
+        merge(merge(event(line), read), passing)
     };
     let mut object = json!({
         "order": (["thread", "observation", "interleaving"][witness.order as usize]),
@@ -127,6 +134,10 @@ pub fn witness(witness: &Witness) -> Json {
         "coherence": Json::Object(witness.coherence.iter().map(|(location, stores)| (location.clone(), json!(stores))).collect()),
         "state": state(&witness.state),
     });
+    for each in &witness.partly_ordered {
+        object["partial_coherence"][&each.location] =
+            json!({ "ordered": each.ordered, "unordered": each.unordered });
+    }
     if let Some(access) = &witness.fault {
         object["fault"] = json!(access);
     }
@@ -213,6 +224,11 @@ pub fn explain(problem: &Problem, explained: &Explained) -> Json {
     let object = merge(object, explained.reordering.as_ref().map_or(json!({}), reordering));
     let object = merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }));
     let mut object = merge(object, termination(&explained.termination));
+    if !explained.gaps.is_empty() {
+        let gaps =
+            explained.gaps.iter().map(|gap| json!({ "summary": gap.summary, "why": gap.why }));
+        object["gaps"] = gaps.collect();
+    }
     if let Some(found) = explained.termination.hang() {
         object["hang"] = hang(found);
     }

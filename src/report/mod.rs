@@ -113,10 +113,9 @@ pub fn panels<'a>(headline: String, explained: &'a Explained, cases: Cases) -> V
         caption: hang.waits.iter().map(|wait| wait.summary.clone()).collect(),
         diagram: Some(&hang.witness.diagram),
     });
-    reason_panels(headline, &explained.reason, cases)
-        .into_iter()
-        .chain(interleaving)
-        .chain(races)
-        .chain(hang)
-        .collect()
+    let mut panels = reason_panels(headline, &explained.reason, cases);
+    if let Some(first) = panels.first_mut() {
+        first.caption.extend(reordering::gap_rows(&explained.gaps).into_iter().map(|row| row.text));
+    }
+    panels.into_iter().chain(interleaving).chain(races).chain(hang).collect()
 }

@@ -3,6 +3,7 @@
 use super::listing;
 use super::passage::Row;
 use super::style::{LABEL, paint};
+use crate::queries::explain::gaps::Gap;
 use crate::queries::explain::remedies::Remedy;
 use crate::queries::explain::reordering::{Reordering, SECTION, UnorderedPair};
 use itertools::Itertools;
@@ -38,17 +39,25 @@ fn pair(pair: &UnorderedPair) -> Vec<Row> {
         .collect()
 }
 
-pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
+pub fn gap_rows(gaps: &[Gap]) -> Vec<Row> {
+    let rows = |gap: &Gap| {
+        let why = gap.why.iter().map(|why| format!("  {why}")).collect_vec();
+        [format!("{}:", gap.summary)].into_iter().chain(why).map(Row::words)
+    };
+    gaps.iter().flat_map(rows).collect()
+}
+
+/// `gaps` come between the cycle and the changes.
+pub fn rows(reordering: &Reordering, gaps: &[Gap], model: &str) -> Vec<Row> {
     let (cycle, pairs) = match reordering {
-        Reordering::Needed { cycle, pairs } => (cycle, pairs),
+        Reordering::Needed { cycle, pairs, .. } => (cycle, pairs),
         Reordering::Avoidable(_) => {
             let words = "this witness is no interleaving, but one reaches the outcome too, so no fence or stronger order forbids it";
-            return vec![Row::words(words)];
+            return gap_rows(gaps).into_iter().chain([Row::words(words)]).collect();
         }
         Reordering::Needless(order) => {
-            let mut rows = vec![Row::words(
-                "the threads can simply interleave so, and no fence or stronger order rules that out",
-            )];
+            let mut rows = gap_rows(gaps);
+            rows.push(Row::words("the threads can simply interleave so, and no fence or stronger order rules that out"));
             let is_listed = (2..=MOST_EVENTS).contains(&order.len());
             rows.extend(
                 is_listed.then(|| Row::words(format!("  in the order {}", order.join(", ")))),
@@ -63,7 +72,8 @@ pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
     let cut = if cycle.len() > MOST_EVENTS { "... " } else { "" };
     let round =
         steps.chain([cut.to_owned()]).chain(cycle.first().map(|first| first.0.clone())).join("");
-    let heading = match pairs.iter().any(|pair| !pair.remedies.is_empty()) {
+    let has_remedies = pairs.iter().any(|pair| !pair.remedies.is_empty());
+    let heading = match has_remedies {
         true => format!(
             "{model} lets it through at these pairs, which the changes together would order:"
         ),
@@ -78,6 +88,9 @@ pub fn rows(reordering: &Reordering, model: &str) -> Vec<Row> {
     let is_spanned = cycle.iter().any(|step| step.1 == SECTION);
     let spanned = "  in which some read-side critical section spans a whole grace period";
     rows.extend(is_spanned.then(|| Row::words(spanned)));
+    rows.extend(gap_rows(gaps));
+    // With no changes, the pairs say less than the gaps do.
+    let pairs = if gaps.is_empty() || has_remedies { &pairs[..] } else { &[] };
     rows.extend(pairs.first().map(|_| Row::words(heading)));
     rows.extend(pairs.iter().take(MOST_PAIRS).flat_map(pair));
     let more = pairs.len().saturating_sub(MOST_PAIRS);

@@ -1,7 +1,7 @@
 //! Pictures as SVG. Colours are attributes for a light background, which a page's style overrides.
 
 use super::picture::style::{self, Dashes, Paint, Stroke};
-use super::picture::{Edge, Node, Picture};
+use super::picture::{Edge, Enclosure, Node, Picture};
 use super::{Panel, range};
 use crate::queries::witness::diagram::Diagram;
 use crate::queries::witness::line::Sort;
@@ -32,6 +32,16 @@ fn path_data(path: &BezPath) -> String {
         PathEl::ClosePath => "Z".into(),
     };
     path.iter().map(step).join(" ")
+}
+
+fn enclosure(Enclosure { title, frame }: &Enclosure) -> Markup {
+    html! {
+        g.group {
+            rect x=(frame.x0) y=(frame.y0) width=(frame.width()) height=(frame.height()) rx="7"
+                fill="currentColor" fill-opacity="0.03" stroke=(style::GROUP_INK) stroke-opacity="0.6" {}
+            text x=(title.frame.center().x) y=(title.frame.y1 - 2.0) font-size=(style::NAME_TEXT) fill="currentColor" opacity="0.75" { (title.text) }
+        }
+    }
 }
 
 fn event(node: &Node) -> Markup {
@@ -70,11 +80,15 @@ fn arrow(edge: &Edge, nodes: &[Node]) -> Markup {
     let Triangle { a, b, c } = edge.route.head();
     html! {
         g.arrow data-arrow=(edge.index) data-relation=(edge.arrow.relation) data-from=(from) data-to=(to) color=(colour) {
-            title { (from) " → " (to) ": " (edge.arrow.text()) }
+            title { (from) (if edge.arrow.is_mutual { " ↔ " } else { " → " }) (to) ": " (edge.arrow.text()) }
             path.reach d=(path) fill="none" stroke="transparent" stroke-width="12" {}
             path.line d=(path) fill="none" stroke="currentColor" stroke-width=(width)
                 stroke-dasharray=[pattern] stroke-linecap=[(dashes == Dashes::Dots).then_some("round")] {}
             polygon.head points=(spell(&[a, b, c])) fill="currentColor" {}
+            @if edge.arrow.is_mutual {
+                @let Triangle { a, b, c } = edge.route.tail();
+                polygon.tail points=(spell(&[a, b, c])) fill="currentColor" {}
+            }
             @if let Some(label) = &edge.label {
                 @let frame = label.frame;
                 rect.label x=(frame.x0) y=(frame.y0) width=(frame.width()) height=(frame.height()) rx="3" fill="white" {}
@@ -88,10 +102,11 @@ fn arrow(edge: &Edge, nodes: &[Node]) -> Markup {
 }
 
 fn graph(diagram: &Diagram) -> Drawing {
-    let Picture { titles, nodes, edges, bounds } = Picture::new(diagram);
+    let Picture { titles, enclosures, nodes, edges, bounds } = Picture::new(diagram);
     let markup = html! {
         g.diagram transform={ "translate(" (-bounds.x0) "," (-bounds.y0) ")" }
             font-family="monospace" font-size=(style::EVENT_TEXT) text-anchor="middle" {
+            @for each in enclosures.iter().rev() { (enclosure(each)) }
             @for title in &titles {
                 text.thread x=(title.frame.center().x) y=(title.frame.y1 - 3.0) font-weight="bold" fill="currentColor" { (title.text) }
             }

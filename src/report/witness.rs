@@ -1,7 +1,9 @@
 //! An execution in words.
 
 use super::{listing, state_text};
+use crate::queries::witness::coherence::PartlyOrdered;
 use crate::queries::witness::line::Line;
+use crate::queries::witness::waits::Passing;
 use crate::queries::witness::{Order, Origin, Witness};
 use itertools::Itertools;
 
@@ -9,11 +11,57 @@ pub fn event(line: &Line) -> String {
     format!("{}  {}", line.id, line.text)
 }
 
+/// Of the pairs of stores to one location.
+const MOST_PAIRS: usize = 6;
+
+fn passing(line: &Line) -> String {
+    match &line.passing {
+        None => String::new(),
+        Some(Passing::Never) => "  (never completes)".into(),
+        Some(Passing::After(others)) if others.is_empty() => "  (waits for no other thread)".into(),
+        Some(Passing::After(others)) => format!("  (waits for {})", listing(others)),
+    }
+}
+
+fn partly_ordered(PartlyOrdered { location, ordered, unordered }: &PartlyOrdered) -> String {
+    let list = |pairs: &[[String; 2]], between: &str| {
+        let more = (pairs.len() > MOST_PAIRS).then(|| "...".to_owned());
+        pairs.iter().take(MOST_PAIRS).map(|pair| pair.join(between)).chain(more).join(", ")
+    };
+    let ordered = (!ordered.is_empty())
+        .then(|| format!("  stores to {location}, in order: {}\n", list(ordered, " before ")));
+    format!(
+        "{}  stores to {location}, in no order: {}\n",
+        ordered.unwrap_or_default(),
+        list(unordered, " and ")
+    )
+}
+
+/// What becomes of the threads that do not end.
+fn unfinished(witness: &Witness) -> String {
+    let (halted, looping): (Vec<_>, Vec<_>) =
+        witness.unfinished.iter().partition(|thread| witness.halted.contains(thread));
+    let say = |threads: Vec<&String>, one: &str, several: &str| match threads.len() {
+        0 => None,
+        count => {
+            Some(format!("{} {}\n", listing(&threads), if count == 1 { one } else { several }))
+        }
+    };
+    let looping = say(looping, "is still in its loop", "are still in their loops");
+    looping.into_iter().chain(say(halted, "never goes on", "never go on")).collect()
+}
+
 pub fn text(witness: &Witness) -> String {
     let mut text = String::from(
         ["witness:\n", "witness, in the order observed:\n", "an interleaving:\n"]
             [witness.order as usize],
     );
+    text.extend(
+        witness.diagram.groups_in_words.iter().map(|groups| format!("  groups: {groups}\n")),
+    );
+    let launches =
+        witness.launches.iter().map(|[a, b]| format!("{a} ends before {b} starts")).join("; ");
+    text.extend((!launches.is_empty()).then(|| format!("  ssw: {launches}\n")));
     // One line serves for the masters that observe a store one after another.
     let runs = witness.lines.chunk_by(|a, b| a.0.event == b.0.event).collect_vec();
     let observers = |run: &[(Line, Vec<Origin>)]| {
@@ -34,19 +82,19 @@ pub fn text(witness: &Witness) -> String {
             (Some(bytes), false) => format!("; {bytes} from {store}"),
         };
         let source = origins.iter().map(origin).join("");
-        text += &format!("  {by}{}{source}\n", event(line));
+        text += &format!("  {by}{}{source}{}\n", event(line), passing(line));
     }
     for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread)
     {
         text += &format!("  stores to {location}, in order: {}\n", stores.join(", "));
     }
+    text.extend(witness.partly_ordered.iter().map(partly_ordered));
     text + &match &witness.unfinished[..] {
         _ if !witness.failures.is_empty() => witness.failures.join("\n") + "\n",
         [] => match &witness.fault {
             Some(access) => format!("{access} faults, so there is no final state\n"),
             None => format!("final state: {}\n", state_text(&witness.state)),
         },
-        [thread] => format!("{thread} is still in its loop\n"),
-        threads => format!("{} are still in their loops\n", listing(threads)),
+        _ => unfinished(witness),
     }
 }

@@ -36,6 +36,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     orders: None,
     idioms: None,
     levels: &[],
+    sharing: None,
     has_partial_coherence: false,
 };
 

@@ -63,6 +63,7 @@ const C11: Vocabulary = Vocabulary {
     }),
     idioms: None,
     levels: &[],
+    sharing: None,
     has_partial_coherence: false,
 };
 

@@ -51,6 +51,7 @@ const NATIVE: Vocabulary = Vocabulary {
     orders: Some(Orders { atomic: "atomic", acquire: &hsa::ACQUIRE, release: &hsa::RELEASE }),
     idioms: None,
     levels: &[],
+    sharing: None,
     has_partial_coherence: false,
 };
 

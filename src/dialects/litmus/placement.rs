@@ -61,6 +61,7 @@ fn add(builder: &mut Builder, members: &[&Placement], level: usize, parent: Opti
     let own = scopes.len();
     scopes.push(Scope {
         level: levels[level].name.to_owned(),
+        number: members[0].numbers.get(level).copied(),
         parent,
         threads: members.iter().map(|member| member.thread).collect(),
         span: members[0].span,

@@ -89,6 +89,7 @@ impl Names<'_> {
                 let at = scopes.len();
                 scopes.push(Scope {
                     level: level.to_lowercase(),
+                    number: None,
                     parent,
                     threads: Vec::new(),
                     span: *span,

@@ -2,6 +2,7 @@
 
 mod edits;
 mod instructions;
+mod sharing;
 
 use super::Dialect;
 use super::litmus::builder::Builder;
@@ -11,7 +12,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::shader;
 use super::litmus::spelling::{Spelling, Templates};
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Level, Notation, Program, Vocabulary, quality};
+use crate::program::{Family, Level, Notation, Program, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -33,19 +34,14 @@ static VOCABULARY: Vocabulary = Vocabulary {
     sets: &[
         "WEAK", "RLX", "ACQ", "REL", "ACQ_REL", "SC", "GEN", "TEX", "SUR", "CON", "RMW", "CBAR",
     ],
-    qualities: &[
-        quality("WEAK", "", "weak"),
-        quality("RLX", "rlx", "relaxed"),
-        quality("ACQ", "acq", "an acquire"),
-        quality("REL", "rel", "a release"),
-        quality("GEN", "", "generic"),
-    ],
+    qualities: sharing::QUALITIES,
     relations: &[],
     definitions: "",
     variants: &[],
     orders: None,
     idioms: None,
     levels: &LEVELS,
+    sharing: Some(&sharing::SHARING),
     has_partial_coherence: true,
 };
 

@@ -51,6 +51,7 @@ static VOCABULARY: Vocabulary = Vocabulary {
     orders: None,
     idioms: None,
     levels: &[],
+    sharing: None,
     has_partial_coherence: false,
 };
 

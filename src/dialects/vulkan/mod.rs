@@ -3,6 +3,7 @@
 mod edits;
 mod instructions;
 mod launches;
+mod sharing;
 
 use super::Dialect;
 use super::litmus::builder::Builder;
@@ -12,7 +13,7 @@ use super::litmus::lexer::Syntax;
 use super::litmus::shader;
 use super::litmus::spelling::{Spelling, Templates};
 use super::litmus::table_layout::Table;
-use crate::program::{Family, Level, Notation, Program, Vocabulary, quality};
+use crate::program::{Family, Level, Notation, Program, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 
@@ -50,17 +51,14 @@ static VOCABULARY: Vocabulary = Vocabulary {
         "AVDEVICE",
         "VISDEVICE",
     ],
-    qualities: &[
-        quality("ATOM", "atom", "atomic"),
-        quality("ACQ", "acq", "an acquire"),
-        quality("REL", "rel", "a release"),
-    ],
+    qualities: sharing::QUALITIES,
     relations: &[],
     definitions: "",
     variants: &["alloy"],
     orders: None,
     idioms: None,
     levels: &LEVELS,
+    sharing: Some(&sharing::SHARING),
     has_partial_coherence: false,
 };
 

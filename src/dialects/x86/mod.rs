@@ -38,6 +38,7 @@ const VOCABULARY: Vocabulary = Vocabulary {
     orders: None,
     idioms: None,
     levels: &[],
+    sharing: None,
     has_partial_coherence: false,
 };
 

@@ -48,6 +48,8 @@ pub enum Basis {
     /// This fence lies between the two.
     Fence(EventId),
     Link(LinkKind),
+    /// The first one's thread ends before the second's starts.
+    Launch,
     ReadsFrom,
     /// The load reads a store that comes before the other.
     FromRead,

@@ -39,7 +39,9 @@ pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, SpuriousFailu
 pub use values::Domain;
 pub use walk::Unrolling;
 
-use crate::program::{AliasId, Atomicity, LinkKind, Observable, Program, Tag, ThreadId};
+use crate::program::{
+    Alias, AliasId, Atomicity, Barrier, LinkKind, Observable, Program, Tag, ThreadId,
+};
 use crate::support::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
@@ -255,6 +257,16 @@ impl Events {
     /// As [`Program::reference_at`]. An initial store has its object's own address.
     pub fn reference(&self, event: EventId) -> Option<AliasId> {
         self.program.reference_at(self[event].thread?, self[event].instruction)
+    }
+
+    /// As [`Program::alias_at`].
+    pub fn alias(&self, event: EventId) -> Option<&Alias> {
+        self.program.alias_at(self[event].thread?, self[event].instruction)
+    }
+
+    /// The control barrier that `event` is an arrival at.
+    pub fn barrier(&self, event: EventId) -> Option<&Barrier> {
+        self.program.threads[self[event].thread?].code[self[event].instruction].op.barrier()
     }
 
     pub fn in_program_order(&self, a: EventId, b: EventId) -> bool {

@@ -175,9 +175,7 @@ impl<'a> BrokenCheck<'a> {
                 .into_iter()
                 .sorted()
                 .eq([from, to].map(whole).into_iter().sorted());
-            let idioms = self.events.program.dialect.idioms;
-            let is_landmark =
-                idioms.is_some_and(|idioms| idioms.landmarks.contains(&&*named.1.name));
+            let is_landmark = self.events.program.dialect.is_landmark(&named.1.name);
             (!is_own || is_term(named.0) || is_landmark).then(|| NamedPair {
                 relation: cite(named),
                 from,

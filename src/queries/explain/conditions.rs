@@ -2,7 +2,7 @@
 
 use crate::engines::events::{EventId, Events, Kind, Pair};
 use crate::model::cat::{Base, Graph, Node, NodeId};
-use crate::program::{Role, hsa};
+use crate::program::{Role, Sharing, hsa};
 
 /// How much a condition tells. Of those on one event, only the least is said.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -96,6 +96,36 @@ fn exclusion(
     }))
 }
 
+/// What `tag` says of an event on a GPU, with its scope. The models ask for many more tags, which
+/// the instruction shows well enough.
+fn on_gpu(
+    events: &Events,
+    sharing: &Sharing,
+    event: EventId,
+    tag: &str,
+    spelling: &Spelling,
+) -> Option<Membership> {
+    let dialect = events.program.dialect;
+    let has = |tags: &[&str]| events[event].tagged(tags).next().is_some();
+    let transfers = || sharing.domains.iter().flat_map(|own| [&own.availability, &own.visibility]);
+    let is_order = [sharing.release, sharing.acquire].iter().any(|tags| tags.contains(&tag));
+    let is_only_strong =
+        spelling.name.as_ref().is_some_and(|name| sharing.strong_sets.contains(&&**name));
+    let words = dialect.qualities.iter().find(|quality| quality.tag == tag)?.words;
+    let (rank, words) = match tag {
+        _ if transfers().any(|own| own.semantic == tag) => (Rank::Quality(0), words),
+        _ if is_order && !is_only_strong => (Rank::Quality(1), words),
+        _ if transfers().any(|own| own.own == tag) && !has(sharing.strong) => {
+            (Rank::Quality(2), words)
+        }
+        _ if sharing.strong.contains(&tag) => (Rank::Faint, sharing.strong_words),
+        _ => return None,
+    };
+    let level = dialect.levels.iter().find(|level| has(&[level.tag]));
+    let scope = level.map_or(String::new(), |level| format!(" at {} scope", level.noun));
+    Some(Membership { event, rank, words: format!("{words}{scope}"), set: None })
+}
+
 /// None if the condition goes without saying.
 pub fn describe(
     graph: &Graph,
@@ -107,6 +137,17 @@ pub fn describe(
     let dialect = events.program.dialect;
     if spelling.name.as_ref().is_some_and(|name| dialect.is_tacit(name)) {
         return None;
+    }
+    if let Some(sharing) = dialect.sharing {
+        match &graph.nodes[node] {
+            Node::Base(Base::Tagged(tag)) => {
+                return on_gpu(events, sharing, event, tag, spelling).map(Condition::Member);
+            }
+            // What a check itself takes away is its whole point.
+            Node::Difference(..) if outer.is_empty() => {}
+            Node::Base(Base::SameLocation) if event != to => {}
+            _ => return None,
+        }
     }
     let member =
         |rank, words: String| Some(Condition::Member(Membership { event, rank, words, set: None }));

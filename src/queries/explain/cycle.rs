@@ -227,6 +227,7 @@ impl Cycle {
                     label: step.label.clone(),
                     clause: step.clause.clone(),
                     alarming: true,
+                    is_mutual: false,
                 });
             }
             used.extend(synchronisation::of_edge(events, edge, &attribution.members));

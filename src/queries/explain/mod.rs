@@ -4,6 +4,7 @@ pub mod clause;
 mod conditions;
 pub mod cycle;
 mod diagnosis;
+pub mod gaps;
 pub mod grace_periods;
 mod marking;
 pub mod outline;
@@ -11,6 +12,7 @@ pub mod race;
 pub mod remedies;
 pub mod reordering;
 mod synchronisation;
+mod waiting;
 mod wording;
 
 use super::check::{Extent, Findings, RaisedFlag, Verdict};
@@ -27,6 +29,7 @@ use crate::queries::termination::{self, Stall, Termination};
 use crate::queries::witness::{self, Witness};
 use crate::support::error::{Error, Result};
 use cycle::Cycle;
+use gaps::{Gap, Gaps};
 use itertools::Itertools;
 use outline::Outline;
 use race::Race;
@@ -56,6 +59,8 @@ pub struct Explained {
     pub reason: Reason,
     /// For an allowed outcome: what its witness needs of the model.
     pub reordering: Option<Reordering>,
+    /// For one on a GPU: what its threads lack.
+    pub gaps: Vec<Gap>,
     pub flags: Vec<RaisedFlag>,
     pub races: Vec<Race>,
     /// Why flags may be missing.
@@ -78,21 +83,36 @@ impl Reason {
     }
 }
 
+fn gaps(problem: &Problem, execution: &Execution, reordering: Option<&Reordering>) -> Vec<Gap> {
+    let Some(gaps) = Gaps::new(&problem.events, execution) else { return Vec::new() };
+    let mut found = match reordering {
+        Some(Reordering::Needed { events, cycle, .. }) => gaps.of_cycle(
+            &events.iter().zip(cycle).map(|(&event, step)| (event, step.1)).collect_vec(),
+        ),
+        _ => Vec::new(),
+    };
+    if found.is_empty() && matches!(reordering, None | Some(Reordering::Needed { .. })) {
+        found.extend(gaps.of_locations());
+    }
+    gaps.of_barriers().into_iter().chain(found).collect()
+}
+
 /// `test` has all the executions, and `problem` the events of this one.
 fn allowed(
     test: &Problem,
     problem: &Problem,
     execution: &Execution,
-) -> Result<(Witness, Option<Reordering>)> {
+) -> Result<(Witness, Option<Reordering>, Vec<Gap>)> {
     let mut witness = witness::checked(problem, execution)?;
     if let Some(access) = problem.events.faulting(execution).next() {
-        return Ok((witness.ending_at(&problem.events, execution, access), None));
+        return Ok((witness.ending_at(&problem.events, execution, access), None, Vec::new()));
     }
     if test.program.condition.quantifier == Quantifier::Absent {
-        return Ok((witness, None));
+        return Ok((witness, None, Vec::new()));
     }
     let reordering = reordering::find(test, problem, execution, &mut witness)?;
-    Ok((witness, reordering))
+    let gaps = gaps(problem, execution, reordering.as_ref());
+    Ok((witness, reordering, gaps))
 }
 
 pub fn explain(problem: &Problem) -> Result<Explained> {
@@ -103,10 +123,11 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
     }?;
     stage(&problem.program.name, "explaining", || {
         let mut reordering = None;
+        let mut gaps = Vec::new();
         let reason = match (findings.reaching(problem), &findings.doubt) {
             (Some((_, Some(example))), _) => {
                 let witness;
-                (witness, reordering) =
+                (witness, reordering, gaps) =
                     example.show(problem, |shown, execution| allowed(problem, shown, execution))?;
                 Reason::Allowed(witness)
             }
@@ -127,6 +148,7 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
         Ok(Explained {
             reason,
             reordering,
+            gaps,
             flags: findings.raised_flags(problem),
             races,
             doubt: findings.any_doubt().cloned(),
@@ -242,11 +264,21 @@ fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Resu
             solver.find(&goal, none)?.is_none() && !loop_bound::may_hide(problem, part, none)?,
         )
     };
+    let has_loops = program.threads.iter().any(|thread| !thread.loops.is_empty());
+    let barriers = events.halts.iter().filter(|halt| halt.barrier.is_some());
+    let waits_for_ever = Goal::Any(barriers.map(|halt| Goal::term(halt.when)).collect());
+    let may_wait = events.halts.iter().any(|halt| halt.barrier.is_some())
+        && !impossible(waits_for_ever, &Prop::TRUE)?;
     if impossible(events.counted(), &Prop::TRUE)? {
-        return Ok(if program.filter.is_some() {
-            "no execution passes the filter"
-        } else {
-            "some thread never finishes"
+        let never_ends = program.filter.is_none()
+            || (may_wait && impossible(Goal::term(events.complete), &Prop::TRUE)?);
+        return Ok(match (never_ends, may_wait, has_loops) {
+            (false, ..) => "no execution passes the filter",
+            (_, true, false) => {
+                "in every execution some barrier never completes, so there is no final state"
+            }
+            (_, true, true) => "some thread never finishes: it stays at a barrier or in a loop",
+            (_, false, _) => "some thread never finishes",
         }
         .into());
     }
@@ -275,12 +307,15 @@ fn impossibility(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Resu
             && !impossible(Goal::of(part).and(Goal::term(events.complete)), part)?
         {
             "the filter drops every execution in which it holds"
-        } else if events.complete != Term::TRUE {
+        } else if may_wait && !has_loops {
+            "whatever the loads read, it never holds once every barrier has completed"
+        } else if events.complete != Term::TRUE && (has_loops || events.halts.is_empty()) {
             "whatever the loads read, it never holds once every loop has ended"
         } else {
             "whatever the loads read, it never holds"
         };
         return Ok(format!("{} cannot be: {cause}", part.text(program)));
     }
-    Ok("whatever the loads read, the parts of the outcome never hold together".into())
+    let when = if may_wait { " once every barrier has completed" } else { "" };
+    Ok(format!("whatever the loads read, the parts of the outcome never hold together{when}"))
 }

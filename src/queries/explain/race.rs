@@ -1,6 +1,7 @@
 //! Why a flag is raised. For a race: the two accesses, and what fails to order them.
 
 use super::diagnosis::Diagnosis;
+use super::gaps::Gaps;
 use super::marking::PlainRace;
 use crate::engines::events::{EventId, Execution, Goal, Stop};
 use crate::engines::smt::Solver;
@@ -130,10 +131,12 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
     let pairs = Replay::required(problem, execution, &[])?.raising(flag)?;
     let as_read = witness::as_read(problem, execution);
     let diagnosis = Diagnosis::new(events, &as_read);
+    let gaps = Gaps::new(events, &as_read).filter(|_| is_race);
     // A model may give a race only in the order of coherence, and the chain may run against that.
     let turned = pairs.iter().map(|&(a, b)| (b, a)).filter(|_| is_race);
     let pair = pairs.iter().copied().chain(turned).max_by_key(|&(a, b)| {
-        (diagnosis.chain(a, b).map(|chain| chain.0), std::cmp::Reverse((a, b)))
+        let has_chain = gaps.as_ref().is_some_and(|gaps| gaps.has_chain(a, b));
+        (has_chain, diagnosis.chain(a, b).map(|chain| chain.0), std::cmp::Reverse((a, b)))
     });
     let mut witness = Witness::new(problem, execution);
     let label = if is_race { "race".to_owned() } else { problem.rules.flag_name(flag) };
@@ -146,15 +149,18 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
             clause: None,
             bytes: bytes::shared(events, execution, &[(from, to)]),
             alarming: true,
+            is_mutual: false,
         }),
     );
     let dialect = problem.program.dialect;
-    let why = match (pair.filter(|(a, b)| is_race && a != b), dialect.orders, dialect.idioms) {
-        (Some((a, b)), Some(orders), _) => vec![
+    let racing = pair.filter(|(a, b)| is_race && a != b);
+    let why = match (racing, &gaps, dialect.orders, dialect.idioms) {
+        (Some((a, b)), Some(gaps), ..) => gaps.of_race(a, b),
+        (Some((a, b)), _, Some(orders), _) => vec![
             diagnosis.conflict(orders, a, b),
             diagnosis.disorder(a, b, |hop| diagnosis.broken_link(orders, hop)),
         ],
-        (Some((a, b)), None, Some(idioms)) => {
+        (Some((a, b)), _, None, Some(idioms)) => {
             let marking = &idioms.marking;
             PlainRace { events, execution: &as_read, marking, accesses: [a, b] }.why(&diagnosis)
         }

@@ -5,6 +5,7 @@
 
 use super::diagnosis;
 use super::remedies::{self, Remedies, Remedy};
+use super::waiting::Waits;
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
@@ -54,6 +55,7 @@ pub enum Reordering {
     Needed {
         /// Each event, with the relation that leads to the next.
         cycle: Vec<(String, &'static str)>,
+        events: Vec<EventId>,
         /// With their remedies, which together rule the execution out. If there are none, every
         /// pair of the cycle. One through a critical section may have no pair.
         pairs: Vec<UnorderedPair>,
@@ -155,7 +157,12 @@ pub fn find(
     let arrows =
         witness.diagram.arrows.iter().filter(|arrow| matches!(arrow.relation, "rf" | "co" | "fr"));
     let communication = arrows.cloned().collect_vec();
-    let before = precedence(events, &accesses, &communication);
+    let waits = Waits::new(events, execution);
+    let precedence = |stops: &[EventId]| {
+        let before = precedence(events, stops, &communication);
+        waits.iter().fold(before, |before, waits| before.with(&waits.among(events, stops)))
+    };
+    let before = precedence(&accesses);
     let is_small = test.events.count() <= remedies::MOST_EVENTS;
     let awaited = diagnosis::awaited(events, execution);
     // Of the shortest cycles, one through a flag or a lock shows what the test meant to order.
@@ -177,7 +184,7 @@ pub fn find(
                 is_access(event) || (events.is_of_rcu(*event) && execution.executes(events, *event))
             };
             let stops = events.wholes().filter(is_stop).collect_vec();
-            match schedule::find(events, execution, &precedence(events, &stops, &communication)) {
+            match schedule::find(events, execution, &precedence(&stops)) {
                 Schedule::Spanned(cycle) => cycle,
                 Schedule::NotFound => return Ok(None),
                 Schedule::Order(mut order) => {
@@ -189,10 +196,18 @@ pub fn find(
             }
         }
     };
+    let arrow = |from, to| communication.iter().find(|arrow| (arrow.from, arrow.to) == (from, to));
+    let onwards = cycle.iter().copied().tuple_windows().flat_map(|(from, to)| {
+        let waits = waits.as_ref().filter(|_| arrow(from, to).is_none());
+        waits.and_then(|waits| waits.way(events, from, to)).unwrap_or_else(|| vec![to])
+    });
+    let cycle = cycle.iter().copied().take(1).chain(onwards).collect_vec();
     let steps = || cycle.iter().copied().tuple_windows::<(_, _)>();
     let local = steps().filter(|&(a, b)| events.in_program_order(a, b));
-    let local = local.filter(|(a, b)| is_access(a) && is_access(b)).sorted().dedup().collect_vec();
-    if local.is_empty() && cycle.iter().all(|&event| !events.is_of_rcu(event)) {
+    let is_end = |event: &EventId| is_access(event) || events.barrier(*event).is_some();
+    let local = local.filter(|(a, b)| is_end(a) && is_end(b)).sorted().dedup().collect_vec();
+    let wait = |(from, to)| waits.as_ref()?.relation(events, from, to);
+    if local.is_empty() && steps().all(|step| !events.is_of_rcu(step.0) && wait(step).is_none()) {
         return Ok(None);
     }
     let found = unless_undecided(remedies::find(test, events, found, &communication, &local))?;
@@ -207,12 +222,14 @@ pub fn find(
         None => local.iter().map(|&ends| UnorderedPair::bare(events, ends)).collect(),
     };
     let step = |(from, to)| {
-        let arrow = communication.iter().find(|arrow| (arrow.from, arrow.to) == (from, to));
         let relation = match events.in_program_order(from, to) {
             true => "po",
-            false => arrow.map_or(SECTION, |arrow| arrow.relation),
+            false => {
+                arrow(from, to).map(|arrow| arrow.relation).or(wait((from, to))).unwrap_or(SECTION)
+            }
         };
         (events.name(from), relation)
     };
-    Ok(Some(Reordering::Needed { cycle: steps().map(step).collect(), pairs }))
+    let (cycle, events) = steps().map(|ends| (step(ends), ends.0)).unzip();
+    Ok(Some(Reordering::Needed { cycle, events, pairs }))
 }

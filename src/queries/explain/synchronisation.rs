@@ -2,7 +2,7 @@
 
 use super::conditions::{Membership, Rank};
 use crate::engines::events::{Basis, Edge, EventId, Events, Kind};
-use crate::program::{Dependency, Role};
+use crate::program::{Dependency, LinkKind, Role};
 use crate::support::source::Span;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -15,6 +15,7 @@ pub struct Synchronisation {
 }
 
 pub const AROUND: &str = "orders the accesses around it";
+const MEETS: &str = "makes the threads meet";
 const ATOMIC: &str = "is a read-modify-write";
 
 /// What a fence, or an event of read-copy-update, does for a proof.
@@ -23,6 +24,7 @@ fn service(events: &Events, event: EventId) -> &'static str {
         Some(Role::Enters(_)) => "begins a read-side critical section",
         Some(Role::Leaves(_)) => "ends a read-side critical section",
         Some(Role::Waits(_)) => "waits for a grace period",
+        _ if events.barrier(event).is_some() => MEETS,
         _ => AROUND,
     }
 }
@@ -41,6 +43,7 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
     };
     let mut found = match edge.basis {
         Basis::Fence(fence) => orders(fence, service(events, fence)),
+        Basis::Link(LinkKind::Barrier) => [from, to].map(|end| said(end, MEETS)).into(),
         Basis::Link(kind) if kind.is_rmw() => vec![said(to, ATOMIC)],
         Basis::Link(kind) => Vec::from_iter(kind.dependency().map(depends)),
         Basis::Atomic(load) => vec![said(load, ATOMIC)],
@@ -50,7 +53,9 @@ pub fn of_edge(events: &Events, edge: &Edge, members: &[Membership]) -> Vec<Sync
         _ => Vec::new(),
     };
     let is_described = members.iter().any(|member| member.event == from);
-    if (events[from].kind == Kind::Fence || events.is_of_rcu(from)) && !is_described {
+    let is_own = events[from].kind == Kind::Own { has_address: false }
+        && events.program.dialect.sharing.is_some();
+    if (events[from].kind == Kind::Fence || events.is_of_rcu(from) || is_own) && !is_described {
         found.extend(orders(from, service(events, from)));
     }
     let telling = members

@@ -8,6 +8,7 @@ use crate::model::ModelKind;
 use crate::program::{LinkKind, Role};
 use crate::queries::problem::Problem;
 use crate::queries::witness::bytes::is_split;
+use crate::queries::witness::waits::{BARRIER, LAUNCH};
 use crate::support::source::Place;
 use itertools::Itertools;
 
@@ -79,6 +80,15 @@ impl<'a> Speaker<'a> {
             Basis::Link(LinkKind::Address | LinkKind::PickAddress) if observes => {
                 depends("addr", "comes at or after an address that depends on")
             }
+            Basis::Link(LinkKind::Barrier) if edge.from == edge.to => {
+                (BARRIER, format!("{it} is a barrier"))
+            }
+            Basis::Link(LinkKind::Barrier) => (BARRIER, format!("{to} waits for {it}")),
+            Basis::Launch => {
+                let [first, second] = [self.from, self.to]
+                    .map(|end| &events.program.threads[events[end].thread.unwrap_or(0)].name);
+                (LAUNCH, format!("{first} ends before {second} starts"))
+            }
             Basis::Link(LinkKind::Own(relation)) => depends(relation.name, relation.words),
             Basis::Link(kind) => match kind.dependency() {
                 Some(dependency) => depends(dependency.relation, dependency.words),
@@ -140,6 +150,10 @@ impl<'a> Speaker<'a> {
             false => format!("{} and {}", self.name(a), self.name(b)),
         };
         match *filter {
+            // A GPU's models ask this of the ends of a whole path.
+            Condition::SameLocation(a, b) if self.is_on_gpu() && [a, b] != [self.from, self.to] => {
+                None
+            }
             Condition::SameLocation(a, b) if self.events.is_of_rcu(a) => {
                 Some(format!("{} are of one domain", both(a, b)))
             }
@@ -156,6 +170,10 @@ impl<'a> Speaker<'a> {
         }
     }
 
+    fn is_on_gpu(&self) -> bool {
+        self.events.program.dialect.sharing.is_some()
+    }
+
     fn is_communication(&self) -> bool {
         matches!(self.edge.basis, Basis::ReadsFrom | Basis::FromRead | Basis::Order)
     }
@@ -164,6 +182,11 @@ impl<'a> Speaker<'a> {
     fn is_news(&self, member: &Membership) -> bool {
         match self.edge.basis {
             _ if member.rank == Rank::Role => !self.is_communication(),
+            // That an access is strong matters where another thread meets it.
+            _ if member.rank == Rank::Faint && self.is_on_gpu() => {
+                !self.events.in_same_thread(self.from, self.to)
+                    && [self.from, self.to].contains(&member.event)
+            }
             _ if member.rank < Rank::Kind => true,
             Basis::Link(LinkKind::Control | LinkKind::PickControl) => member.event == self.to,
             Basis::Link(_) => false,
@@ -275,13 +298,22 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
                 })
             };
             let linked = || {
-                events.links.iter().find(|link| link.when == term).map(|link| {
-                    format!(
-                        "{} {} {}",
-                        name(link.to),
-                        either("depends on", "does not depend on"),
-                        name(link.from)
-                    )
+                let links = events.links.iter().filter(|link| link.when == term);
+                links.min_by_key(|link| link.from == link.to).map(|link| {
+                    let [from, to] = [link.from, link.to].map(name);
+                    match events.barrier(link.from).filter(|_| link.kind == LinkKind::Barrier) {
+                        Some(own) if own.quorum.is_some() && own.constant_id().is_some() => {
+                            return format!("{from} {} part of the quorum", either("is", "is not"));
+                        }
+                        Some(_) => {
+                            return format!(
+                                "{to} {} {from}",
+                                either("waits for", "does not wait for")
+                            );
+                        }
+                        None => {}
+                    }
+                    format!("{to} {} {from}", either("depends on", "does not depend on"))
                 })
             };
             guarded

@@ -2,24 +2,20 @@
 //! An arrow that others imply is left out.
 
 use super::diagram::Arrow;
-use crate::engines::events::{EventId, Events, Execution, Kind, LocationId};
+use super::waits;
+use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::program::{LinkKind, Role};
 use itertools::Itertools;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 type Pair = (EventId, EventId);
 
-/// `coherence` has each location's stores in order, without the initial one.
-pub fn of(
-    events: &Events,
-    execution: &Execution,
-    coherence: &[(LocationId, Vec<EventId>)],
-) -> Vec<Arrow> {
+/// `coherence` has each store with those that come next.
+pub fn of(events: &Events, execution: &Execution, coherence: &[Pair]) -> Vec<Arrow> {
     let arrows = |relation, pairs: Vec<Pair>| Arrow::between(events, execution, relation, pairs);
     let within = |(relation, (from, to))| Arrow::new(from, to, relation);
     let reads = events.ids().filter_map(|load| Some((execution.sources[load]?, load)));
-    let overwrites =
-        coherence.iter().flat_map(|(_, stores)| stores.iter().copied().tuple_windows());
+    let overwrites = coherence.iter().copied().filter(|&(store, _)| !events.is_initial(store));
     // An update that reads a store overwrites it too.
     let overwrites = overwrites.filter(|&(store, next)| execution.sources[next] != Some(store));
     let mut links = links(events, execution);
@@ -32,21 +28,22 @@ pub fn of(
     let mut steps = steps(events, execution);
     steps.retain(|(relation, pair)| *relation != "po" || !linked.contains(pair));
     let in_threads = steps.into_iter().chain(links).map(within).collect();
-    [arrows("rf", reads.collect()), arrows("co", overwrites.collect()), misses, in_threads].concat()
+    [
+        arrows("rf", reads.collect()),
+        arrows("co", overwrites.collect()),
+        misses,
+        in_threads,
+        waits::arrows(events, execution),
+    ]
+    .concat()
 }
 
-/// Each load, with the store that comes next after the one that it reads.
-fn from_reads(
-    events: &Events,
-    execution: &Execution,
-    coherence: &[(LocationId, Vec<EventId>)],
-) -> Vec<Pair> {
-    // An initial store is numbered as its location.
-    let next: FxHashMap<EventId, EventId> = coherence
-        .iter()
-        .flat_map(|(initial, stores)| [initial].into_iter().chain(stores).copied().tuple_windows())
-        .collect();
-    events.ids().filter_map(|load| Some((load, *next.get(&execution.sources[load]?)?))).collect()
+/// Each load, with the stores that come next after the one that it reads.
+fn from_reads(events: &Events, execution: &Execution, coherence: &[Pair]) -> Vec<Pair> {
+    let next = coherence.iter().copied().into_group_map();
+    let misses =
+        |load| Some(next.get(&execution.sources[load]?)?.iter().map(move |&store| (load, store)));
+    events.ids().filter_map(misses).flatten().collect()
 }
 
 /// The ends of a critical section order nothing by themselves.
@@ -63,8 +60,11 @@ fn steps(events: &Events, execution: &Execution) -> Vec<(&'static str, Pair)> {
     let mut steps = Vec::new();
     for (_, thread) in &executed.chunk_by(|&event| events[event].thread) {
         let thread = thread.collect_vec();
-        let is_access =
-            |event: &EventId| events[*event].kind != Kind::Fence || is_bracket(events, *event);
+        let is_access = |event: &EventId| {
+            events[*event].kind != Kind::Fence
+                || is_bracket(events, *event)
+                || events.barrier(*event).is_some()
+        };
         let first = thread.iter().copied().find(is_access);
         let last = thread.iter().copied().rfind(is_access);
         let is_inner = |event| first.zip(last).is_some_and(|(a, b)| a < event && event < b);

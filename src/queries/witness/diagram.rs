@@ -1,6 +1,7 @@
 //! Events in a column a thread, with arrows between them, ready to draw.
 
 use super::bytes;
+use super::groups::{self, Group};
 use super::line::Line;
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::support::source::Place;
@@ -25,12 +26,23 @@ pub struct Arrow {
     pub bytes: Option<String>,
     /// Part of a cycle or a race.
     pub alarming: bool,
+    /// It runs the other way too.
+    pub is_mutual: bool,
 }
 
 impl Arrow {
     pub fn new(from: EventId, to: EventId, relation: &'static str) -> Arrow {
         let label = relation.into();
-        Arrow { from, to, relation, label, clause: None, bytes: None, alarming: false }
+        Arrow {
+            from,
+            to,
+            relation,
+            label,
+            clause: None,
+            bytes: None,
+            alarming: false,
+            is_mutual: false,
+        }
     }
 
     /// One arrow for each two accesses whose parts `pairs` relate.
@@ -61,6 +73,9 @@ impl Arrow {
 pub struct Diagram {
     pub columns: Vec<(String, Vec<Line>)>,
     pub arrows: Vec<Arrow>,
+    /// The columns of each stand together.
+    pub groups: Vec<Group>,
+    pub groups_in_words: Option<String>,
 }
 
 impl Diagram {
@@ -98,11 +113,17 @@ impl Diagram {
             (!shown.is_empty()).then(|| (title, shown.iter().map(line).collect()))
         };
         let executed = events.wholes().filter(|&event| execution.executes(events, event));
-        let columns = executed
+        let mut columns: Vec<(String, Vec<Line>)> = executed
             .chunk_by(|&event| events[event].thread)
             .into_iter()
             .filter_map(|(thread, executed)| column(thread, executed.collect()))
             .collect();
-        Diagram { columns, arrows }
+        let threads = columns.iter().filter_map(|(_, lines)| lines[0].thread).collect_vec();
+        let groups = groups::of(&events.program, &threads);
+        let order = groups.iter().flat_map(|group| &group.threads).collect_vec();
+        columns
+            .sort_by_key(|(_, lines)| order.iter().position(|&&own| Some(own) == lines[0].thread));
+        let groups_in_words = groups::in_words(&events.program, &groups);
+        Diagram { columns, arrows, groups, groups_in_words }
     }
 }

@@ -1,8 +1,10 @@
 //! One event as it happened, in the test's own terms.
 
 use super::bytes::{self, Extent};
+use super::regions;
+use super::waits::{self, Passing};
 use crate::engines::events::{EventId, Events, Execution, Kind};
-use crate::program::{LinkKind, Role, Type, Value};
+use crate::program::{Family, LinkKind, Role, Type, Value};
 use crate::support::source::Span;
 use itertools::Itertools;
 
@@ -26,8 +28,11 @@ pub struct Line {
     pub instruction: String,
     pub span: Span,
     pub location: Option<String>,
+    /// The other name by which it accesses that.
+    pub alias: Option<String>,
     pub loaded: Option<Value>,
     pub stored: Option<Value>,
+    pub passing: Option<Passing>,
     /// The master that observes this store here.
     pub observer: Option<String>,
     /// The instruction with what it read or wrote.
@@ -61,7 +66,11 @@ fn brief(
     [loaded, stored]: [Option<String>; 2],
 ) -> String {
     let dialect = events.program.dialect;
-    let has = |tag: &&str| execution.has_tag(events, event, &[tag]);
+    let own_regions = regions::of(events, execution, event).collect_vec();
+    let has = |tag: &&str| match own_regions.iter().any(|region| region.members.contains(tag)) {
+        true => regions::differ(events),
+        false => execution.has_tag(events, event, &[tag]),
+    };
     let own = dialect.qualities.iter().filter(|quality| has(&quality.tag)).collect_vec();
     let is_implied = |tag| own.iter().any(|quality| quality.implies.contains(&tag));
     let qualities = own.iter().filter(|quality| !is_implied(quality.tag));
@@ -79,6 +88,13 @@ fn brief(
     let action = match events[event].kind {
         _ if events.is_initial(event) => return access("init", stored),
         _ if events.is_of_rcu(event) => return by_name(),
+        // Such a mnemonic has all its tags, and is no longer.
+        Kind::Fence | Kind::Own { .. }
+            if dialect.sharing.is_some() && dialect.family == Family::Assembly =>
+        {
+            return events.program.text(events[event].span);
+        }
+        _ if events.barrier(event).is_some() => "barrier".into(),
         Kind::Fence if dialect.idioms.is_some() => return by_name(),
         Kind::Load => access("R", loaded),
         Kind::Store => access("W", stored),
@@ -93,7 +109,8 @@ fn brief(
         },
         Kind::Own { .. } => by_name(),
     };
-    [action.as_str()].into_iter().chain(qualities).join(" ")
+    let alias = events.alias(event).map(|alias| format!("via {}", alias.name));
+    [action.as_str()].into_iter().chain(alias.as_deref()).chain(qualities).join(" ")
 }
 
 impl Line {
@@ -128,7 +145,9 @@ impl Line {
         };
         let instruction = program.text(this.span);
         let name = location.as_deref().unwrap_or("memory");
-        let effect = |verb: &str, value| format!("{verb} {name}{}", equals(value));
+        let alias = events.alias(event).map(|alias| alias.name.clone());
+        let via = alias.as_ref().map_or(String::new(), |alias| format!(" via {alias}"));
+        let effect = |verb: &str, value| format!("{verb} {name}{}{via}", equals(value));
         let is_half = events
             .links
             .iter()
@@ -182,6 +201,7 @@ impl Line {
             sort: match this.kind {
                 _ if this.thread.is_none() => Sort::Initial,
                 Kind::Fence => Sort::Fence,
+                Kind::Own { .. } if program.dialect.sharing.is_some() => Sort::Fence,
                 _ if events.is_of_rcu(event) => Sort::Fence,
                 _ => Sort::Other,
             },
@@ -191,6 +211,8 @@ impl Line {
             instruction,
             span: this.span,
             location,
+            alias,
+            passing: waits::passing(events, execution, event),
             loaded,
             stored,
             observer: None,

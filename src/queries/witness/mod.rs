@@ -3,19 +3,24 @@
 mod arrows;
 mod as_read;
 pub mod bytes;
+pub mod coherence;
 pub mod diagram;
 pub mod example;
+pub mod groups;
 pub mod line;
+pub mod regions;
 pub mod replay;
 pub mod schedule;
+pub mod waits;
 
 pub use as_read::as_read;
 
 use crate::engines::events::{EventId, Events, Execution};
-use crate::program::Value;
+use crate::program::{ThreadId, Value};
 use crate::queries::problem::Problem;
 use crate::support::error::{Evidence, Result};
 use crate::support::relation::Relation;
+use coherence::{Coherence, PartlyOrdered};
 use diagram::Diagram;
 use itertools::Itertools;
 use line::Line;
@@ -63,8 +68,14 @@ pub struct Witness {
     pub lines: Vec<(Line, Vec<Origin>)>,
     /// Each location's stores, in order.
     pub coherence: Vec<(String, Vec<String>)>,
-    /// The threads that are still in a loop. If there are any, the state is empty.
+    /// The locations whose stores have no one order, and are not in `coherence`.
+    pub partly_ordered: Vec<PartlyOrdered>,
+    /// Each thread that ends before another starts, with that one.
+    pub launches: Vec<[String; 2]>,
+    /// The threads that do not end. If there are any, the state is empty.
     pub unfinished: Vec<String>,
+    /// Those of them that are not in a loop, but stop for good.
+    pub halted: Vec<String>,
     /// The access at a bad address, where the execution ends. The state is then empty too.
     pub fault: Option<String>,
     /// The assertions that fail, in words. The run ends there.
@@ -95,25 +106,13 @@ impl Witness {
             }
             false => executed.map(|event| line(event, None)).collect(),
         };
-        let first_view = execution
-            .points
+        let coherence = Coherence::new(problem, execution);
+        let arrows = arrows::of(events, execution, &coherence.overwrites());
+        let partly_ordered = coherence.partly_ordered(events);
+        let contested = coherence
+            .stores
             .iter()
-            .filter(|point| point.master == 0)
-            .map(|point| point.event)
-            .collect_vec();
-        let order = execution.orders.first().unwrap_or(&first_view);
-        let stores = order
-            .iter()
-            .copied()
-            .filter(|&event| events.acts_as_store(event) && !events.is_initial(event));
-        let by_location = stores
-            .filter_map(|store| Some((execution.location(events, store)?, store)))
-            .into_group_map()
-            .into_iter()
-            .sorted()
-            .collect_vec();
-        let arrows = arrows::of(events, execution, &by_location);
-        let contested = by_location.iter().filter(|(_, stores)| stores.len() > 1);
+            .filter(|(_, stores)| stores.len() > 1 && coherence.is_total(stores));
         let contested = contested.chunk_by(|(_, stores)| {
             stores.iter().map(|&store| events[store].whole.first).collect_vec()
         });
@@ -121,9 +120,11 @@ impl Witness {
             let names = stores.into_iter().map(|store| events.name(store)).collect();
             (bytes::name(events, run.map(|(location, _)| *location)), names)
         });
-        let unfinished =
-            program.threads.iter().zip(&events.ends).filter(|(_, ends)| !execution.holds(**ends));
-        let unfinished = unfinished.map(|(thread, _)| thread.name.clone()).collect_vec();
+        let name = |thread: ThreadId| program.threads[thread].name.clone();
+        let unfinished = events.ends.iter().positions(|&ends| !execution.holds(ends)).collect_vec();
+        let halts = events.halts.iter().filter(|halt| execution.holds(halt.when));
+        let halted = halts.map(|halt| name(halt.thread)).collect();
+        let unfinished = unfinished.into_iter().map(name).collect_vec();
         let failures = events.failures.iter().enumerate();
         let failures =
             failures.filter_map(|(thread, &line)| program.failure(thread, execution.value(line)));
@@ -137,6 +138,9 @@ impl Witness {
                 Vec::new()
             },
             unfinished,
+            halted,
+            partly_ordered,
+            launches: program.launches.iter().map(|&(a, b)| [a, b].map(name)).collect(),
             fault: None,
             failures: failures.collect(),
             diagram: Diagram::new(events, execution, arrows, true, &|_| true),
@@ -183,8 +187,12 @@ impl Witness {
         let misses = |a: EventId, b| {
             a != b && execution.sources[a].is_some_and(|source| overwrites(source, b))
         };
+        let meetings = waits::meetings(events, execution);
+        let launches = waits::launches(events, execution);
         let precedes = |a, b| {
             events.in_program_order(a, b)
+                || meetings.iter().any(|&(from, to)| from == a && events.in_program_order(to, b))
+                || launches.contains(&(a, b))
                 || execution.sources[b] == Some(a)
                 || overwrites(a, b)
                 || misses(a, b)

@@ -133,7 +133,7 @@ impl Replay {
         Ok(pairs.iter().map(|(a, b)| (self.events[a], self.events[b])).collect())
     }
 
-    /// What reads what, and what overwrites what, under a model with rules for bare locks.
+    /// What reads what, and what overwrites what, under a model with bare locks or partial coherence.
     pub fn communication(&self) -> [Vec<(EventId, EventId)>; 2] {
         let own = |(a, b): &(_, _)| (self.events[a], self.events[b]);
         self.replayed.communication.each_ref().map(|pairs| pairs.iter().map(own).collect())

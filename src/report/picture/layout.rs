@@ -4,6 +4,7 @@
 use super::style::{self, EVENT_TEXT, LABEL_TEXT, NAME_TEXT, text_width};
 use crate::engines::events::EventId;
 use crate::queries::witness::diagram::{Arrow, Diagram};
+use crate::queries::witness::groups::Group;
 use crate::queries::witness::line::{Line, Sort};
 use itertools::Itertools;
 use kurbo::{Point, Rect};
@@ -20,6 +21,10 @@ const MOST_TRACKS_BELOW: usize = 24;
 const TITLE_HEIGHT: f64 = 16.0;
 /// From the top of a title to that of its first box.
 const TITLE_RISE: f64 = 28.0;
+/// What each group adds around those in it: at the sides and below, and above for its title.
+const GROUP_MARGIN: f64 = 6.0;
+const GROUP_RISE: f64 = 17.0;
+const GROUP_TITLE_HEIGHT: f64 = 12.0;
 const INITIAL_HEIGHT: f64 = 20.0;
 /// How far beside its reader's column an initial store stands, as a share of a lane.
 const INITIAL_OUTSET: f64 = 0.8;
@@ -27,6 +32,12 @@ const INITIAL_GAP: f64 = 24.0;
 
 pub struct Title<'d> {
     pub text: &'d str,
+    pub frame: Rect,
+}
+
+/// The box round the columns of a group. Arrows cross it.
+pub struct Enclosure<'d> {
+    pub title: Title<'d>,
     pub frame: Rect,
 }
 
@@ -42,6 +53,10 @@ pub struct Node<'d> {
 pub struct Layout<'d> {
     pub titles: Vec<Title<'d>>,
     pub nodes: Vec<Node<'d>>,
+    /// The inner ones first.
+    pub enclosures: Vec<Enclosure<'d>>,
+    /// The top of the highest title.
+    top: f64,
     /// The area of each column's boxes.
     columns: Vec<Rect>,
     lane: f64,
@@ -61,14 +76,22 @@ impl<'d> Layout<'d> {
         let mut layout = Layout {
             titles: Vec::new(),
             nodes: Vec::new(),
+            enclosures: Vec::new(),
+            top: -TITLE_RISE,
             columns: Vec::new(),
             lane: (LANE * spread).round(),
             by_event: FxHashMap::default(),
         };
         let mut left = 0.0;
         for ((title, lines), gutter) in threads.iter().zip(gutters(&threads, arrows.clone())) {
+            let least =
+                lines.first().map_or(0.0, |line| widest_title(&diagram.groups, line.thread));
+            let right = layout.add_column(title, lines, left, least);
             // Width is scarcer than height, so it grows by half as much.
-            left = layout.add_column(title, lines, left) + (gutter * (1.0 + spread) / 2.0).round();
+            left = right + (gutter * (1.0 + spread) / 2.0).round();
+        }
+        for group in &diagram.groups {
+            layout.enclose(group);
         }
         layout.add_initial(initial.iter().flat_map(|(_, lines)| lines), arrows.clone());
         for end in arrows.filter(|arrow| arrow.alarming).flat_map(|arrow| [arrow.from, arrow.to]) {
@@ -85,12 +108,13 @@ impl<'d> Layout<'d> {
     }
 
     /// Returns its right edge.
-    fn add_column(&mut self, title: &'d str, lines: &'d [Line], left: f64) -> f64 {
+    fn add_column(&mut self, title: &'d str, lines: &'d [Line], left: f64, least: f64) -> f64 {
         let text = |line: &Line| {
             text_width(&line.brief, EVENT_TEXT).max(text_width(&line.id, NAME_TEXT)) + 2.0 * PADDING
         };
         let title_width = text_width(title, EVENT_TEXT);
-        let width = lines.iter().map(text).fold(LEAST_BOX_WIDTH.max(title_width), f64::max);
+        let width =
+            lines.iter().map(text).fold(LEAST_BOX_WIDTH.max(title_width).max(least), f64::max);
         let mut area = Rect::new(left, 0.0, left + width, 0.0);
         for (row, line) in lines.iter().enumerate() {
             let top = row as f64 * (BOX_HEIGHT + self.lane);
@@ -102,6 +126,28 @@ impl<'d> Layout<'d> {
         self.titles.push(Title { text: title, frame });
         self.columns.push(area);
         area.x1
+    }
+
+    /// Returns the frame of `group`. Its title stands over its first column, clear of the gutters.
+    fn enclose(&mut self, group: &'d Group) -> Option<Rect> {
+        let is_member =
+            |node: &&Node| node.line.thread.is_some_and(|own| group.threads.contains(&own));
+        let members = self.nodes.iter().filter(is_member);
+        let boxes = members.map(|node| node.frame).reduce(|a, b| a.union(b))?;
+        let bottom = self.columns.iter().map(|column| column.y1).fold(0.0, f64::max);
+        let own = Rect { y0: -TITLE_RISE, y1: bottom, ..boxes };
+        let inside =
+            group.inner.iter().filter_map(|inner| self.enclose(inner)).fold(own, |a, b| a.union(b));
+        let frame =
+            Rect { y0: inside.y0 - GROUP_RISE, ..inside.inflate(GROUP_MARGIN, GROUP_MARGIN) };
+        let size = (text_width(&group.title, NAME_TEXT), GROUP_TITLE_HEIGHT);
+        let title = Title {
+            text: &group.title,
+            frame: Rect::from_origin_size((boxes.x0, frame.y0 + 2.0), size),
+        };
+        self.top = self.top.min(frame.y0);
+        self.enclosures.push(Enclosure { title, frame });
+        Some(frame)
     }
 
     /// Each stands over the gutter on the outer side of its reader, or amid several readers.
@@ -123,7 +169,7 @@ impl<'d> Layout<'d> {
             frames.iter().map(gutter).sum::<f64>() / frames.len().max(1) as f64
         };
         let wishes = lines.map(|line| (line, wish(line))).sorted_by(|a, b| a.1.total_cmp(&b.1));
-        let top = -TITLE_RISE - self.lane / 2.0 - INITIAL_HEIGHT;
+        let top = self.top - self.lane / 2.0 - INITIAL_HEIGHT;
         let mut free = f64::NEG_INFINITY;
         for (line, centre) in wishes {
             let width = text_width(&line.brief, LABEL_TEXT) + PADDING;
@@ -139,7 +185,8 @@ impl<'d> Layout<'d> {
 
     /// Those of the nodes, in order, and then those of the titles.
     pub fn frames(&self) -> impl Iterator<Item = Rect> {
-        let titles = self.titles.iter().map(|title| title.frame);
+        let titles = self.titles.iter().chain(self.enclosures.iter().map(|each| &each.title));
+        let titles = titles.map(|title| title.frame);
         self.nodes.iter().map(|node| node.frame).chain(titles)
     }
 
@@ -152,7 +199,7 @@ impl<'d> Layout<'d> {
     /// The heights at which a line can pass the columns between two nodes: beside either's row,
     /// and below them all.
     pub fn tracks_between(&self, a: &Node, b: &Node) -> Vec<f64> {
-        let over_titles = -TITLE_RISE - self.lane / 4.0;
+        let over_titles = self.top - self.lane / 4.0;
         let beside = |node: &Node| match node.column {
             None => [over_titles; 2],
             Some(_) if node.frame.y0 == 0.0 => [over_titles, node.frame.y1 + self.lane / 2.0],
@@ -168,6 +215,16 @@ impl<'d> Layout<'d> {
         });
         inner.chain(below).sorted_by(f64::total_cmp).dedup().collect()
     }
+}
+
+/// Of the groups that start with `thread`.
+fn widest_title(groups: &[Group], thread: Option<usize>) -> f64 {
+    let width = |group: &Group| {
+        let is_first = group.threads.first().copied() == thread;
+        let own = if is_first { text_width(&group.title, NAME_TEXT) } else { 0.0 };
+        own.max(widest_title(&group.inner, thread))
+    };
+    groups.iter().map(width).fold(0.0, f64::max)
 }
 
 /// The width of the gutter after each column: enough for the arrows across it, and their labels.

@@ -7,7 +7,7 @@ mod routing;
 pub mod style;
 
 pub use labels::Label;
-pub use layout::{Node, Title};
+pub use layout::{Enclosure, Node, Title};
 pub use routing::Route;
 
 use crate::queries::witness::diagram::{Arrow, Diagram};
@@ -38,6 +38,7 @@ pub struct Edge<'d> {
 
 pub struct Picture<'d> {
     pub titles: Vec<Title<'d>>,
+    pub enclosures: Vec<Enclosure<'d>>,
     pub nodes: Vec<Node<'d>>,
     /// In the order of the diagram's arrows.
     pub edges: Vec<Edge<'d>>,
@@ -91,6 +92,9 @@ impl<'d> Picture<'d> {
         let mut edges = routed.collect_vec();
         for edge in &edges {
             canvas.reserve(edge.route.head().bounding_box());
+            if edge.arrow.is_mutual {
+                canvas.reserve(edge.route.tail().bounding_box());
+            }
         }
         edges.sort_by_key(|edge| !style::is_prominent(edge.arrow));
         for edge in &mut edges {
@@ -102,9 +106,17 @@ impl<'d> Picture<'d> {
         edges.sort_by_key(|edge| edge.index);
         let routes = edges.iter().map(|edge| edge.route.line.bounding_box());
         let labels = edges.iter().filter_map(|edge| Some(edge.label.as_ref()?.frame));
-        let all = layout.frames().chain(routes).chain(labels).reduce(|a, b| a.union(b));
+        let enclosures = layout.enclosures.iter().map(|each| each.frame);
+        let all =
+            layout.frames().chain(enclosures).chain(routes).chain(labels).reduce(|a, b| a.union(b));
         let bounds = all.unwrap_or_default().inflate(MARGIN, MARGIN).expand();
-        Picture { titles: layout.titles, nodes: layout.nodes, edges, bounds }
+        Picture {
+            titles: layout.titles,
+            enclosures: layout.enclosures,
+            nodes: layout.nodes,
+            edges,
+            bounds,
+        }
     }
 }
 

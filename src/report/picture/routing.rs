@@ -36,6 +36,11 @@ pub struct Route {
     base: Point,
 }
 
+fn head(tip: Point, base: Point) -> Triangle {
+    let across = (tip - base).normalize().turn_90() * HEAD_WIDTH / 2.0;
+    Triangle::new(tip, base + across, base - across)
+}
+
 impl Route {
     /// Along straight stretches from corner to corner, with the corners rounded.
     fn through(corners: &[Point]) -> Route {
@@ -56,8 +61,13 @@ impl Route {
     }
 
     pub fn head(&self) -> Triangle {
-        let across = (self.tip - self.base).normalize().turn_90() * HEAD_WIDTH / 2.0;
-        Triangle::new(self.tip, self.base + across, self.base - across)
+        head(self.tip, self.base)
+    }
+
+    /// A head at its start.
+    pub fn tail(&self) -> Triangle {
+        let (start, next) = self.points().next_tuple().unwrap_or((self.base, self.tip));
+        head(start, start + (next - start).normalize() * HEAD_LENGTH)
     }
 
     /// Points from its start to its tip, so close that they miss no cell of the canvas.

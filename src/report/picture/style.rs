@@ -7,6 +7,7 @@ use textwrap::core::display_width;
 
 pub const INK: &str = "#1c2128";
 pub const FAINT_INK: &str = "#57606a";
+pub const GROUP_INK: &str = "#8a919c";
 const FENCE_INK: &str = "#8a6100";
 
 /// Font sizes. All but the caption's are of a monospaced font, whose widths are known without it.
@@ -19,8 +20,8 @@ pub const CAPTION_LINE: f64 = 20.0;
 const CAPTION_COLUMNS: usize = 80;
 
 /// Names that models give to plain communication. Beside `rf`, `co` or `fr` they add nothing.
-const COMMUNICATION: [&str; 9] =
-    ["overwrite", "com", "communication", "obs", "ca", "coh", "eco", "mo", "rb"];
+const COMMUNICATION: [&str; 10] =
+    ["overwrite", "com", "communication", "obs", "ca", "coh", "eco", "mo", "rb", "from-reads"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Dashes {
@@ -48,6 +49,8 @@ impl Stroke {
             "co" => ("#0060c0", 1.9, Dashes::Long),
             "fr" | "fr;rf" => ("#c85200", 1.9, Dashes::Short),
             "addr" | "data" | "ctrl" => ("#7a3db8", 2.2, Dashes::Dots),
+            "barrier" => ("#00707a", 3.0, Dashes::Long),
+            "ssw" => ("#6b4f3a", 2.4, Dashes::Solid),
             "race" => ("#c4001a", 3.2, Dashes::Dots),
             "unordered" => ("#c2187a", 3.0, Dashes::Short),
             _ => (INK, 1.3, Dashes::Long),

@@ -38,5 +38,6 @@ pub static VOCABULARY: Vocabulary = Vocabulary {
     orders: None,
     idioms: Some(&idioms::IDIOMS),
     levels: &[],
+    sharing: None,
     has_partial_coherence: false,
 };

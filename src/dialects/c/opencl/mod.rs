@@ -3,6 +3,7 @@
 
 pub mod barriers;
 pub mod functions;
+mod sharing;
 pub mod spaces;
 pub mod words;
 
@@ -16,7 +17,7 @@ use crate::dialects::litmus::layout::Layout;
 use crate::dialects::litmus::lexer::Syntax;
 use crate::dialects::litmus::placement;
 use crate::dialects::litmus::spelling::Spelling;
-use crate::program::{Level, Program, ThreadId, Vocabulary, quality};
+use crate::program::{Level, Program, ThreadId, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
 use words::Annotated;
@@ -38,27 +39,14 @@ static VOCABULARY: Vocabulary = Vocabulary {
         "RLX", "A", "NA", "RMW", "NAL", "WI", "WG", "DV", "ALL", "GLOBAL", "LOCAL", "GENERIC",
         "CBAR",
     ],
-    qualities: &[
-        quality("RLX", "rlx", "relaxed"),
-        quality("ACQ", "acq", "an acquire"),
-        quality("REL", "rel", "a release"),
-        quality("ACQ_REL", "acq_rel", "an acquire-release"),
-        quality("SC", "sc", "seq_cst"),
-        quality("A", "", "atomic"),
-        quality("WI", "wi", "of work-item scope"),
-        quality("WG", "wg", "of work-group scope"),
-        quality("DV", "dev", "of device scope"),
-        quality("ALL", "all", "of all-devices scope"),
-        quality("GLOBAL", "global", "on global memory"),
-        quality("LOCAL", "local", "on local memory"),
-        quality("CBAR", "", "a barrier"),
-    ],
+    qualities: sharing::QUALITIES,
     relations: &[CASDEP],
     // Dartagnan gives a plain store work-item scope.
     definitions: "let RMW = AMO | udr amo
                   let WI = WI | W \\ (IW | A)",
     variants: &["opencl-3.1"],
     levels: &LEVELS,
+    sharing: Some(&sharing::SHARING),
     ..super::C11
 };
 

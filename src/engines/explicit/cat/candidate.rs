@@ -288,7 +288,7 @@ impl Facts for View<'_> {
 /// For each flag that is raised, the pairs that raise it.
 pub type Raised = BTreeMap<Flag, Vec<(EventId, EventId)>>;
 
-/// The pairs of `rf` and of `co`, as a model with rules for bare locks last defines them.
+/// The pairs of `rf` and of `co`, as a model with bare locks or partial coherence last defines them.
 pub type Communication = [Vec<(EventId, EventId)>; 2];
 
 /// Holds `run` against the rules. None if it breaks one, or leaves an order open.
@@ -338,7 +338,8 @@ pub fn confirm(
     }
     let communication = ["rf", "co"].map(|name| {
         let named = graph.names.iter().rposition(|own| own.as_deref() == Some(name));
-        named.filter(|_| rules.has_bare_locks()).map_or_else(Vec::new, |node| {
+        let is_own = rules.has_bare_locks() || program.dialect.has_partial_coherence;
+        named.filter(|_| is_own).map_or_else(Vec::new, |node| {
             let pairs = evaluator.bound(&view, node, Side::Lower).pairs();
             pairs.map(|(a, b)| (ids[a], ids[b])).collect()
         })

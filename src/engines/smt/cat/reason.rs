@@ -277,6 +277,7 @@ impl<'c, 'a> Reason<'c, 'a> {
                     Base::ProgramOrder => self.step(a, b, Basis::ProgramOrder),
                     Base::ReadsFrom => self.step(a, b, Basis::ReadsFrom),
                     Base::Linked(kind) => self.step(a, b, Basis::Link(kind)),
+                    Base::LaunchOrder => self.step(a, b, Basis::Launch),
                     _ => self.condition(),
                 }
             }

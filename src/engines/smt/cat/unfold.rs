@@ -77,6 +77,16 @@ impl Unfolder<'_> {
             let is_fence = events[first.to].kind == Kind::Fence && first.from != second.to;
             return is_fence.then(|| (edge(second.to, Basis::Fence(first.to)), 2));
         }
+        // Every store overwrites the initial one, so a model can say this with no order.
+        if (first.basis, first.backwards) == (Basis::ReadsFrom, true)
+            && second.basis == Basis::Related
+            && events.is_initial(first.to)
+            && events[second.to].writes()
+            && matches!(events[second.to].locations[..], [(only, _)] if only == first.to)
+            && second.to != first.to
+        {
+            return Some((edge(second.to, Basis::FromRead), 2));
+        }
         let is_order = |pair: &&Pair| matches!(graph.nodes[pair.node], Node::Order { .. });
         let order = second.derivation[depth..].iter().find(is_order)?;
         let is_from_read = (first.basis, first.backwards) == (Basis::ReadsFrom, true)

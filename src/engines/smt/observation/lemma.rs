@@ -72,6 +72,7 @@ impl Candidate<'_> {
             | Basis::ProgramOrder
             | Basis::Related
             | Basis::Section
+            | Basis::Launch
             | Basis::Forbidden => {}
         }
         found.lemma

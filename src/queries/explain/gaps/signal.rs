@@ -1,0 +1,142 @@
+//! What one hop of a chain lacks: a release, an acquire, a scope that is wide enough, or a region.
+
+use super::chain::{Chain, Hop, Way};
+use super::scene::Scene;
+use crate::engines::events::EventId;
+use itertools::{Itertools, iproduct};
+
+/// The sending or the receiving half of a hop.
+struct Side {
+    /// The hop's event, and the far end of the chain's stay in that thread.
+    own: EventId,
+    far: EventId,
+    tags: &'static [&'static str],
+    /// Another access to the location of `own` can serve.
+    is_shared: bool,
+    article: &'static str,
+    order: &'static str,
+}
+
+impl Scene<'_> {
+    /// The releases or the acquires that could serve, the nearest first.
+    fn candidates(&self, side: &Side) -> Vec<EventId> {
+        let is_alike = |event: EventId| {
+            side.is_shared
+                && self.is_one_reference(event, side.own)
+                && self.events[event].writes() == self.events[side.own].writes()
+        };
+        let serves = |&event: &EventId| {
+            self.has(event, side.tags)
+                && (event == side.own || self.is_fence(event) || is_alike(event))
+        };
+        let stretch = self.stretch(side.own.min(side.far), side.own.max(side.far));
+        stretch.filter(serves).sorted_by_key(|event| event.abs_diff(side.own)).collect()
+    }
+
+    fn lacks_order(&self, &Side { own, far, article, order, .. }: &Side) -> String {
+        let lack = match self.events.barrier(own) {
+            Some(_) => format!("the barrier {} has no {order} semantics", self.name(own)),
+            None => format!("{} is not {article} {order}", self.name(own)),
+        };
+        match own == far {
+            true => lack,
+            false => format!("{lack}, and no {order} fence lies between it and {}", self.name(far)),
+        }
+    }
+
+    /// That the release or acquire `event` does not order the region of `access`.
+    fn lacks_region(&self, event: EventId, access: EventId) -> Option<String> {
+        let region = self.region(access).filter(|region| !self.orders(event, region))?;
+        let (name, noun) = (self.name(event), region.noun);
+        let what =
+            self.execution.location(self.events, access).map(|at| self.events.location_name(at))?;
+        Some(match self.region(event).filter(|own| own.members.contains(&own.ordered_by)) {
+            Some(own) => format!(
+                "{name} is on {}, so it does not order {what}, which is in {noun}",
+                own.noun
+            ),
+            None => format!(
+                "the {} of {name} do not name {noun} (`{}`), which {what} is in",
+                self.sharing.region_list, region.spelling
+            ),
+        })
+    }
+
+    /// What is wrong with `event` as the release or the acquire of `side`, which `other` is across from.
+    fn faults_of_side(
+        &self,
+        chain: &Chain,
+        side: &Side,
+        event: EventId,
+        other: EventId,
+        is_total: bool,
+    ) -> Vec<String> {
+        let narrow = self.leaves_out(event, &format!("{}s", side.order), other);
+        // A fence must also order the signal that it serves.
+        let signal = Some(side.own).filter(|_| self.is_fence(event));
+        let accesses = [chain.first, chain.last].into_iter().filter(|_| !is_total).chain(signal);
+        narrow
+            .into_iter()
+            .chain(accesses.filter_map(|access| self.lacks_region(event, access)))
+            .collect()
+    }
+
+    pub fn faults_of_reads(&self, hop: &Hop) -> Vec<String> {
+        let Way::Reads(reads) = &hop.way else { return Vec::new() };
+        let across =
+            reads.iter().filter(|&&(store, load)| !self.events.in_same_thread(store, load));
+        across.flat_map(|&(store, load)| self.mismatches(store, load)).collect()
+    }
+
+    /// The chain enters the thread that `hop` leaves at `entry`, and leaves the next at `exit`.
+    pub fn faults_of_hop(
+        &self,
+        chain: &Chain,
+        entry: EventId,
+        hop: &Hop,
+        exit: EventId,
+    ) -> Vec<String> {
+        let sharing = self.sharing;
+        let mut faults = match hop.way {
+            Way::Launch => return Vec::new(),
+            Way::Meeting if sharing.barriers_order => return Vec::new(),
+            Way::Meeting => {
+                let ends = [(hop.from, "releases", hop.to), (hop.to, "acquires", hop.from)];
+                ends.into_iter()
+                    .filter_map(|(own, does, other)| self.leaves_out(own, does, other))
+                    .collect()
+            }
+            Way::Reads(_) => self.faults_of_reads(hop),
+        };
+        let (tags, is_shared) = (sharing.release, sharing.release_goes_on);
+        let sender =
+            Side { own: hop.from, far: entry, tags, is_shared, article: "a", order: "release" };
+        let (tags, is_shared) = (sharing.acquire, sharing.acquire_reaches_back);
+        let receiver =
+            Side { own: hop.to, far: exit, tags, is_shared, article: "an", order: "acquire" };
+        let choices = |side| {
+            let found = self.candidates(side).into_iter().map(Some).collect_vec();
+            if found.is_empty() { vec![None] } else { found }
+        };
+        let with = |(release, acquire): (Option<EventId>, Option<EventId>)| {
+            let is_sequential =
+                |event| sharing.sequential.as_ref().is_some_and(|own| self.has(event, &[own.tag]));
+            // Two sequentially consistent operations that meet order every region.
+            let is_total = matches!(hop.way, Way::Reads(_))
+                && [release, acquire].iter().all(|event| event.is_some_and(is_sequential));
+            let sides = [(&sender, release, hop.to), (&receiver, acquire, hop.from)];
+            let faults = sides.into_iter().flat_map(|(side, event, other)| match event {
+                Some(event) => self.faults_of_side(chain, side, event, other, is_total),
+                None => vec![self.lacks_order(side)],
+            });
+            let mut faults = faults.collect_vec();
+            if faults.is_empty() && matches!(hop.way, Way::Reads(_)) {
+                faults.extend(release.zip(acquire).and_then(|(a, b)| self.unequal_scopes(a, b)));
+            }
+            faults
+        };
+        let pairs = iproduct!(choices(&sender), choices(&receiver));
+        faults.extend(pairs.map(with).min_by_key(Vec::len).unwrap_or_default());
+        faults
+    }
+}
