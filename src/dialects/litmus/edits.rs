@@ -176,7 +176,7 @@ pub struct Forms {
 }
 
 /// An access, a fence or a control barrier, as it is written. A barrier has a fence's class, and
-/// its forms must leave it the same barrier.
+/// its forms must leave it the same barrier. They may give those that meet it the same form.
 pub struct Editable<'a> {
     pub around: &'a Surroundings<'a>,
     pub thread: ThreadId,

@@ -365,6 +365,16 @@ impl EditSites {
             .map_err(|error| Error::internal(format!("an edit does not parse: {error}")))
     }
 
+    /// The barriers of other threads that the options of the barrier at `site` rewrite too.
+    fn barriers_changed_with(&self, site: &EditSite) -> Vec<(ThreadId, usize)> {
+        let patches = site.options.clone().flat_map(|switch| &self.choices[switch].patches);
+        let is_changed = |&(thread, at): &(ThreadId, usize)| {
+            let span = self.program.threads[thread].code[at].span;
+            thread != site.thread && patches.clone().any(|patch| is_within(patch, span))
+        };
+        self.program.barriers().map(|(thread, at, _)| (thread, at)).filter(is_changed).collect()
+    }
+
     /// The program with every option in it.
     pub fn switched(&self) -> Program {
         let mut program = self.program.clone();
@@ -396,6 +406,11 @@ impl EditSites {
                 });
                 joined.collect_vec()
             };
+            for (thread, at) in self.barriers_changed_with(site) {
+                let op = &mut program.threads[thread].code[at].op;
+                let new = marks(op, 0);
+                op.marks_mut().into_iter().for_each(|own| own.clone_from(&new));
+            }
             let code = &mut program.threads[site.thread].code;
             if !is_lasting(&&code[site.at]) {
                 let when = any(options().map(|option| option.0).collect());
@@ -432,10 +447,15 @@ fn both(a: Expr, b: Expr) -> Expr {
     a.select(b, Expr::ZERO)
 }
 
+fn is_within((at, _): &Patch, span: Span) -> bool {
+    span.start <= at.start && at.end <= span.end
+}
+
 fn patched(program: &Program, span: Span, patches: &[Patch]) -> String {
     let mut text = program.source.slice(span).to_owned();
     patches
         .iter()
+        .filter(|patch| is_within(patch, span))
         .rev()
         .for_each(|(at, new)| text.replace_range(at.start - span.start..at.end - span.start, new));
     crate::support::source::one_line(&text)
