@@ -293,3 +293,53 @@ fn what_only_dartagnans_tests_do_is_a_warning() {
         on(test, "check").exits(0).says(words);
     }
 }
+
+/// The test that `repair` gives.
+#[track_caller]
+fn repaired(test: &str, arguments: &str) -> String {
+    let found = on(test, &format!("repair --format json {arguments}")).exits(0).json();
+    found["repaired"].as_str().unwrap().to_owned()
+}
+
+fn message(places: Places, signal: &str, wait: &str) -> String {
+    let threads = [format!("*d = 1; {signal};"), format!("int r = -1; if ({wait}) r = *d;")];
+    kernel(places, &[&threads[0], &threads[1]], "~exists (1:r=0)")
+}
+
+#[test]
+fn repair_takes_the_narrowest_scope_that_holds_both_work_items() {
+    let all = "memory_scope_all_svm_devices";
+    for (places, scope) in [(ONE_GROUP, "WG"), (ONE_DEVICE, "DV"), (TWO_DEVICES, all)] {
+        let test = message(places, "STORE(x, 1, RLX, WG)", "LOAD(x, RLX, WG)");
+        let (signal, wait) =
+            (format!("STORE(x, 1, REL, {scope})"), format!("LOAD(x, ACQ, {scope})"));
+        assert_eq!(repaired(&test, ""), message(places, &signal, &wait));
+    }
+}
+
+#[test]
+fn weakening_narrows_scopes_and_orders() {
+    let test = message(ONE_GROUP, "atomic_store(x, 1)", "atomic_fetch_max(x, 0)");
+    let weaker =
+        message(ONE_GROUP, "STORE(x, 1, REL, WG)", "atomic_fetch_max_explicit(x, 0, ACQ, WG)");
+    assert_eq!(repaired(&test, "--weaken"), weaker);
+}
+
+#[test]
+fn barriers_that_meet_are_edited_together() {
+    let with = |arguments: &str| {
+        let barrier = format!("B1: work_group_barrier({arguments});");
+        let threads = [format!("*d = 1; {barrier}"), format!("{barrier} int r = *d;"), barrier];
+        kernel(ONE_GROUP, &threads.each_ref().map(String::as_str), "~exists (1:r=0)")
+    };
+    assert_eq!(repaired(&with("LM"), ""), with("GM | LM"));
+    assert_eq!(repaired(&with("LM | GM, DV"), "--weaken"), with("GM"));
+}
+
+#[test]
+fn compare_writes_an_opencl_test() {
+    let found = run("compare -m opencl -m sc --format json").exits(0).json();
+    let test = found["litmus"].as_str().unwrap();
+    assert!(test.starts_with("OPENCL"), "{test}");
+    assert_eq!([verdict(test, "-m opencl"), verdict(test, "-m sc")], ["allowed", "forbidden"]);
+}

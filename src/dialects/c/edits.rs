@@ -12,7 +12,7 @@ use crate::support::parse::Token;
 use crate::support::source::Span;
 use itertools::Itertools;
 
-const ORDERS: [(&str, u8); 5] = [
+pub const ORDERS: [(&str, u8); 5] = [
     ("relaxed", 0),
     ("acquire", ACQUIRE),
     ("release", RELEASE),
@@ -20,8 +20,34 @@ const ORDERS: [(&str, u8); 5] = [
     ("seq_cst", ACQUIRE | RELEASE | SEQUENTIAL),
 ];
 
-fn event_set(order: &str) -> Option<&'static str> {
+pub fn event_set(order: &str) -> Option<&'static str> {
     functions::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
+}
+
+/// Whether an access of this class can have `order`.
+pub fn suits(class: Class, order: &str) -> bool {
+    !matches!(
+        (class, order),
+        (Class::Load, "release" | "acq_rel") | (Class::Store, "acquire" | "acq_rel")
+    )
+}
+
+/// The guarantees that mean something for an access of this class.
+pub fn relevant(class: Class) -> u8 {
+    match class {
+        Class::Load => !RELEASE,
+        Class::Store => !ACQUIRE,
+        _ => u8::MAX,
+    }
+}
+
+/// The strongest order that a compare-exchange with `order` can have if it fails.
+pub fn on_failure(order: &str) -> &str {
+    match order {
+        "release" => "relaxed",
+        "acq_rel" => "acquire",
+        same => same,
+    }
 }
 
 pub fn fences() -> Vec<Form> {
@@ -42,8 +68,8 @@ impl Written<'_> {
         if let Token::Word(name) = self.tokens[0].1 { Function::named(name) } else { None }
     }
 
-    /// `*x`, `t[i]` or an assignment to one, as a call with this order.
-    fn as_atomic(&self, order: &str) -> Option<Vec<Patch>> {
+    /// `*x`, `t[i]` or an assignment to one, as a call that ends with these arguments.
+    pub fn as_atomic(&self, last_arguments: &str) -> Option<Vec<Patch>> {
         let tokens = self.tokens;
         let last = self.tokens.len() - 1;
         let equals = self.keys_at(0, &["="]).first().copied();
@@ -62,16 +88,16 @@ impl Written<'_> {
             Token::Key("*") => Some(self.replace(0..brackets + 1, &format!("{function}("))),
             _ => None,
         };
-        let order = format!(", memory_order_{order})");
+        let ending = format!(", {last_arguments})");
         Some(match (self.class, equals, tokens[last].1) {
             (Class::Store, Some(equals), Token::Key(";")) => vec![
                 opening("atomic_store_explicit")?,
                 self.replace(equals - brackets..equals + 1, ","),
-                self.replace(last..last + 1, &(order + ";")),
+                self.replace(last..last + 1, &(ending + ";")),
             ],
             // The load of `*x += 1` or `(*x)++` cannot change without its store.
             (Class::Load, ..) if self.plain_stores().all(|store| store.start != tokens[0].0) => {
-                vec![opening("atomic_load_explicit")?, (after(tokens[last]), order)]
+                vec![opening("atomic_load_explicit")?, (after(tokens[last]), ending)]
             }
             _ => return None,
         })
@@ -80,12 +106,7 @@ impl Written<'_> {
     /// A call with another order.
     fn reordered(&self, order: &str) -> Option<Vec<Patch>> {
         let function = self.function()?;
-        let on_failure = match order {
-            "release" => "relaxed",
-            "acq_rel" => "acquire",
-            same => same,
-        };
-        let orders = [order, on_failure].map(|order| function.spelling(order));
+        let orders = [order, on_failure(order)].map(|order| function.spelling(order));
         let orders = &orders[..function.orders()];
         if function.is_explicit {
             let words = self.tokens.iter().filter(|token| matches!(token.1, Token::Word(_)));
@@ -100,7 +121,7 @@ impl Written<'_> {
     }
 
     /// A call as `*x`, or as `*x = v` if it is a whole statement.
-    fn as_plain(&self, is_statement: bool) -> Option<Vec<Patch>> {
+    pub fn as_plain(&self, is_statement: bool) -> Option<Vec<Patch>> {
         let Function { operation, is_indirect, .. } = self.function()?;
         // Only a call sequences the stores in its arguments.
         if is_indirect || operation == Operation::Clear || self.plain_stores().next().is_some() {
@@ -132,25 +153,14 @@ impl Written<'_> {
 pub fn accesses(&Editable { around, span, class, ref tags, .. }: &Editable) -> Option<Forms> {
     let written = Written { program: around.program, tokens: around.within(span), class };
     let is_atomic = tags.contains(&"A");
-    let unsuited = |order: &str| {
-        matches!(
-            (class, order),
-            (Class::Load, "release" | "acq_rel") | (Class::Store, "acquire" | "acq_rel")
-        )
-    };
-    let relevant = match class {
-        Class::Load => !RELEASE,
-        Class::Store => !ACQUIRE,
-        _ => u8::MAX,
-    };
     let form = |&(order, guarantees): &(&str, u8)| {
         Some(Form {
             patches: if is_atomic {
                 written.reordered(order)?
             } else {
-                written.as_atomic(order)?
+                written.as_atomic(&format!("memory_order_{order}"))?
             },
-            ..Form::ordered(span, "", (guarantees & relevant) | ATOMIC)
+            ..Form::ordered(span, "", (guarantees & relevant(class)) | ATOMIC)
         })
     };
     let own = ORDERS
@@ -159,7 +169,7 @@ pub fn accesses(&Editable { around, span, class, ref tags, .. }: &Editable) -> O
     let own = own
         .map_or_else(|| Some(Form::ordered(span, "", if is_atomic { ATOMIC } else { 0 })), form)?;
     let mut others: Vec<Form> =
-        ORDERS.iter().filter(|order| !unsuited(order.0)).map(form).collect::<Option<_>>()?;
+        ORDERS.iter().filter(|order| suits(class, order.0)).map(form).collect::<Option<_>>()?;
     if is_atomic {
         let is_statement = layout::is_statement(around, span);
         others.extend(

@@ -2,6 +2,7 @@
 //! Dartagnan's are, and events are in the sets that its models name.
 
 pub mod barriers;
+mod edits;
 pub mod functions;
 mod sharing;
 pub mod spaces;
@@ -9,14 +10,14 @@ pub mod words;
 
 use super::layout::Functions;
 use super::syntax::Function;
-use super::{SPELLING, SYNTAX, threads};
+use super::{SYNTAX, threads};
 use crate::dialects::Dialect;
 use crate::dialects::litmus::builder::{Builder, CASDEP};
 use crate::dialects::litmus::edits::{Annotations, Editable, Form, Forms};
 use crate::dialects::litmus::layout::Layout;
 use crate::dialects::litmus::lexer::Syntax;
 use crate::dialects::litmus::placement;
-use crate::dialects::litmus::spelling::Spelling;
+use crate::dialects::litmus::spelling::{Spelling, Templates};
 use crate::program::{Level, Program, ThreadId, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
@@ -51,6 +52,16 @@ static VOCABULARY: Vocabulary = Vocabulary {
 };
 
 static LAYOUT: Functions = Functions { pointer: "global atomic_int* ", is_removable: |_| false };
+
+static SPELLING: Templates = Templates {
+    load: &["int @r = atomic_load_explicit(@a, memory_order_relaxed, memory_scope_device);"],
+    store: &["atomic_store_explicit(@a, @v, memory_order_relaxed, memory_scope_device);"],
+    exchange: &[
+        "int @r = atomic_exchange_explicit(@a, @v, memory_order_relaxed, memory_scope_device);",
+    ],
+    dependencies: None,
+    ..super::SPELLING
+};
 
 /// The threads of each work-group.
 fn work_groups(program: &Program) -> impl Iterator<Item = &[ThreadId]> {
@@ -92,11 +103,15 @@ impl Dialect for OpenCl {
         &SPELLING
     }
 
-    fn fences(&self, _: Annotations) -> Vec<Form> {
-        Vec::new()
+    fn fences(&self, offered: Annotations) -> Vec<Form> {
+        edits::fences(None, offered)
     }
 
-    fn forms(&self, _: &Editable) -> Option<Forms> {
-        None
+    fn fences_in(&self, program: &Program, offered: Annotations) -> Vec<Form> {
+        edits::fences(Some(program), offered)
+    }
+
+    fn forms(&self, instruction: &Editable) -> Option<Forms> {
+        edits::forms(instruction)
     }
 }

@@ -1,0 +1,159 @@
+//! The orders, scopes and flags that OpenCL's accesses, fences and barriers can take.
+
+use super::LEVELS;
+use super::functions::{BuiltIn, FLAGS, SCOPES};
+use crate::dialects::c::edits::{ORDERS, event_set, on_failure, relevant, suits};
+use crate::dialects::c::layout;
+use crate::dialects::c::written::{Written, after};
+use crate::dialects::litmus::edits::{ATOMIC, Annotations, Editable, FENCE, Form, Forms, price};
+use crate::dialects::litmus::layout::Patch;
+use crate::program::hsa::Class;
+use crate::program::{Barrier, Op, Program};
+use crate::support::parse::Token;
+use crate::support::source::Span;
+use itertools::{Itertools, iproduct};
+
+type Order = (&'static str, u8);
+
+/// Some of [`FLAGS`], as the lowest bits of [`Form::semantics`].
+type Flags = u16;
+/// The next bit. An atomic access with work-item scope lacks it.
+const REACHES_OTHERS: u16 = 1 << FLAGS.len();
+
+fn flags_where(has: impl Fn(&str) -> bool) -> Flags {
+    FLAGS.iter().positions(|flag| has(flag.1)).map(|nth| 1 << nth).sum()
+}
+
+fn each_of(flags: Flags) -> impl Iterator<Item = (usize, (&'static str, &'static str))> {
+    FLAGS.into_iter().enumerate().filter(move |(nth, _)| flags >> nth & 1 == 1)
+}
+
+/// Each choice among the flags that are `written` and those of the memory that `program` has. A
+/// test that we make up has only global memory.
+fn useful_flags(program: Option<&Program>, written: Flags) -> Vec<Flags> {
+    let tags = program.map_or(vec!["GLOBAL"], |program| {
+        let tags = program.object_tags.iter().map(|(_, tag)| &**tag);
+        tags.map(|tag| if tag == "GENERIC" { "GLOBAL" } else { tag }).collect()
+    });
+    let useful = written | flags_where(|flag| tags.contains(&flag));
+    (1..=useful).filter(|flags| flags & !useful == 0).collect()
+}
+
+fn flags_text(flags: Flags) -> String {
+    if flags == 0 { "0".into() } else { each_of(flags).map(|(_, flag)| flag.0).join(" | ") }
+}
+
+fn scope_text(scope: usize) -> String {
+    let known = SCOPES.iter().find(|known| known.1 == LEVELS[scope].tag);
+    format!("memory_scope_{}", known.expect("each level is a scope").0)
+}
+
+fn flagged(form: Form, flags: Flags) -> Form {
+    each_of(flags).fold(form, |form, (nth, _)| form.with(1 << nth, price("flag", 1)))
+}
+
+/// For a compare-exchange, the one on success.
+fn own_order(instruction: &Editable) -> Option<Order> {
+    let order = |&tag| ORDERS.into_iter().find(|order| event_set(order.0) == Some(tag));
+    instruction.tags.iter().rev().find_map(order)
+}
+
+fn fence(span: Span, (flags, (order, guarantees), scope): (Flags, Order, usize)) -> Form {
+    let (named, within) = (flags_text(flags), scope_text(scope));
+    let text = format!("atomic_work_item_fence({named}, memory_order_{order}, {within})");
+    let tags = event_set(order).into_iter().chain([LEVELS[scope].tag]);
+    let form = Form::ordered(span, text, guarantees).priced(FENCE).scoped(&LEVELS, scope);
+    flagged(form, flags).tagged(tags.chain(each_of(flags).map(|(_, flag)| flag.1)))
+}
+
+fn fences_at(span: Span, flags: Vec<Flags>, offered: Annotations) -> Vec<Form> {
+    let all = iproduct!(flags, ORDERS[1..].iter().copied(), offered.among(&LEVELS));
+    all.map(|choice| fence(span, choice)).collect()
+}
+
+/// The fences that `program`, or a test that we make up, can have.
+pub fn fences(program: Option<&Program>, offered: Annotations) -> Vec<Form> {
+    fences_at(Span::default(), useful_flags(program, 0), offered)
+}
+
+fn fence_forms(instruction: &Editable) -> Option<Forms> {
+    let Editable { around, span, offered, .. } = *instruction;
+    let flags = flags_where(|flag| instruction.has(flag));
+    let own = fence(span, (flags, own_order(instruction)?, instruction.scope()?));
+    Some(Forms { own, all: fences_at(span, useful_flags(Some(around.program), flags), offered) })
+}
+
+/// Barriers that meet must have the same arguments, so the first is edited for them all. Its scope
+/// can only narrow, since `barrier` takes none.
+fn barrier_forms(instruction: &Editable, barrier: &Barrier) -> Option<Forms> {
+    let (around, program) = (instruction.around, instruction.around.program);
+    let meeting = program.barriers().filter(|other| other.2.is_like(barrier));
+    let spans = meeting.map(|(thread, at, _)| program.threads[thread].code[at].span);
+    let spans = spans.unique().collect_vec();
+    if spans[0] != instruction.span {
+        return None;
+    }
+    let form = |(flags, scope): (Flags, usize)| {
+        let arguments =
+            [flags_text(flags)].into_iter().chain((scope > 0).then(|| scope_text(scope)));
+        let arguments = arguments.collect_vec().join(", ");
+        let patch =
+            |&span: &Span| {
+                let call = Written { program, tokens: around.within(span), class: Class::Fence };
+                Some(call.replace(
+                    call.keys_at(1, &["("]).first()? + 1..call.tokens.len() - 1,
+                    &arguments,
+                ))
+            };
+        let patches = spans.iter().map(patch).collect::<Option<_>>()?;
+        Some(flagged(Form { patches, ..Default::default() }.scoped(&LEVELS, scope), flags))
+    };
+    let (flags, scope) = (flags_where(|flag| instruction.has(flag)), instruction.scope()?);
+    let all = iproduct!(useful_flags(Some(program), flags), 0..=scope);
+    Some(Forms { own: form((flags, scope))?, all: all.map(form).collect::<Option<_>>()? })
+}
+
+/// A call of an atomic function, with this order and scope. One of OpenCL 1.x can have no other.
+fn rewritten(call: &Written, order: &str, scope: usize) -> Option<Vec<Patch>> {
+    let Token::Word(name) = call.tokens[0].1 else { return None };
+    let BuiltIn::Atomic(function) = BuiltIn::named(name)? else { return None };
+    let orders = [order, on_failure(order)].map(|order| function.spelling(order));
+    let ending = format!(", {}, {})", orders[..function.orders()].join(", "), scope_text(scope));
+    let count = call.tokens.len();
+    let from = call.keys_at(1, &[","]).get(function.operands() - 1).map_or(count - 1, |&at| at);
+    let renamed = (!function.is_explicit).then(|| (after(call.tokens[0]), "_explicit".into()));
+    Some(renamed.into_iter().chain([call.replace(from..count, &ending)]).collect())
+}
+
+fn access_forms(instruction: &Editable) -> Option<Forms> {
+    let Editable { around, span, class, offered, .. } = *instruction;
+    let written = Written { program: around.program, tokens: around.within(span), class };
+    let own_order = own_order(instruction);
+    let form = |((order, guarantees), scope): (Order, usize)| {
+        let patches = match own_order {
+            Some(_) => rewritten(&written, order, scope)?,
+            None => written.as_atomic(&format!("memory_order_{order}, {}", scope_text(scope)))?,
+        };
+        let form = Form::ordered(span, "", (guarantees & relevant(class)) | ATOMIC);
+        Some(Form { patches, semantics: REACHES_OTHERS, ..form.scoped(&LEVELS, scope) })
+    };
+    let own = match (own_order, instruction.scope()) {
+        (None, _) => Form::ordered(span, "", 0),
+        (Some(order), None) => Form { semantics: 0, ..form((order, 0))? },
+        (Some(order), Some(scope)) => form((order, scope))?,
+    };
+    let orders = ORDERS.into_iter().filter(|order| suits(class, order.0));
+    let mut all: Vec<_> =
+        iproduct!(orders, offered.among(&LEVELS)).map(form).collect::<Option<_>>()?;
+    let plain = own_order.and_then(|_| written.as_plain(layout::is_statement(around, span)));
+    all.extend(plain.map(|patches| Form { patches, ..Default::default() }));
+    Some(Forms { own, all })
+}
+
+pub fn forms(instruction: &Editable) -> Option<Forms> {
+    match instruction.op {
+        Op::Barrier(barrier) => barrier_forms(instruction, barrier),
+        Op::Fence { .. } => fence_forms(instruction),
+        _ => access_forms(instruction),
+    }
+}
