@@ -87,19 +87,19 @@ fn is_lasting(instruction: &&Instruction) -> bool {
     instruction.op.access().is_some() || instruction.op.barrier().is_some()
 }
 
-/// In a dialect with levels: whether `thread` has a use for this scope. Of the scopes that take in
-/// the same threads, those are the narrowest, and any that it may have to match.
+/// How many threads the scope at this place in the dialect's levels takes in, for `thread`.
+fn reach(program: &Program, thread: ThreadId, scope: usize) -> usize {
+    let group = program.group_of(thread, program.dialect.levels[scope].name);
+    group.map_or(1, |group| program.scopes[group].threads.len())
+}
+
+/// Of the scopes that take in the same threads, only the narrowest is of use, and any that the
+/// test has already, since two may have to match.
 fn has_use_for(program: &Program, thread: ThreadId, scope: usize) -> bool {
-    let levels = program.dialect.levels;
-    let size = |scope: usize| {
-        let group = program.group_of(thread, levels[scope].name);
-        group.map_or(1, |group| program.scopes[group].threads.len())
-    };
     let mut marks = program.instructions().flat_map(|each| each.op.marks()).flatten();
-    levels.is_empty()
-        || scope == 0
-        || size(scope) > size(scope - 1)
-        || marks.any(|mark| *mark.tag == *levels[scope].tag)
+    scope == 0
+        || reach(program, thread, scope) > reach(program, thread, scope - 1)
+        || marks.any(|mark| *mark.tag == *program.dialect.levels[scope].tag)
 }
 
 /// Of the gaps with nothing but register arithmetic between them, those of the first statement
@@ -146,8 +146,16 @@ struct Lister<'a> {
 impl Lister<'_> {
     fn suits(&self, form: &Form, thread: ThreadId, at: usize) -> bool {
         let program = self.around.program;
-        form.fits_at(&program.threads[thread].code, at)
-            && (self.direction == Direction::Any || has_use_for(program, thread, form.scope))
+        let has_scopes = !program.dialect.levels.is_empty() && self.offered.scopes.len() > 1;
+        let is_of_use = || match self.direction {
+            Direction::Any => true,
+            // An order whose scope holds no other thread adds nothing.
+            Direction::Stronger if !form.is_plain() && reach(program, thread, form.scope) == 1 => {
+                false
+            }
+            _ => has_use_for(program, thread, form.scope),
+        };
+        form.fits_at(&program.threads[thread].code, at) && (!has_scopes || is_of_use())
     }
 
     /// None if the edit is not in the direction sought.
