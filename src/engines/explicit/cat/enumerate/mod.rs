@@ -6,6 +6,7 @@
 //! the last stores and the orders are chosen. A candidate is dropped as soon as it breaks a rule.
 
 mod guess;
+mod thin_air;
 
 use super::buffering::Steps;
 use super::candidate::{Candidate, Numbering, Source, View};
@@ -271,7 +272,7 @@ impl<'s> Enumeration<'s, '_, '_> {
         let flags = self.search.open_flags().filter(may_raise).collect_vec();
         let is_news = match has_values {
             true => self.search.is_news(&run, &flags),
-            false => self.search.found.doubt.is_none(),
+            false => self.search.found.doubt.is_none() || !self.wanted_values().is_empty(),
         };
         if !is_news {
             return Ok(());
@@ -283,7 +284,7 @@ impl<'s> Enumeration<'s, '_, '_> {
         }
         if !has_values {
             self.search.found.doubt = Some(Doubt::ThinAir);
-            return Ok(());
+            return self.try_wanted_values(candidate, evaluator);
         }
         let listed =
             |order| evaluator.order(order).linearise().into_iter().map(|e| ids[e]).collect();
