@@ -50,15 +50,15 @@ fn refusal(word: &str) -> Option<&'static str> {
     })
 }
 
-/// The name that a declaration goes on to, and whether it is that of a pointer.
-fn declared<'s>(rest: &[Lexeme<'s>]) -> (Option<&'s str>, bool) {
+/// The name that a declaration goes on to, and how many stars come before it.
+fn declared<'s>(rest: &[Lexeme<'s>]) -> (Option<&'s str>, usize) {
     let is_of_type = |token: &&Lexeme| match token.1 {
         Token::Word(word) => c_type([word]).is_some() || Space::named(word).is_some(),
         other => matches!(other, Token::Key("*" | "[")),
     };
     let (ty, after) = rest.split_at(rest.iter().take_while(is_of_type).count());
     let name = if let [(_, Token::Word(name), _), ..] = after { Some(*name) } else { None };
-    (name, ty.iter().any(|token| token.1 == Token::Key("*")))
+    (name, ty.iter().filter(|token| token.1 == Token::Key("*")).count())
 }
 
 struct Reader<'s> {
@@ -83,14 +83,16 @@ impl<'s> Reader<'s> {
     fn qualifier(&mut self, token: Lexeme, space: Space, rest: &[Lexeme<'s>]) -> Result<()> {
         let span = Span::new(token.0, token.2);
         let word = self.source.slice(span);
-        let (name, is_pointer) = declared(rest);
+        let (name, stars) = declared(rest);
         let follows_type = self.found.tokens.last().is_some_and(|before| match before.1 {
             Token::Word(word) => c_type([word]).is_some(),
             _ => false,
         });
+        // A parameter points to its object, and the initial state names it.
+        let own_stars = usize::from(self.is_past_initial_state && !self.is_in_body());
         let fault = match (name, space) {
             // An access is in the space of what it reaches, whatever its pointer says.
-            _ if self.is_in_body() && is_pointer => return Ok(()),
+            _ if stars > own_stars => return Ok(()),
             (None, _) if follows_type => "is an address space in OpenCL C; expected another name",
             (None, _) => "is an address space; expected a declaration such as `global int* x`",
             (_, Space::Private) if self.is_in_body() => return Ok(()),
@@ -109,10 +111,7 @@ impl<'s> Reader<'s> {
     /// Reads what `tokens` start with, and gives how many of them that is.
     fn step(&mut self, tokens: &[Lexeme<'s>]) -> Result<usize> {
         use Token::{Key, Word};
-        let starts_statement = self.is_in_body()
-            && self.found.tokens.last().is_some_and(|before| {
-                matches!(before.1, Key(";" | "{" | "}" | ")") | Word("else" | "do"))
-            });
+        let before = self.found.tokens.last().filter(|_| self.is_in_body()).map(|token| token.1);
         match *tokens {
             [(start, Word(_), _), (_, Key("@"), _), ..] if self.depth == 0 => {
                 let length = tokens.iter().take_while(|it| !matches!(it.1, Key("(" | "{"))).count();
@@ -120,15 +119,20 @@ impl<'s> Reader<'s> {
                 self.found.tokens.push(tokens[0]);
                 return Ok(length);
             }
-            [(start, Word(label), _), (_, Key(":"), _), (_, next, end), ..] if starts_statement => {
-                if !matches!(next, Word(word) if BARRIERS.contains(&word)) {
-                    let message = format!("expected `barrier` after the label `{label}`");
-                    return Err(self.error(tokens[2], message));
-                }
+            [(start, Word(label), _), (_, Key(":"), _), (_, next @ Word(word), end), ..]
+                if BARRIERS.contains(&word) && before.is_some_and(|token| token != Key("?")) =>
+            {
                 // The call starts at its label, so that no edit comes between the two.
                 self.found.barriers.insert(start, BarrierName::Label(label));
                 self.found.tokens.push((start, next, end));
                 return Ok(3);
+            }
+            [(_, Word(label), _), (_, Key(":"), _), next, ..]
+                if matches!(before, Some(Key(";" | "{" | "}"))) =>
+            {
+                return Err(
+                    self.error(next, format!("expected `barrier` after the label `{label}`"))
+                );
             }
             [(start, Word(word), _), (_, Key("("), _), ..] if BARRIERS.contains(&word) => {
                 self.unlabelled += 1;
