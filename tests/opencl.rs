@@ -193,6 +193,19 @@ fn seq_cst_fences_do_not_hide_a_race_of_plain_accesses() {
     assert!(answer(&kernel(ONE_GROUP, &threads, ""), "").1);
 }
 
+/// The specification gives this outcome as one that its rules allow.
+#[test]
+fn a_value_can_come_out_of_thin_air_between_the_two_memories() {
+    let test = |added: u32| {
+        let second = format!("int r = LOAD(x, ACQ); STORE(l, r + {added}, REL);");
+        let threads = ["int r = LOAD(l, ACQ); STORE(x, r, REL);", &second];
+        kernel(ONE_GROUP, &threads, "exists (x=42 /\\ 0:r=42)")
+    };
+    assert_eq!([verdict(&test(0), ""), verdict(&test(0), "--engine explicit")], ["allowed"; 2]);
+    assert_eq!(verdict(&test(1), ""), "forbidden");
+    assert_ne!(verdict(&test(1), "--engine explicit"), "allowed");
+}
+
 #[test]
 fn each_update_stores_and_gives_what_the_specification_says() {
     for (call, stored) in [
@@ -234,8 +247,11 @@ fn a_spin_lock_excludes_at_any_length() {
 fn qualifiers_stand_wherever_opencl_c_has_them() {
     let test = "OPENCL t\n{ __local uint t[2]; }\n\
         __kernel void P0@wg 0, dev 0 (volatile __global int* restrict d, uint* t) {\n\
-        private int r = 2; __local uint* p = (__local uint*) t + 1; *p = r; *d = t[1];\n}\n\
+        private int r = 1 ? 2 : 3; r = r ? (int) r : 0; __local uint* p = (__local uint*) t + 1; *p = r; *d = t[1];\n}\n\
         forall (d=2)";
+    assert_eq!(on(test, "check").exits(0).err, "");
+    let test = "OPENCL t\n{ local int e = 4; local int* p = &e; }\n\
+        P0@wg 0, dev 0 (local int* global* p) { int r = **p; }\nforall (0:r=4)";
     assert_eq!(on(test, "check").exits(0).err, "");
 }
 
@@ -338,8 +354,10 @@ fn barriers_that_meet_are_edited_together() {
 
 #[test]
 fn compare_writes_an_opencl_test() {
-    let found = run("compare -m opencl -m sc --format json").exits(0).json();
+    let folder = Folder::new();
+    let deaf = format!("-m {}", folder.write("deaf.cat", "\"Deaf\"\nempty [W \\ IW] ; rfe"));
+    let found = run(&format!("compare -m opencl {deaf} --format json")).exits(0).json();
     let test = found["litmus"].as_str().unwrap();
     assert!(test.starts_with("OPENCL"), "{test}");
-    assert_eq!([verdict(test, "-m opencl"), verdict(test, "-m sc")], ["allowed", "forbidden"]);
+    assert_eq!([verdict(test, "-m opencl"), verdict(test, &deaf)], ["allowed", "forbidden"]);
 }
