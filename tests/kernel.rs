@@ -294,3 +294,10 @@ fn a_slip_is_refused_by_name() {
         on(test(&[code], "x=1"), "check").exits(2).says(words).says(":4:");
     }
 }
+
+#[test]
+fn a_try_cmpxchg_within_another_is_refused() {
+    let code =
+        "int a = 0; int b = 5; int r0 = atomic_try_cmpxchg(v, &a, 1 + try_cmpxchg(x, &b, 1));";
+    on(test(&[code], "0:r0=1"), "check").exits(2).says("keep its result in a variable");
+}

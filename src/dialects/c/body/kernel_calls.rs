@@ -33,6 +33,16 @@ struct Change {
     condition: Option<(Expr, RegisterId)>,
 }
 
+/// All of these keep their values in the same variables, so one cannot run within another.
+fn is_attempt(name: &str) -> bool {
+    name.contains("try_cmpxchg")
+}
+
+fn has_attempt(expression: &Tree<Syntax>) -> bool {
+    matches!(*expression.node, Syntax::Call(name, _) if is_attempt(name))
+        || expression.node.operands().into_iter().any(has_attempt)
+}
+
 impl Lowering<'_> {
     pub(super) fn kernel_call(
         &mut self,
@@ -47,6 +57,12 @@ impl Lowering<'_> {
         };
         if let Some(definition) = kernel.macros.get(name) {
             expect(definition.parameters.len())?;
+            if is_attempt(name) && arguments.iter().any(has_attempt) {
+                let message = format!(
+                    "a `try_cmpxchg` in an argument of `{name}` is not supported; keep its result in a variable"
+                );
+                return Err(self.b.error(message));
+            }
             return self.expand(name, &definition.expanded(arguments, self.b.span));
         }
         let intrinsic =
