@@ -72,7 +72,7 @@ fn compile_after(
     let levels = compiler.scope_levels(&scope);
     let written = compiler.evaluator.recorder.written;
     let mut relations = compiler.evaluator.relations;
-    relations.close_partial_orders()?;
+    relations.close_partial_orders(&written)?;
     relations.order_barriers();
     let provisos = relations.needed_provisos(&levels)?;
     relations.put_sources_last();

@@ -9,8 +9,12 @@ use super::graph::{Base, Check, Demand, Node, NodeId};
 use super::polarity;
 use super::relations::Relations;
 use super::value::Scope;
-use crate::support::error::Result;
-use crate::support::source::Span;
+use super::written::Written;
+use crate::support::error::{Error, Result};
+use crate::support::source::{Place, Span};
+
+const REFUSAL: &str = "for PTX this order is partial, and then a pair more in it may only forbid more. \
+    It may be in no flag, and be subtracted only by a check such as `empty pairs \\ co`";
 
 #[derive(Clone, Copy)]
 pub struct PartialOrder {
@@ -27,8 +31,7 @@ impl Relations {
         total: NodeId,
         always: NodeId,
     ) -> NodeId {
-        let refusal = "this order is partial for PTX, which is supported only where a pair more in it forbids more, in no flag, and in checks such as `empty pairs \\ co` that say what it must relate";
-        let demanded = self.arena.placeholder(at.0.refusal(at.1, refusal));
+        let demanded = self.arena.placeholder(at.0.refusal(at.1, REFUSAL));
         let related = self.arena.union([always, demanded]);
         let pairs = self.arena.add(Node::Intersection(total, related));
         let node = self.arena.add(Node::Closure(pairs));
@@ -58,34 +61,44 @@ impl Relations {
         (check.demand == Demand::Empty && is_demand).then_some(pairs)
     }
 
+    /// Whether a pair more in one of `orders` could help `node` to be empty, or else to have a pair.
+    fn gains_by(&self, orders: &[PartialOrder], node: NodeId, must_be_empty: bool) -> bool {
+        let polarities = polarity::below(&self.arena.nodes, vec![(node, must_be_empty)]);
+        orders.iter().any(|order| polarities[order.node].negative)
+    }
+
     /// Once all checks are known.
-    pub(super) fn close_partial_orders(&mut self) -> Result<()> {
+    pub(super) fn close_partial_orders(&mut self, written: &Written) -> Result<()> {
         let orders = std::mem::take(&mut self.partial_orders);
-        if orders.is_empty() {
-            return Ok(());
-        }
-        let (mut needed, mut uses) = (vec![Vec::new(); orders.len()], Vec::new());
+        let Some(first) = orders.first() else { return Ok(()) };
+        let refuse = |check: Check| {
+            let Place { file, span } = &written[check.written].place;
+            Err(Error::at(file, *span, REFUSAL))
+        };
+        let mut needed = vec![Vec::new(); orders.len()];
         for (name, checks) in self.graph.rules.clone() {
             for check in checks {
                 let demand = |at: usize| Some((at, self.demand(check, orders[at].node)?));
-                let Some((at, pairs)) = (0..orders.len()).find_map(demand) else {
-                    uses.push((check.node, check.demand != Demand::NonEmpty));
-                    continue;
-                };
-                uses.push((pairs, true));
-                needed[at].extend([pairs, self.arena.add(Node::Inverse(pairs))]);
-                self.graph.shaping_rules.insert(name.clone());
+                let demand = (0..orders.len()).find_map(demand);
+                let rest = demand.map_or(check.node, |(_, pairs)| pairs);
+                if self.gains_by(&orders, rest, check.demand != Demand::NonEmpty) {
+                    return refuse(check);
+                }
+                if let Some((at, pairs)) = demand {
+                    needed[at].extend([pairs, self.arena.add(Node::Inverse(pairs))]);
+                    self.graph.shaping_rules.insert(name.clone());
+                }
             }
         }
-        let flags = self.graph.flags.iter().map(|flag| flag.check.node);
-        let others = flags.chain(self.graph.orders.iter().copied());
-        let elsewhere = self.arena.reachable(others, |_| true);
-        let polarities = polarity::below(&self.arena.nodes, uses);
-        for (PartialOrder { node, demanded }, needed) in orders.into_iter().zip(needed) {
-            if polarities[node].negative || elsewhere.contains(&node) {
-                return Err(self.arena.refusals[&demanded].clone());
-            }
-            self.arena.nodes[demanded] = Node::Recursive(self.arena.union(needed));
+        let uses = |node: NodeId| orders.iter().any(|order| self.arena.mentions(node, order.node));
+        if let Some(flag) = self.graph.flags.iter().find(|flag| uses(flag.check.node)) {
+            return refuse(flag.check);
+        }
+        if self.graph.orders.iter().any(|&other| uses(other)) {
+            return Err(self.arena.refusals[&first.demanded].clone());
+        }
+        for (order, needed) in orders.iter().zip(needed) {
+            self.arena.nodes[order.demanded] = Node::Recursive(self.arena.union(needed));
         }
         Ok(())
     }
