@@ -108,6 +108,17 @@ fn assert_stable_under_built_in_models(cases: u32, tests: impl Strategy<Value = 
     });
 }
 
+/// Each test comes with the name of its model.
+pub fn assert_stable_in_all(cases: u32, tests: impl Strategy<Value = (String, &'static str)>) {
+    let tally = Tally::default();
+    let result = TestRunner::new(seeded(cases)).run(&tests, |(text, name)| {
+        assert_stable(&text, &model(name), name, &tally);
+        Ok(())
+    });
+    result.unwrap_or_else(|failure| panic!("{failure}"));
+    assert!(tally.definite.get() >= cases / 2, "{:?}", tally.definite);
+}
+
 fn assert_stable_under_random_models(cases: u32, tests: impl Strategy<Value = Looping>) {
     run(cases, (tests, random_loops::model()), |(test, cat), tally| {
         let model = Model::parse("random", &cat).unwrap();

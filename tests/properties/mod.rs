@@ -1,10 +1,12 @@
 //! Seeded property tests, over random HSA programs and over `litmus/`.
 
+mod barriers;
 mod clauses;
 mod engines;
 mod explanations;
 mod explicit;
 mod extension;
+mod gpu;
 mod invariance;
 mod kernel;
 mod loops;
