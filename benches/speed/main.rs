@@ -19,6 +19,7 @@ enum Part {
     Explicit,
     Repair,
     Each,
+    Progress,
     Rings,
     Growth,
     Searches,
@@ -71,6 +72,7 @@ fn run(Arguments { suites, only, herd, .. }: Arguments) -> Result {
             }
             Part::Repair => suites::repair(&suites)?,
             Part::Each => suites::each(&suites)?,
+            Part::Progress => suites::progress(&suites)?,
             Part::Rings => families::rings(&herd, scratch)?,
             Part::Growth => families::growth(scratch)?,
             Part::Searches => searches(scratch)?,

@@ -146,6 +146,24 @@ pub fn each(suites: &[Suite]) -> Result {
     Ok(())
 }
 
+pub fn progress(suites: &[Suite]) -> Result {
+    table(
+        "`check -j 1` under each scheduler",
+        "suite | model | tests | scheduler | time and memory | end | hang | open",
+    );
+    for suite in suites {
+        for scheduler in ["fair", "hsa", "obe", "hsa-obe", "lobe", "unfair"] {
+            let run = median(
+                &mut suite.command(&format!("check -j 1 --format json --progress {scheduler}")),
+            )?;
+            let [end, hang, open] = ["true", "false", "null"]
+                .map(|word| run.out.matches(&format!("\"terminates\":{word}")).count());
+            println!("| {} | {scheduler} | {run} | {end} | {hang} | {open} |", suite.label());
+        }
+    }
+    Ok(())
+}
+
 pub fn repair(suites: &[Suite]) -> Result {
     table(
         "Repair, one process for each test",
