@@ -27,7 +27,7 @@ pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, m
 pub use link::{Dependency, LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
 pub use reading::Reading;
-pub use sharing::{Domains, Proxies, Proxy, Region, Sequential, Sharing, Transfer};
+pub use sharing::{Domains, Onwards, Proxies, Proxy, Region, Sequential, Sharing, Transfer};
 pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Quality, Vocabulary, quality};
 

@@ -10,8 +10,7 @@ pub struct Sharing {
     pub weak_words: &'static str,
     pub acquire: &'static [&'static str],
     pub release: &'static [&'static str],
-    /// A release serves its thread's later stores to the location too.
-    pub release_goes_on: bool,
+    pub release_goes_on: Onwards,
     /// An acquire serves its thread's earlier loads of the location too.
     pub acquire_reaches_back: bool,
     /// It is not enough that each of two scopes takes in the other thread.
@@ -30,6 +29,15 @@ pub struct Sharing {
     pub strong_sets: &'static [&'static str],
     pub tacit: &'static [&'static str],
     pub landmarks: &'static [&'static str],
+}
+
+/// Whether a release serves its thread's later stores to the location too.
+#[derive(Debug, PartialEq)]
+pub enum Onwards {
+    Never,
+    /// Until another thread stores there, other than by an update.
+    UntilOverwritten,
+    Always,
 }
 
 /// The operations that have one order.

@@ -1,6 +1,6 @@
 //! PTX's words for explanations and pictures.
 
-use crate::program::{Proxies, Proxy, Quality, Sequential, Sharing, quality};
+use crate::program::{Onwards, Proxies, Proxy, Quality, Sequential, Sharing, quality};
 
 pub const QUALITIES: &[Quality] = &[
     quality("WEAK", "weak", "weak"),
@@ -21,7 +21,7 @@ pub static SHARING: Sharing = Sharing {
     weak_words: "weak",
     acquire: &["ACQ", "ACQ_REL", "SC"],
     release: &["REL", "ACQ_REL", "SC"],
-    release_goes_on: true,
+    release_goes_on: Onwards::Always,
     acquire_reaches_back: true,
     needs_equal_scopes: false,
     barriers_order: true,

@@ -1,6 +1,6 @@
 //! Vulkan's words for explanations and pictures.
 
-use crate::program::{Domains, Quality, Region, Sharing, Transfer, quality};
+use crate::program::{Domains, Onwards, Quality, Region, Sharing, Transfer, quality};
 
 pub const QUALITIES: &[Quality] = &[
     Quality { implies: &["AV", "VIS", "NONPRIV"], ..quality("ATOM", "atom", "atomic") },
@@ -31,7 +31,7 @@ pub static SHARING: Sharing = Sharing {
     weak_words: "not atomic",
     acquire: &["ACQ"],
     release: &["REL"],
-    release_goes_on: false,
+    release_goes_on: Onwards::Never,
     acquire_reaches_back: false,
     needs_equal_scopes: false,
     barriers_order: false,
@@ -70,6 +70,6 @@ pub static SHARING: Sharing = Sharing {
         visibility: Transfer { own: "VIS", semantic: "SEMVIS", device: "VISDEVICE" },
     }),
     strong_sets: &[],
-    tacit: &["precedes"],
+    tacit: &["precedes", "sound-rf"],
     landmarks: &["location-order", "locord"],
 };

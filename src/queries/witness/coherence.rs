@@ -36,10 +36,14 @@ impl Coherence {
             .copied()
             .filter(|&event| events.acts_as_store(event) && !events.is_initial(event));
         let stores = stores.filter_map(|store| Some((execution.location(events, store)?, store)));
-        let stores = stores.into_group_map().into_iter().sorted().collect_vec();
+        let mut stores = stores.into_group_map().into_iter().sorted().collect_vec();
         let may_be_partial = problem.program.dialect.has_partial_coherence
             && stores.iter().any(|(_, own)| own.len() > 1);
         let replay = may_be_partial.then(|| Replay::new(problem, execution, &[]).ok()).flatten();
+        if may_be_partial && replay.is_none() {
+            // The engine's own order would show pairs that may not be there.
+            stores.retain(|(_, own)| own.len() == 1);
+        }
         // Initial stores are in it, so it is empty only if the model has no relation of that name.
         let pairs = replay.map(|replay| replay.communication()).filter(|[_, co]| !co.is_empty());
         Coherence { stores, partial: pairs.map(|[_, co]| Relation::of(events.count(), co)) }

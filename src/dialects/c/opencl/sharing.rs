@@ -1,6 +1,6 @@
 //! OpenCL's words for explanations and pictures.
 
-use crate::program::{Quality, Region, Sequential, Sharing, quality};
+use crate::program::{Onwards, Quality, Region, Sequential, Sharing, quality};
 
 pub const QUALITIES: &[Quality] = &[
     quality("RLX", "rlx", "relaxed"),
@@ -24,7 +24,7 @@ pub static SHARING: Sharing = Sharing {
     weak_words: "not atomic",
     acquire: &["ACQ", "ACQ_REL", "SC"],
     release: &["REL", "ACQ_REL", "SC"],
-    release_goes_on: true,
+    release_goes_on: Onwards::UntilOverwritten,
     acquire_reaches_back: false,
     needs_equal_scopes: true,
     barriers_order: false,

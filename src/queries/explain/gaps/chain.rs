@@ -54,13 +54,13 @@ impl Scene<'_> {
     }
 
     /// The load of the update that `store` is, or is a half of.
-    fn load_of(&self, store: EventId) -> Option<EventId> {
+    pub fn load_of(&self, store: EventId) -> Option<EventId> {
         let mut links = self.events.links.iter();
         let half = links.find(|link| link.kind.is_rmw() && link.to == store).map(|link| link.from);
         half.or((self.events[store].kind == Kind::Update).then_some(store))
     }
 
-    fn hops(&self) -> Vec<Hop> {
+    pub fn find_hops(&self) -> Vec<Hop> {
         let read = |load: EventId| {
             let store = self.events[self.execution.sources[load]?].whole.first;
             (!self.events.is_initial(store)).then_some((store, load))
@@ -83,14 +83,17 @@ impl Scene<'_> {
     /// Those that enter no thread twice, unless they end in the first.
     fn chains(&self, first: EventId, last: EventId, purpose: Purpose) -> Vec<Chain> {
         let leads = |a, b| a == b || self.events.in_program_order(a, b);
-        let mut hops = self.hops();
-        // What races is the data, so its own plain accesses are no signal.
-        hops.retain(|hop| {
-            let is_strong = self.is_strong(hop.from) && self.is_strong(hop.to);
-            let is_signal =
-                (is_strong || purpose == Purpose::Coherence) && (hop.from, hop.to) != (first, last);
-            is_signal || !self.is_one_location(hop.from, first)
-        });
+        let is_usable = |hop: &&Hop| {
+            if !matches!(hop.way, Way::Reads(_)) || !self.is_one_location(hop.from, first) {
+                return true;
+            }
+            // What races is the data, so an access to it is a signal only if it was meant as one.
+            let is_meant = self.is_strong(hop.from)
+                && self.is_strong(hop.to)
+                && (hop.from != first || self.has(first, self.sharing.release));
+            (is_meant || purpose == Purpose::Coherence) && (hop.from, hop.to) != (first, last)
+        };
+        let hops = self.hops.iter().filter(is_usable).collect_vec();
         let mut open = vec![Chain { first, hops: Vec::new(), last }];
         let mut found = Vec::new();
         let mut at = 0;
@@ -110,8 +113,10 @@ impl Scene<'_> {
                 let is_meeting = |hop: &Hop| matches!(hop.way, Way::Meeting);
                 hop.from != here || !(is_meeting(hop) && chain.hops.last().is_some_and(is_meeting))
             };
-            for hop in
-                hops.iter().filter(|hop| leads(here, hop.from) && is_new(hop) && has_waited(hop))
+            for hop in hops
+                .iter()
+                .copied()
+                .filter(|hop| leads(here, hop.from) && is_new(hop) && has_waited(hop))
             {
                 if open.len() < MOST_CHAINS || leads(hop.to, last) {
                     let hops = chain.hops.iter().chain([hop]).cloned().collect();
@@ -125,7 +130,9 @@ impl Scene<'_> {
     /// A load of the location itself carries its order on with no release or acquire. Takes such
     /// hops from the ends of `chain`, and says what is wrong with them.
     fn take_observations(&self, chain: &mut Chain) -> Vec<String> {
-        let is_own = |hop: &&Hop| self.is_one_location(hop.from, chain.first);
+        let is_own = |hop: &&Hop| {
+            matches!(hop.way, Way::Reads(_)) && self.is_one_location(hop.from, chain.first)
+        };
         let start = chain.hops.iter().take_while(is_own).count();
         let end = chain.hops.len() - chain.hops[start..].iter().rev().take_while(is_own).count();
         let late = chain.hops.split_off(end);
@@ -157,14 +164,24 @@ impl Scene<'_> {
         chains.map(|chain| self.faults_of(chain, purpose)).min_by_key(Vec::len)
     }
 
-    /// That the thread of `b` looks for a signal which that of `a` sends, and goes on without it.
+    pub fn has_chain(&self, first: EventId, last: EventId) -> bool {
+        !self.chains(first, last, Purpose::Race).is_empty()
+    }
+
+    /// That a load on the way to `b` looks for a signal which comes after `a`, and does not get it.
+    /// There must be no chain from one to the other.
     pub fn missed_signal(&self, a: EventId, b: EventId) -> Option<String> {
         let events = self.events;
-        let strong = || self.executed.iter().copied().filter(|&event| self.is_strong(event));
-        let stores = strong().filter(|&e| events[e].writes() && events.in_program_order(a, e));
-        let loads = strong().filter(|&e| events[e].reads() && events.in_program_order(e, b));
+        let is_signal = |&event: &EventId| self.is_strong(event) && !self.is_one_location(event, a);
+        let signals = || self.executed.iter().copied().filter(is_signal);
+        let stores = signals().filter(|&store| events[store].writes() && self.has_chain(a, store));
+        let loads = signals().filter(|&load| events[load].reads() && self.has_chain(load, b));
         let mut pairs = stores.cartesian_product(loads.collect_vec());
-        let (store, load) = pairs.find(|&(store, load)| self.is_one_location(store, load))?;
+        let (store, load) = pairs.find(|&(store, load)| {
+            self.is_one_location(store, load)
+                && !events.in_same_thread(store, load)
+                && self.execution.sources[load] != Some(store)
+        })?;
         let [store, load, b] = [store, load, b].map(|event| self.name(event));
         Some(format!("{load} does not read {store} here, and {b} runs all the same"))
     }

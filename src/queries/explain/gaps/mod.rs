@@ -43,7 +43,7 @@ impl<'a> Gaps<'a> {
 
     /// Whether the threads do something that could have ordered `a` before `b`.
     pub fn has_chain(&self, a: EventId, b: EventId) -> bool {
-        self.0.faults(a, b, Purpose::Race).is_some()
+        self.0.has_chain(a, b)
     }
 
     fn conflict(&self, a: EventId, b: EventId) -> String {
@@ -70,7 +70,7 @@ impl<'a> Gaps<'a> {
             }
             None => {
                 let missed = scene.missed_signal(a, b).or_else(|| scene.missed_signal(b, a));
-                scene.missed_meeting(a, b).into_iter().chain(missed).collect()
+                Vec::from_iter(missed.or_else(|| scene.missed_meeting(a, b)))
             }
         };
         if reasons.is_empty() {
@@ -117,8 +117,9 @@ impl<'a> Gaps<'a> {
     /// The accesses to one location that need not agree on the order of its stores.
     pub fn of_locations(&self) -> Option<Gap> {
         let scene = &self.0;
-        let is_loose =
-            |&(a, b): &(EventId, EventId)| !self.has_chain(a, b) && !self.has_chain(b, a);
+        let is_ordered =
+            |a, b| scene.faults(a, b, Purpose::Coherence).is_some_and(|faults| faults.is_empty());
+        let is_loose = |&(a, b): &(EventId, EventId)| !is_ordered(a, b) && !is_ordered(b, a);
         let stores =
             scene.conflicts().filter(|&(a, b)| [a, b].iter().all(|&e| scene.events[e].writes()));
         stores.filter(is_loose).find_map(|(a, b)| {
@@ -133,6 +134,11 @@ impl<'a> Gaps<'a> {
         let scene = &self.0;
         scene.conflicts().find_map(|(a, b)| {
             let missed = scene.missed_meeting(a, b)?;
+            let has_other_way =
+                |(a, b)| scene.has_chain(a, b) || scene.missed_signal(a, b).is_some();
+            if [(a, b), (b, a)].into_iter().any(has_other_way) {
+                return None;
+            }
             let [first, second] = [a, b].map(|event| scene.name(event));
             Gap::new(format!("no barrier keeps {first} and {second} apart"), vec![missed])
         })

@@ -1,5 +1,6 @@
 //! One execution, with what its events are in a GPU's terms: their scopes, regions and references.
 
+use super::chain::Hop;
 use crate::engines::events::{EventId, Events, Execution, Kind};
 use crate::program::{Proxy, Region, Sharing, ThreadId};
 use crate::queries::witness::{regions, waits};
@@ -13,20 +14,23 @@ pub struct Scene<'a> {
     pub executed: Vec<EventId>,
     pub meetings: Vec<(EventId, EventId)>,
     pub launches: Vec<(EventId, EventId)>,
+    pub hops: Vec<Hop>,
 }
 
 impl<'a> Scene<'a> {
     pub fn new(events: &'a Events, execution: &'a Execution, sharing: &'static Sharing) -> Self {
         let is_there =
             |&event: &EventId| !events.is_initial(event) && execution.executes(events, event);
-        Scene {
+        let scene = Scene {
             events,
             execution,
             sharing,
             executed: events.wholes().filter(is_there).collect(),
             meetings: waits::meetings(events, execution),
             launches: waits::launches(events, execution),
-        }
+            hops: Vec::new(),
+        };
+        Scene { hops: scene.find_hops(), ..scene }
     }
 
     pub fn name(&self, event: EventId) -> String {
@@ -132,6 +136,7 @@ impl<'a> Scene<'a> {
         match (event.reads(), event.writes()) {
             (true, true) => "updates",
             (_, true) if self.has(access, self.sharing.release) => "releases",
+            (_, true) if self.load_of(access).is_some() => "updates",
             (_, true) => "stores",
             _ if self.has(access, self.sharing.acquire) => "acquires",
             _ => "loads",

@@ -57,16 +57,38 @@ impl Scene<'_> {
         };
         let (anchors, mut why): (Vec<_>, Vec<_>) =
             runs.iter().map(|run| self.anchors(run, sequential)).partition_result();
-        let pairs = anchors.concat().into_iter().array_combinations().collect_vec();
-        for (own, other) in pairs.iter().flat_map(|&[a, b]| [(a, b), (b, a)]) {
-            why.extend(self.leaves_out(own, "is sequentially consistent", other));
+        let anchors = anchors.concat();
+        for &own in &anchors {
+            why.extend(
+                anchors
+                    .iter()
+                    .find_map(|&other| self.leaves_out(own, "is sequentially consistent", other)),
+            );
         }
         let reads = runs.iter().flat_map(|run| run.iter().copied().tuple_windows());
         let reads =
             reads.filter(|&(a, b)| !self.events.in_same_thread(a, b) && self.is_one_location(a, b));
         why.extend(reads.flat_map(|(store, load)| self.mismatches(store, load)));
         if why.is_empty() {
-            why.extend(pairs.iter().find_map(|&[a, b]| self.unequal_scopes(a, b)));
+            why.extend(
+                anchors.iter().array_combinations().find_map(|[&a, &b]| self.unequal_scopes(a, b)),
+            );
+        }
+        if why.is_empty() && sequential.has_accesses {
+            let ends = runs.iter().flat_map(|run| [run[0], run[run.len() - 1]]);
+            let is_covered = |end: EventId| {
+                let is_beside = |&fence: &EventId| {
+                    self.is_fence(fence) && self.events.in_same_thread(end, fence)
+                };
+                self.has(end, &[sequential.tag]) || anchors.iter().any(is_beside)
+            };
+            why.extend(ends.filter(|&end| !is_covered(end)).map(|end| {
+                format!(
+                    "{} is not sequentially consistent, and its thread has no {}",
+                    self.name(end),
+                    sequential.fence
+                )
+            }));
         }
         Gap::new(summary, why)
     }

@@ -3,6 +3,7 @@
 use super::chain::{Chain, Hop, Way};
 use super::scene::Scene;
 use crate::engines::events::EventId;
+use crate::program::Onwards;
 use itertools::{Itertools, iproduct};
 
 /// The sending or the receiving half of a hop.
@@ -81,6 +82,28 @@ impl Scene<'_> {
             .collect()
     }
 
+    /// That another thread's store keeps `release` from going on to `store`.
+    fn interruption(&self, release: EventId, store: EventId) -> Option<String> {
+        if self.sharing.release_goes_on != Onwards::UntilOverwritten
+            || release == store
+            || self.is_fence(release)
+        {
+            return None;
+        }
+        let later =
+            self.execution.orders.first()?.iter().copied().skip_while(|&own| own != release);
+        let other = later.take_while(|&own| own != store).find(|&other| {
+            self.events[other].writes()
+                && self.is_one_location(other, store)
+                && !self.events.in_same_thread(other, store)
+                && self.load_of(other).is_none()
+        })?;
+        let [other, release, store] = [other, release, store].map(|event| self.name(event));
+        Some(format!(
+            "{store} is not a release, and {other} ends the release sequence of {release} before it"
+        ))
+    }
+
     pub fn faults_of_reads(&self, hop: &Hop) -> Vec<String> {
         let Way::Reads(reads) = &hop.way else { return Vec::new() };
         let across =
@@ -101,14 +124,22 @@ impl Scene<'_> {
             Way::Launch => return Vec::new(),
             Way::Meeting if sharing.barriers_order => return Vec::new(),
             Way::Meeting => {
-                let ends = [(hop.from, "releases", hop.to), (hop.to, "acquires", hop.from)];
-                ends.into_iter()
-                    .filter_map(|(own, does, other)| self.leaves_out(own, does, other))
-                    .collect()
+                let narrow = |(own, tags, does, other)| {
+                    self.leaves_out(
+                        own,
+                        if self.has(own, tags) { does } else { "is a barrier" },
+                        other,
+                    )
+                };
+                let ends = [
+                    (hop.from, sharing.release, "releases", hop.to),
+                    (hop.to, sharing.acquire, "acquires", hop.from),
+                ];
+                ends.into_iter().filter_map(narrow).collect()
             }
             Way::Reads(_) => self.faults_of_reads(hop),
         };
-        let (tags, is_shared) = (sharing.release, sharing.release_goes_on);
+        let (tags, is_shared) = (sharing.release, sharing.release_goes_on != Onwards::Never);
         let sender =
             Side { own: hop.from, far: entry, tags, is_shared, article: "a", order: "release" };
         let (tags, is_shared) = (sharing.acquire, sharing.acquire_reaches_back);
@@ -130,6 +161,7 @@ impl Scene<'_> {
                 None => vec![self.lacks_order(side)],
             });
             let mut faults = faults.collect_vec();
+            faults.extend(release.and_then(|release| self.interruption(release, hop.from)));
             if faults.is_empty() && matches!(hop.way, Way::Reads(_)) {
                 faults.extend(release.zip(acquire).and_then(|(a, b)| self.unequal_scopes(a, b)));
             }
