@@ -110,7 +110,7 @@ fn brief(
         Kind::Own { .. } => by_name(),
     };
     let alias = events.alias(event).map(|alias| format!("via {}", alias.name));
-    [action.as_str()].into_iter().chain(alias.as_deref()).chain(qualities).join(" ")
+    [action.as_str()].into_iter().chain(qualities).chain(alias.as_deref()).join(" ")
 }
 
 impl Line {
@@ -195,9 +195,14 @@ impl Line {
             ),
         };
         let values = [&loaded, &stored].map(|value| value.as_ref().map(spell));
+        let passing = waits::passing(events, execution, event).filter(|_| known);
+        let mut brief = lock_brief
+            .unwrap_or_else(|| brief(events, execution, event, location.as_deref(), values));
+        if matches!(passing, Some(Passing::Never)) {
+            brief += " (stuck)";
+        }
         Line {
-            brief: lock_brief
-                .unwrap_or_else(|| brief(events, execution, event, location.as_deref(), values)),
+            brief,
             sort: match this.kind {
                 _ if this.thread.is_none() => Sort::Initial,
                 Kind::Fence => Sort::Fence,
@@ -212,7 +217,7 @@ impl Line {
             span: this.span,
             location,
             alias,
-            passing: waits::passing(events, execution, event),
+            passing,
             loaded,
             stored,
             observer: None,

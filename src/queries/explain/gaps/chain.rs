@@ -90,7 +90,9 @@ impl Scene<'_> {
             // What races is the data, so an access to it is a signal only if it was meant as one.
             let is_meant = self.is_strong(hop.from)
                 && self.is_strong(hop.to)
-                && (hop.from != first || self.has(first, self.sharing.release));
+                && (hop.from != first
+                    || self.has(first, self.sharing.release)
+                    || !self.is_strong(last));
             (is_meant || purpose == Purpose::Coherence) && (hop.from, hop.to) != (first, last)
         };
         let hops = self.hops.iter().filter(is_usable).collect_vec();

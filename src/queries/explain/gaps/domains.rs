@@ -95,14 +95,14 @@ impl Scene<'_> {
         if let Some(references) = references {
             return vec![format!("{references}, and {device}")];
         }
+        // Between launches, the device domain is the usual way for a private access.
+        if let Some(access) = [first, last].into_iter().find(is_private).filter(|_| launches > 0) {
+            return vec![format!("{} is private, and {device}", self.name(access))];
+        }
         let mut faults: Vec<_> = private.collect();
         faults.extend(self.lacks_availability(chain, &domains.availability));
         if self.events[last].reads() {
             faults.extend(self.lacks_visibility(chain, &domains.visibility));
-        }
-        // Between the threads of one launch, that way is not open.
-        if launches > 0 && !faults.is_empty() {
-            faults.insert(0, device);
         }
         faults
     }

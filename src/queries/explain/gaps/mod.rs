@@ -134,8 +134,11 @@ impl<'a> Gaps<'a> {
         let scene = &self.0;
         scene.conflicts().find_map(|(a, b)| {
             let missed = scene.missed_meeting(a, b)?;
-            let has_other_way =
-                |(a, b)| scene.has_chain(a, b) || scene.missed_signal(a, b).is_some();
+            let is_signal =
+                |a, b| scene.execution.sources[b] == Some(a) && scene.mismatches(a, b).is_empty();
+            let has_other_way = |(a, b)| {
+                is_signal(a, b) || scene.has_chain(a, b) || scene.missed_signal(a, b).is_some()
+            };
             if [(a, b), (b, a)].into_iter().any(has_other_way) {
                 return None;
             }
