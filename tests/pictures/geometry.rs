@@ -29,6 +29,8 @@ pub struct Arrow {
 
 pub struct Diagram {
     pub threads: Vec<(String, Rect)>,
+    /// Each group's title with its place, and its box.
+    pub groups: Vec<((String, Rect), Rect)>,
     pub events: Vec<Event>,
     pub arrows: Vec<Arrow>,
     /// That of the whole picture.
@@ -113,8 +115,10 @@ pub fn diagrams(svg: &str) -> Vec<Diagram> {
         frame: frame(group).unwrap(),
     };
     let thread = |text: Node| (text.text().unwrap().to_owned(), text_frame(text));
+    let enclosure = |group| (thread(children(group, "text")[0]), frame(group).unwrap());
     let diagram = |group| Diagram {
         threads: all(group, "thread").into_iter().map(thread).collect(),
+        groups: all(group, "group").into_iter().map(enclosure).collect(),
         events: all(group, "event").into_iter().map(event).collect(),
         arrows: all(group, "arrow").into_iter().map(arrow).collect(),
         page: Rect::new(0.0, 0.0, number(root, "width"), number(root, "height")),
@@ -132,7 +136,8 @@ impl Diagram {
     /// All that is wrong with it, in words.
     pub fn faults(&self) -> Vec<String> {
         let events = self.events.iter().map(|event| (event.name.clone(), event.frame));
-        let boxes = events.chain(self.threads.iter().cloned()).collect_vec();
+        let titles = self.threads.iter().chain(self.groups.iter().map(|group| &group.0));
+        let boxes = events.chain(titles.cloned()).collect_vec();
         let labels = self.arrows.iter().filter_map(|arrow| Some((arrow.name(), arrow.label?)));
         let labels = labels.map(|(name, frame)| (format!("the label of {name}"), frame));
         let labels = labels.collect_vec();
@@ -144,6 +149,12 @@ impl Diagram {
             if !self.page.contains_rect(*frame) {
                 faults.push(format!("{name} is off the page"));
             }
+        }
+        for ((title, _), area) in &self.groups {
+            let is_cut =
+                |frame: Rect| area.intersect(frame).area() > 0.0 && !area.contains_rect(frame);
+            let cut = boxes.iter().filter(|(_, frame)| is_cut(*frame));
+            faults.extend(cut.map(|(name, _)| format!("{title} cuts {name}")));
         }
         for arrow in &self.arrows {
             let name = arrow.name();

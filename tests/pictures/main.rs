@@ -132,6 +132,23 @@ fn an_unordered_pair_is_drawn_in_place_of_program_order() {
 }
 
 #[test]
+fn groups_enclose_their_threads_and_barriers_meet() {
+    let test = "PTX groups\n{ x=0; }\n\
+                P0@cta 4,gpu 0 | P1@cta 2,gpu 0 | P2@cta 4,gpu 0 ;\n\
+                st.weak x, 1 | ld.weak r0, x | bar.cta.sync 0 ;\n\
+                bar.cta.sync 0 | | ;\nexists (P1:r0 == 1)\n";
+    let diagram = drawn(test, "");
+    let members = |area: &kurbo::Rect| {
+        let inside = diagram.threads.iter().filter(|thread| area.contains_rect(thread.1));
+        inside.map(|thread| &thread.0).join(" ")
+    };
+    let groups =
+        diagram.groups.iter().map(|((title, _), area)| format!("{title}: {}", members(area)));
+    assert_eq!(groups.sorted().collect_vec(), ["CTA 2: P1", "CTA 4: P0 P2", "GPU 0: P0 P2 P1"]);
+    assert_eq!(arrows(&diagram), ["P0.1 po P0.2", "P0.1 rf P1.1", "P0.2 barrier P2.1"]);
+}
+
+#[test]
 fn a_race_is_drawn() {
     let test = c_test("int* x", &["*x = 1;", "int r0 = *x;"], "exists (1:r0=0)");
     let found = diagrams(&on(test, "explain --format svg").out);
