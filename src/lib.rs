@@ -45,7 +45,7 @@ mod support;
 
 pub use api::{Answer, Explanation, Test};
 pub use model::Model;
-pub use program::Value;
+pub use program::{Scheduler, Value};
 pub use queries::check::Verdict;
 pub use queries::problem::{Engine, Options};
 pub use support::error::{Error, Result};

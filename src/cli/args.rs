@@ -2,7 +2,9 @@
 
 use crate::dialects::{self, Dialect};
 use crate::formats::conf::Settings;
+use crate::program::Scheduler;
 use crate::queries::problem::{Engine, Options};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -100,6 +102,14 @@ pub enum Command {
 }
 
 impl Command {
+    pub fn asks_of_termination(&self) -> bool {
+        match self {
+            Command::Crosscheck(args) => args.log.is_none() && !args.traces && !args.machine,
+            Command::Outcomes(run) => run.common.deny.contains(&Denied::Hangs),
+            other => matches!(other, Command::Check(_) | Command::Explain(_) | Command::Repair(_)),
+        }
+    }
+
     pub fn common(&mut self) -> Option<&mut Common> {
         match self {
             Command::Check(run)
@@ -189,6 +199,9 @@ pub struct Common {
     /// Make these give exit code 1
     #[arg(long, value_enum, value_name = "WHAT,...", value_delimiter = ',')]
     pub deny: Vec<Denied>,
+    /// Which threads are sure to be scheduled, in asking whether every run ends
+    #[arg(long, value_name = "SCHEDULER", default_value = "fair", value_parser = scheduler())]
+    pub progress: Scheduler,
     /// Z3, or a search without a solver
     #[arg(long, value_enum, default_value = "smt")]
     pub engine: EngineName,
@@ -216,6 +229,7 @@ impl Common {
             unroll: self.unroll.unwrap_or(Options::default().unroll),
             raise_unroll: self.unroll.is_none(),
             timeout: self.timeout,
+            progress: self.progress,
         }
     }
 
@@ -454,6 +468,22 @@ fn shard(text: &str) -> Result<(usize, usize), String> {
     parts
         .filter(|&(part, of)| (1..=of).contains(&part))
         .ok_or_else(|| "expected I/N, with I from 1 to N".into())
+}
+
+fn scheduler() -> impl TypedValueParser<Value = Scheduler> {
+    let value = |scheduler: Scheduler| {
+        PossibleValue::new(scheduler.name()).help(match scheduler {
+            Scheduler::Fair => "Every thread",
+            Scheduler::Hsa => "The first thread that has not ended",
+            Scheduler::Obe => "Every thread that has started",
+            Scheduler::HsaObe => "Those of both hsa and obe",
+            Scheduler::Lobe => "Every thread up to the last that has started",
+            Scheduler::Unfair => "No thread in particular, but some thread always runs",
+        })
+    };
+    PossibleValuesParser::new(Scheduler::ALL.map(value)).try_map(|name| {
+        Scheduler::ALL.into_iter().find(|each| each.name() == name).ok_or("no such scheduler")
+    })
 }
 
 fn dialect(text: &str) -> Result<&'static dyn Dialect, String> {

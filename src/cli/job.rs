@@ -4,7 +4,7 @@ use super::args::{Common, Denied, Format, Points};
 use super::inputs::Input;
 use crate::dialects;
 use crate::model::Model;
-use crate::program::{Program, Reading, Vocabulary};
+use crate::program::{Program, Reading, Scheduler, Vocabulary};
 use crate::queries::check::{self, Extent};
 use crate::queries::cover::CoverageModel;
 use crate::queries::problem::{Budget, Problem, stage};
@@ -287,6 +287,9 @@ pub fn attempt<T>(
         .filter(|(_, words)| !words.is_empty())
         {
             object[key] = json!(words);
+        }
+        if common.progress != Scheduler::Fair {
+            object["progress"] = json!(common.progress.name());
         }
         *more = object;
     }

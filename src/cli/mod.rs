@@ -17,6 +17,7 @@ mod prove;
 mod serve;
 mod setup;
 
+use crate::program::Scheduler;
 use crate::support::error::{Error, Result};
 use args::{Cli, Command};
 use clap::{CommandFactory, FromArgMatches};
@@ -95,6 +96,13 @@ fn run(arguments: &[OsString]) -> Result<Status> {
     let matches = command().get_matches_from(arguments);
     let mut cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     start_logging(cli.verbose);
+    if !cli.command.asks_of_termination()
+        && cli.command.common().is_some_and(|common| common.progress != Scheduler::Fair)
+    {
+        return Err(Error::new(
+            "--progress bears only on whether every run ends, which this command does not ask; `check`, `explain`, `repair`, a plain `crosscheck` and `outcomes --deny hangs` do",
+        ));
+    }
     let models = if matches!(cli.command, Command::Compare(_)) { 2 } else { 1 };
     if let Some(common) = cli.command.common()
         && let Some(settings) = common.setup.settings()?

@@ -6,6 +6,7 @@ mod find_loops;
 mod fold_constants;
 mod locks_as_accesses;
 mod mark_observed;
+pub mod scheduling;
 mod split_updates;
 mod widen_reservations;
 

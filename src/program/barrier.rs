@@ -47,6 +47,21 @@ pub enum Halt {
     Barrier,
     /// At its start, since a thread that must end first does not.
     Unlaunched,
+    /// At its start, since the scheduler never picks it.
+    NeverScheduled,
+    /// Since the scheduler never picks it again.
+    Descheduled,
+}
+
+impl Halt {
+    /// Whether the thread could go on.
+    pub fn is_neglect(self) -> bool {
+        matches!(self, Halt::NeverScheduled | Halt::Descheduled)
+    }
+
+    pub fn is_at_start(self) -> bool {
+        matches!(self, Halt::Unlaunched | Halt::NeverScheduled)
+    }
 }
 
 impl Program {

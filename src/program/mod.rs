@@ -11,6 +11,7 @@ mod instruction;
 mod link;
 pub mod lock;
 mod object;
+mod progress;
 mod reading;
 mod sharing;
 mod tag;
@@ -26,6 +27,7 @@ pub use idioms::{Idioms, Marking, Role};
 pub use instruction::{Access, Bracket, Instruction, Mark, Op, Rmw, SecondHalf, marks};
 pub use link::{Dependency, LinkKind, OwnRelation};
 pub use object::{Object, ObjectId, object_at, object_near, scalar_address};
+pub use progress::{Fate, Scheduler};
 pub use reading::Reading;
 pub use sharing::{Domains, Onwards, Proxies, Proxy, Region, Sequential, Sharing, Transfer};
 pub use tag::Tag;
@@ -164,6 +166,8 @@ pub struct Program {
     pub sleeps: Vec<(ThreadId, Span)>,
     /// The statements that have been made into loops, with what each waits for.
     pub waits: Vec<(Span, Awaited)>,
+    /// Fair, but in the copy that a question about termination is put to.
+    pub scheduler: Scheduler,
     /// What the reader took in a way that the author may not have meant.
     pub warnings: Vec<String>,
 }

@@ -4,7 +4,7 @@ use super::passage::{Passage, Role};
 use super::style::{BAD, GOOD, UNSURE, indent, paint};
 use super::{Cases, count, explanation, listing, prediction, state_text, witness};
 use crate::formats::herd;
-use crate::program::Quantifier;
+use crate::program::{Quantifier, Scheduler};
 use crate::queries::check::prediction::Judgement;
 use crate::queries::check::{self, Findings, RaisedFlag, Verdict};
 use crate::queries::crosscheck::Agreement;
@@ -61,20 +61,22 @@ fn headline(
     line
 }
 
-/// What ends the first line. A test without a barrier, or a loop that could go on, says nothing of it.
+/// What ends the first line. A test without a barrier, or a loop that could go on, says nothing of it
+/// unless a scheduler was chosen.
 fn ending(problem: &Problem, termination: &Termination, found: Verdict) -> String {
+    let with = match problem.budget.options.progress {
+        Scheduler::Fair => String::new(),
+        other => format!(" with the {} scheduler", other.name()),
+    };
+    let may_wait = !(problem.events.overruns.is_empty() && problem.events.arrivals.is_empty());
     match termination {
-        Termination::Ends
-            if problem.events.overruns.is_empty() && problem.events.arrivals.is_empty() =>
-        {
-            String::new()
-        }
-        Termination::Ends => "; every run ends".into(),
+        Termination::Ends if !may_wait && with.is_empty() => String::new(),
+        Termination::Ends => format!("; every run ends{with}"),
         Termination::Hangs(hang) => {
-            format!("; {}", paint(UNSURE, &format!("a run can {}", hang.verb())))
+            format!("; {}", paint(UNSURE, &format!("a run can {}{with}", hang.verb())))
         }
         Termination::Open(_) if found == Verdict::Unknown => String::new(),
-        Termination::Open(cause) => format!("; whether every run ends is open: {cause}"),
+        Termination::Open(cause) => format!("; whether every run ends{with} is open: {cause}"),
     }
 }
 

@@ -79,6 +79,7 @@ impl Builder {
             bounds: Default::default(),
             sleeps: Vec::new(),
             waits: Vec::new(),
+            scheduler: Default::default(),
             warnings: Vec::new(),
         };
         Builder::resume(program, syntax)

@@ -6,7 +6,7 @@
 //! store to every location.
 
 use super::{Event, EventId, Events, Goal, Lap, LocationId, Node, Term};
-use crate::program::{BinaryOp, Loop, LoopId, Op, ThreadId};
+use crate::program::{BinaryOp, Fate, Halt, Loop, LoopId, Op, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -113,7 +113,8 @@ impl Events {
         let mut all_still = Term::TRUE;
         for thread in threads.dedup().collect_vec() {
             let ways = [self.ends[thread], self.is_stuck_without_storing(thread)];
-            let is_still = self.terms.any(ways);
+            let halts = self.halts.iter().filter(|halt| halt.thread == thread);
+            let is_still = self.terms.any(halts.map(|halt| halt.when).chain(ways));
             all_still = self.terms.and(all_still, is_still);
         }
         self.terms.not(all_still)
@@ -280,6 +281,31 @@ impl Events {
                 self.has_final_values(filter).and(Goal::of(filter).negated()).negated()
             });
         let threads = (0..self.ends.len()).map(is_accounted_for);
-        Goal::All(threads.chain(dropped).chain([Goal::term(self.fails).negated()]).collect())
+        let all = threads.chain(dropped).chain(self.is_scheduled_so(ways));
+        Goal::All(all.chain([Goal::term(self.fails).negated()]).collect())
+    }
+
+    /// Holds when the scheduler leaves a thread that could go on. None if it cannot.
+    pub fn any_neglect(&self) -> Option<Goal> {
+        let halts = self.halts.iter().filter(|halt| halt.why.is_neglect());
+        let halts = halts.map(|halt| Goal::term(halt.when)).collect_vec();
+        (!halts.is_empty()).then_some(Goal::Any(halts))
+    }
+
+    /// The scheduler may neglect the threads that it does. None if it cannot neglect any.
+    fn is_scheduled_so(&self, ways: &[Stuck]) -> Option<Goal> {
+        self.any_neglect()?;
+        let halted = |thread, is_meant: fn(Halt) -> bool| {
+            let own = self.halts.iter().filter(|halt| halt.thread == thread && is_meant(halt.why));
+            Goal::Any(own.map(|halt| Goal::term(halt.when)).collect())
+        };
+        Some(self.program.scheduler.admits(&self.program).map(|&(thread, fate)| match fate {
+            Fate::Started => halted(thread, Halt::is_at_start).negated(),
+            Fate::CanRun => Goal::Any(vec![
+                halted(thread, Halt::is_neglect),
+                any_way(ways, |of| of.0 == thread),
+            ]),
+            Fate::Neglected => halted(thread, Halt::is_neglect),
+        }))
     }
 }

@@ -6,7 +6,7 @@
 use super::event::{Event, Round, Trace};
 use super::memory::Location;
 use super::run::Run;
-use crate::program::{Program, ThreadId};
+use crate::program::{Fate, Halt, Program, ThreadId};
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
@@ -67,6 +67,20 @@ fn comes_back(program: &Program, run: &Run, rounds: &[(ThreadId, usize)]) -> boo
     false
 }
 
+/// Whether the scheduler may neglect the threads that it does in `run`.
+fn is_scheduled_so(program: &Program, run: &Run) -> bool {
+    let is_neglected = |trace: &Trace| trace.halt().is_some_and(Halt::is_neglect);
+    !run.threads.any(is_neglected)
+        || program.scheduler.admits(program).holds(&|&(thread, fate)| {
+            let trace = &run.threads.0[thread];
+            match fate {
+                Fate::Started => !trace.halt().is_some_and(Halt::is_at_start),
+                Fate::CanRun => is_neglected(trace) || trace.stop().is_some(),
+                Fate::Neglected => is_neglected(trace),
+            }
+        })
+}
+
 /// Each way to give every stopped thread one of its rounds that `is_fair`.
 fn ways(
     program: &Program,
@@ -75,7 +89,8 @@ fn ways(
 ) -> impl Iterator<Item = Vec<(ThreadId, usize)>> {
     let is_over = run.fails(program)
         || run.faults().next().is_some()
-        || run.passes_filter(program) == Some(false);
+        || run.passes_filter(program) == Some(false)
+        || !is_scheduled_so(program, run);
     let stops =
         run.threads.0.iter().enumerate().filter_map(|(id, trace)| Some((id, trace.stop()?)));
     let rounds = stops.map(|(thread, stop)| {

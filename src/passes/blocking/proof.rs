@@ -1,5 +1,5 @@
 //! Shows, by the code alone, that no lock and no grace period waits for ever. Locks are fair: a
-//! waiter gets one that keeps being released.
+//! waiter gets one that keeps being released. A thread that has started must be sure to go on.
 
 use super::sections::{Guard, Sections, Step, constant, jumps_back};
 use crate::program::lock::LockAction;
@@ -39,6 +39,10 @@ pub fn holdup(program: &Program) -> Holdup {
     let mut found = Holdup::Nothing;
     if !program.instructions().any(|each| is_take(&each.op)) {
         return found;
+    }
+    // The holder may never run again.
+    if program.scheduler.preempts() {
+        return Holdup::Unknown;
     }
     let number = |guard| match guard {
         Guard::Lock(Some(address)) => object_at(address, &program.objects).map(|at| at as u32),
@@ -85,7 +89,10 @@ pub fn slow_readers(program: &Program) -> Vec<(ThreadId, Option<Sections>)> {
         };
         let may_wait = |at: usize| {
             let op = &code[at].op;
-            jumps_back(code, at) || is_grace_period(program, op) || (locks_block && is_take(op))
+            program.scheduler.preempts()
+                || jumps_back(code, at)
+                || is_grace_period(program, op)
+                || (locks_block && is_take(op))
         };
         (readers.stays_open || readers.inside().any(may_wait)).then_some((id, Some(readers)))
     };

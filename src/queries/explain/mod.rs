@@ -166,8 +166,9 @@ fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
         let mut loops = hang.waits.iter().filter_map(|wait| wait.of).peekable();
         loops.peek().is_some() && loops.all(|of| !known.contains(&of))
     };
-    // `repair` sees no wait for a lock or a grace period.
+    // `repair` sees no wait for a lock or a grace period, and no scheduler.
     !hang.is_livelock
+        && !hang.has_neglect
         && !blocking::may_block(&problem.program)
         && problem
             .interleaved()

@@ -12,7 +12,7 @@ use crate::model::cat::Base;
 use crate::model::observation::Rule;
 use crate::model::{Flag, Model, Rules};
 use crate::passes::{self, Needs};
-use crate::program::{Instruction, LoopId, Op, Program, Prop, Tag, variant};
+use crate::program::{Instruction, LoopId, Op, Program, Prop, Scheduler, Tag, variant};
 use crate::support::error::{Error, Result};
 use crate::support::limits::{self, Deadline};
 use crate::support::source::Source;
@@ -43,11 +43,19 @@ pub struct Options {
     pub raise_unroll: bool,
     /// The time that one test may take. The default is no limit.
     pub timeout: Option<Duration>,
+    /// Which threads are sure to be scheduled. Only termination depends on it. The default is all.
+    pub progress: Scheduler,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Options { engine: Engine::Smt, unroll: 2, raise_unroll: false, timeout: None }
+        Options {
+            engine: Engine::Smt,
+            unroll: 2,
+            raise_unroll: false,
+            timeout: None,
+            progress: Scheduler::Fair,
+        }
     }
 }
 

@@ -11,14 +11,23 @@ struct Run<'r> {
     stuck: &'r [&'r Stuck],
 }
 
-fn halt_of<'e>(events: &'e Events, execution: &Execution, thread: ThreadId) -> Option<&'e Halted> {
+pub fn halt_of<'e>(
+    events: &'e Events,
+    execution: &Execution,
+    thread: ThreadId,
+) -> Option<&'e Halted> {
     events.halts.iter().find(|halt| halt.thread == thread && execution.holds(halt.when))
 }
 
 /// Whether the thread of `event` stops for good before it.
 pub fn comes_before(events: &Events, execution: &Execution, event: EventId) -> bool {
     let halt = events[event].thread.and_then(|thread| halt_of(events, execution, thread));
-    halt.is_some_and(|halt| halt.barrier.is_none_or(|barrier| barrier < event))
+    let has_passed =
+        |later| events.in_same_thread(later, event) && execution.executes(events, later);
+    halt.is_some_and(|halt| match halt.barrier {
+        Some(barrier) => barrier < event,
+        None => !(event..events.count()).any(has_passed),
+    })
 }
 
 impl Run<'_> {
@@ -33,6 +42,9 @@ impl Run<'_> {
         let fate = match (halt_of(self.events, self.execution, thread), in_loop) {
             (Some(Halted { why: Halt::Barrier, span, .. }), _) => {
                 format!("waits at another barrier, at line {}", line(*span))
+            }
+            (Some(Halted { why: Halt::Descheduled, span, .. }), _) => {
+                format!("never gets past line {}", line(*span))
             }
             (Some(_), _) => "never starts".to_owned(),
             (None, Some(way)) => format!("never leaves the loop at line {}", line(way.span)),
@@ -99,6 +111,27 @@ impl Run<'_> {
                     format!("{thread} waits for ever at the barrier at line {line}, for {awaited}"),
                     why,
                 )
+            }
+            None if halt.why.is_neglect() => {
+                let has_run = |event: EventId| {
+                    events[event].thread == Some(halt.thread) && execution.executes(events, event)
+                };
+                let fate = match events.ids().any(has_run) {
+                    true => format!("comes to line {line}, and is never scheduled again"),
+                    false => "is never scheduled".to_owned(),
+                };
+                // The reason is the same for all, so only the first has it.
+                let is_neglected =
+                    |own: &&Halted| own.why.is_neglect() && execution.holds(own.when);
+                let first = events.halts.iter().find(is_neglected);
+                let summary = match first.is_some_and(|first| first.thread == halt.thread) {
+                    true => format!(
+                        "{thread} {fate}: {}",
+                        events.program.scheduler.excuse(&events.program)
+                    ),
+                    false => format!("{thread} {fate}"),
+                };
+                (summary, Vec::new())
             }
             None => {
                 let before = events.program.predecessors(halt.thread);

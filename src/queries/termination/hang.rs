@@ -34,6 +34,8 @@ pub struct Hang {
     pub waits: Vec<Wait>,
     /// The stuck threads keep changing memory.
     pub is_livelock: bool,
+    /// The scheduler leaves a thread that could go on.
+    pub has_neglect: bool,
     /// A grace period has ended in it, though it may have had to wait for a reader that has not.
     pub may_cut_reader_short: bool,
     /// It ends with one round of each stuck thread.
@@ -155,8 +157,10 @@ impl Run<'_> {
             return Some((format!("the lock {name}"), vec![format!("{name} starts out held")]));
         };
         let (who, cited) = (&events.program.threads[holder].name, events.cite(store));
-        let fate = match stuck.iter().find(|way| way.of.0 == holder) {
-            Some(way) => format!("never gets past line {}", events.program.line(way.span)),
+        let in_loop = stuck.iter().find(|way| way.of.0 == holder).map(|way| way.span);
+        let halted = halts::halt_of(events, execution, holder).map(|halt| halt.span);
+        let fate = match in_loop.or(halted) {
+            Some(span) => format!("never gets past line {}", events.program.line(span)),
             None => "has ended".to_owned(),
         };
         Some(match awaited {
@@ -212,23 +216,31 @@ impl Run<'_> {
 }
 
 impl Hang {
-    fn of(problem: &Problem, run: Run) -> Result<Hang> {
-        let Run { execution, stuck, .. } = run;
-        if !Replay::required(problem, execution, stuck)?.hangs(problem) {
+    fn replaying(problem: &Problem, run: Run) -> Result<Hang> {
+        if !Replay::required(problem, run.execution, run.stuck)?.hangs(problem) {
             return Err(Error::internal("the explicit engine finds that a hang comes to an end"));
         }
+        Ok(Hang::of(problem, run))
+    }
+
+    fn of(problem: &Problem, run: Run) -> Hang {
+        let Run { execution, stuck, .. } = run;
         let is_livelock =
             stuck.iter().flat_map(|way| run.executed(way)).any(|event| run.changes_memory(event));
         let in_loops = stuck.iter().map(|way| run.wait(way, is_livelock));
         let waits = in_loops.chain(halts::waits(run.events, execution, stuck)).collect();
         let may_cut_reader_short = run.events.may_cut_reader_short(execution);
         let witness = Witness::new(problem, execution);
-        Ok(Hang { waits, is_livelock, may_cut_reader_short, witness })
+        let has_neglect =
+            run.events.any_neglect().is_some_and(|any| execution.meets(run.events, &any));
+        Hang { waits, is_livelock, has_neglect, may_cut_reader_short, witness }
     }
 
-    /// Whether a thread waits for a lock or a grace period, and none changes memory.
+    /// Whether a thread waits for a lock or a grace period, and none changes memory or could go on.
     pub fn is_deadlock(&self) -> bool {
-        !self.is_livelock && self.waits.iter().any(|wait| wait.awaited.is_some())
+        !self.is_livelock
+            && !self.has_neglect
+            && self.waits.iter().any(|wait| wait.awaited.is_some())
     }
 
     /// What a run can do.
@@ -237,11 +249,23 @@ impl Hang {
     }
 
     pub fn new(problem: &Problem, execution: &Execution, stuck: &[&Stuck]) -> Result<Hang> {
-        Hang::of(problem, Run { events: &problem.events, execution, stuck, is_pinned: false })
+        Hang::replaying(
+            problem,
+            Run { events: &problem.events, execution, stuck, is_pinned: false },
+        )
     }
 
     /// One that the explicit engine has found.
     pub fn searched(problem: &Problem, hang: &explicit::Hang) -> Result<Hang> {
+        Hang::pinning(problem, hang, Hang::replaying)
+    }
+
+    /// A cycle of the state graph. It has been replayed, and its threads may stop in mid-turn.
+    pub fn cycling(problem: &Problem, hang: &explicit::Hang) -> Hang {
+        Hang::pinning(problem, hang, Hang::of)
+    }
+
+    fn pinning<T>(problem: &Problem, hang: &explicit::Hang, then: fn(&Problem, Run) -> T) -> T {
         let (pinned, execution) = pin(problem, &hang.run);
         let events = &pinned.events;
         let way = |&(id, first): &(usize, usize)| {
@@ -257,6 +281,6 @@ impl Hang {
         };
         let ways = hang.rounds.iter().filter_map(way).collect_vec();
         let stuck = &ways.iter().collect_vec();
-        Hang::of(&pinned, Run { events, execution: &execution, stuck, is_pinned: true })
+        then(&pinned, Run { events, execution: &execution, stuck, is_pinned: true })
     }
 }

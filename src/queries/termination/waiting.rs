@@ -1,10 +1,11 @@
 //! Termination where a lock or a grace period may block. The question goes to a test in which they
-//! are loops, and its hang counts only if the primitives themselves would have it.
+//! are loops, and its hang counts only if the primitives themselves would have it. That test also
+//! has the places where a scheduler may leave a thread.
 
 use super::Termination;
 use super::hang::Hang;
-use crate::passes::blocking;
-use crate::program::{Awaited, Op, Program};
+use crate::passes::{blocking, scheduling};
+use crate::program::{Awaited, Op, Program, Scheduler};
 use crate::queries::check;
 use crate::queries::problem::{Engine, Problem};
 use crate::support::error::Result;
@@ -34,13 +35,25 @@ fn doubt(hang: &Hang) -> Option<String> {
     }
 }
 
-/// `seek` decides a test whose only waits are its loops.
+/// The test with a loop for each wait and with the scheduler's halts, if it needs either.
+fn rewritten(problem: &Problem) -> Result<Option<Program>> {
+    let scheduler = problem.budget.options.progress;
+    if scheduler == Scheduler::Fair {
+        return blocking::with_waits(&problem.program);
+    }
+    let scheduled = Program { scheduler, ..(*problem.program).clone() };
+    let mut test = blocking::with_waits(&scheduled)?.unwrap_or(scheduled);
+    scheduling::allow_neglect(&mut test);
+    Ok(Some(test))
+}
+
+/// `seek` decides a test whose only waits are its loops and its halts.
 pub fn decide(
     problem: &Problem,
     engine: Engine,
-    seek: fn(&Problem) -> Result<Termination>,
+    seek: impl Fn(&Problem) -> Result<Termination>,
 ) -> Result<Termination> {
-    let with_waits = blocking::with_waits(&problem.program)?
+    let with_waits = rewritten(problem)?
         .map(|test| Problem::with_rules(test, problem.rules.clone(), Vec::new(), problem.budget))
         .transpose()?;
     let test = with_waits.as_ref().unwrap_or(problem);
@@ -58,5 +71,10 @@ pub fn decide(
         }
     }
     let found = seek(test)?;
+    if let (Termination::Ends, Some(line)) = (&found, scheduling::parts_stores(&test.program)) {
+        return Ok(Termination::Open(format!(
+            "the scheduler may leave a thread between the stores at line {line}, which come in no fixed order; give each a statement of its own"
+        )));
+    }
     Ok(found.hang().and_then(doubt).map_or(found, Termination::Open))
 }
