@@ -38,6 +38,10 @@ pub const LOOP_SEARCH: Duration = Duration::from_secs(2 * SLOWNESS);
 pub const RAISING: Duration = Duration::from_secs(5 * SLOWNESS);
 pub const RAISING_TO_END: Duration = Duration::from_secs(2 * SLOWNESS);
 
+/// The moves of a state graph that is tried before the engine, and of one that is tried after it.
+pub const FIRST_MOVES: usize = 3000;
+pub const LAST_MOVES: usize = 100_000;
+
 /// The time that the explicit engine gives a test with loops under a second model, for a warning.
 pub const SECOND_OPINION: Duration = Duration::from_millis(250 * SLOWNESS);
 

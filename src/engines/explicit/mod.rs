@@ -5,6 +5,7 @@ mod barriers;
 mod cat;
 mod decide;
 mod event;
+mod graph;
 mod hang;
 mod machine;
 mod memory;
@@ -16,6 +17,7 @@ mod thread;
 
 pub use decide::{Doubt, explore};
 pub use event::{End, Event, EventId, Kind};
+pub use graph::{Ending, ending};
 pub use hang::Hang;
 pub use machine::trace::{MachineEvent, Observation, Rejection, StoredStep, run_trace};
 pub use memory::Location;

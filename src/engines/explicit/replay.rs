@@ -12,7 +12,7 @@ use super::machine::trace::{self, Observation};
 use super::memory::{Location, Memory};
 use super::run::{Choices, Run};
 use super::runner::{Halt, Progress, Runner, Threads};
-use super::thread::{Policy, Until};
+use super::thread::{Pause, Policy, Until};
 use crate::model::{ModelKind, Rules};
 use crate::program::{Program, RegisterId, ThreadId};
 use crate::support::limits;
@@ -40,6 +40,8 @@ pub struct Path {
     pub divides_by_zero: bool,
     /// It is stuck in the loop with this head, and repeats the steps from this one on.
     pub round: Option<(usize, usize)>,
+    /// It stops so, whether or not a turn ends there.
+    pub pause: Option<Pause>,
 }
 
 #[derive(Clone, Debug)]
@@ -109,10 +111,11 @@ impl Path {
     fn follow(&self, runner: &mut Runner, thread: ThreadId) -> Progress<Result<Arc<Trace>, usize>> {
         let until =
             Until { events: self.steps.len(), divides: self.divides_by_zero, round: self.round };
-        let until = (self.end.is_none() && !self.halts).then_some(until);
+        let until = (self.end.is_none() && !self.halts && self.pause.is_none()).then_some(until);
         runner.follow(Policy {
             bound: usize::MAX,
             until,
+            pause: self.pause.clone(),
             arbitrary: self.arbitrary.clone(),
             ..Policy::default()
         });

@@ -6,7 +6,7 @@ use crate::queries::check::raising::solve_raising;
 use crate::queries::check::{self, Extent, Findings, Verdict};
 use crate::queries::explain::Reason;
 use crate::queries::problem::{Engine, Problem};
-use crate::queries::termination::{self, Termination};
+use crate::queries::termination::{self, Means, Termination};
 use crate::queries::witness::Witness;
 use crate::queries::witness::example::Example;
 use crate::queries::witness::replay::Replay;
@@ -128,8 +128,8 @@ fn hold_check_against(explicit: Side, solver: &Problem, agreement: &mut Agreemen
     let afresh = Problem::with_rules(program, solver.rules.clone(), Vec::new(), solver.budget)?;
     let (problem, findings) = solve_raising(afresh, Extent::Outcome)?;
     let check = Side { name: "smt", problem: &problem, findings: &findings };
-    let solved = termination::decide_by(&problem, Engine::Smt)?;
-    let searched = termination::decide_by(explicit.problem, Engine::Explicit)?;
+    let solved = termination::decide_by(&problem, Means::GraphAnd(Engine::Smt))?;
+    let searched = termination::decide_by(explicit.problem, Means::Engine(Engine::Explicit))?;
     for (own, other) in [(check, explicit), (explicit, check)] {
         agreement.differences.extend(own.verdict_beyond(other));
         agreement.differences.extend(own.flags_beyond(other));

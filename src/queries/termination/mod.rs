@@ -1,7 +1,8 @@
-//! Whether every run ends, under fair scheduling and fair memory.
+//! Whether every run ends, under the chosen scheduler and fair memory.
 //!
 //! The proof searches events that stand for every endless run, under weakened rules. A hang is
-//! sought within the loop bound, under the model's own rules. Between the two, the answer is open.
+//! sought within the loop bound, under the model's own rules. Between the two, the answer is open,
+//! unless the test has few enough states for a graph of them.
 
 mod halts;
 pub mod hang;
@@ -13,7 +14,7 @@ use super::check::raising::{HIGHEST, MODEST, Raising};
 use super::check::{loop_bound, searched};
 use super::problem::{Engine, Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, PastBound, Stuck};
-use crate::engines::explicit::Sought;
+use crate::engines::explicit::{self, Ending, Sought};
 use crate::engines::smt::Solver;
 use crate::program::LoopId;
 use crate::support::error::Result;
@@ -106,7 +107,9 @@ fn seek(problem: &Problem) -> Result<Option<Hang>> {
         let hangs = events.never_ends(&lapped.waits).and(events.any_fault().negated());
         // A run with no grace period behind it is sure to have cut no reader short.
         let surest = events.any_grace_period().map(|any| hangs.clone().and(any.negated()));
-        for goal in surest.into_iter().chain([hangs]) {
+        // Nor is the scheduler blamed for a hang that needs no neglect.
+        let fairest = events.any_neglect().map(|any| hangs.clone().and(any.negated()));
+        for goal in fairest.into_iter().chain(surest).chain([hangs]) {
             if let Some(execution) = solver.find(&goal, rules.active)? {
                 let stuck = taken(&lapped.waits, &execution);
                 return Hang::new(&lapped.problem, &execution, &stuck).map(Some);
@@ -179,15 +182,85 @@ fn searching(problem: &Problem) -> Result<Termination> {
     })
 }
 
-/// Asks the chosen engine.
+fn by_engine(problem: &Problem, engine: Engine) -> Result<Termination> {
+    if engine == Engine::Smt { raising_bounds(problem) } else { searching(problem) }
+}
+
+fn by_graph(problem: &Problem, moves: usize) -> Result<Termination> {
+    let Problem { prepared, rules, budget, .. } = problem;
+    let ending = stage(&prepared.name, "the state graph", || {
+        explicit::ending(prepared, rules, moves, budget.deadline)
+    });
+    Ok(match ending? {
+        Ending::Ends => Termination::Ends,
+        Ending::Hangs(hang) => Termination::Hangs(Box::new(Hang::cycling(problem, &hang))),
+        Ending::Unknown => Termination::Open("the state graph does not tell".into()),
+    })
+}
+
+/// The engine's own hang within the bound, in a test that is known to have one. The solver's says
+/// what is awaited.
+fn plainer_hang(problem: &Problem, engine: Engine) -> Result<Option<Hang>> {
+    if engine == Engine::Smt {
+        return seek(problem);
+    }
+    let usual = problem.explicit_options(Sought::Hang);
+    let options = explicit::Options { raises_bound: false, deadline: problem.patience(), ..usual };
+    let found = explicit::explore(&problem.prepared, &problem.rules, options)?;
+    found.hang.map(|hang| Hang::searched(problem, &hang)).transpose()
+}
+
+/// A small graph costs less than an engine, and a large one more.
+fn by_both(problem: &Problem, engine: Engine) -> Result<Termination> {
+    if problem.prepared.threads.iter().all(|thread| thread.loops.is_empty()) {
+        return by_engine(problem, engine);
+    }
+    match by_graph(problem, limits::FIRST_MOVES)? {
+        Termination::Ends => Ok(Termination::Ends),
+        // A livelock is dear for an engine to find, and it would say no more of it.
+        Termination::Hangs(hang) if hang.is_livelock && problem.program.waits.is_empty() => {
+            Ok(Termination::Hangs(hang))
+        }
+        found @ Termination::Hangs(_) => match plainer_hang(problem, engine) {
+            Ok(Some(hang)) => Ok(Termination::Hangs(Box::new(hang))),
+            Err(error) if !error.is_undecided() => Err(error),
+            _ => Ok(found),
+        },
+        Termination::Open(_) => match by_engine(problem, engine)? {
+            open @ Termination::Open(_) => {
+                let last = by_graph(problem, limits::LAST_MOVES)?;
+                Ok(if last.answer().is_some() { last } else { open })
+            }
+            decided => Ok(decided),
+        },
+    }
+}
+
+/// What decides. The cross-checks keep the state graph and the engines apart.
+#[derive(Clone, Copy)]
+pub enum Means {
+    #[cfg(test)]
+    Graph,
+    Engine(Engine),
+    GraphAnd(Engine),
+}
+
+/// Asks the state graph and the chosen engine.
 pub fn decide(problem: &Problem) -> Result<Termination> {
-    decide_by(problem, problem.budget.options.engine)
+    decide_by(problem, Means::GraphAnd(problem.budget.options.engine))
 }
 
 /// A time-out leaves the answer open.
-pub fn decide_by(problem: &Problem, engine: Engine) -> Result<Termination> {
-    let seek = if engine == Engine::Smt { raising_bounds } else { searching };
-    match stage(&problem.program.name, "seeking hangs", || waiting::decide(problem, engine, seek)) {
+pub fn decide_by(problem: &Problem, means: Means) -> Result<Termination> {
+    let found = stage(&problem.program.name, "seeking hangs", || match means {
+        #[cfg(test)]
+        Means::Graph => {
+            waiting::decide(problem, Engine::Explicit, |test| by_graph(test, limits::FIRST_MOVES))
+        }
+        Means::Engine(engine) => waiting::decide(problem, engine, |test| by_engine(test, engine)),
+        Means::GraphAnd(engine) => waiting::decide(problem, engine, |test| by_both(test, engine)),
+    });
+    match found {
         Ok(Termination::Ends) => Ok(problem.program.sleeps.first().map_or(Termination::Ends, |sleep| {
             let line = problem.program.line(sleep.1);
             Termination::Open(format!(

@@ -70,6 +70,7 @@ fn path(
         halts: execution.meets(events, &events.halted(|own| own == thread)),
         divides_by_zero: divisions.any(|division| execution.holds(division.when)),
         round: stuck.iter().find(|way| way.of.0 == thread).map(round),
+        pause: None,
     }
 }
 

@@ -20,7 +20,12 @@ pub struct Flow {
 
 /// Follows the value that `register` has at `start`, and all that is computed from it, until
 /// something other than an assignment uses it or the test asks for it.
-fn matters(code: &[Instruction], asked: &[RegisterId], start: usize, register: RegisterId) -> bool {
+pub fn matters(
+    code: &[Instruction],
+    asked: &[RegisterId],
+    start: usize,
+    register: RegisterId,
+) -> bool {
     let mut seen = FxHashSet::default();
     let mut waiting = vec![(start, register)];
     while let Some((at, register)) = waiting.pop() {

@@ -8,8 +8,9 @@ mod flow;
 mod outlook;
 mod turns;
 
-pub use flow::Flow;
-pub use turns::{Policy, Until};
+pub use access::shape;
+pub use flow::{Flow, matters};
+pub use turns::{Pause, Policy, Until};
 
 use super::event::{
     Answers, Arrival, End, Event, Kind, Loss, Options, Origin, Outlook, Question, Trace, Value,

@@ -23,6 +23,14 @@ pub struct Until {
     pub round: Option<(usize, usize)>,
 }
 
+/// Where a cycle of the state graph leaves a thread: before an instruction, with so many events.
+#[derive(Clone, Debug)]
+pub struct Pause {
+    pub at: usize,
+    pub events: usize,
+    pub end: End,
+}
+
 /// The default takes every turn as it is.
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
@@ -39,8 +47,9 @@ pub struct Policy {
     pub stops_anywhere: bool,
     /// A register named here has no dependencies at its head while it has that value.
     pub losses: BTreeSet<Loss>,
-    /// These two are for a replay: where to stop, and the values of `Expr::Arbitrary`.
+    /// These are for a replay: where to stop, and the values of `Expr::Arbitrary`.
     pub until: Option<Until>,
+    pub pause: Option<Pause>,
     pub arbitrary: Vec<bool>,
 }
 
@@ -110,6 +119,11 @@ fn all(a: Value, b: Value) -> Value {
 impl Interpreter<'_, '_> {
     /// Notes that the current instruction is about to run.
     pub(super) fn arrive(&mut self, came_back: bool) -> Step {
+        if let Some(pause) = &self.setting.policy.pause
+            && (pause.at, pause.events) == (self.at, self.events.len())
+        {
+            return Err(pause.end.clone());
+        }
         if let Some(at) = self.turns.first_turns.iter().position(|each| each.0.again == self.at) {
             let (retest, head) = self.turns.first_turns.swap_remove(at);
             self.end_first_turn(retest, head)?;
