@@ -318,7 +318,32 @@ impl Terms {
         })
     }
 
-    /// The same, where `given` may overrule any term.
+    /// The values that hold under each of 64 settings of the switches. `on` has a bit for each in
+    /// which a switch is on, and `given` supplies the other inputs.
+    pub fn evaluate_under(
+        &self,
+        on: impl Fn(SwitchId) -> u64,
+        given: impl Fn(Term) -> u64,
+    ) -> Vec<Option<u64>> {
+        // For a switch, and for a disjunction of switches: the settings in which it holds.
+        let mut settings: Vec<Option<u64>> = Vec::with_capacity(self.nodes.len());
+        self.evaluate_from(|term, node| {
+            let own = match node {
+                Node::Switch(switch) => Some(on(switch)),
+                Node::Or(a, b) => settings[a.index()].zip(settings[b.index()]).map(|(a, b)| a | b),
+                _ => None,
+            };
+            settings.push(own);
+            match node {
+                Node::Loaded(_) | Node::Final(_) | Node::Unknown(_) | Node::Choice(_) => {
+                    Some(given(term))
+                }
+                _ => own.filter(|own| [0, u64::MAX].contains(own)).map(|own| own & 1),
+            }
+        })
+    }
+
+    /// As [`Self::evaluate`], where `given` may overrule any term.
     fn evaluate_from(&self, mut given: impl FnMut(Term, Node) -> Option<u64>) -> Vec<Option<u64>> {
         let mut values: Vec<Option<u64>> = Vec::with_capacity(self.nodes.len());
         for (term, node) in self.all() {

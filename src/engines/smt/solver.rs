@@ -3,7 +3,7 @@
 use super::circuit::{Circuit, Lit, Logic, Transcript};
 use super::encoding::{Encoding, Orders};
 use super::{Lemma, cat, observation};
-use crate::engines::events::{Events, Execution, Goal, Literal, Node};
+use crate::engines::events::{Events, Execution, Goal, Literal};
 use crate::model::ModelKind;
 use crate::model::cat::NodeId;
 use crate::model::{RuleSet, Rules};
@@ -255,28 +255,28 @@ impl<'a> Solver<'a> {
     ) -> Result<bool> {
         // No term depends on two groups, so taking the n-th switch of every group at once finds
         // all the values that each can have.
-        let with_nth = |nth: usize| {
-            let on: FxHashSet<SwitchId> =
-                groups.iter().map(|group| group[nth % group.len()]).collect();
-            self.events.terms.evaluate(|term, node| match node {
-                Node::Switch(switch) => Some(on.contains(&switch).into()),
-                Node::Compare(..) => None,
-                _ => Some(execution.value(term)),
-            })
+        let with_nths = |nths: Range<usize>| {
+            let mut on = vec![0; groups.iter().flatten().max().map_or(0, |last| last + 1)];
+            for (bit, nth) in nths.cycle().take(64).enumerate() {
+                groups.iter().for_each(|group| on[group[nth % group.len()]] |= 1 << bit);
+            }
+            let on = |switch: SwitchId| on.get(switch).copied().unwrap_or(0);
+            self.events.terms.evaluate_under(on, |term| execution.value(term))
         };
-        let joined = |join: fn(Option<u64>, Option<u64>) -> Option<u64>| {
-            let all = (0..groups.iter().map(Vec::len).max().unwrap_or(1)).map(with_nth);
+        let joined = |at_once: usize, join: fn(Option<u64>, Option<u64>) -> Option<u64>| {
+            let firsts = (0..groups.iter().map(Vec::len).max().unwrap_or(1)).step_by(at_once);
+            let all = firsts.map(|first| with_nths(first..first + at_once));
             all.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| join(a, b)).collect())
                 .unwrap_or_default()
         };
         match &mut self.checker {
             Checker::Cat(checker) => {
-                checker.survives(execution, &joined(|a, b| a.filter(|_| a == b)), rules)
+                checker.survives(execution, &joined(64, |a, b| a.filter(|_| a == b)), rules)
             }
             // Every rule of this model only adds edges, so every tag and fence at once is the hardest case.
             Checker::Observation(checker) => {
                 let values =
-                    joined(Option::max).into_iter().map(|value| value.unwrap_or(0)).collect();
+                    joined(1, Option::max).into_iter().map(|value| value.unwrap_or(0)).collect();
                 let orders = Orders {
                     positions: execution.points.iter().copied().zip(0..).collect(),
                     pairs: Vec::new(),
