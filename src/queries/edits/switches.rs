@@ -150,23 +150,30 @@ impl Switches {
             };
             threats.extend(batch.extract_if(.., is_fatal).map(|(_, switch)| switch));
             let mut more = harmless.clone();
-            let mut skipped = Vec::new();
-            for &(at, switch) in &batch {
-                if opens(at, switch) & !more.open[at] == 0 {
-                    skipped.push((at, switch));
-                } else {
+            let mut tried = Vec::new();
+            for (nth, &(at, switch)) in batch.iter().enumerate() {
+                if opens(at, switch) & !more.open[at] != 0 {
                     more.switches[at].push(switch);
                     more.open[at] |= opens(at, switch);
+                    tried.push(nth);
                 }
             }
-            if skipped.len() == batch.len() || solver.survives(execution, &more.switches, rules)? {
+            if tried.is_empty() || solver.survives(execution, &more.switches, rules)? {
                 harmless = more;
-                untried.extend(skipped);
-            } else if let [(at, switch)] = batch[..] {
+                untried.extend(
+                    batch
+                        .iter()
+                        .enumerate()
+                        .filter(|own| !tried.contains(&own.0))
+                        .map(|own| *own.1),
+                );
+            } else if let [nth] = tried[..] {
+                let (at, switch) = batch.remove(nth);
                 fatal[at].push(more.open[at]);
                 threats.push(switch);
+                waiting.push(batch);
             } else {
-                waiting.extend([batch.split_off(batch.len() / 2), batch]);
+                waiting.extend([batch.split_off(tried[tried.len() / 2]), batch]);
             }
         }
         untried.iter().for_each(|&(at, switch)| harmless.switches[at].push(switch));
