@@ -203,6 +203,11 @@ fn compare_writes_data_and_control_dependencies() {
 fn compare_needs_a_dialect_with_the_groups_of_both_models() {
     run("compare -m ptx -m vulkan").exits(2).says("groups that both ptx and vulkan need");
     run("compare -m sc -m ptx --dialect x86").exits(2).says("ptx needs `scta`");
+    // PTX's partial coherence order cannot serve this model.
+    let folder = Folder::new();
+    let total =
+        folder.write("total.cat", "\"Total\"\ninclude \"cos.cat\"\nacyclic (loc & swg) \\ co\n");
+    with("compare --bound 1 -m vulkan -m", &[&total]).exits(0).says("VULKAN");
     run("compare -m sc -m ptx --bound 1").exits(0).says("barriers, aliases");
 }
 

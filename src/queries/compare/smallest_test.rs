@@ -63,7 +63,9 @@ fn suitable_dialect(models: [&Model; 2], reading: &Reading) -> Result<&'static d
     let preferred = reading.prefers_kernel.then_some(&dialects::KERNEL);
     for &dialect in preferred.into_iter().chain(dialects::ALL) {
         let vocabulary = dialect.vocabulary();
-        let rules = [models[0].rules(vocabulary)?, models[1].rules(vocabulary)?];
+        // A model that is sound for other dialects may not compile for this one.
+        let [Ok(first), Ok(second)] = models.map(|model| model.rules(vocabulary)) else { continue };
+        let rules = [first, second];
         if rules.iter().all(|rules| rules.missing_group().is_none()) {
             suitable.push((rules.iter().filter(|rules| rules.knows(vocabulary)).count(), dialect));
         }
