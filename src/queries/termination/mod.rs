@@ -16,7 +16,7 @@ use super::problem::{Engine, Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, PastBound, Stuck};
 use crate::engines::explicit::{self, Ending, Sought};
 use crate::engines::smt::Solver;
-use crate::program::LoopId;
+use crate::program::{LoopId, Op, Program, Scheduler};
 use crate::support::error::Result;
 use crate::support::limits;
 use hang::Hang;
@@ -210,12 +210,20 @@ fn plainer_hang(problem: &Problem, engine: Engine) -> Result<Option<Hang>> {
     found.hang.map(|hang| Hang::searched(problem, &hang)).transpose()
 }
 
-/// A small graph costs less than an engine, and a large one more.
+/// An engine is quick on plain waits under a fair scheduler. Else a small graph costs less.
+fn first_moves(prepared: &Program) -> usize {
+    let threads = prepared.threads.iter();
+    let mut looped =
+        threads.flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)));
+    let stores = looped.any(|each| matches!(each.op, Op::Store { .. } | Op::Rmw(_)));
+    if stores || prepared.scheduler != Scheduler::Fair { limits::FIRST_MOVES } else { 0 }
+}
+
 fn by_both(problem: &Problem, engine: Engine) -> Result<Termination> {
     if problem.prepared.threads.iter().all(|thread| thread.loops.is_empty()) {
         return by_engine(problem, engine);
     }
-    match by_graph(problem, limits::FIRST_MOVES)? {
+    match by_graph(problem, first_moves(&problem.prepared))? {
         Termination::Ends => Ok(Termination::Ends),
         // A livelock is dear for an engine to find, and it would say no more of it.
         Termination::Hangs(hang) if hang.is_livelock && problem.program.waits.is_empty() => {
