@@ -114,6 +114,10 @@ pub fn recheck_end(test: &Problem, result: &Problem, weaken: bool) -> Result<Opt
         (_, Termination::Open(cause)) => {
             Err(Error::undecided(format!("the weaker test is not shown to end: {cause}")))
         }
+        (_, Termination::Hangs(hang)) if hang.has_neglect => Err(Error::undecided(format!(
+            "the weakest test that ends under a fair scheduler can hang under {}",
+            test.budget.options.progress.name()
+        ))),
         _ => Err(Error::undecided("the weaker test that was found can hang, past the loop bound")),
     }
 }
