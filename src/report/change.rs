@@ -31,7 +31,7 @@ pub fn repair_text(problem: &Problem, repair: &Repair, weaken: bool) -> String {
     let repaired = match repair {
         Repair::Found(repaired) => repaired,
         Repair::Impossible(why, witness) => {
-            let shown = witness.as_ref().map_or(String::new(), |witness| {
+            let shown = witness.as_deref().map_or(String::new(), |witness| {
                 format!("\n{}", style::indent(&witness::text(witness)))
             });
             return format!(
@@ -90,7 +90,7 @@ pub fn repair_json(problem: &Problem, repair: &Repair) -> Json {
             "diff": diff(source, &source.with_line_ends(source.text()), &source.with_line_ends(&repaired.text)),
         }),
         Repair::Impossible(why, witness) => {
-            json!({ "edits": null, "cost": null, "repaired": null, "cause": why, "witness": witness.as_ref().map(json::witness) })
+            json!({ "edits": null, "cost": null, "repaired": null, "cause": why, "witness": witness.as_deref().map(json::witness) })
         }
     }
 }

@@ -54,7 +54,7 @@ pub struct Repaired {
 pub enum Repair {
     Found(Repaired),
     /// Why there is none, and an execution that shows it.
-    Impossible(String, Option<Witness>),
+    Impossible(String, Option<Box<Witness>>),
 }
 
 /// Whether the repaired test makes a claim about its own outcome that is false.
@@ -139,9 +139,10 @@ pub fn repair(
     };
     let Some(best) = &search.best else {
         return Ok(match if aim.races_only { None } else { witness::interleaving(problem)? } {
-            Some(witness) => {
-                Repair::Impossible("the outcome is sequentially consistent".into(), Some(witness))
-            }
+            Some(witness) => Repair::Impossible(
+                "the outcome is sequentially consistent".into(),
+                Some(witness.into()),
+            ),
             None => Repair::Impossible(
                 format!(
                     "no fences, orders or scopes make {} forbid it without a race{}",
