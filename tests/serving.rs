@@ -104,6 +104,14 @@ fn a_kernel_test_is_answered_under_its_own_model() {
 }
 
 #[test]
+fn a_gpu_test_is_answered_with_its_groups() {
+    let server = Server::start(NO_TIME_OUT, ROOT);
+    let question = json!({ "test": litmus("vulkan/MP+workgroup") });
+    server.answers(question.clone(), "releases at workgroup scope, and P1 is in another workgroup");
+    server.answers(question, ">workgroup 1</text>");
+}
+
+#[test]
 fn it_prints_its_address_and_says_if_the_port_is_taken() {
     let server = Server::start(NO_TIME_OUT, ROOT);
     let port = server.host.strip_prefix("127.0.0.1:").unwrap();
