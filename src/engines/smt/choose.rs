@@ -61,7 +61,13 @@ impl Chooser {
 
     /// The switches that are on in some choice that meets all requirements.
     pub fn choose(&mut self) -> Result<Option<Vec<SwitchId>>> {
-        let assignment = self.circuit.solve(&[])?;
+        self.choose_with(&[])
+    }
+
+    /// The same, with these switches on.
+    pub fn choose_with(&mut self, on: &[SwitchId]) -> Result<Option<Vec<SwitchId>>> {
+        let on = on.iter().map(|&switch| self.switches[switch]).collect_vec();
+        let assignment = self.circuit.solve(&on)?;
         Ok(assignment.map(|assignment| {
             self.switches.iter().positions(|&lit| self.circuit.holds(&assignment, lit)).collect()
         }))

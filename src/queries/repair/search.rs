@@ -83,6 +83,14 @@ impl Search<'_> {
         chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
     }
 
+    /// The switches that insert no fence, where those are to be tried first. With scopes, fences
+    /// offer many ways to half meet a need, and the cost of a repair without them rules most out.
+    fn first_without_fences(&self) -> Vec<SwitchId> {
+        let has_groups = !self.sites.program.dialect.levels.is_empty();
+        let gaps = self.sites.sites.iter().filter(|site| has_groups && site.is_gap);
+        gaps.map(|site| site.options.start).collect()
+    }
+
     pub fn run(&mut self, test: &Problem, aim: Aim, mishaps: &Mishaps) -> Result<()> {
         let models = [test.rules.clone()].into_iter().chain(assumptions::iso_rules(test)?);
         let problems: Vec<Problem> = models
@@ -109,7 +117,16 @@ impl Search<'_> {
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
         self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
         let mut required: Vec<Vec<SwitchId>> = Vec::new();
-        while let Some(chosen) = chooser.choose()? {
+        let mut kept = self.first_without_fences();
+        loop {
+            let chosen = match chooser.choose_with(&kept)? {
+                Some(chosen) => chosen,
+                None if kept.is_empty() => break,
+                None => {
+                    kept.clear();
+                    continue;
+                }
+            };
             let meets_all = |selection: &[SwitchId]| {
                 Ok(required.iter().all(|one_of| {
                     one_of.iter().any(|switch| selection.binary_search(switch).is_ok())
