@@ -378,7 +378,9 @@ impl EditSites {
         let patches = site.options.clone().flat_map(|switch| &self.choices[switch].patches);
         let is_changed = |&(thread, at): &(ThreadId, usize)| {
             let span = self.program.threads[thread].code[at].span;
-            thread != site.thread && patches.clone().any(|patch| is_within(patch, span))
+            !site.is_gap
+                && thread != site.thread
+                && patches.clone().any(|patch| is_within(patch, span))
         };
         self.program.barriers().map(|(thread, at, _)| (thread, at)).filter(is_changed).collect()
     }
