@@ -39,6 +39,6 @@ fn incoherent() -> Vec<Pattern> {
 impl Graph {
     /// Whether under `rules` no thread sees the stores to a location against the model's first order.
     pub fn keeps_coherence(&self, rules: RuleSet, setting: Option<&Setting>) -> bool {
-        incoherent().into_iter().all(|pattern| pattern.is_always_forbidden(self, rules, setting))
+        incoherent().iter().all(|pattern| pattern.is_always_forbidden(self, rules, setting))
     }
 }

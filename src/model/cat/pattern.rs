@@ -161,7 +161,7 @@ impl Pattern {
 
     /// Whether `rules` forbid this, whichever accesses of `setting` its events are, or of any test.
     pub fn is_always_forbidden(
-        self,
+        &self,
         graph: &Graph,
         rules: RuleSet,
         setting: Option<&Setting>,
@@ -169,7 +169,7 @@ impl Pattern {
         let is_forbidden = |pattern: Pattern| pattern.under(graph).is_forbidden(rules);
         match setting {
             Some(setting) => self.flavourings(setting).is_some_and(|mut all| all.all(is_forbidden)),
-            None => is_forbidden(self),
+            None => is_forbidden(self.clone()),
         }
     }
 
