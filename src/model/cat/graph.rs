@@ -188,6 +188,21 @@ impl Graph {
         self.orders.iter().copied().chain(checks.map(|check| check.node))
     }
 
+    /// By node: it has only pairs of the first order.
+    pub(super) fn within_first_order(&self) -> Vec<bool> {
+        let mut within = vec![false; self.nodes.len()];
+        for (id, node) in self.nodes.iter().enumerate() {
+            within[id] = match *node {
+                Node::Order { index, .. } => index == 0,
+                Node::Intersection(a, b) => within[a] || within[b],
+                Node::Closure(a) | Node::Difference(a, _) => within[a],
+                Node::Union(ref parts) => parts.iter().all(|&part| within[part]),
+                _ => false,
+            };
+        }
+        within
+    }
+
     pub fn uses(&self, base: &Base) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Base(used) if used == base))
     }

@@ -89,21 +89,6 @@ impl Graph {
         (0..self.nodes.len()).map(has_both).collect()
     }
 
-    /// By node: it has only pairs of the first order.
-    fn within_first_order(&self) -> Vec<bool> {
-        let mut within = vec![false; self.nodes.len()];
-        for (id, node) in self.nodes.iter().enumerate() {
-            within[id] = match *node {
-                Node::Order { index, .. } => index == 0,
-                Node::Intersection(a, b) => within[a] || within[b],
-                Node::Closure(a) | Node::Difference(a, _) => within[a],
-                Node::Union(ref parts) => parts.iter().all(|&part| within[part]),
-                _ => false,
-            };
-        }
-        within
-    }
-
     /// By node: it is the first order, or a part of it that is all of it in each of `settings`, as a
     /// partial coherence order is where all stores are in each other's scope.
     fn being_coherence(&self, settings: &[Setting]) -> Vec<bool> {
