@@ -196,8 +196,14 @@ impl Pattern {
         let none = Relation::empty(self.events.len() + 1);
         let bounds = vec![Bounds { must: none.clone(), may: none }; graph.nodes.len()];
         let mut evaluation = Evaluation { graph, pattern: self, bounds };
+        // A partial order within the first has no pair against that, though its closure may seem to.
+        let (is_within, against) =
+            (graph.within_first_order(), evaluation.pattern.coherence().inverse());
         graph.until_stable(|node| {
-            let bounds = evaluation.bound(node);
+            let mut bounds = evaluation.bound(node);
+            if is_within[node] && !evaluation.pattern.flavours.is_empty() {
+                bounds.may = bounds.may.difference(&against);
+            }
             std::mem::replace(&mut evaluation.bounds[node], bounds) != evaluation.bounds[node]
         });
         evaluation
