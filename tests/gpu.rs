@@ -310,3 +310,12 @@ fn a_model_may_only_gain_by_a_smaller_partial_order() {
     check("~empty co & ext as some").exits(2).says("m.cat:1:").says("this order is partial");
     check("flag ~empty co as ordered").exits(2).says("m.cat:1:").says("this order is partial");
 }
+
+#[test]
+fn a_race_counts_in_a_run_that_does_not_end() {
+    for stop in ["L: ld.atom.dv.sc0 r1, y; beq r1, 0, L", "cbar.acq_rel.wg.semsc0 0, 0, 3"] {
+        let threads = ["st.sc0 x, 1", "ld.sc0 r0, x"].map(|access| format!("{access}; {stop}"));
+        let test = test("", &ONE_WORKGROUP, &[&threads[0], &threads[1]], "exists (x=1)");
+        assert_eq!(answer(&test), json!(["forbidden", ["undefined"], false]), "{test}");
+    }
+}

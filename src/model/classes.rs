@@ -101,6 +101,7 @@ pub fn classes(program: &Program) -> Vec<EventClass> {
                 is_part: op.access().is_some_and(|access| !access.cuts.is_empty()),
                 place: place(program, op),
                 site: site(id, at, op),
+                is_launched: program.launches.iter().any(|&(a, b)| a == id || b == id),
                 takes_register: takes_register(op),
                 feeds_loop: op.results().iter().any(|result| feeding.contains(result)),
                 ..kind

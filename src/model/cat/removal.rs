@@ -33,6 +33,8 @@ pub struct EventClass {
     /// Those that it has.
     pub sure_tags: Vec<Tag>,
     pub in_loop: bool,
+    /// Its thread ends before another starts, or starts after another ends.
+    pub is_launched: bool,
     /// One of several parts of an access.
     pub is_part: bool,
     /// Events of different places have different locations. None may be anywhere.
@@ -197,7 +199,8 @@ impl<'g> Effect<'g> {
                 self.pairs(|a, b| a.reads && b.update == Some(kind) && a.may_alias(b))
                     .intersection(&Relation::such_that(count, is_paired))
             }
-            LinkKind::Barrier => self.pairs(|a, b| a.is_barrier() && b.is_barrier()),
+            // A later arrival reaches only a barrier at which its thread has stopped, which orders nothing.
+            LinkKind::Barrier => self.onward(self.pairs(|a, b| a.is_barrier() && b.is_barrier())),
             // The parts of an access stay or go together, unless one stays as a bare store.
             LinkKind::SameAccess => Relation::such_that(count, |a, b| {
                 let class = &self.classes[a];
@@ -226,7 +229,8 @@ impl<'g> Effect<'g> {
             Base::Tagged(tag) => self.set(|class| class.tags.contains(tag)),
             Base::SameLocation => self.pairs(EventClass::may_alias),
             Base::SameValue => self.pairs(|a, b| !a.is_fence() && !b.is_fence()),
-            Base::SameThread | Base::SameScope(_) | Base::LaunchOrder => in_threads(),
+            Base::SameThread | Base::SameScope(_) => in_threads(),
+            Base::LaunchOrder => self.onward(self.pairs(|a, b| a.is_launched && b.is_launched)),
             Base::SameReference => self.pairs(|_, _| true),
             Base::ReadsFrom => {
                 self.onward(self.pairs(|a, b| a.writes && b.reads && a.may_alias(b)))
