@@ -319,3 +319,13 @@ fn a_race_counts_in_a_run_that_does_not_end() {
         assert_eq!(answer(&test), json!(["forbidden", ["undefined"], false]), "{test}");
     }
 }
+
+#[test]
+fn launch_order_passes_through_a_thread_with_no_event() {
+    let places = [TWO_WORKGROUPS[0], TWO_WORKGROUPS[1], TWO_WORKGROUPS[1]];
+    let threads = ["st.atom.dv.sc0 x, 1", "", "ld.atom.dv.sc0 r0, x"];
+    assert_verdict(
+        &test("} { ssw 0 1; ssw 1 2;", &places, &threads, "exists (2:r0=0)"),
+        "forbidden",
+    );
+}

@@ -146,7 +146,8 @@ pub struct Program {
     pub threads: Vec<Thread>,
     /// Parents come before their children.
     pub scopes: Vec<Scope>,
-    /// Pairs of threads, of which the first ends before the second starts: Vulkan's `ssw`.
+    /// Pairs of threads, of which the first ends before the second starts: Vulkan's `ssw`, closed
+    /// under transitivity.
     pub launches: Vec<(ThreadId, ThreadId)>,
     /// What a final state lists, in herd7's order.
     pub shown: Vec<Observable>,

@@ -44,8 +44,8 @@ pub fn take<'s>(b: &mut Builder, tokens: &[Lexeme<'s>]) -> Result<Vec<Lexeme<'s>
     Ok([&tokens[..open], &tokens[close + 1..]].concat())
 }
 
-/// Once the threads are known.
-pub fn check(b: &Builder) -> Result<()> {
+/// Once the threads are known. The order is closed here, as a thread on the way may have no event.
+pub fn finish(b: &mut Builder) -> Result<()> {
     let count = b.program.threads.len();
     let mut order = Relation::empty(count);
     for (&(first, second), &span) in b.program.launches.iter().zip(&b.launch_spans) {
@@ -59,5 +59,6 @@ pub fn check(b: &Builder) -> Result<()> {
             return Err(b.program.error(span, format!("this makes P{first} end before it starts")));
         }
     }
+    b.program.launches = order.closure().pairs().collect();
     Ok(())
 }

@@ -85,7 +85,7 @@ impl Dialect for Vulkan {
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         let tokens = launches::take(builder, tokens)?;
         shader::lower(builder, &tokens, &[], instructions::instruction)?;
-        launches::check(builder)
+        launches::finish(builder)
     }
 
     fn layout(&self) -> &'static dyn Layout {

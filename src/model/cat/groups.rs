@@ -61,7 +61,6 @@ impl Relations {
         let used = self.arena.reachable(self.graph.roots(), |_| true);
         self.graph.sees_barriers = used.contains(&meets);
         self.graph.sees_launches = used.contains(&launches);
-        let launches = self.arena.add(Node::Closure(launches));
         let steps =
             Node::Sequence(self.arena.union([ALL, meets]), self.arena.union([po, launches]));
         let (classes, base) =
