@@ -329,3 +329,12 @@ fn launch_order_passes_through_a_thread_with_no_event() {
         "forbidden",
     );
 }
+
+#[test]
+fn a_thread_that_has_come_with_an_id_is_awaited_again() {
+    let threads = ["bar.cta.sync 0, 1; bar.cta.sync 0, 1", "mov r1, 1; bar.cta.sync 0, r1"];
+    assert_eq!(
+        answer(&test("", &ONE_CTA, &threads, "exists (0==0)")),
+        json!(["forbidden", [], false])
+    );
+}

@@ -92,14 +92,19 @@ impl<'e> Meetings<'e> {
             let its = (0..comes.len()).filter(|&at| event(at).thread == Some(thread)).collect_vec();
             let there = its.iter().filter(|&&at| event(at).instruction == instruction);
             let there = there.map(|&at| self.guard(at)).collect_vec();
+            let ids = match other.constant_id() {
+                Some(id) => vec![(Term::TRUE, self.events.terms.constant(id))],
+                None => its.iter().map(|&at| (self.guard(at), self.arrivals[at].id)).collect(),
+            };
             let terms = &mut self.events.terms;
             let is_here = terms.any(its.iter().map(|&at| comes[at]));
-            if let Some(id) = other.constant_id() {
-                let id = terms.constant(id);
-                let is_awaited = terms.compare(BinaryOp::Equal, id, self.arrivals[at].id);
+            for (has_it, id) in ids {
+                let is_same = terms.compare(BinaryOp::Equal, id, self.arrivals[at].id);
+                let is_awaited = terms.and(has_it, is_same);
                 let is_met = terms.either(is_awaited, is_here, Term::TRUE);
                 all_here = terms.and(all_here, is_met);
-            } else {
+            }
+            if other.constant_id().is_none() {
                 let is_known = terms.any(there.into_iter().chain([is_here]));
                 let is_open = terms.not(is_known);
                 may_lack = terms.or(may_lack, is_open);

@@ -81,7 +81,11 @@ impl<'a> Meetings<'a> {
         }
         let (id, _) = visit.key?;
         let absent = || alike.iter().filter(|each| !is_here(each.0));
-        let lacks = absent().any(|each| each.2.constant_id() == Some(id));
+        let has_id = |other: &&Visit| {
+            other.barrier.is_like(visit.barrier) && other.key.is_some_and(|key| key.0 == id)
+        };
+        let lacks = absent().any(|each| each.2.constant_id() == Some(id))
+            || self.visits.iter().filter(has_id).any(|other| !is_here(other.thread));
         // A barrier whose id is never computed could have had any.
         let may_lack = absent().any(|&(thread, instruction, barrier)| {
             let events = &self.threads.0[thread].events;
