@@ -361,3 +361,15 @@ fn compare_writes_an_opencl_test() {
     assert!(test.starts_with("OPENCL"), "{test}");
     assert_eq!([verdict(test, "-m opencl"), verdict(test, &deaf)], ["allowed", "forbidden"]);
 }
+
+#[test]
+fn a_plain_load_after_an_atomic_one_hides_no_race() {
+    let thread = |id| {
+        format!(
+            "P{id}@wg 0, dev 0 (global int* owner) {{ int a = atomic_cmpxchg(owner, 0, {id} + 1); int w = *owner; }}"
+        )
+    };
+    let test = format!("OPENCL t\n{{}}\n{}\n{}\nexists (1:a=1)", thread(0), thread(1));
+    let found = on(test, "check --format json").json();
+    assert_eq!([&found["verdict"], &found["flags"][0]], ["allowed", "undefined"]);
+}
