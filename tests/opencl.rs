@@ -373,3 +373,20 @@ fn a_plain_load_after_an_atomic_one_hides_no_race() {
     let found = on(test, "check --format json").json();
     assert_eq!([&found["verdict"], &found["flags"][0]], ["allowed", "undefined"]);
 }
+
+#[test]
+fn a_seq_cst_fence_orders_only_what_its_flags_name() {
+    for (flag, expected) in [("GLOBAL", "forbidden"), ("LOCAL", "allowed")] {
+        let thread = |id, own, other| {
+            format!(
+                "P{id}@wg {id}, dev 0 (global atomic_int* x, global atomic_int* y) {{
+                   atomic_store_explicit({own}, 1, memory_order_relaxed);
+                   atomic_work_item_fence(CLK_{flag}_MEM_FENCE, memory_order_seq_cst, memory_scope_device);
+                   int r = atomic_load_explicit({other}, memory_order_relaxed);
+                 }}\n"
+            )
+        };
+        let threads = thread(0, "x", "y") + &thread(1, "y", "x");
+        assert_verdict(&format!("OPENCL t\n{{}}\n{threads}exists (0:r=0 /\\ 1:r=0)"), expected);
+    }
+}
