@@ -338,3 +338,13 @@ fn a_thread_that_has_come_with_an_id_is_awaited_again() {
         json!(["forbidden", [], false])
     );
 }
+
+#[test]
+fn weakening_keeps_a_wait_morally_strong() {
+    let threads = ["st.release.sys x, 1", "L: ld.acquire.sys r0, x; beq r0, 0, L"];
+    let found =
+        on(test("", &TWO_CTAS, &threads, "exists (1:r0=0)"), "repair --weaken --format json")
+            .json();
+    let text = found["repaired"].as_str().unwrap();
+    assert!(text.contains("st.relaxed.gpu x") && text.contains("ld.relaxed.gpu r0"), "{text}");
+}

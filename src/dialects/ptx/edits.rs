@@ -84,6 +84,26 @@ fn fence_forms(fence: &Editable) -> Option<Forms> {
     Some(Forms { own, all })
 }
 
+/// If a loop loads the location of `access`: the narrowest scope that holds all who access it. Only
+/// among morally strong accesses is a wait sure to see a store, and no race flag would say so here.
+fn polling_scope(access: &Editable) -> Option<usize> {
+    let (program, address) = (access.around.program, &access.op.access()?.address);
+    let is_here =
+        |each: &Instruction| each.op.access().is_some_and(|other| other.address == *address);
+    let polls = |code: &[Instruction]| {
+        code.iter().enumerate().any(|(at, each)| {
+            let Op::Branch { target, .. } = each.op else { return false };
+            let body = code.get(target..at).unwrap_or_default();
+            body.iter().any(|each| is_here(each) && !matches!(each.op, Op::Store { .. }))
+        })
+    };
+    program.threads.iter().find(|thread| polls(&thread.code))?;
+    let users = || program.threads.iter().positions(|thread| thread.code.iter().any(is_here));
+    LEVELS
+        .iter()
+        .position(|level| users().map(|user| program.group_of(user, level.name)).all_equal())
+}
+
 fn access_forms(access: &Editable) -> Option<Forms> {
     let written = |words: &[&str], guarantees| {
         let is_replaced = |word: &str| {
@@ -117,6 +137,9 @@ fn access_forms(access: &Editable) -> Option<Forms> {
     let orders = orders.filter(|order| !is_reduction || order.1 != ACQUIRE);
     let mut all = Vec::from_iter((access.class != Class::Rmw).then_some(weak));
     all.extend(orders.cartesian_product(access.offered.among(&LEVELS)).map(strong));
+    if let Some(needed) = polling_scope(access).filter(|_| !own.is_plain()) {
+        all.retain(|form| !form.is_plain() && form.scope >= needed.min(own.scope));
+    }
     Some(Forms { own, all })
 }
 
