@@ -19,6 +19,7 @@ const REFUSAL: &str = "for PTX this order is partial, and then a pair more in it
 #[derive(Clone, Copy)]
 pub struct PartialOrder {
     node: NodeId,
+    total: NodeId,
     /// Stands for the pairs that the checks need, until all checks are known.
     demanded: NodeId,
 }
@@ -35,7 +36,7 @@ impl Relations {
         let related = self.arena.union([always, demanded]);
         let pairs = self.arena.add(Node::Intersection(total, related));
         let node = self.arena.add(Node::Closure(pairs));
-        self.partial_orders.push(PartialOrder { node, demanded });
+        self.partial_orders.push(PartialOrder { node, total, demanded });
         node
     }
 
@@ -61,6 +62,17 @@ impl Relations {
         (check.demand == Demand::Empty && is_demand).then_some(pairs)
     }
 
+    /// A demanded pair is in the partial order just if it is in the total one. To ask that one shows
+    /// the premises for loops that dropping events cannot break the check.
+    fn ask_total(&mut self, check: NodeId, PartialOrder { node, total, .. }: PartialOrder) {
+        let Node::Difference(pairs, taken) = self.arena.nodes[check] else { return };
+        let backwards = self.arena.add(Node::Inverse(total));
+        let parts = self.arena.alternatives(taken, true).into_iter();
+        let taken =
+            self.arena.union(parts.map(|part| if part == node { total } else { backwards }));
+        self.arena.nodes[check] = Node::Difference(pairs, taken);
+    }
+
     /// Whether a pair more in one of `orders` could help `node` to be empty, or else to have a pair.
     fn gains_by(&self, orders: &[PartialOrder], node: NodeId, must_be_empty: bool) -> bool {
         let polarities = polarity::below(&self.arena.nodes, vec![(node, must_be_empty)]);
@@ -75,7 +87,7 @@ impl Relations {
             let Place { file, span } = &written[check.written].place;
             Err(Error::at(file, *span, REFUSAL))
         };
-        let mut needed = vec![Vec::new(); orders.len()];
+        let (mut needed, mut demands) = (vec![Vec::new(); orders.len()], Vec::new());
         for (name, checks) in self.graph.rules.clone() {
             for check in checks {
                 let demand = |at: usize| Some((at, self.demand(check, orders[at].node)?));
@@ -87,6 +99,7 @@ impl Relations {
                 if let Some((at, pairs)) = demand {
                     needed[at].extend([pairs, self.arena.add(Node::Inverse(pairs))]);
                     self.graph.shaping_rules.insert(name.clone());
+                    demands.push((check.node, orders[at]));
                 }
             }
         }
@@ -97,6 +110,7 @@ impl Relations {
         if self.graph.orders.iter().any(|&other| uses(other)) {
             return Err(self.arena.refusals[&first.demanded].clone());
         }
+        demands.into_iter().for_each(|(check, order)| self.ask_total(check, order));
         for (order, needed) in orders.iter().zip(needed) {
             self.arena.nodes[order.demanded] = Node::Recursive(self.arena.union(needed));
         }
