@@ -348,3 +348,11 @@ fn weakening_keeps_a_wait_morally_strong() {
     let text = found["repaired"].as_str().unwrap();
     assert!(text.contains("st.relaxed.gpu x") && text.contains("ld.relaxed.gpu r0"), "{text}");
 }
+
+#[test]
+fn dartagnans_conventions_keep_a_threads_stores_in_order() {
+    let folder = Folder::new();
+    let model = format!("-m {}", folder.write("m.cat", "\"m\" acyclic co as order"));
+    let test = test("", &ONE_WORKGROUP, &["st.sc0 x, 1; st.sc0 x, 2"], "exists (x=1)");
+    assert_eq!(verdict(&test, &model), "forbidden");
+}
