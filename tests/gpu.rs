@@ -356,3 +356,9 @@ fn dartagnans_conventions_keep_a_threads_stores_in_order() {
     let test = test("", &ONE_WORKGROUP, &["st.sc0 x, 1; st.sc0 x, 2"], "exists (x=1)");
     assert_eq!(verdict(&test, &model), "forbidden");
 }
+
+#[test]
+fn a_subgroup_barrier_that_spans_subgroups_is_warned_of() {
+    on(test("", &ONE_WORKGROUP, &["cbar.sg 0"; 2], "exists (0==0)"), "check")
+        .says("also waits for other subgroups");
+}

@@ -160,6 +160,21 @@ fn barrier_marks(b: &Builder, mnemonic: &mut Mnemonic) -> Result<(Vec<Mark>, boo
     Ok((marks(tags.into_iter().chain([scope])), is_fence))
 }
 
+/// A shader's subgroup barrier would wait for its subgroup alone.
+pub fn warn_of_subgroups(b: &mut Builder) {
+    let program = &b.program;
+    let narrow =
+        program.barriers().filter(|each| each.2.marks.iter().any(|mark| &*mark.tag == "SG"));
+    let mut wide = narrow.filter(|&(thread, _, own)| {
+        let is_apart = |other| program.group_of(other, "sg") != program.group_of(thread, "sg");
+        program.barriers().any(|other| other.2.is_like(own) && is_apart(other.0))
+    });
+    if let Some(span) = wide.next().map(|(thread, at, _)| program.threads[thread].code[at].span) {
+        drop(wide);
+        b.warn(span, "as in Dartagnan, this barrier also waits for other subgroups; give each subgroup its own number");
+    }
+}
+
 pub fn instruction(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
     let stem = mnemonic.stem.clone();
     let expected =

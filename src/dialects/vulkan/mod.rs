@@ -85,6 +85,7 @@ impl Dialect for Vulkan {
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         let tokens = launches::take(builder, tokens)?;
         shader::lower(builder, &tokens, &[], instructions::instruction)?;
+        instructions::warn_of_subgroups(builder);
         launches::finish(builder)
     }
 
