@@ -362,3 +362,10 @@ fn a_subgroup_barrier_that_spans_subgroups_is_warned_of() {
     on(test("", &ONE_WORKGROUP, &["cbar.sg 0"; 2], "exists (0==0)"), "check")
         .says("also waits for other subgroups");
 }
+
+#[test]
+fn counters_wrap_at_their_operand_and_sums_at_their_type() {
+    let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
+    let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";
+    assert_verdict(&test("x=1", &ONE_CTA, &[code], question), "forbidden");
+}

@@ -193,7 +193,7 @@ pub fn barrier(
 ) -> Result<Barrier> {
     let ([Operand::Immediate(instance), rest @ ..], ..=3) = (operands, operands.len()) else {
         return Err(
-            b.error("expected a barrier's number, then perhaps an id, then perhaps a quorum")
+            b.error("expected `NUMBER`, `NUMBER, ID` or `NUMBER, ID, QUORUM`; only the last two may be registers")
         );
     };
     let id = rest.first().map(|&id| value(b, id)).transpose()?;

@@ -41,7 +41,13 @@ const HALVES: [(&str, [&str; 2]); 4] = [
 #[derive(Clone, Copy)]
 enum Operation {
     Arithmetic(BinaryOp),
-    Extreme { greater: bool },
+    Extreme {
+        greater: bool,
+    },
+    /// Counts up or down, and wraps at the operand.
+    Count {
+        up: bool,
+    },
     Exchange,
     CompareAndSwap,
 }
@@ -143,6 +149,7 @@ fn operation(b: &Builder, mnemonic: &mut Mnemonic, returns: bool) -> Result<Oper
         [("min", false), ("max", true)]
             .map(|(word, greater)| (word, Operation::Extreme { greater })),
     );
+    table.extend([("inc", true), ("dec", false)].map(|(word, up)| (word, Operation::Count { up })));
     if returns {
         table.extend([("exch", Operation::Exchange), ("cas", Operation::CompareAndSwap)]);
     }
@@ -199,6 +206,14 @@ fn update(
     let modify = |old: Expr| match (operation, old.extend(ty)) {
         (Operation::Arithmetic(op), old) => old.op(op, first),
         (Operation::Extreme { greater }, old) => old.extreme(first, ty, greater),
+        (Operation::Count { up: true }, old) => old
+            .clone()
+            .op(BinaryOp::LessUnsigned, first)
+            .select(old.op(BinaryOp::Add, 1), Expr::ZERO),
+        (Operation::Count { up: false }, old) => {
+            let less = old.op(BinaryOp::Sub, 1);
+            less.clone().op(BinaryOp::LessUnsigned, first.clone()).select(less, first)
+        }
         (Operation::Exchange, _) => first,
         // One that fails stores the value that it found.
         (Operation::CompareAndSwap, old) => old.clone().equals(first).select(last, old),
@@ -244,6 +259,26 @@ fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Res
     Ok(())
 }
 
+/// A type cuts the result to its width.
+fn local(
+    b: &mut Builder,
+    mut mnemonic: Mnemonic,
+    operands: &[Operand],
+    stems: &[&str],
+) -> Result<()> {
+    let takes_type = ["mov", "add", "sub", "and", "or", "xor"].contains(&mnemonic.stem.as_str());
+    let ty = mnemonic.one_of(b, &TYPES)?;
+    if let Some((word, _)) = ty.filter(|_| !takes_type) {
+        return Err(b.error(format!("the type `.{word}` is not supported on `{}`", mnemonic.stem)));
+    }
+    shader::local(b, &mnemonic, operands, stems)?;
+    if let Some((_, ty)) = ty {
+        let to = shader::register(b, operands[0])?;
+        b.assign(to, Expr::Register(to).extend(ty));
+    }
+    Ok(())
+}
+
 pub fn instruction(b: &mut Builder, mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
     let stem = mnemonic.stem.clone();
     let proxy = ACCESSES.iter().find(|entry| entry.0 == stem).map_or("", |entry| entry.1);
@@ -261,7 +296,7 @@ pub fn instruction(b: &mut Builder, mnemonic: Mnemonic, operands: &[Operand]) ->
         ("bar" | "barrier", _) => barrier(b, mnemonic, operands),
         _ => {
             let stems = [&ACCESSES.map(|entry| entry.0)[..], &["fence", "membar", "bar"]].concat();
-            shader::local(b, &mnemonic, operands, &stems)
+            local(b, mnemonic, operands, &stems)
         }
     }
 }
