@@ -13,7 +13,7 @@ use super::check::past_bound::Search;
 use super::check::raising::{HIGHEST, MODEST, Raising};
 use super::check::{loop_bound, searched};
 use super::problem::{Engine, Lapped, Problem, stage};
-use crate::engines::events::{Execution, Goal, PastBound, Stuck};
+use crate::engines::events::{Execution, Goal, Overrun, PastBound, Stuck};
 use crate::engines::explicit::{self, Ending, Sought};
 use crate::engines::smt::Solver;
 use crate::program::{LoopId, Op, Program, Scheduler};
@@ -145,7 +145,14 @@ fn within_bound(problem: &Problem) -> Result<(Termination, Vec<LoopId>)> {
     }
     let overruns = &problem.events.overruns;
     let named = overruns.iter().find(|each| loops.contains(&each.of));
+    let has_barrier = |&Overrun { of: (thread, index), .. }: &Overrun| {
+        let thread = &problem.prepared.threads[thread];
+        thread.body(&thread.loops[index]).iter().any(|each| each.op.barrier().is_some())
+    };
     let cause = match named.map(|overrun| problem.program.line(overrun.span)) {
+        Some(line) if named.is_some_and(has_barrier) => {
+            format!("the loop at line {line} may go on coming to its barrier")
+        }
         Some(line) => format!("the loop at line {line} may go on changing memory or its registers"),
         None => "the model may let a wait go on, though no such run was found".into(),
     };
