@@ -1,7 +1,9 @@
 //! A program written against the released library. It names every public item with its exact
 //! type, so it stops compiling if one changes. Add to it; never rewrite it.
 
-use fencepost::{Answer, Engine, Error, Explanation, Model, Options, Test, Value, Verdict};
+use fencepost::{
+    Answer, Engine, Error, Explanation, Model, Options, Scheduler, Test, Value, Verdict,
+};
 use std::collections::BTreeMap;
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
@@ -129,5 +131,21 @@ fn a_loop_bound_is_raised_only_on_request() -> fencepost::Result<()> {
     let Answer { verdict, terminates, .. } = test.check(&model, options)?;
     let terminates: Option<bool> = terminates;
     assert_eq!((verdict, terminates), (Verdict::Allowed, Some(true)));
+    Ok(())
+}
+
+#[test]
+fn a_scheduler_says_whether_a_wait_for_a_later_thread_ends() -> fencepost::Result<()> {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/litmus/c/producer-consumer.litmus");
+    let (test, model) = (Test::open(path)?, Model::built_in("rc11")?);
+    let mut options = Options::default();
+    assert_eq!(options.progress, Scheduler::Fair);
+    assert_eq!(test.check(&model, options)?.terminates, Some(true));
+    let others =
+        [Scheduler::Hsa, Scheduler::Obe, Scheduler::HsaObe, Scheduler::Lobe, Scheduler::Unfair];
+    for scheduler in others {
+        options.progress = scheduler;
+        assert_eq!(test.check(&model, options)?.terminates, Some(false), "{scheduler:?}");
+    }
     Ok(())
 }
