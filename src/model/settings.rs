@@ -30,10 +30,8 @@ pub fn shared_levels(program: &Program, object: ObjectId) -> Vec<&'static str> {
     let is_user =
         |thread: &Thread| thread.code.iter().any(|each| may_access(program, &each.op, object));
     let users = program.threads.iter().positions(is_user).collect_vec();
-    let levels = program.dialect.levels.iter().map(|level| level.name);
-    levels
-        .filter(|level| users.iter().map(|&thread| program.group_of(thread, level)).all_equal())
-        .collect()
+    let narrowest = program.shared_level(&users).unwrap_or(0);
+    program.dialect.levels[narrowest..].iter().map(|level| level.name).collect()
 }
 
 /// Those of the objects that `code` may access. A test with no groups has none.

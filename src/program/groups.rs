@@ -1,6 +1,7 @@
 //! The nested groups of a GPU's threads, and the other names that a test gives its memory.
 
 use super::{ObjectId, Program, ThreadId};
+use itertools::Itertools;
 
 /// One size of group, which is also a scope that an access can have.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,10 +34,10 @@ impl Program {
         self.scopes.iter().position(|scope| scope.level == level && scope.threads.contains(&thread))
     }
 
-    /// The narrowest of the dialect's levels at which the two are in one group.
-    pub fn shared_level(&self, a: ThreadId, b: ThreadId) -> Option<usize> {
+    /// The narrowest of the dialect's levels at which `threads` are in one group.
+    pub fn shared_level(&self, threads: &[ThreadId]) -> Option<usize> {
         let is_shared =
-            |level: &Level| self.group_of(a, level.name) == self.group_of(b, level.name);
+            |level: &Level| threads.iter().map(|&own| self.group_of(own, level.name)).all_equal();
         self.dialect.levels.iter().position(is_shared)
     }
 

@@ -98,10 +98,8 @@ fn polling_scope(access: &Editable) -> Option<usize> {
         })
     };
     program.threads.iter().find(|thread| polls(&thread.code))?;
-    let users = || program.threads.iter().positions(|thread| thread.code.iter().any(is_here));
-    LEVELS
-        .iter()
-        .position(|level| users().map(|user| program.group_of(user, level.name)).all_equal())
+    let users = program.threads.iter().positions(|thread| thread.code.iter().any(is_here));
+    program.shared_level(&users.collect_vec())
 }
 
 fn access_forms(access: &Editable) -> Option<Forms> {

@@ -15,8 +15,8 @@ pub struct Group {
 /// From wide to narrow: for each two threads, the narrowest level that has them together and the
 /// widest that has them apart. The rest follows, and so does the level that has every thread.
 fn telling_levels(program: &Program) -> Vec<usize> {
-    let pairs = (0..program.threads.len()).array_combinations();
-    let shared = pairs.filter_map(|[a, b]| program.shared_level(a, b));
+    let pairs = (0..program.threads.len()).array_combinations::<2>();
+    let shared = pairs.filter_map(|pair| program.shared_level(&pair));
     let levels = shared.flat_map(|level| [level, level.saturating_sub(1)]);
     let named = levels.filter(|level| level + 1 < program.dialect.levels.len());
     named.unique().sorted().rev().collect()

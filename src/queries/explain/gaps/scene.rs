@@ -111,7 +111,7 @@ impl<'a> Scene<'a> {
 
     /// The narrowest level at which the threads of the two are in one group.
     pub fn shared_level(&self, a: EventId, b: EventId) -> usize {
-        self.events.program.shared_level(self.thread(a), self.thread(b)).unwrap_or(0)
+        self.events.program.shared_level(&[self.thread(a), self.thread(b)]).unwrap_or(0)
     }
 
     /// That `event`, which `does` something, has a scope that leaves out the thread of `other`.
