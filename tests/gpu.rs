@@ -369,3 +369,13 @@ fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";
     assert_verdict(&test("x=1", &ONE_CTA, &[code], question), "forbidden");
 }
+
+#[test]
+fn no_test_converts_to_c_under_a_gpus_model() {
+    for (name, model) in
+        [("ptx/MP+cta", "ptx"), ("vulkan/MP+workgroup", "vulkan"), ("opencl/MP+device", "opencl")]
+    {
+        on(litmus(name), "convert --to c").exits(2);
+        on(litmus("MP"), &format!("convert --to c -m {model}")).exits(2).says("no such group");
+    }
+}

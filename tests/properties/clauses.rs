@@ -89,11 +89,15 @@ fn cover_is_plain_on_our_own_tests() {
 }
 
 /// `convert --to c` takes every built-in model to allow what sequential consistency does, whatever
-/// is off, and the warning that `rc11` is not ISO C switches the same clauses of `c20` off.
+/// is off, and the warning that `rc11` is not ISO C switches the same clauses of `c20` off. No test
+/// converts under a GPU's model.
 #[test]
 fn built_in_models_have_the_clauses_that_queries_count_on() {
     let clauses = |name| model(name).clauses().unwrap().into_iter();
-    for name in BuiltIn::names() {
+    let vocabularies = crate::dialects::ALL.iter().map(|dialect| dialect.vocabulary());
+    let of_gpus: Vec<_> =
+        vocabularies.filter(|own| !own.levels.is_empty()).map(|own| own.default_model).collect();
+    for name in BuiltIn::names().into_iter().filter(|name| !of_gpus.contains(name)) {
         clauses(name).for_each(|clause| assert!(clause.only_forbids, "{} of {name}", clause.name));
     }
     let names = |name| clauses(name).map(|clause| clause.name).collect::<Vec<_>>();
