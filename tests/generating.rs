@@ -35,11 +35,14 @@ fn users_give_their_own_coverage_model() {
 
 #[test]
 fn the_suite_covers_both_hsa_models() {
-    // These models refuse the kernel's grace periods.
+    // These models refuse the kernel's grace periods, and a GPU's barriers.
+    let refused = ["kernel", "opencl", "ptx", "vulkan"];
     let entries = std::fs::read_dir(format!("{ROOT}/litmus")).unwrap();
     let names = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    let mut tests: Vec<_> =
-        names.filter(|name| name != "kernel").map(|name| format!("litmus/{name}")).collect();
+    let mut tests: Vec<_> = names
+        .filter(|name| !refused.contains(&name.as_str()))
+        .map(|name| format!("litmus/{name}"))
+        .collect();
     tests.sort();
     let suite = |model: &str| {
         run(&format!("cover {} -m {model} --format json", tests.join(" ")))
