@@ -257,3 +257,23 @@ fn c_is_rewritten_however_it_is_laid_out() {
     }
     on(test("*x = 1; *y += 1;"), "repair").exits(1).says("`*y += 1;` cannot be made atomic");
 }
+
+#[test]
+fn each_order_of_a_compare_exchange_is_as_weak_as_can_be() {
+    let signal = "*d = 1; atomic_store_explicit(x, 1, memory_order_release);";
+    let swap = |[success, failure]: [&str; 2]| {
+        format!(
+            "atomic_compare_exchange_strong_explicit(x, &v, 0, memory_order_{success}, memory_order_{failure})"
+        )
+    };
+    // The first sees the signal by succeeding, and the second by failing.
+    for (start, own, arguments, new) in [
+        ("int v = 1; if (", ["relaxed", "relaxed"], "", ["acquire", "relaxed"]),
+        ("int v = 0; if (!", ["acquire", "relaxed"], "", ["acquire", "acquire"]),
+        ("int v = 1; if (", ["seq_cst", "seq_cst"], "--weaken", ["acquire", "relaxed"]),
+    ] {
+        let wait = format!("int r = -1; {start}{}) r = *d;", swap(own));
+        let test = c_test("int* d, atomic_int* x", &[signal, &wait], "~exists (1:r=0)");
+        assert_eq!(repaired(&test, "rc11", arguments).1, test.replace(&swap(own), &swap(new)));
+    }
+}

@@ -342,6 +342,27 @@ fn weakening_narrows_scopes_and_orders() {
 }
 
 #[test]
+fn a_compare_exchange_is_no_stronger_on_failure_than_it_must_be() {
+    let with = |places, scope: &str, swap: &str| {
+        let threads = [
+            format!("*d = 1; STORE(x, 1, REL, {scope});"),
+            format!("int r = -1; int v = {swap}, {scope})) r = *d;"),
+        ];
+        kernel(places, &[&threads[0], &threads[1]], "~exists (1:r=0)")
+    };
+    // The first sees the signal by succeeding, and the second by failing.
+    let (takes, fails) = ("1; if (CAS(x, &v, 2, ACQ", "0; if (!CAS(x, &v, 0, ACQ");
+    let taking = |places, scope, failure| with(places, scope, &format!("{takes}, {failure}"));
+    let failing = |failure| with(ONE_GROUP, "WG", &format!("{fails}, {failure}"));
+    assert_eq!(repaired(&taking(ONE_DEVICE, "WG", "RLX"), ""), taking(ONE_DEVICE, "DV", "RLX"));
+    for failure in ["RLX", "ACQ"] {
+        let wide = taking(ONE_GROUP, "DV", failure);
+        assert_eq!(repaired(&wide, "--weaken"), taking(ONE_GROUP, "WG", "RLX"));
+    }
+    assert_eq!(repaired(&failing("RLX"), ""), failing("ACQ"));
+}
+
+#[test]
 fn barriers_that_meet_are_edited_together() {
     let with = |arguments: &str| {
         let barrier = format!("B1: work_group_barrier({arguments});");

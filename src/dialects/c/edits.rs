@@ -1,54 +1,15 @@
 //! C's fences, and the rewriting of an access between `*x` or `t[i]` and each order of its atomic function.
 
-use super::functions::{self, Function, Operation};
+use super::functions::{Function, Operation};
 use super::layout;
+use super::orders::{ORDERS, Orders, event_set};
 use super::written::{Written, after};
-use crate::dialects::litmus::edits::{
-    ACQUIRE, ATOMIC, Editable, FENCE, Form, Forms, RELEASE, SEQUENTIAL,
-};
+use crate::dialects::litmus::edits::{ATOMIC, Editable, FENCE, Form, Forms};
 use crate::dialects::litmus::layout::Patch;
 use crate::program::hsa::Class;
 use crate::support::parse::Token;
 use crate::support::source::Span;
 use itertools::Itertools;
-
-pub const ORDERS: [(&str, u8); 5] = [
-    ("relaxed", 0),
-    ("acquire", ACQUIRE),
-    ("release", RELEASE),
-    ("acq_rel", ACQUIRE | RELEASE),
-    ("seq_cst", ACQUIRE | RELEASE | SEQUENTIAL),
-];
-
-pub fn event_set(order: &str) -> Option<&'static str> {
-    functions::ORDERS.iter().find(|known| known.0 == order).map(|known| known.1)
-}
-
-/// Whether an access of this class can have `order`.
-pub fn suits(class: Class, order: &str) -> bool {
-    !matches!(
-        (class, order),
-        (Class::Load, "release" | "acq_rel") | (Class::Store, "acquire" | "acq_rel")
-    )
-}
-
-/// The guarantees that mean something for an access of this class.
-pub fn relevant(class: Class) -> u8 {
-    match class {
-        Class::Load => !RELEASE,
-        Class::Store => !ACQUIRE,
-        _ => u8::MAX,
-    }
-}
-
-/// The strongest order that a compare-exchange with `order` can have if it fails.
-pub fn on_failure(order: &str) -> &str {
-    match order {
-        "release" => "relaxed",
-        "acq_rel" => "acquire",
-        same => same,
-    }
-}
 
 pub fn fences() -> Vec<Form> {
     let fence = |&(order, guarantees): &(&str, u8)| {
@@ -103,15 +64,14 @@ impl Written<'_> {
         })
     }
 
-    /// A call with another order.
-    fn reordered(&self, order: &str) -> Option<Vec<Patch>> {
+    /// A call with other orders.
+    fn reordered(&self, orders: Orders) -> Option<Vec<Patch>> {
         let function = self.function()?;
-        let orders = [order, on_failure(order)].map(|order| function.spelling(order));
-        let orders = &orders[..function.orders()];
+        let orders = orders.arguments(function);
         if function.is_explicit {
             let words = self.tokens.iter().filter(|token| matches!(token.1, Token::Word(_)));
             let spans = words.map(|token| Span::new(token.0, token.2)).tail(orders.len());
-            return Some(spans.zip(orders.iter().cloned()).collect());
+            return Some(spans.zip(orders).collect());
         }
         let close = self.tokens[self.tokens.len() - 1];
         Some(vec![
@@ -150,26 +110,21 @@ impl Written<'_> {
 }
 
 /// The form that an access has, and those that it can take.
-pub fn accesses(&Editable { around, span, class, ref tags, .. }: &Editable) -> Option<Forms> {
+pub fn accesses(instruction: &Editable) -> Option<Forms> {
+    let Editable { around, span, class, .. } = *instruction;
     let written = Written { program: around.program, tokens: around.within(span), class };
-    let is_atomic = tags.contains(&"A");
-    let form = |&(order, guarantees): &(&str, u8)| {
-        Some(Form {
-            patches: if is_atomic {
-                written.reordered(order)?
-            } else {
-                written.as_atomic(&format!("memory_order_{order}"))?
-            },
-            ..Form::ordered(span, "", (guarantees & relevant(class)) | ATOMIC)
-        })
+    let is_atomic = instruction.has("A");
+    let form = |orders: Orders| {
+        let patches = match is_atomic {
+            true => written.reordered(orders)?,
+            false => written.as_atomic(&format!("memory_order_{}", orders.success.0))?,
+        };
+        Some(Form { patches, ..orders.form(class) })
     };
-    let own = ORDERS
-        .iter()
-        .find(|known| tags.iter().rev().find(|&&tag| tag != "A").copied() == event_set(known.0));
-    let own = own
+    let own = Orders::of(instruction)
         .map_or_else(|| Some(Form::ordered(span, "", if is_atomic { ATOMIC } else { 0 })), form)?;
     let mut others: Vec<Form> =
-        ORDERS.iter().filter(|order| suits(class, order.0)).map(form).collect::<Option<_>>()?;
+        Orders::all_for(instruction).into_iter().map(form).collect::<Option<_>>()?;
     if is_atomic {
         let is_statement = layout::is_statement(around, span);
         others.extend(

@@ -7,6 +7,7 @@ mod functions;
 mod kernel;
 mod layout;
 mod opencl;
+mod orders;
 mod parameters;
 mod sequencing;
 mod syntax;
@@ -126,6 +127,10 @@ impl Dialect for C {
 
     fn forms(&self, instruction: &Editable) -> Option<Forms> {
         instruction.as_fence(edits::fences()).or_else(|| edits::accesses(instruction))
+    }
+
+    fn access_prices(&self) -> &'static [Price] {
+        &[orders::FAILURE]
     }
 }
 

@@ -2,18 +2,16 @@
 
 use super::LEVELS;
 use super::functions::{BuiltIn, FLAGS, SCOPES};
-use crate::dialects::c::edits::{ORDERS, event_set, on_failure, relevant, suits};
 use crate::dialects::c::layout;
+use crate::dialects::c::orders::{ORDERS, Order, Orders, event_set};
 use crate::dialects::c::written::{Written, after};
-use crate::dialects::litmus::edits::{ATOMIC, Annotations, Editable, FENCE, Form, Forms, price};
+use crate::dialects::litmus::edits::{Annotations, Editable, FENCE, Form, Forms, price};
 use crate::dialects::litmus::layout::Patch;
 use crate::program::hsa::Class;
 use crate::program::{Barrier, Op, Program};
 use crate::support::parse::Token;
 use crate::support::source::Span;
 use itertools::{Itertools, iproduct};
-
-type Order = (&'static str, u8);
 
 /// Some of [`FLAGS`], as the lowest bits of [`Form::semantics`].
 type Flags = u16;
@@ -52,12 +50,6 @@ fn flagged(form: Form, flags: Flags) -> Form {
     each_of(flags).fold(form, |form, (nth, _)| form.with(1 << nth, price("flag", 1)))
 }
 
-/// For a compare-exchange, the one on success.
-fn own_order(instruction: &Editable) -> Option<Order> {
-    let order = |&tag| ORDERS.into_iter().find(|order| event_set(order.0) == Some(tag));
-    instruction.tags.iter().rev().find_map(order)
-}
-
 fn fence(span: Span, (flags, (order, guarantees), scope): (Flags, Order, usize)) -> Form {
     let (named, within) = (flags_text(flags), scope_text(scope));
     let text = format!("atomic_work_item_fence({named}, memory_order_{order}, {within})");
@@ -79,7 +71,7 @@ pub fn fences(program: Option<&Program>, offered: Annotations) -> Vec<Form> {
 fn fence_forms(instruction: &Editable) -> Option<Forms> {
     let Editable { around, span, offered, .. } = *instruction;
     let flags = flags_where(|flag| instruction.has(flag));
-    let own = fence(span, (flags, own_order(instruction)?, instruction.scope()?));
+    let own = fence(span, (flags, Orders::of(instruction)?.success, instruction.scope()?));
     Some(Forms { own, all: fences_at(span, useful_flags(Some(around.program), flags), offered) })
 }
 
@@ -113,12 +105,11 @@ fn barrier_forms(instruction: &Editable, barrier: &Barrier) -> Option<Forms> {
     Some(Forms { own: form((flags, scope))?, all: all.map(form).collect::<Option<_>>()? })
 }
 
-/// A call of an atomic function, with this order and scope. One of OpenCL 1.x can have no other.
-fn rewritten(call: &Written, order: &str, scope: usize) -> Option<Vec<Patch>> {
+/// A call of an atomic function, with these orders and this scope. One of OpenCL 1.x can have no other.
+fn rewritten(call: &Written, orders: Orders, scope: usize) -> Option<Vec<Patch>> {
     let Token::Word(name) = call.tokens[0].1 else { return None };
     let BuiltIn::Atomic(function) = BuiltIn::named(name)? else { return None };
-    let orders = [order, on_failure(order)].map(|order| function.spelling(order));
-    let ending = format!(", {}, {})", orders[..function.orders()].join(", "), scope_text(scope));
+    let ending = format!(", {}, {})", orders.arguments(function).join(", "), scope_text(scope));
     let count = call.tokens.len();
     let from = call.keys_at(1, &[","]).get(function.operands() - 1).map_or(count - 1, |&at| at);
     let renamed = (!function.is_explicit).then(|| (after(call.tokens[0]), "_explicit".into()));
@@ -128,24 +119,24 @@ fn rewritten(call: &Written, order: &str, scope: usize) -> Option<Vec<Patch>> {
 fn access_forms(instruction: &Editable) -> Option<Forms> {
     let Editable { around, span, class, offered, .. } = *instruction;
     let written = Written { program: around.program, tokens: around.within(span), class };
-    let own_order = own_order(instruction);
-    let form = |((order, guarantees), scope): (Order, usize)| {
-        let patches = match own_order {
-            Some(_) => rewritten(&written, order, scope)?,
-            None => written.as_atomic(&format!("memory_order_{order}, {}", scope_text(scope)))?,
+    let own_orders = Orders::of(instruction);
+    let form = |(orders, scope): (Orders, usize)| {
+        let (order, within) = (orders.success.0, scope_text(scope));
+        let patches = match own_orders {
+            Some(_) => rewritten(&written, orders, scope)?,
+            None => written.as_atomic(&format!("memory_order_{order}, {within}"))?,
         };
-        let form = Form::ordered(span, "", (guarantees & relevant(class)) | ATOMIC);
-        Some(Form { patches, semantics: REACHES_OTHERS, ..form.scoped(&LEVELS, scope) })
+        let form = orders.form(class).scoped(&LEVELS, scope);
+        Some(Form { patches, semantics: form.semantics | REACHES_OTHERS, ..form })
     };
-    let own = match (own_order, instruction.scope()) {
+    let own = match (own_orders, instruction.scope()) {
         (None, _) => Form::ordered(span, "", 0),
-        (Some(order), None) => Form { semantics: 0, ..form((order, 0))? },
-        (Some(order), Some(scope)) => form((order, scope))?,
+        (Some(orders), None) => orders.form(class),
+        (Some(orders), Some(scope)) => form((orders, scope))?,
     };
-    let orders = ORDERS.into_iter().filter(|order| suits(class, order.0));
-    let mut all: Vec<_> =
-        iproduct!(orders, offered.among(&LEVELS)).map(form).collect::<Option<_>>()?;
-    let plain = own_order.and_then(|_| written.as_plain(layout::is_statement(around, span)));
+    let choices = iproduct!(Orders::all_for(instruction), offered.among(&LEVELS));
+    let mut all: Vec<_> = choices.map(form).collect::<Option<_>>()?;
+    let plain = own_orders.and_then(|_| written.as_plain(layout::is_statement(around, span)));
     all.extend(plain.map(|patches| Form { patches, ..Default::default() }));
     Some(Forms { own, all })
 }
