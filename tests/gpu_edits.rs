@@ -173,7 +173,25 @@ fn tile() -> String {
 
 #[test]
 fn a_control_barrier_gets_semantics_and_a_scope() {
-    assert_eq!(repaired(&tile(), ""), ["cbar.rel.wg.semsc0 1", "cbar.acq.wg.semsc0 1"]);
+    assert_eq!(repaired(&tile(), ""), ["cbar.acq_rel.wg.semsc0 1"; 2]);
+}
+
+/// Khronos's Alloy model has one scope and one semantics for each instance of a barrier.
+#[test]
+fn control_barriers_that_meet_stay_alike() {
+    let with = |barrier: &str| {
+        let threads = [
+            format!("sg 0, wg 0, qf 0: {barrier} 1; {barrier} 1"),
+            format!("sg 1, wg 0, qf 0: {barrier} 1; st.av.wg.sc0 x, 1; {barrier} 1"),
+            format!("sg 2, wg 0, qf 0: {barrier} 1; {barrier} 1; ld.vis.wg.sc0 r1, x"),
+        ];
+        placed("VULKAN", "", &threads.each_ref().map(String::as_str), "exists (P2:r1 == 0)")
+    };
+    let enough = ["cbar.acq_rel.wg.semsc0 1"; 6];
+    assert_eq!(repaired(&with("cbar.wg"), ""), enough);
+    assert_eq!(repaired(&with("cbar.acq_rel.dv.semsc0.semav.semvis"), "--weaken"), enough);
+    // P0, whose barrier stands for them all, has no part in the witness's cycle.
+    on(with("cbar.wg"), "explain").says("write `cbar.acq_rel.wg.semsc0 1` for `cbar.wg 1`");
 }
 
 #[test]

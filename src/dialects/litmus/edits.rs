@@ -176,7 +176,7 @@ pub struct Forms {
 }
 
 /// An access, a fence or a control barrier, as it is written. A barrier has a fence's class, and
-/// its forms must leave it the same barrier. They may give those that meet it the same form.
+/// its forms must leave it the same barrier.
 pub struct Editable<'a> {
     pub around: &'a Surroundings<'a>,
     pub thread: ThreadId,
@@ -228,6 +228,18 @@ impl<'a> Editable<'a> {
     /// Its place in its dialect's `levels`, if it has a scope.
     pub fn scope(&self) -> Option<usize> {
         self.around.program.dialect.levels.iter().position(|level| self.has(level.tag))
+    }
+
+    /// The barriers that meet this one and are written as it is, itself first. They stand for one
+    /// instruction of a shader, so one edit changes them all. None unless this is the first.
+    pub fn with_those_met(&self) -> Option<Vec<Editable<'a>>> {
+        let (program, own) = (self.around.program, self.op.barrier()?);
+        let met = program.barriers().filter(|it| it.2.is_like(own) && it.2.marks == own.marks);
+        let met = met.filter_map(|(thread, at, _)| {
+            Editable::new(self.around, thread, &program.threads[thread].code[at], self.offered)
+        });
+        let met = met.unique_by(|each| each.span).collect_vec();
+        (met.first()?.span == self.span).then_some(met)
     }
 
     /// If this is a fence: it can become any of `fences`, and is the one with its first tag.

@@ -159,9 +159,14 @@ pub fn forms(instruction: &Editable) -> Option<Forms> {
         _ => of_access(class, &sets, offered),
     };
     let storage = CLASSES.iter().find(|class| instruction.has(class.1)).map(|class| class.0);
+    let met = if op.barrier().is_some() { instruction.with_those_met()? } else { Vec::new() };
     let form = |new: Qualifiers| {
         let hides_race = new.guarantees & !own.guarantees & ATOMIC != 0;
-        let form = Form { hides_race, ..new.form(head, mnemonic, storage) };
+        let mut form = Form { hides_race, ..new.form(head, mnemonic, storage) };
+        for other in met.iter().skip(1) {
+            form.patches.extend(new.form(other.head, other.mnemonic, None).patches);
+        }
+        form.patches.sort_by_key(|patch| patch.0);
         if matches!(op, Op::Fence { .. }) { form.priced(FENCE) } else { form }
     };
     Some(Forms { own: form(own), all: all.into_iter().map(form).collect_vec() })

@@ -28,13 +28,22 @@ pub struct EditSite {
     pub thread: ThreadId,
     /// The statement here, and how many of its thread's accesses come before it.
     pub span: Span,
-    pub number: usize,
     pub accesses_before: usize,
     /// A fence can be inserted here. Otherwise the instruction can be changed.
     pub is_gap: bool,
     /// The first leaves the test as it is.
     pub options: Range<SwitchId>,
     at: usize,
+    /// The other barriers that each option rewrites with this one.
+    met: Vec<(ThreadId, usize)>,
+}
+
+/// A statement that an edit changes, or puts a fence before.
+#[derive(Clone, Copy)]
+pub struct Statement {
+    pub thread: ThreadId,
+    pub span: Span,
+    pub number: usize,
 }
 
 #[derive(Default)]
@@ -43,7 +52,7 @@ pub struct Choice {
     /// It turns a plain access into an atomic one.
     pub makes_atomic: bool,
     /// The new instruction; empty if it is removed or there is none.
-    pub text: String,
+    text: String,
     patches: Vec<Patch>,
     /// The tags of each event, or None if there is no instruction.
     tags: Option<Vec<Vec<Tagging>>>,
@@ -259,7 +268,7 @@ impl EditSites {
         let mut sites = Vec::new();
         let mut choices = Vec::new();
         for (thread, code) in program.threads.iter().map(|thread| &thread.code).enumerate() {
-            for (at, &Instruction { span, number, .. }) in code.iter().enumerate() {
+            for (at, &Instruction { span, .. }) in code.iter().enumerate() {
                 let mut earlier = code[..at].iter().filter(|other| other.op.access().is_some());
                 let accesses_before = earlier.clone().count();
                 let is_gap = is_first_gap(code, at);
@@ -271,14 +280,16 @@ impl EditSites {
                 }
                 let options = first..choices.len();
                 if !options.is_empty() {
+                    let rewritings = if is_gap { &[] } else { &choices[first..] };
+                    let met = barriers_changed(&program, span, rewritings);
                     sites.push(EditSite {
                         thread,
                         span,
-                        number,
                         accesses_before,
                         is_gap,
                         options,
                         at,
+                        met,
                     });
                 }
             }
@@ -373,16 +384,22 @@ impl EditSites {
             .map_err(|error| Error::internal(format!("an edit does not parse: {error}")))
     }
 
-    /// The barriers of other threads that the options of the barrier at `site` rewrite too.
-    fn barriers_changed_with(&self, site: &EditSite) -> Vec<(ThreadId, usize)> {
-        let patches = site.options.clone().flat_map(|switch| &self.choices[switch].patches);
-        let is_changed = |&(thread, at): &(ThreadId, usize)| {
-            let span = self.program.threads[thread].code[at].span;
-            !site.is_gap
-                && thread != site.thread
-                && patches.clone().any(|patch| is_within(patch, span))
-        };
-        self.program.barriers().map(|(thread, at, _)| (thread, at)).filter(is_changed).collect()
+    /// That of `site`, and then the barriers that change with it.
+    pub fn statements(&self, site: &EditSite) -> impl Iterator<Item = Statement> {
+        [(site.thread, site.at)].into_iter().chain(site.met.clone()).map(|(thread, at)| {
+            let Instruction { span, number, .. } = self.program.threads[thread].code[at];
+            Statement { thread, span, number }
+        })
+    }
+
+    /// The instruction that `switch`, an option of `site`, has at one of its statements. It is
+    /// empty if there is none.
+    pub fn text_at(&self, site: &EditSite, switch: SwitchId, at: Statement) -> String {
+        let choice = &self.choices[switch];
+        match at.span == site.span {
+            true => choice.text.clone(),
+            false => patched(&self.program, at.span, &choice.patches),
+        }
     }
 
     /// The program with every option in it.
@@ -416,10 +433,16 @@ impl EditSites {
                 });
                 joined.collect_vec()
             };
-            for (thread, at) in self.barriers_changed_with(site) {
-                let op = &mut program.threads[thread].code[at].op;
-                let new = marks(op, 0);
-                op.marks_mut().into_iter().for_each(|own| own.clone_from(&new));
+            let switch_marks = |op: &mut Op| {
+                // A barrier with no semantics is then a fence that has no order.
+                if let Op::Barrier(barrier) = op {
+                    barrier.is_fence = true;
+                }
+                let all = (0..op.marks().len()).map(|event| marks(op, event)).collect_vec();
+                op.marks_mut().into_iter().zip(all).for_each(|(own, new)| *own = new);
+            };
+            for &(thread, at) in &site.met {
+                switch_marks(&mut program.threads[thread].code[at].op);
             }
             let code = &mut program.threads[site.thread].code;
             if !is_lasting(&&code[site.at]) {
@@ -440,12 +463,7 @@ impl EditSites {
                     let keeping = site.options.clone().filter(|&it| !self.choices[it].drops_fences);
                     *when = both(any(keeping.collect()), when.clone());
                 } else if op.access().is_some() || op.barrier().is_some() {
-                    // A barrier with no semantics is then a fence that has no order.
-                    if let Op::Barrier(barrier) = op {
-                        barrier.is_fence = true;
-                    }
-                    let all = (0..op.marks().len()).map(|event| marks(op, event)).collect_vec();
-                    op.marks_mut().into_iter().zip(all).for_each(|(own, new)| *own = new);
+                    switch_marks(op);
                 }
             }
         }
@@ -459,6 +477,16 @@ fn both(a: Expr, b: Expr) -> Expr {
 
 fn is_within((at, _): &Patch, span: Span) -> bool {
     span.start <= at.start && at.end <= span.end
+}
+
+/// The barriers that `choices` rewrite besides the statement at `own`.
+fn barriers_changed(program: &Program, own: Span, choices: &[Choice]) -> Vec<(ThreadId, usize)> {
+    let is_changed = |&(thread, at): &(ThreadId, usize)| {
+        let span = program.threads[thread].code[at].span;
+        let mut patches = choices.iter().flat_map(|choice| &choice.patches);
+        span != own && patches.any(|patch| is_within(patch, span))
+    };
+    program.barriers().map(|(thread, at, _)| (thread, at)).filter(is_changed).collect()
 }
 
 fn patched(program: &Program, span: Span, patches: &[Patch]) -> String {

@@ -4,7 +4,7 @@
 use crate::engines::events::{Atom, EventId, Events, Execution, Fact, Goal};
 use crate::program::{Prop, SwitchId};
 use crate::queries::edits::costs::Costs;
-use crate::queries::edits::edit_sites::{Direction, EditSite, EditSites};
+use crate::queries::edits::edit_sites::{Direction, EditSite, EditSites, Statement};
 use crate::queries::edits::switches::Switches;
 use crate::queries::problem::Problem;
 use crate::queries::witness::diagram::Arrow;
@@ -34,14 +34,15 @@ pub struct Remedies {
 
 /// Whether an edit at `site` could order the two.
 fn bears_on(
-    site: &EditSite,
+    site: Statement,
+    is_gap: bool,
     events: &Events,
     execution: &Execution,
     (from, to): (EventId, EventId),
 ) -> bool {
     let (first, last) = (events[from].number, events[to].number);
     events[from].thread == Some(site.thread)
-        && match site.is_gap {
+        && match is_gap {
             // A later turn of a loop may come earlier in the text.
             true => site.number > first && (site.number <= last || last <= first),
             false => (from..=to)
@@ -100,9 +101,15 @@ pub fn find(
     let mut sites =
         EditSites::new((*test.program).clone(), Direction::Stronger, offered, &Costs::default())?;
     sites.freeze_misaligned(&test.events);
-    let pair_of =
-        |site: &EditSite| pairs.iter().position(|&pair| bears_on(site, events, execution, pair));
-    sites.sites.retain(|site| site.options.len() > 1 && pair_of(site).is_some());
+    let pair_at = |site: &EditSite, at: Statement| {
+        pairs.iter().position(|&pair| bears_on(at, site.is_gap, events, execution, pair))
+    };
+    let pair_of = |sites: &EditSites, site: &EditSite| {
+        sites.statements(site).find_map(|at| pair_at(site, at))
+    };
+    let mut useful = std::mem::take(&mut sites.sites);
+    useful.retain(|site| site.options.len() > 1 && pair_of(&sites, site).is_some());
+    sites.sites = useful;
     // Edits are dropped in this order. So data stays plain, and where an annotation is enough, it
     // is on the accesses that pass the signal.
     let reads = communication.iter().filter(|arrow| arrow.relation == "rf");
@@ -153,13 +160,15 @@ pub fn find(
         .filter(|(site, switch)| *switch != site.options.start)
         .sorted_by_key(|(site, _)| site.span)
     {
-        let remedy = Remedy {
-            line: sites.program.line(site.span),
-            at: sites.program.text(site.span),
-            is_insertion: site.is_gap,
-            new: sites.choices[switch].text.clone(),
-        };
-        found[pair_of(site).unwrap_or(0)].push(remedy);
+        for at in sites.statements(site) {
+            let remedy = Remedy {
+                line: sites.program.line(at.span),
+                at: sites.program.text(at.span),
+                is_insertion: site.is_gap,
+                new: sites.text_at(site, switch, at),
+            };
+            found[pair_at(site, at).or(pair_of(&sites, site)).unwrap_or(0)].push(remedy);
+        }
     }
     // With no edit at all, the execution would be another one than that of the witness.
     if found.iter().all(Vec::is_empty) {

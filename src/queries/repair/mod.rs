@@ -5,7 +5,7 @@ mod search;
 
 use super::check::{self, Extent, Verdict, prediction};
 use super::edits::costs::Costs;
-use super::edits::edit_sites::{Direction, EditSite, EditSites};
+use super::edits::edit_sites::{Direction, EditSites};
 use super::edits::switches::Switches;
 use super::problem::{Budget, Problem};
 use super::witness::{self, Witness};
@@ -236,12 +236,16 @@ fn recheck(repaired: &Problem, aim: Aim, was_searched: bool) -> Result<Option<St
 fn edits(sites: &EditSites, selection: &[SwitchId]) -> Vec<Edit> {
     let changed =
         sites.sites.iter().zip(selection).filter(|(site, switch)| **switch != site.options.start);
-    let edit = |(site, &switch): (&EditSite, &SwitchId)| Edit {
-        at: format!("{}.{}", sites.program.threads[site.thread].name, site.number),
-        line: sites.program.line(site.span),
-        old: sites.choices[site.options.start].text.clone(),
-        new: sites.choices[switch].text.clone(),
-        cost: sites.choices[switch].cost,
-    };
-    changed.map(edit).collect()
+    let mut edits = Vec::new();
+    for (site, &switch) in changed {
+        edits.extend(sites.statements(site).map(|at| Edit {
+            at: format!("{}.{}", sites.program.threads[at.thread].name, at.number),
+            line: sites.program.line(at.span),
+            old: sites.text_at(site, site.options.start, at),
+            new: sites.text_at(site, switch, at),
+            // Barriers that meet are one instruction, which is paid for once.
+            cost: if at.span == site.span { sites.choices[switch].cost } else { 0 },
+        }));
+    }
+    edits
 }

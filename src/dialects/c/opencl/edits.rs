@@ -8,7 +8,7 @@ use crate::dialects::c::written::{Written, after};
 use crate::dialects::litmus::edits::{Annotations, Editable, FENCE, Form, Forms, price};
 use crate::dialects::litmus::layout::Patch;
 use crate::program::hsa::Class;
-use crate::program::{Barrier, Op, Program};
+use crate::program::{Op, Program};
 use crate::support::parse::Token;
 use crate::support::source::Span;
 use itertools::{Itertools, iproduct};
@@ -75,16 +75,10 @@ fn fence_forms(instruction: &Editable) -> Option<Forms> {
     Some(Forms { own, all: fences_at(span, useful_flags(Some(around.program), flags), offered) })
 }
 
-/// Barriers that meet must have the same arguments, so the first is edited for them all. Its scope
-/// can only narrow, since `barrier` takes none.
-fn barrier_forms(instruction: &Editable, barrier: &Barrier) -> Option<Forms> {
+/// Its scope can only narrow, since `barrier` takes none.
+fn barrier_forms(instruction: &Editable) -> Option<Forms> {
     let (around, program) = (instruction.around, instruction.around.program);
-    let meeting = program.barriers().filter(|other| other.2.is_like(barrier));
-    let spans = meeting.map(|(thread, at, _)| program.threads[thread].code[at].span);
-    let spans = spans.unique().collect_vec();
-    if spans[0] != instruction.span {
-        return None;
-    }
+    let spans = instruction.with_those_met()?.iter().map(|each| each.span).collect_vec();
     let form = |(flags, scope): (Flags, usize)| {
         let arguments =
             [flags_text(flags)].into_iter().chain((scope > 0).then(|| scope_text(scope)));
@@ -143,7 +137,7 @@ fn access_forms(instruction: &Editable) -> Option<Forms> {
 
 pub fn forms(instruction: &Editable) -> Option<Forms> {
     match instruction.op {
-        Op::Barrier(barrier) => barrier_forms(instruction, barrier),
+        Op::Barrier(_) => barrier_forms(instruction),
         Op::Fence { .. } => fence_forms(instruction),
         _ => access_forms(instruction),
     }
