@@ -1,12 +1,11 @@
 //! Work-group barriers, and what OpenCL C asks of those that meet.
 
+use super::WORK_GROUP;
 use super::words::{Annotated, BarrierName};
-use super::{WORK_GROUP, work_groups};
+use crate::dialects::litmus::barriers::{mismatched, unmatched};
 use crate::dialects::litmus::builder::Builder;
 use crate::program::{Program, marks};
 use crate::support::error::{Error, Result};
-use crate::support::source::Span;
-use itertools::Itertools;
 
 /// Whatever its `scope`, a barrier waits for its work-group.
 pub fn emit(b: &mut Builder, test: &Annotated, flags: &[&str], scope: &str) -> Result<()> {
@@ -22,30 +21,8 @@ pub fn emit(b: &mut Builder, test: &Annotated, flags: &[&str], scope: &str) -> R
 }
 
 fn require_same_arguments(program: &Program) -> Result<()> {
-    for [first, second] in program.barriers().array_combinations() {
-        if first.2.is_like(second.2) && first.2.marks != second.2.marks {
-            let [first, second] =
-                [first, second].map(|(thread, at, _)| program.threads[thread].code[at].span);
-            let message = format!(
-                "this barrier meets `{}` at line {}; OpenCL C needs the same flags and scope in both",
-                program.text(first),
-                program.line(first)
-            );
-            return Err(program.error(second, message));
-        }
-    }
-    Ok(())
-}
-
-/// Each barrier that a work-item of its group lacks, with that work-item's name.
-fn unmatched(program: &Program) -> Vec<(Span, String)> {
-    let lacking = program.barriers().filter_map(|(thread, at, barrier)| {
-        let has_it = |other| program.barriers().any(|it| it.0 == other && it.2.is_like(barrier));
-        let group = work_groups(program).find(|group| group.contains(&thread))?;
-        let absent = *group.iter().find(|&&other| !has_it(other))?;
-        Some((program.threads[thread].code[at].span, program.threads[absent].name.clone()))
-    });
-    lacking.collect()
+    let Some((span, fault)) = mismatched(program) else { return Ok(()) };
+    Err(program.error(span, format!("{fault}; OpenCL C needs the same flags and scope in both")))
 }
 
 pub fn check(b: &mut Builder, test: &Annotated) -> Result<()> {
