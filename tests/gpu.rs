@@ -364,6 +364,17 @@ fn a_subgroup_barrier_that_spans_subgroups_is_warned_of() {
 }
 
 #[test]
+fn control_barriers_that_meet_and_differ_are_warned_of() {
+    let with = |second| {
+        let threads = ["cbar.acq_rel.wg.semsc0 0", second];
+        on(test("", &ONE_WORKGROUP, &threads, "exists (0==0)"), "check --deny warnings")
+    };
+    with("cbar.acq.wg.semsc0 0").exits(1).says("this barrier meets `cbar.acq_rel.wg.semsc0 0`");
+    with("cbar.wg.semsc0.acq_rel 0").exits(0);
+    with("cbar.acq.wg.semsc0 1").exits(0);
+}
+
+#[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";

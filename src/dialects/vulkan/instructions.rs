@@ -3,6 +3,7 @@
 
 use super::LEVELS;
 use crate::dialects::litmus::assembly::Operand;
+use crate::dialects::litmus::barriers::mismatched;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
 use crate::program::{Barrier, Expr, Mark, Op, marks};
@@ -172,6 +173,13 @@ pub fn warn_of_subgroups(b: &mut Builder) {
     if let Some(span) = wide.next().map(|(thread, at, _)| program.threads[thread].code[at].span) {
         drop(wide);
         b.warn(span, "as in Dartagnan, this barrier also waits for other subgroups; give each subgroup its own number");
+    }
+}
+
+/// Dartagnan takes these, so they get an answer. Khronos's Alloy model has no such program.
+pub fn warn_of_mismatches(b: &mut Builder) {
+    if let Some((span, fault)) = mismatched(&b.program) {
+        b.warn(span, format!("{fault}; in a shader, both have the same scope and semantics"));
     }
 }
 

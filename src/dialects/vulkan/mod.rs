@@ -86,6 +86,7 @@ impl Dialect for Vulkan {
         let tokens = launches::take(builder, tokens)?;
         shader::lower(builder, &tokens, &[], instructions::instruction)?;
         instructions::warn_of_subgroups(builder);
+        instructions::warn_of_mismatches(builder);
         launches::finish(builder)
     }
 
