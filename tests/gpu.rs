@@ -375,6 +375,18 @@ fn control_barriers_that_meet_and_differ_are_warned_of() {
 }
 
 #[test]
+fn a_bar_sync_that_leaves_out_a_thread_of_its_cta_is_warned_of() {
+    let with = |places: &[&str], threads: [&str; 2]| {
+        on(test("", places, &threads, "exists (0==0)"), "check --deny warnings")
+    };
+    with(&ONE_CTA, ["bar.sync 0", "bar.sync 1"]).exits(1).says("P1 is in the same CTA and lacks");
+    with(&TWO_CTAS, ["bar.sync 0", "bar.sync 1"]).exits(0);
+    with(&ONE_CTA, ["bar.sync 15", "bar.arrive 15"]).exits(0);
+    with(&ONE_CTA, ["bar.cta.sync 0", "bar.cta.sync 16"]).exits(0);
+    refuses(&ONE_CTA, "bar.sync 16", "only the barriers 0 to 15");
+}
+
+#[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";

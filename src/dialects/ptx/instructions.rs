@@ -3,6 +3,7 @@
 
 use super::LEVELS;
 use crate::dialects::litmus::assembly::Operand;
+use crate::dialects::litmus::barriers::unmatched;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
 use crate::program::{Barrier, BinaryOp, Expr, Mark, Op, Type, marks};
@@ -254,9 +255,26 @@ fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Res
         );
         return Err(b.error(message));
     }
+    if !is_dartagnans && matches!(operands, [Operand::Immediate(16..)]) {
+        return Err(b.error("a CTA has only the barriers 0 to 15"));
+    }
     let barrier = Barrier { waits, ..shader::barrier(b, "cta", operands, Vec::new())? };
     b.emit_barrier(barrier);
     Ok(())
+}
+
+/// In the ISA, `bar.sync` waits for each thread of its CTA to come or to exit. Dartagnan's
+/// `bar.cta.sync` is meant to leave threads out.
+pub fn warn_of_absent_threads(b: &mut Builder) {
+    for (span, absent) in unmatched(&b.program) {
+        let text = b.program.text(span).to_lowercase();
+        if text.contains(".sync") && !text.contains(".cta") {
+            let message = format!(
+                "{absent} is in the same CTA and lacks this barrier, so it is not waited for; a GPU would wait until it exits, and may hang"
+            );
+            b.warn(span, message);
+        }
+    }
 }
 
 /// A type cuts the result to its width.

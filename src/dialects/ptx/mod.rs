@@ -73,7 +73,9 @@ impl Dialect for Ptx {
                 edits::widen_gap(builder);
             }
             instructions::instruction(builder, mnemonic, operands)
-        })
+        })?;
+        instructions::warn_of_absent_threads(builder);
+        Ok(())
     }
 
     fn layout(&self) -> &'static dyn Layout {
