@@ -387,6 +387,14 @@ fn a_bar_sync_that_leaves_out_a_thread_of_its_cta_is_warned_of() {
 }
 
 #[test]
+fn ptx_from_a_compiler_is_refused_by_its_instruction() {
+    refuses(&ONE_CTA, "shl.b32 r0, r0, 1", "the instruction `shl` is not supported");
+    refuses(&ONE_CTA, "mul.s32 r0, r0, 1", "the type `.s32` is not supported on `mul`");
+    refuses(&ONE_CTA, "setp.eq.u32 %p1, %r0, 0", "`setp` is not supported; write a branch");
+    refuses(&ONE_CTA, "L: @%p1 bra L", "predicates are not supported; write a branch");
+}
+
+#[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";

@@ -9,7 +9,7 @@ use super::spelling::Dependencies;
 use super::table;
 use crate::program::{Access, Barrier, BinaryOp, Expr, Mark, Op, RegisterId, Type, object_at};
 use crate::support::error::{Error, Result, suggestion};
-use crate::support::parse::Lexeme;
+use crate::support::parse::{Lexeme, Token};
 
 /// `r0`, or `%r0` as PTX itself writes it.
 fn register_name(word: &str) -> Option<String> {
@@ -212,6 +212,7 @@ fn comparison(stem: &str, x: Expr, y: Expr) -> Expr {
     }
 }
 
+pub const HOW_TO_BRANCH: &str = "write a branch, such as `beq r0, 0, LABEL` or `goto LABEL`";
 const BRANCHES: [&str; 6] = ["beq", "bne", "blt", "bgt", "bge", "ble"];
 
 /// An instruction that makes no event. `others` are the dialect's, for a misspelt one.
@@ -263,6 +264,9 @@ pub fn lower(
     b.word = Type::LONG;
     let tokens = b.take_aliases(tokens, proxies)?;
     table::lower(b, &tokens, |b, tokens| {
+        if tokens[0].1 == Token::Key("@") {
+            return Err(b.error(format!("predicates are not supported; {HOW_TO_BRANCH}")));
+        }
         let Statement { mnemonic, operands } = Statement::bracketed(b, tokens)?;
         instruction(b, Mnemonic::new(mnemonic), &operands)
     })?;

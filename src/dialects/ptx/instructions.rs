@@ -286,10 +286,10 @@ fn local(
 ) -> Result<()> {
     let takes_type = ["mov", "add", "sub", "and", "or", "xor"].contains(&mnemonic.stem.as_str());
     let ty = mnemonic.one_of(b, &TYPES)?;
+    shader::local(b, &mnemonic, operands, stems)?;
     if let Some((word, _)) = ty.filter(|_| !takes_type) {
         return Err(b.error(format!("the type `.{word}` is not supported on `{}`", mnemonic.stem)));
     }
-    shader::local(b, &mnemonic, operands, stems)?;
     if let Some((_, ty)) = ty {
         let to = shader::register(b, operands[0])?;
         b.assign(to, Expr::Register(to).extend(ty));
@@ -312,6 +312,9 @@ pub fn instruction(b: &mut Builder, mnemonic: Mnemonic, operands: &[Operand]) ->
         ("fence" | "membar", []) => fence(b, mnemonic).map(|marks| b.fence(marks)),
         ("fence" | "membar", _) => expected(b, "no operand"),
         ("bar" | "barrier", _) => barrier(b, mnemonic, operands),
+        ("setp" | "selp" | "bra", _) => {
+            Err(b.error(format!("`{stem}` is not supported; {}", shader::HOW_TO_BRANCH)))
+        }
         _ => {
             let stems = [&ACCESSES.map(|entry| entry.0)[..], &["fence", "membar", "bar"]].concat();
             local(b, mnemonic, operands, &stems)
