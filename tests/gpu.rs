@@ -395,6 +395,22 @@ fn ptx_from_a_compiler_is_refused_by_its_instruction() {
 }
 
 #[test]
+fn each_thread_waits_for_its_own_quorum() {
+    for (first, second, expected) in [
+        ("bar.cta.sync 0, 1, 1", "bar.cta.sync 0, 1, 2", "allowed"),
+        ("bar.cta.sync 0, 1, 1", "bar.cta.sync 0, 1", "allowed"),
+        ("bar.cta.sync 0, 1, 1", "bar.cta.arrive 0, 1", "allowed"),
+        ("mov r1, 1; bar.cta.sync 0, 1, r1", "mov r1, 2; bar.cta.sync 0, 1, r1", "allowed"),
+        ("mov r1, 2; bar.cta.sync 0, 1, r1", "bar.cta.sync 0, 1, 1", "forbidden"),
+    ] {
+        let threads =
+            [format!("{first}; st.relaxed.gpu x, 1"), format!("ld.relaxed.gpu r0, x; {second}")];
+        let test = test("", &ONE_CTA, &[&threads[0], &threads[1]], "exists (1:r0=1)");
+        assert_eq!(answer(&test), json!([expected, [], true]), "{test}");
+    }
+}
+
+#[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";

@@ -5,6 +5,7 @@
 //! Heljanko, ASPLOS 2024).
 
 use super::{Expr, Mark, Op, Program, Tag, ThreadId};
+use itertools::Itertools;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Barrier {
@@ -71,6 +72,18 @@ impl Program {
             let code = own.code.iter().enumerate();
             code.filter_map(move |(at, each)| Some((thread, at, each.op.barrier()?)))
         })
+    }
+
+    /// The quorums that barriers like `barrier` may have, in rising order. A thread that comes there
+    /// chooses for each whether it is among the first so many.
+    pub fn quorums(&self, barrier: &Barrier) -> Vec<u64> {
+        let alike = self.barriers().filter(|each| each.2.is_like(barrier));
+        let threads = alike.clone().map(|each| each.0).dedup().count() as u64;
+        let values = |quorum: &Expr| match *quorum {
+            Expr::Constant(quorum) => quorum..=quorum,
+            _ => 1..=threads,
+        };
+        alike.filter_map(|each| each.2.quorum.as_ref()).flat_map(values).sorted().dedup().collect()
     }
 
     /// Whether some thread can stop outside a loop.

@@ -16,7 +16,11 @@ enum Step {
     Load,
     Sync(u8),
     Arrive(u8),
-    Quorum(usize),
+    /// With a quorum of 0, it is written with none.
+    Quorum {
+        count: usize,
+        is_computed: bool,
+    },
     /// The thread ends here if its register is 0.
     Leave,
 }
@@ -25,7 +29,7 @@ impl Step {
     fn barrier(self) -> Option<u8> {
         match self {
             Step::Sync(number) | Step::Arrive(number) => Some(number),
-            Step::Quorum(_) => Some(9),
+            Step::Quorum { .. } => Some(9),
             _ => None,
         }
     }
@@ -36,7 +40,11 @@ impl Step {
             Step::Load => "ld.weak r1, x; add r0, r0, r1".into(),
             Step::Sync(number) => format!("bar.cta.sync {number}"),
             Step::Arrive(number) => format!("bar.cta.arrive {number}"),
-            Step::Quorum(quorum) => format!("bar.cta.sync 9, 0, {quorum}"),
+            Step::Quorum { count: 0, .. } => "bar.cta.sync 9, 0".into(),
+            Step::Quorum { count, is_computed: true } => {
+                format!("mov r2, {count}; bar.cta.sync 9, 0, r2")
+            }
+            Step::Quorum { count, .. } => format!("bar.cta.sync 9, 0, {count}"),
             Step::Leave => "beq r0, 0, End".into(),
         }
     }
@@ -67,8 +75,8 @@ fn waits(threads: &Threads, state: &State, thread: usize) -> bool {
     let (here, absent): (Vec<_>, Vec<_>) =
         members.partition(|&other| visits(other) >= visits(thread));
     match step {
-        Step::Sync(_) => !absent.is_empty(),
-        Step::Quorum(quorum) => here.len() < quorum,
+        Step::Sync(_) | Step::Quorum { count: 0, .. } => !absent.is_empty(),
+        Step::Quorum { count, .. } => here.len() < count,
         _ => false,
     }
 }
@@ -113,19 +121,26 @@ fn run(threads: &Threads) -> (BTreeSet<Vec<Value>>, bool) {
     (finals, hangs)
 }
 
+fn quorum() -> impl Strategy<Value = Step> {
+    (0..4usize, any::<bool>()).prop_map(|(count, is_computed)| Step::Quorum { count, is_computed })
+}
+
 fn threads() -> impl Strategy<Value = Threads> {
-    (2..4usize).prop_flat_map(|quorum| {
-        let step = prop_oneof![
-            2 => Just(Step::Store),
-            2 => Just(Step::Load),
-            3 => (0..2u8).prop_map(Step::Sync),
-            1 => (0..2u8).prop_map(Step::Arrive),
-            1 => Just(Step::Quorum(quorum)),
-            1 => Just(Step::Leave),
-        ];
-        let cta = prop_oneof![5 => Just(0), 1 => Just(2)];
-        prop::collection::vec((cta, prop::collection::vec(step, 1..4)), 2..4)
-    })
+    let step = prop_oneof![
+        2 => Just(Step::Store),
+        2 => Just(Step::Load),
+        3 => (0..2u8).prop_map(Step::Sync),
+        1 => (0..2u8).prop_map(Step::Arrive),
+        1 => quorum(),
+        1 => Just(Step::Leave),
+    ];
+    let cta = prop_oneof![5 => Just(0), 1 => Just(2)];
+    let any_steps = prop::collection::vec((cta, prop::collection::vec(step, 1..4)), 2..4);
+    // Threads that meet with different quorums, and show in which order they passed.
+    let access = || prop_oneof![Just(Step::Store), Just(Step::Load)];
+    let around =
+        (access(), quorum(), access()).prop_map(|steps| (0, <[Step; 3]>::from(steps).to_vec()));
+    prop_oneof![3 => any_steps, 1 => prop::collection::vec(around, 2..4)]
 }
 
 proptest! {

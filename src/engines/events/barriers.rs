@@ -6,13 +6,13 @@ use crate::program::{Barrier, BinaryOp, Halt, LinkKind, Program, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Arrival {
     pub event: EventId,
     pub id: Term,
     pub quorum: Option<Term>,
-    /// It is one of those that the others wait for. With a quorum, some may come too late for that.
-    pub counts: Term,
+    /// Each of [`Program::quorums`], with when it is among the first so many to come.
+    pub among_first: Vec<(u64, Term)>,
 }
 
 /// A place where a thread stops for good, `when` it does.
@@ -114,10 +114,19 @@ impl<'e> Meetings<'e> {
         [all_here, self.events.terms.or(lacks, may_lack)]
     }
 
-    fn with_quorum(&mut self, quorum: Term, comes: &[Term]) -> [Term; 2] {
-        let in_time = comes.iter().zip(&self.arrivals);
-        let in_time =
-            in_time.map(|(&comes, each)| self.events.terms.and(comes, each.counts)).collect();
+    /// When `at` comes soon enough to be waited for by one that has this quorum.
+    fn is_in_time(&mut self, at: usize, quorum: Option<Term>) -> Term {
+        let Some(quorum) = quorum else { return Term::TRUE };
+        let terms = &mut self.events.terms;
+        self.arrivals[at].among_first.iter().fold(Term::FALSE, |any, &(count, is_among)| {
+            let count = terms.constant(count);
+            let is_too_many = terms.compare(BinaryOp::LessUnsigned, quorum, count);
+            let is_in_time = terms.either(is_too_many, Term::FALSE, is_among);
+            terms.or(any, is_in_time)
+        })
+    }
+
+    fn with_quorum(&mut self, quorum: Term, comes: &[Term], in_time: Vec<Term>) -> [Term; 2] {
         let [too_few_count, too_few_come] = [in_time, comes.to_vec()].map(|arrivals| {
             let count = self.count(arrivals);
             self.events.terms.compare(BinaryOp::LessUnsigned, count, quorum)
@@ -127,18 +136,19 @@ impl<'e> Meetings<'e> {
 
     /// Links the arrivals that `at` waits for to it, and says when its thread stays there.
     fn wait(&mut self, at: usize, stays: Term) {
-        let mut comes = Vec::new();
-        for (other, Arrival { event, counts, .. }) in self.arrivals.clone().into_iter().enumerate()
-        {
+        let Arrival { event: to, quorum, .. } = self.arrivals[at];
+        let (mut comes, mut in_time) = (Vec::new(), Vec::new());
+        for other in 0..self.arrivals.len() {
             let (guard, meets) = (self.guard(other), self.meet(other, at));
+            let counts = self.is_in_time(other, quorum);
             comes.push(self.events.terms.and(guard, meets));
+            in_time.push(self.events.terms.and(comes[other], counts));
             let when = self.events.terms.all_of([meets, counts, self.is_counted]);
-            let link =
-                Link { kind: LinkKind::Barrier, from: event, to: self.arrivals[at].event, when };
+            let link = Link { kind: LinkKind::Barrier, from: self.arrivals[other].event, to, when };
             self.events.links.extend((when != Term::FALSE).then_some(link));
         }
-        let [may_pass, may_stay] = match self.arrivals[at].quorum {
-            Some(quorum) => self.with_quorum(quorum, &comes),
+        let [may_pass, may_stay] = match quorum {
+            Some(quorum) => self.with_quorum(quorum, &comes, in_time),
             None => self.with_all(at, &comes),
         };
         let guard = self.guard(at);

@@ -1,6 +1,6 @@
 //! Which arrivals at barriers meet, and whether each thread that has passed or stayed could.
 
-use super::event::{End, EventId, Trace};
+use super::event::{Arrival, End, EventId, Trace};
 use super::runner::Threads;
 use crate::program::{Barrier, Halt, Program, ThreadId};
 use itertools::{Itertools, iproduct};
@@ -12,7 +12,7 @@ struct Visit<'p> {
     /// Its id, and how often its thread has come with that before. None while a load may decide them.
     key: Option<(u64, usize)>,
     quorum: Option<u64>,
-    counts: bool,
+    among_first: Option<u64>,
 }
 
 impl Visit<'_> {
@@ -21,6 +21,15 @@ impl Visit<'_> {
             return Some(false);
         }
         Some(self.key? == other.key?)
+    }
+
+    /// Whether it comes soon enough for `waiter` to wait for it, if they meet.
+    fn is_in_time(&self, waiter: &Visit) -> Option<bool> {
+        match (&waiter.barrier.quorum, self.among_first) {
+            (None, _) => Some(true),
+            (_, None) => Some(false),
+            (_, Some(count)) => Some(count <= waiter.quorum?),
+        }
     }
 }
 
@@ -46,8 +55,15 @@ impl<'a> Meetings<'a> {
                 let ids: Option<Vec<u64>> = earlier.map(|each| Some(each.key?.0)).collect();
                 let key = arrival.id.ok().zip(ids);
                 let key = key.map(|(id, ids)| (id, ids.iter().filter(|&&own| own == id).count()));
-                let (quorum, counts) = (arrival.quorum.ok(), arrival.counts);
-                visits.push(Visit { thread, event: arrival.event, barrier, key, quorum, counts });
+                let Arrival { event, quorum, among_first, .. } = *arrival;
+                visits.push(Visit {
+                    thread,
+                    event,
+                    barrier,
+                    key,
+                    quorum: quorum.ok(),
+                    among_first,
+                });
             }
         }
         Meetings { program, threads, visits }
@@ -57,7 +73,8 @@ impl<'a> Meetings<'a> {
     pub fn pairs(&self, open: bool) -> impl Iterator<Item = (EventId, EventId)> {
         let id = |visit: &Visit| EventId::Of(visit.thread, visit.event);
         iproduct!(&self.visits, &self.visits)
-            .filter(move |(a, b)| a.counts && b.barrier.waits && a.meets(b).unwrap_or(open))
+            .filter(move |(a, b)| b.barrier.waits && a.meets(b).unwrap_or(open))
+            .filter(move |(a, b)| a.is_in_time(b).unwrap_or(open))
             .map(move |(a, b)| (id(a), id(b)))
     }
 
@@ -74,7 +91,7 @@ impl<'a> Meetings<'a> {
             return None;
         }
         if visit.barrier.quorum.is_some() {
-            let in_time = here.iter().filter(|other| other.counts).count();
+            let in_time = here.iter().filter(|other| other.is_in_time(visit) == Some(true)).count();
             return visit
                 .quorum
                 .map(|quorum| [in_time as u64 >= quorum, (here.len() as u64) < quorum]);

@@ -260,8 +260,8 @@ pub struct Arrival {
     /// Each is 0 where the barrier has none.
     pub id: Value,
     pub quorum: Value,
-    /// It is one of those that the others wait for.
-    pub counts: bool,
+    /// The least quorum that it comes soon enough to be a part of.
+    pub among_first: Option<u64>,
 }
 
 #[derive(Clone, Debug)]

@@ -24,11 +24,12 @@ impl Run<'_> {
         self.visit(self.at);
         let kind = if barrier.is_fence { Kind::Fence } else { Kind::Own { has_address: false } };
         let event = self.emitter.event(kind, path, Term::TRUE, &barrier.marks);
-        let counts = if barrier.quorum.is_some() { self.arbitrary(path) } else { Term::TRUE };
+        let quorums = self.emitter.events.program.quorums(barrier);
+        let among_first = quorums.into_iter().map(|count| (count, self.arbitrary(path))).collect();
         let events = &mut *self.emitter.events;
         let [id, quorum] = [&barrier.id, &barrier.quorum]
             .map(|own| own.as_ref().map(|own| path.evaluate(&mut events.terms, own).value));
-        events.arrivals.push(Arrival { event, id: id.unwrap_or(Term::FALSE), quorum, counts });
+        events.arrivals.push(Arrival { event, id: id.unwrap_or(Term::FALSE), quorum, among_first });
         // The other threads count its arrivals, so no turn with one can be left out.
         path.has_effect.fill(Term::TRUE);
         if barrier.waits {

@@ -216,12 +216,15 @@ impl<'a, 'p> Interpreter<'a, 'p> {
     }
 
     fn barrier(&mut self, barrier: &Barrier) -> Step {
-        let counts = barrier.quorum.is_none() || self.arbitrary()?;
+        let mut among_first = None;
+        for count in self.setting.program.quorums(barrier) {
+            among_first = among_first.or(self.arbitrary()?.then_some(count));
+        }
         let id = self.evaluate(barrier.id.as_ref().unwrap_or(&Expr::ZERO))?.value;
         let quorum = self.evaluate(barrier.quorum.as_ref().unwrap_or(&Expr::ZERO))?.value;
         let event = self.events.len();
         self.bare_event(if barrier.is_fence { Kind::Fence } else { Kind::Own }, &barrier.marks)?;
-        self.arrivals.push(Arrival { event, id, quorum, counts });
+        self.arrivals.push(Arrival { event, id, quorum, among_first });
         if barrier.waits { self.halt(Halt::Barrier) } else { Ok(()) }
     }
 
