@@ -411,6 +411,29 @@ fn each_thread_waits_for_its_own_quorum() {
 }
 
 #[test]
+fn a_loop_may_yet_come_to_a_barrier_with_the_id_that_is_awaited() {
+    // P1 comes with the ids 0 and 1. Between the two, it waits for what P0 does after id 1.
+    let counting = |between| {
+        format!("mov r1, 0; L: bar.cta.sync 0, r1; {between}; add r1, r1, 1; bne r1, 2, L")
+    };
+    let wait = "W: ld.relaxed.cta r0, x; beq r0, 0, W";
+    let signal = "bar.cta.sync 0, 1; st.relaxed.cta x, 1";
+    // Here P1 has left its loop, with neither id, before it waits.
+    let afterwards = format!("{}; {wait}", counting("mov r2, 0"));
+    for (threads, ends) in [
+        (["bar.cta.sync 0, 1; bar.cta.sync 1; bar.cta.sync 1", &counting("bar.cta.sync 1")], false),
+        ([signal, &counting(wait)], false),
+        ([&signal.replace("0, 1", "0, 7"), &afterwards], true),
+    ] {
+        let test = test("", &ONE_CTA, &threads, "exists (0==0)");
+        for engine in ["smt", "explicit"] {
+            let found = on(&test, &format!("check --format json --engine {engine}")).json();
+            assert_eq!(found["terminates"], ends, "{engine}\n{test}");
+        }
+    }
+}
+
+#[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";

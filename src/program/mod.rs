@@ -74,6 +74,11 @@ impl Thread {
     pub fn body(&self, of: &Loop) -> &[Instruction] {
         &self.code[of.head..=of.end]
     }
+
+    /// The last instruction from which the thread may come back to `at`. None if that is in no loop.
+    pub fn last_way_back(&self, at: usize) -> Option<usize> {
+        self.loops.iter().filter(|each| each.contains(at)).map(|each| each.end).max()
+    }
 }
 
 /// A loop's test that is lowered twice: before the loop, and at its foot. What follows is the same

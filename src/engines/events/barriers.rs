@@ -82,8 +82,18 @@ impl<'e> Meetings<'e> {
         self.events.terms.and(same_id, same_visit)
     }
 
+    /// When `thread`, having been at `instruction`, can no longer come back to it.
+    fn is_past(&mut self, thread: ThreadId, instruction: usize) -> Term {
+        let Some(last) = self.program.threads[thread].last_way_back(instruction) else {
+            return Term::TRUE;
+        };
+        let Events { all, ends, terms, .. } = &mut *self.events;
+        let later = all.iter().filter(|own| own.thread == Some(thread) && own.instruction > last);
+        terms.any(later.map(|own| own.guard).chain([ends[thread]]))
+    }
+
     /// When `at` may pass, and when it may stay, without a quorum. `comes` says of each arrival when
-    /// it joins this one. A barrier whose id is never computed could have had any.
+    /// it joins this one. An id that is still to be computed, or never is, could be any.
     fn with_all(&mut self, at: usize, comes: &[Term]) -> [Term; 2] {
         let (own, program) = (self.barrier(at), self.program);
         let (mut all_here, mut may_lack) = (Term::TRUE, Term::FALSE);
@@ -105,7 +115,11 @@ impl<'e> Meetings<'e> {
                 all_here = terms.and(all_here, is_met);
             }
             if other.constant_id().is_none() {
-                let is_known = terms.any(there.into_iter().chain([is_here]));
+                let is_past = self.is_past(thread, instruction);
+                let terms = &mut self.events.terms;
+                let has_come = terms.any(there);
+                let has_all_ids = terms.and(has_come, is_past);
+                let is_known = terms.or(has_all_ids, is_here);
                 let is_open = terms.not(is_known);
                 may_lack = terms.or(may_lack, is_open);
             }

@@ -103,13 +103,20 @@ impl<'a> Meetings<'a> {
         };
         let lacks = absent().any(|each| each.2.constant_id() == Some(id))
             || self.visits.iter().filter(has_id).any(|other| !is_here(other.thread));
-        // A barrier whose id is never computed could have had any.
+        // An id that is still to be computed, or never is, could be any.
         let may_lack = absent().any(|&(thread, instruction, barrier)| {
-            let events = &self.threads.0[thread].events;
-            barrier.constant_id().is_none()
-                && events.iter().all(|own| own.instruction != instruction)
+            barrier.constant_id().is_none() && !self.is_done_with(thread, instruction)
         });
         Some([!lacks, lacks || may_lack])
+    }
+
+    /// Whether `thread` has been at `instruction`, and can no longer come back to it.
+    fn is_done_with(&self, thread: ThreadId, instruction: usize) -> bool {
+        let trace = &self.threads.0[thread];
+        let has_left =
+            |last| trace.is_finished() || trace.events.iter().any(|own| own.instruction > last);
+        trace.events.iter().any(|own| own.instruction == instruction)
+            && self.program.threads[thread].last_way_back(instruction).is_none_or(has_left)
     }
 
     fn stays_at(&self, visit: &Visit) -> bool {
