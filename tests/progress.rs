@@ -166,3 +166,19 @@ fn a_command_that_does_not_ask_refuses_the_flag() {
     }
     on(&test, "check --progress lobby").exits(2).says("hsa-obe");
 }
+
+#[test]
+fn a_thread_may_be_left_after_its_last_access() {
+    let failing = ["while (atomic_load(a)) ;", "atomic_store(a, 1);\n  assert(0);"];
+    assert_engines_end_under(&threads(&failing), OCCUPANCY_BOUND);
+    // Once P2 has stored, P1 waits for P0, which starts only when P2 has ended.
+    let launching = "VULKAN launching\n{ }\n{ ssw 2 0; }
+        P0@sg 0,wg 0,qf 0   | P1@sg 0,wg 1,qf 0       | P2@sg 0,wg 2,qf 0   ;
+        st.atom.dv.sc0 y, 1 | ld.atom.dv.sc0 r0, x    | st.atom.dv.sc0 x, 1 ;
+                            | beq r0, 0, E            |                     ;
+                            | L: ld.atom.dv.sc0 r1, y |                     ;
+                            | beq r1, 0, L            |                     ;
+                            | E:                      |                     ;
+        exists (x == 1)";
+    assert_engines_end_under(launching, "fair hsa-obe lobe");
+}

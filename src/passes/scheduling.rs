@@ -3,8 +3,8 @@
 
 use crate::program::{Bracket, Halt, Instruction, Op, Program, Scheduler, Thread};
 
-/// Puts a halt at the start, and before each instruction that `is_preempted`. A jump to one goes to
-/// its halt, but no jump starts a thread again.
+/// Puts a halt at the start, and before each place that `is_preempted`, of which the last is the
+/// end. A jump to one goes to its halt, but no jump starts a thread again.
 fn insert(thread: &mut Thread, is_preempted: impl Fn(usize) -> bool) {
     let old = std::mem::take(&mut thread.code);
     // A thread cannot be scheduled before it is launched.
@@ -13,6 +13,8 @@ fn insert(thread: &mut Thread, is_preempted: impl Fn(usize) -> bool) {
     let (span, number) = named.map(|first| (first.span, first.number)).unwrap_or_default();
     thread.code.extend_from_slice(&old[..start]);
     thread.code.push(Instruction { op: Op::Halt(Halt::NeverScheduled), span, number });
+    let last = old.last().filter(|_| is_preempted(old.len()));
+    let last = last.map(|last| Instruction { op: Op::Halt(Halt::Descheduled), ..*last });
     let mut places = vec![0; start];
     for (at, instruction) in old.into_iter().enumerate().skip(start) {
         places.push(thread.code.len());
@@ -22,6 +24,7 @@ fn insert(thread: &mut Thread, is_preempted: impl Fn(usize) -> bool) {
         thread.code.push(instruction);
     }
     places.push(thread.code.len());
+    thread.code.extend(last);
     for instruction in &mut thread.code {
         if let Op::Branch { target, .. } = &mut instruction.op {
             *target = places[*target];
@@ -58,18 +61,21 @@ fn matters(program: &Program) -> bool {
     program.scheduler != Scheduler::Fair && program.threads.iter().any(has_loop)
 }
 
-/// Unsequenced operands run as one step, since no jump may leave them.
+/// A thread may be left before each step that others can tell: an event, a failure, or an end that
+/// one of them waits for. Unsequenced operands run as one step, since no jump may leave them.
 pub fn allow_neglect(program: &mut Program) {
     if !matters(program) {
         return;
     }
     let preempts = program.scheduler.preempts();
-    for thread in &mut program.threads {
-        let makes_events =
-            |op: &Op| !op.marks().is_empty() || *op == Op::Unsequenced(Bracket::Open);
+    for (id, thread) in program.threads.iter_mut().enumerate() {
+        let is_seen = |op: &Op| {
+            !op.marks().is_empty() || *op == Op::Unsequenced(Bracket::Open) || thread.fails_at(op)
+        };
+        let is_awaited = program.launches.iter().any(|launch| launch.0 == id);
         let places = thread.code.iter().zip(operands(thread));
-        let places: Vec<_> =
-            places.map(|(each, around)| around.is_none() && makes_events(&each.op)).collect();
+        let places = places.map(|(each, around)| around.is_none() && is_seen(&each.op));
+        let places: Vec<_> = places.chain([is_awaited]).collect();
         insert(thread, |at| preempts && places[at]);
     }
 }

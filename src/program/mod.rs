@@ -75,6 +75,11 @@ impl Thread {
         &self.code[of.head..=of.end]
     }
 
+    /// Whether `op` makes an assertion fail, which ends every thread.
+    pub fn fails_at(&self, op: &Op) -> bool {
+        matches!(*op, Op::Assign { to, .. } if Some(to) == self.failure)
+    }
+
     /// The last instruction from which the thread may come back to `at`. None if that is in no loop.
     pub fn last_way_back(&self, at: usize) -> Option<usize> {
         self.loops.iter().filter(|each| each.contains(at)).map(|each| each.end).max()

@@ -1,5 +1,5 @@
-//! One move of one thread: at most one access, and all that follows up to the next, or to the head
-//! of a loop.
+//! One move of one thread: at most one access, and all that follows up to the next, to a failure, or
+//! to the head of a loop.
 
 use super::loose::{Ledger, Loose};
 use crate::engines::explicit::memory::{Location, Memory};
@@ -144,9 +144,9 @@ impl<'p> Stepper<'p> {
 impl Making<'_, '_> {
     fn run(mut self) -> Option<(Move, State)> {
         let thread = self.made.thread;
-        let code = &self.stepper.program.threads[thread].code;
-        while let Some(op) = code.get(self.local.at).map(|each| &each.op) {
-            if op.access().is_some() && self.made.touch.is_some() {
+        let own = &self.stepper.program.threads[thread];
+        while let Some(op) = own.code.get(self.local.at).map(|each| &each.op) {
+            if (op.access().is_some() || own.fails_at(op)) && self.made.touch.is_some() {
                 break;
             }
             let at = self.local.at;
