@@ -434,6 +434,24 @@ fn a_loop_may_yet_come_to_a_barrier_with_the_id_that_is_awaited() {
 }
 
 #[test]
+fn no_wait_is_sure_to_end_on_stores_that_are_in_no_order() {
+    // Each thread waits until it sees the other's store, or the other has got on.
+    let thread = |own| {
+        format!(
+            "st.relaxed.SCOPE x, {own}; L: ld.relaxed.gpu r1, y; bne r1, 0, E; \
+             ld.relaxed.SCOPE r0, x; beq r0, {own}, L; E: st.relaxed.gpu y, 1"
+        )
+    };
+    let test = test("", &TWO_CTAS, &[&thread(1), &thread(2)], "exists (x=1)");
+    for (scope, model, ends) in
+        [("gpu", "ptx", json!(true)), ("cta", "sc", json!(true)), ("cta", "ptx", Value::Null)]
+    {
+        let found = on(test.replace("SCOPE", scope), &format!("check --format json -m {model}"));
+        assert_eq!(found.json()["terminates"], ends, "{scope} under {model}");
+    }
+}
+
+#[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
     let question = "forall (0:r0=2 /\\ 0:r1=0 /\\ x=2 /\\ 0:r2=4294967295)";

@@ -24,8 +24,15 @@ fn place(program: &Program, op: &Op) -> Option<usize> {
 /// The registers that a loop reads or writes, and those that they are computed from.
 fn feeding_loops(thread: &Thread) -> BTreeSet<RegisterId> {
     let bodies = thread.loops.iter().flat_map(|each| thread.body(each));
-    let mut feeding: BTreeSet<_> =
-        bodies.flat_map(|each| [each.op.sources(), each.op.results()]).flatten().collect();
+    let used = bodies.flat_map(|each| [each.op.sources(), each.op.results()]).flatten();
+    with_their_sources(thread, used.collect())
+}
+
+/// `feeding`, and the registers that they are computed from.
+pub fn with_their_sources(
+    thread: &Thread,
+    mut feeding: BTreeSet<RegisterId>,
+) -> BTreeSet<RegisterId> {
     loop {
         let known = feeding.len();
         for op in thread.code.iter().rev().map(|each| &each.op) {

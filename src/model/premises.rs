@@ -6,10 +6,10 @@
 
 use super::cat::pattern::Setting;
 use super::cat::removal::{Effect, Removal};
-use super::classes::classes;
+use super::classes::{classes, with_their_sources};
 use super::observation::{self, Rule};
 use super::{Flag, ModelKind, RuleSet, Rules, settings};
-use crate::program::{Instruction, LinkKind, Op, Program};
+use crate::program::{Instruction, LinkKind, ObjectId, Op, Program, Thread};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -25,6 +25,19 @@ fn update_links<'p>(code: impl Iterator<Item = &'p Instruction>) -> Vec<Option<L
 
 fn in_loops(program: &Program) -> impl Iterator<Item = &Instruction> {
     program.threads.iter().flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)))
+}
+
+/// The accesses in a loop of `thread` whose values may decide whether it goes round again.
+fn polls(thread: &Thread) -> impl Iterator<Item = &Instruction> {
+    thread.loops.iter().flat_map(|each| {
+        let body = thread.body(each).iter();
+        let branches = body.clone().filter(|each| matches!(each.op, Op::Branch { .. }));
+        let tested = branches.flat_map(|each| each.op.sources()).collect();
+        let tested = with_their_sources(thread, tested);
+        body.filter(move |each| {
+            each.op.access().is_some() && each.op.results().iter().any(|to| tested.contains(to))
+        })
+    })
 }
 
 /// Those of every location with an update, as the weakened rules take all updates to be adjacent.
@@ -88,6 +101,31 @@ impl Rules {
         in_each(&settings::of(program, program.instructions()), |setting| {
             graph.keeps_updates_adjacent(&links, self.active, setting)
                 && graph.keeps_coherence(self.active, setting)
+        })
+    }
+
+    /// A load that a loop repeats, and its object, if a partial coherence order may leave stores of
+    /// two threads last there. Fair memory then does not say which of them the load sees.
+    pub fn poll_with_no_last_store<'p>(
+        &self,
+        program: &'p Program,
+    ) -> Option<(&'p Instruction, ObjectId)> {
+        let ModelKind::Cat(graph) = &self.kind else { return None };
+        let may_have_two = |&object: &ObjectId| {
+            let stores = |op: &Op| {
+                !matches!(op, Op::Load { .. }) && settings::may_access(program, op, object)
+            };
+            let writers =
+                program.threads.iter().filter(|own| own.code.iter().any(|each| stores(&each.op)));
+            writers.count() > 1
+                && !graph.orders_stores(self.active, &settings::of_object(program, object))
+        };
+        let threads = program.threads.iter().filter(|_| program.dialect.has_partial_coherence);
+        threads.flat_map(polls).find_map(|load| {
+            let objects = 0..program.objects.len();
+            let mut loaded =
+                objects.filter(|&object| settings::may_access(program, &load.op, object));
+            Some((load, loaded.find(may_have_two)?))
         })
     }
 

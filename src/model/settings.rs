@@ -13,7 +13,7 @@ fn object_of(program: &Program, access: &Access) -> Option<ObjectId> {
     object_near(address, &program.objects).map(|(object, _)| object)
 }
 
-fn may_access(program: &Program, op: &Op, object: ObjectId) -> bool {
+pub fn may_access(program: &Program, op: &Op, object: ObjectId) -> bool {
     op.access().is_some_and(|access| object_of(program, access).is_none_or(|own| own == object))
 }
 
@@ -45,7 +45,7 @@ pub fn of<'p>(program: &Program, code: impl Iterator<Item = &'p Instruction>) ->
     objects.map(|object| of_object(program, object)).collect()
 }
 
-fn of_object(program: &Program, object: ObjectId) -> Setting {
+pub fn of_object(program: &Program, object: ObjectId) -> Setting {
     let mut flavours = Vec::new();
     for (id, thread) in program.threads.iter().enumerate() {
         for (at, op) in thread.code.iter().map(|each| &each.op).enumerate() {

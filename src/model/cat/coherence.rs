@@ -37,6 +37,19 @@ fn incoherent() -> Vec<Pattern> {
 }
 
 impl Graph {
+    /// Whether under `rules` no thread that has stored can go on to read an earlier store, by the
+    /// model's first order. Two threads could otherwise each keep their own.
+    pub fn orders_stores(&self, rules: RuleSet, setting: &Setting) -> bool {
+        let other = Known::store(Place::OtherThread);
+        let stale = Pattern {
+            events: vec![Known::store(Place::Own(1)), Known::load(Place::Own(2)), other],
+            reads_from: vec![(2, 1)],
+            coherence: vec![2, 0],
+            ..Default::default()
+        };
+        stale.is_always_forbidden(self, rules, Some(setting))
+    }
+
     /// Whether under `rules` no thread sees the stores to a location against the model's first order.
     pub fn keeps_coherence(&self, rules: RuleSet, setting: Option<&Setting>) -> bool {
         incoherent().iter().all(|pattern| pattern.is_always_forbidden(self, rules, setting))

@@ -76,5 +76,13 @@ pub fn decide(
             "the scheduler may leave a thread between the stores at line {line}, which come in no fixed order; give each a statement of its own"
         )));
     }
+    if let Termination::Ends = found
+        && let Some((load, object)) = test.rules.poll_with_no_last_store(&test.prepared)
+    {
+        let (line, name) = (test.program.line(load.span), &test.program.objects[object].name);
+        return Ok(Termination::Open(format!(
+            "the loop that loads {name} at line {line} may never see another thread's store, as the stores to {name} may be in no order; make them strong, with scopes that hold both threads"
+        )));
+    }
     Ok(found.hang().and_then(doubt).map_or(found, Termination::Open))
 }
