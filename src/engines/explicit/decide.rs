@@ -218,8 +218,25 @@ impl Plan<'_, '_> {
         }
     }
 
+    /// What a bound of 1 shows, if that leaves nothing open. Under a model that allows load
+    /// buffering, longer runs can be so many that the search does not get to the first state.
+    fn in_short_runs(&mut self, policy: &Policy) -> Result<Option<Exploration>> {
+        let seeks_one = matches!(self.options.sought, Sought::Outcome(_) | Sought::AnyState);
+        if !(seeks_one && self.options.raises_bound && policy.bound > 1 && self.runner.has_loops())
+        {
+            return Ok(None);
+        }
+        let found = self.within(Policy { bound: 1, ..policy.clone() })?;
+        // A state that is reached ends all doubt, but a later turn may still have a bad address.
+        let may_hide_fault = found.reached && !matches!(self.runner.may_fault(), Ok(false));
+        Ok((found.doubt.or(found.flag_doubt).is_none() && !may_hide_fault).then_some(found))
+    }
+
     fn raising(&mut self) -> Result<Exploration> {
         let policy = self.first_policy();
+        if let Some(found) = self.in_short_runs(&policy)? {
+            return Ok(found);
+        }
         let mut found = self.within(policy.clone())?;
         let Options { deadline, raises_bound, sought, .. } = self.options;
         let effort =
