@@ -451,6 +451,27 @@ fn no_wait_is_sure_to_end_on_stores_that_are_in_no_order() {
     }
 }
 
+/// Each pair is location-ordered in Khronos's Alloy model, where an update is a load and a store at once.
+#[test]
+fn a_vulkan_update_is_ordered_as_a_whole() {
+    for (first, semantics, second) in [
+        // As a store, it needs no visibility. As a load, it needs no availability.
+        ("st.av.dv.sc0 x, 1", "semsc0", "rmw.atom.wg.sc0 r1, x, 2"),
+        ("rmw.atom.wg.sc0 r1, x, 1", "semsc0", "st.nonpriv.sc0 x, 2"),
+        // Its semantics name the class that the signal orders, though x is in another.
+        ("rmw.atom.acq.dv.sc1.semsc0 r1, x, 1", "semsc0", "st.atom.rel.wg.sc1.semsc0 x, 2"),
+        ("st.nonpriv.sc1 x, 1", "semsc0.semsc1.semav", "rmw.atom.acq.dv.sc1.semsc0 r1, x, 2"),
+    ] {
+        let threads = [
+            format!("{first}; st.atom.rel.dv.sc0.{semantics} y, 1"),
+            format!("ld.atom.acq.dv.sc0.semsc0 r0, y; beq r0, 0, L; {second}; L:"),
+        ];
+        let question = "exists (1:r0=1 /\\ x=1)";
+        let test = test("", &TWO_WORKGROUPS, &[&threads[0], &threads[1]], question);
+        assert_eq!(answer(&test), json!(["forbidden", [], true]), "{test}");
+    }
+}
+
 #[test]
 fn counters_wrap_at_their_operand_and_sums_at_their_type() {
     let code = "red.inc.u32 x, 2; atom.inc.u32 r0, x, 2; atom.dec.u32 r1, x, 5; red.dec.u32 x, 3; red.dec.u32 x, 3; add.u32 r2, r0, -3";
