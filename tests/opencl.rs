@@ -229,6 +229,13 @@ fn each_update_stores_and_gives_what_the_specification_says() {
 }
 
 #[test]
+fn a_shift_counts_modulo_the_width() {
+    let code = "int k = 33; int a = 1 << k; uint b = 8u >> k; long c = 1; c <<= k + 32; char s = 1; int t = s << 9;";
+    let test = kernel(ONE_GROUP, &[code], "locations [0:a; 0:b; 0:c; 0:t]");
+    assert_eq!(states(&test, ""), json!([{ "0:a": 2, "0:b": 4, "0:c": 2, "0:t": 512 }]));
+}
+
+#[test]
 fn legacy_atomics_have_work_group_scope() {
     for (places, races) in [(ONE_GROUP, false), (ONE_DEVICE, true)] {
         let test = kernel(places, &["atomic_inc(d);"; 2], "exists (d=2)");

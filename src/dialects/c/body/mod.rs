@@ -217,6 +217,11 @@ impl Lowering<'_> {
 
     /// Division by zero is undefined (C11 6.5.5p5). It is flagged, and gives 0.
     fn operate(&mut self, op: &str, left: Typed, (right, ty): Typed) -> Typed {
+        // OpenCL C takes the count of a shift modulo the width.
+        if matches!((op, self.library), ("<<" | ">>", Library::OpenCl(_))) {
+            let bits = u64::from(left.1.common(left.1).storage().bits);
+            return arithmetic(op, left, (right.op(BinaryOp::And, bits - 1), ty));
+        }
         if !matches!(op, "/" | "%") || matches!(right, Expr::Constant(1..)) {
             return arithmetic(op, left, (right, ty));
         }
