@@ -236,6 +236,12 @@ fn a_shift_counts_modulo_the_width() {
 }
 
 #[test]
+fn a_legacy_compare_exchange_stores_even_if_it_fails() {
+    let test = kernel(ONE_GROUP, &["atomic_cmpxchg(d, 5, 6);", "int r = *d;"], "exists (1:r=6)");
+    assert_eq!(answer(&test, ""), ("forbidden".into(), true));
+}
+
+#[test]
 fn legacy_atomics_have_work_group_scope() {
     for (places, races) in [(ONE_GROUP, false), (ONE_DEVICE, true)] {
         let test = kernel(places, &["atomic_inc(d);"; 2], "exists (d=2)");

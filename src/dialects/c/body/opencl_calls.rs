@@ -188,9 +188,10 @@ impl Lowering<'_> {
         let call = Call { function, address, ty, value, lent: None, order, on_failure: order };
         let (mut rmw, old) = self.update(&call);
         let old = ty.convert(old);
+        // An `atomic_cmpxchg` that fails stores the value that it found.
         if let Some(expected) = values.pop() {
-            let expected = self.convert(expected, ty);
-            self.b.compare_and_swap(&mut rmw, expected.clone(), old.clone().equals(expected));
+            let is_expected = old.clone().equals(self.convert(expected, ty));
+            rmw.value = is_expected.select(rmw.value, old.clone());
         }
         self.b.emit_rmw(rmw);
         Ok((old, ty))
