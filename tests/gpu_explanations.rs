@@ -376,3 +376,23 @@ fn an_outcome_that_only_a_barrier_forbids_says_so() {
     on(ptx("", &[0, 0], &code, "exists (P1:r0 == 0)"), "explain")
         .says("never holds once every barrier has completed");
 }
+
+#[test]
+fn an_operation_in_a_third_place_is_not_said_to_be_missing() {
+    let threads = [
+        ("sg 0,wg 0,qf 0", "st.sc0 x, 1"),
+        ("sg 0,wg 1,qf 0", "avdevice"),
+        ("sg 0,wg 2,qf 0", "ld.sc0 r0, x"),
+    ];
+    let test = placed("VULKAN", "} { ssw 0 1; ssw 1 2;", &threads, "exists (P2:r0 == 0)");
+    assert_lacks(&test, &["P0.1 is private, and no `visdevice` lies between P1.1 and P2.1"]);
+    let code =
+        ["st x, 1; bar.sync 0; bar.sync 1; tld r0, t", "bar.sync 0; fence.proxy.alias; bar.sync 1"];
+    let aliases = "y @ generic aliases x; t @ texture aliases y;";
+    assert_lacks(
+        &ptx(aliases, &[0, 0], &code, "exists (P0:r0 == 0)"),
+        &[
+            "P0.4 goes through the texture proxy, and no `fence.proxy.texture` in its CTA lies between P0.1 and it",
+        ],
+    );
+}

@@ -103,8 +103,11 @@ impl Scene<'_> {
             at += 1;
             let here = chain.hops.last().map_or(first, |hop| hop.to);
             if leads(here, last) {
-                found.push(chain);
-                continue;
+                found.push(chain.clone());
+                // Within one thread, a way through another may pass a fence that this one lacks.
+                if !chain.hops.is_empty() {
+                    continue;
+                }
             }
             let is_new = |hop: &Hop| {
                 let mut seen = chain.hops.iter().map(|earlier| earlier.from).chain([here]);
@@ -162,8 +165,10 @@ impl Scene<'_> {
 
     /// The faults of the chain that has the fewest. None if there is no chain.
     pub fn faults(&self, first: EventId, last: EventId, purpose: Purpose) -> Option<Vec<String>> {
-        let chains = self.chains(first, last, purpose).into_iter();
-        chains.map(|chain| self.faults_of(chain, purpose)).min_by_key(Vec::len)
+        let mut chains = self.chains(first, last, purpose);
+        // Of those that tie, one with the device's operations shows what the test meant to do.
+        chains.sort_by_cached_key(|chain| !self.passes_device(chain));
+        chains.into_iter().map(|chain| self.faults_of(chain, purpose)).min_by_key(Vec::len)
     }
 
     pub fn has_chain(&self, first: EventId, last: EventId) -> bool {

@@ -55,6 +55,13 @@ impl Scene<'_> {
         }
     }
 
+    pub fn passes_device(&self, chain: &Chain) -> bool {
+        self.sharing.domains.as_ref().is_some_and(|domains| {
+            let tags = [domains.availability.device, domains.visibility.device];
+            self.along(chain).into_iter().any(|event| self.has(event, &tags))
+        })
+    }
+
     /// What the way through the device domain lacks. None if it lacks nothing.
     fn lacks_device(&self, chain: &Chain, domains: &Domains) -> Option<String> {
         let [available, visible] =
