@@ -396,3 +396,39 @@ fn an_operation_in_a_third_place_is_not_said_to_be_missing() {
         ],
     );
 }
+
+#[test]
+fn seq_cst_does_not_make_up_for_an_address_space() {
+    let test = |threads: [&str; 2], question| {
+        let thread = |(at, body)| {
+            format!(
+                "P{at}@wg 0, dev 0 (global int* d, global atomic_int* x, global atomic_int* y, local atomic_int* l) {{ {body} }}\n"
+            )
+        };
+        format!("OPENCL test\n{{}}\n{}{question}", threads.iter().enumerate().map(thread).join(""))
+    };
+    assert_lacks(
+        &test(
+            ["*d = 1; atomic_store(l, 1);", "int r = -1; if (atomic_load(l)) r = *d;"],
+            "exists (1:r=0)",
+        ),
+        &[
+            "P0.2 is on local memory, so it does not order d, which is in global memory",
+            "P1.2 is on local memory, so it does not order d, which is in global memory",
+        ],
+    );
+    let buffering = |own, flag, other| {
+        format!(
+            "atomic_store_explicit({own}, 1, memory_order_relaxed);
+             atomic_work_item_fence(CLK_{flag}_MEM_FENCE, memory_order_seq_cst, memory_scope_device);
+             int r = atomic_load_explicit({other}, memory_order_relaxed);"
+        )
+    };
+    assert_lacks(
+        &test(
+            [&buffering("x", "LOCAL", "y"), &buffering("y", "GLOBAL", "x")],
+            "exists (0:r=0 /\\ 1:r=0)",
+        ),
+        &["the flags of P0.2 do not name global memory (`CLK_GLOBAL_MEM_FENCE`), which x is in"],
+    );
+}

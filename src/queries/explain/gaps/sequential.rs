@@ -20,12 +20,18 @@ impl Scene<'_> {
             .clone()
             .flat_map(|(a, b)| self.stretch(a, b))
             .filter(|&event| self.is_fence(event));
-        if let Some(widest) = fences.clone().filter(is_in).max_by_key(|&fence| self.scope(fence)) {
+        let ends = [run[0], run[run.len() - 1]];
+        let mut fences = fences.filter(is_in);
+        let lacks_region = |fence| ends.iter().find_map(|&end| self.lacks_region(fence, end));
+        let useful = fences.clone().filter(|&fence| lacks_region(fence).is_none());
+        if let Some(widest) = useful.max_by_key(|&fence| self.scope(fence)) {
             return Ok(vec![widest]);
         }
-        let ends = [run[0], run[run.len() - 1]];
         if sequential.has_accesses && ends.iter().all(is_in) {
             return Ok(ends.into());
+        }
+        if let Some(lack) = fences.find_map(lacks_region) {
+            return Err(lack);
         }
         let (first, last) = steps.exactly_one().unwrap_or(ends.into());
         let mut lack = format!(

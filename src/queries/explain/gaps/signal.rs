@@ -46,7 +46,7 @@ impl Scene<'_> {
     }
 
     /// That the release or acquire `event` does not order the region of `access`.
-    fn lacks_region(&self, event: EventId, access: EventId) -> Option<String> {
+    pub fn lacks_region(&self, event: EventId, access: EventId) -> Option<String> {
         let region = self.region(access).filter(|region| !self.orders(event, region))?;
         let (name, noun) = (self.name(event), region.noun);
         let what =
@@ -70,12 +70,11 @@ impl Scene<'_> {
         side: &Side,
         event: EventId,
         other: EventId,
-        is_total: bool,
     ) -> Vec<String> {
         let narrow = self.leaves_out(event, &format!("{}s", side.order), other);
         // A fence must also order the signal that it serves.
         let signal = Some(side.own).filter(|_| self.is_fence(event));
-        let accesses = [chain.first, chain.last].into_iter().filter(|_| !is_total).chain(signal);
+        let accesses = [chain.first, chain.last].into_iter().chain(signal);
         narrow
             .into_iter()
             .chain(accesses.filter_map(|access| self.lacks_region(event, access)))
@@ -150,14 +149,9 @@ impl Scene<'_> {
             if found.is_empty() { vec![None] } else { found }
         };
         let with = |(release, acquire): (Option<EventId>, Option<EventId>)| {
-            let is_sequential =
-                |event| sharing.sequential.as_ref().is_some_and(|own| self.has(event, &[own.tag]));
-            // Two sequentially consistent operations that meet order every region.
-            let is_total = matches!(hop.way, Way::Reads(_))
-                && [release, acquire].iter().all(|event| event.is_some_and(is_sequential));
             let sides = [(&sender, release, hop.to), (&receiver, acquire, hop.from)];
             let faults = sides.into_iter().flat_map(|(side, event, other)| match event {
-                Some(event) => self.faults_of_side(chain, side, event, other, is_total),
+                Some(event) => self.faults_of_side(chain, side, event, other),
                 None => vec![self.lacks_order(side)],
             });
             let mut faults = faults.collect_vec();
