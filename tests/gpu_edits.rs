@@ -195,6 +195,16 @@ fn control_barriers_that_meet_stay_alike() {
 }
 
 #[test]
+fn a_control_barrier_is_narrowed_only_to_a_group_with_all_who_meet() {
+    for (subgroup, weakest) in [(0, "cbar.sg 1"), (1, "cbar.wg 1")] {
+        let second = format!("sg {subgroup}, wg 0, qf 0: cbar.dv 1");
+        let test =
+            placed("VULKAN", "x=0;", &["sg 0, wg 0, qf 0: cbar.dv 1", &second], "exists (x == 1)");
+        assert_eq!(repaired(&test, "--weaken"), [weakest; 2]);
+    }
+}
+
+#[test]
 fn compare_writes_a_test_with_headings() {
     for model in ["ptx", "vulkan"] {
         let found = run(&format!("compare -m {model} -m sc --format json")).exits(0).json();
