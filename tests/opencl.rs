@@ -347,6 +347,14 @@ fn repair_takes_the_narrowest_scope_that_holds_both_work_items() {
 }
 
 #[test]
+fn a_repair_says_where_a_type_must_become_atomic() {
+    let threads = ["*d = 1;", "int r = *d;"];
+    on(kernel(ONE_GROUP, &threads, "exists (1:r=2)"), "repair").exits(0).says(
+        "in the new test, line 4: OpenCL C allows `atomic_store_explicit` only on an atomic type",
+    );
+}
+
+#[test]
 fn weakening_narrows_scopes_and_orders() {
     let test = message(ONE_GROUP, "atomic_store(x, 1)", "atomic_fetch_max(x, 0)");
     let weaker =

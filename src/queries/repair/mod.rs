@@ -195,11 +195,20 @@ pub fn repair(
     if is_outdated && !says_allowed {
         warnings.push("the new test's own claim is false, as the repair had another aim".into());
     }
+    warnings.extend(new_warnings(&problem.program, &repaired.program));
     warnings.extend(lost_dialect(&problem.program, &text));
     let cost = search.switches.cost(best);
     let cost_before = search.switches.cost(&unchanged);
     let edits = edits(&sites, best);
     Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, warnings }))
+}
+
+/// What the reader says of `new` and did not say of `old`, at whatever line.
+fn new_warnings(old: &Program, new: &Program) -> Vec<String> {
+    let cause = |warning: &String| warning.split_once(": ").map(|parts| parts.1.to_owned());
+    let known = old.warnings.iter().map(cause).collect_vec();
+    let added = new.warnings.iter().filter(|warning| !known.contains(&cause(warning)));
+    added.map(|warning| format!("in the new test, {warning}")).collect()
 }
 
 /// A warning if `text` no longer shows by itself that it is in `old`'s dialect.
