@@ -1,0 +1,121 @@
+//! Control barriers: whom they wait for, what they order, and when they hang.
+
+use super::*;
+
+#[test]
+fn a_barrier_orders_memory_only_with_semantics() {
+    for (barrier, expected) in [("cbar.wg 0", "allowed"), ("cbar.acq_rel.wg.semsc0 0", "forbidden")]
+    {
+        let threads =
+            [format!("st.av.wg.sc0 x, 1; {barrier}"), format!("{barrier}; ld.vis.wg.sc0 r0, x")];
+        assert_verdict(
+            &test("", &ONE_WORKGROUP, &[&threads[0], &threads[1]], "exists (1:r0=0)"),
+            expected,
+        );
+    }
+}
+
+#[test]
+fn a_barrier_in_a_loop_meets_turn_by_turn() {
+    let threads = [
+        "L: add r0, r0, 1; st.weak x, r0; bar.sync 0; bar.sync 0; blt r0, 4, L",
+        "L: bar.sync 0; ld.weak r1, x; add r2, r2, r1; bar.sync 0; add r0, r0, 1; blt r0, 4, L",
+    ];
+    let found = on(test("", &ONE_CTA, &threads, "forall (1:r2=10)"), "check --format json").json();
+    assert_eq!([&found["verdict"], &found["terminates"]], [&json!("forbidden"), &json!(true)]);
+}
+
+#[test]
+fn a_barrier_that_cannot_complete_is_a_hang() {
+    for (threads, words) in [
+        (
+            ["bar.sync 0; bar.sync 1", "bar.sync 1; bar.sync 0"],
+            "P1 waits at another barrier, at line 4",
+        ),
+        (["bar.sync 0", "ld.weak r0, x; beq r0, 0, E; bar.sync 0; E:"], "P1 has ended"),
+        (["bar.cta.sync 0, 0, 3", "bar.cta.sync 0, 0, 3"], "for a quorum of 3"),
+        (
+            [
+                "bar.sync 0; st.relaxed.cta x, 1",
+                "L: ld.relaxed.cta r0, x; beq r0, 0, L; bar.sync 0",
+            ],
+            "P1 never leaves the loop",
+        ),
+    ] {
+        for engine in ["smt", "explicit"] {
+            let run = on(
+                test("", &ONE_CTA, &threads, "exists (0==0)"),
+                &format!("explain --deny hangs --engine {engine}"),
+            );
+            run.exits(1).says("P0 waits for ever at the barrier at line 4").says(words);
+        }
+    }
+}
+
+#[test]
+fn a_subgroup_barrier_that_spans_subgroups_is_warned_of() {
+    on(test("", &ONE_WORKGROUP, &["cbar.sg 0"; 2], "exists (0==0)"), "check")
+        .says("also waits for other subgroups");
+}
+
+#[test]
+fn control_barriers_that_meet_and_differ_are_warned_of() {
+    let with = |second| {
+        let threads = ["cbar.acq_rel.wg.semsc0 0", second];
+        on(test("", &ONE_WORKGROUP, &threads, "exists (0==0)"), "check --deny warnings")
+    };
+    with("cbar.acq.wg.semsc0 0").exits(1).says("this barrier meets `cbar.acq_rel.wg.semsc0 0`");
+    with("cbar.wg.semsc0.acq_rel 0").exits(0);
+    with("cbar.acq.wg.semsc0 1").exits(0);
+}
+
+#[test]
+fn a_bar_sync_that_leaves_out_a_thread_of_its_cta_is_warned_of() {
+    let with = |places: &[&str], threads: [&str; 2]| {
+        on(test("", places, &threads, "exists (0==0)"), "check --deny warnings")
+    };
+    with(&ONE_CTA, ["bar.sync 0", "bar.sync 1"]).exits(1).says("P1 is in the same CTA and lacks");
+    with(&TWO_CTAS, ["bar.sync 0", "bar.sync 1"]).exits(0);
+    with(&ONE_CTA, ["bar.sync 15", "bar.arrive 15"]).exits(0);
+    with(&ONE_CTA, ["bar.cta.sync 0", "bar.cta.sync 16"]).exits(0);
+    refuses(&ONE_CTA, "bar.sync 16", "only the barriers 0 to 15");
+}
+
+#[test]
+fn each_thread_waits_for_its_own_quorum() {
+    for (first, second, expected) in [
+        ("bar.cta.sync 0, 1, 1", "bar.cta.sync 0, 1, 2", "allowed"),
+        ("bar.cta.sync 0, 1, 1", "bar.cta.sync 0, 1", "allowed"),
+        ("bar.cta.sync 0, 1, 1", "bar.cta.arrive 0, 1", "allowed"),
+        ("mov r1, 1; bar.cta.sync 0, 1, r1", "mov r1, 2; bar.cta.sync 0, 1, r1", "allowed"),
+        ("mov r1, 2; bar.cta.sync 0, 1, r1", "bar.cta.sync 0, 1, 1", "forbidden"),
+    ] {
+        let threads =
+            [format!("{first}; st.relaxed.gpu x, 1"), format!("ld.relaxed.gpu r0, x; {second}")];
+        let test = test("", &ONE_CTA, &[&threads[0], &threads[1]], "exists (1:r0=1)");
+        assert_eq!(answer(&test), json!([expected, [], true]), "{test}");
+    }
+}
+
+#[test]
+fn a_loop_may_yet_come_to_a_barrier_with_the_id_that_is_awaited() {
+    // P1 comes with the ids 0 and 1. Between the two, it waits for what P0 does after id 1.
+    let counting = |between| {
+        format!("mov r1, 0; L: bar.cta.sync 0, r1; {between}; add r1, r1, 1; bne r1, 2, L")
+    };
+    let wait = "W: ld.relaxed.cta r0, x; beq r0, 0, W";
+    let signal = "bar.cta.sync 0, 1; st.relaxed.cta x, 1";
+    // Here P1 has left its loop, with neither id, before it waits.
+    let afterwards = format!("{}; {wait}", counting("mov r2, 0"));
+    for (threads, ends) in [
+        (["bar.cta.sync 0, 1; bar.cta.sync 1; bar.cta.sync 1", &counting("bar.cta.sync 1")], false),
+        ([signal, &counting(wait)], false),
+        ([&signal.replace("0, 1", "0, 7"), &afterwards], true),
+    ] {
+        let test = test("", &ONE_CTA, &threads, "exists (0==0)");
+        for engine in ["smt", "explicit"] {
+            let found = on(&test, &format!("check --format json --engine {engine}")).json();
+            assert_eq!(found["terminates"], ends, "{engine}\n{test}");
+        }
+    }
+}
