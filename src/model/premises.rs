@@ -112,9 +112,7 @@ impl Rules {
     ) -> Option<(&'p Instruction, ObjectId)> {
         let ModelKind::Cat(graph) = &self.kind else { return None };
         let may_have_two = |&object: &ObjectId| {
-            let stores = |op: &Op| {
-                !matches!(op, Op::Load { .. }) && settings::may_access(program, op, object)
-            };
+            let stores = |op: &Op| op.may_store() && settings::may_access(program, op, object);
             let writers =
                 program.threads.iter().filter(|own| own.code.iter().any(|each| stores(&each.op)));
             writers.count() > 1

@@ -200,6 +200,11 @@ impl Op {
         }
     }
 
+    /// Whether it is an access that writes memory, always or under a condition.
+    pub fn may_store(&self) -> bool {
+        self.access().is_some() && !matches!(self, Op::Load { .. })
+    }
+
     pub fn marks_mut(&mut self) -> Vec<&mut Vec<Mark>> {
         match self {
             Op::Load { access, .. }

@@ -6,7 +6,7 @@
 //! store to every location.
 
 use super::{Event, EventId, Events, Goal, Lap, LocationId, Node, Term};
-use crate::program::{BinaryOp, Fate, Halt, Loop, LoopId, Op, ThreadId};
+use crate::program::{BinaryOp, Fate, Halt, Loop, LoopId, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -124,10 +124,9 @@ impl Events {
     fn stores_once_a_turn(&self, (thread, index): LoopId) -> bool {
         let thread = &self.program.threads[thread];
         let own = &thread.loops[index];
-        let stores = |op: &Op| op.access().is_some() && !matches!(op, Op::Load { .. });
         let is_within = |other: &&Loop| own.contains(other.head) && own.contains(other.end);
         thread.loops.iter().filter(is_within).count() == 1
-            && thread.body(own).iter().filter(|each| stores(&each.op)).count() == 1
+            && thread.body(own).iter().filter(|each| each.op.may_store()).count() == 1
     }
 
     /// When `thread` stops after a turn whose one store did not happen. If that store kept happening,

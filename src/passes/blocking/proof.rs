@@ -27,7 +27,7 @@ pub enum Holdup {
 /// Whether the lock at `address` starts free, and nothing else can store to it.
 fn is_only_a_lock(program: &Program, address: u64) -> bool {
     let may_store = |op: &Op| {
-        let stored = op.access().filter(|_| !matches!(op, Op::Load { .. }));
+        let stored = op.access().filter(|_| op.may_store());
         stored.is_some_and(|access| constant(&access.address).is_none_or(|own| own == address))
     };
     object_at(address, &program.objects).is_some_and(|at| program.objects[at].initial_of(0) == 0)
