@@ -153,25 +153,25 @@ pub fn forms(instruction: &Editable) -> Option<Forms> {
     let own = Qualifiers::of(instruction);
     let sets = class_sets(classes_in(around.program), own.semantics);
     let barriers = || ordered(Qualifiers::default(), ACQUIRE | RELEASE, &sets, offered);
-    let mut all = match op {
+    let met = if op.barrier().is_some() { instruction.with_those_met()? } else { Vec::new() };
+    let all = match op {
         Op::Fence { .. } => barriers(),
-        Op::Barrier(_) => at_each_scope(Qualifiers::default(), offered).chain(barriers()).collect(),
+        Op::Barrier(_) => {
+            // A shader's subgroup barrier would not wait for the other subgroups.
+            let threads = met.iter().map(|each| each.thread).collect_vec();
+            let spans_subgroups = around.program.shared_level(&threads) > Some(0);
+            let all = at_each_scope(Qualifiers::default(), offered).chain(barriers());
+            all.filter(|new| !spans_subgroups || new.scope > Some(0)).collect()
+        }
         _ => of_access(class, &sets, offered),
     };
     let storage = CLASSES.iter().find(|class| instruction.has(class.1)).map(|class| class.0);
-    let met = if op.barrier().is_some() { instruction.with_those_met()? } else { Vec::new() };
-    // A shader's subgroup barrier would not wait for the other subgroups.
-    let threads = met.iter().map(|each| each.thread).collect_vec();
-    if !met.is_empty() && around.program.shared_level(&threads) > Some(0) {
-        all.retain(|new| new.scope > Some(0));
-    }
     let form = |new: Qualifiers| {
         let hides_race = new.guarantees & !own.guarantees & ATOMIC != 0;
         let mut form = Form { hides_race, ..new.form(head, mnemonic, storage) };
         for other in met.iter().skip(1) {
             form.patches.extend(new.form(other.head, other.mnemonic, None).patches);
         }
-        form.patches.sort_by_key(|patch| patch.0);
         if matches!(op, Op::Fence { .. }) { form.priced(FENCE) } else { form }
     };
     Some(Forms { own: form(own), all: all.into_iter().map(form).collect_vec() })
