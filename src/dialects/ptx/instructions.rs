@@ -287,13 +287,12 @@ fn local(
     let takes_type = ["mov", "add", "sub", "and", "or", "xor"].contains(&mnemonic.stem.as_str());
     let ty = mnemonic.one_of(b, &TYPES)?;
     shader::local(b, &mnemonic, operands, stems)?;
-    if let Some((word, _)) = ty.filter(|_| !takes_type) {
+    let Some((word, ty)) = ty else { return Ok(()) };
+    if !takes_type {
         return Err(b.error(format!("the type `.{word}` is not supported on `{}`", mnemonic.stem)));
     }
-    if let Some((_, ty)) = ty {
-        let to = shader::register(b, operands[0])?;
-        b.assign(to, Expr::Register(to).extend(ty));
-    }
+    let to = shader::register(b, operands[0])?;
+    b.assign(to, Expr::Register(to).extend(ty));
     Ok(())
 }
 
