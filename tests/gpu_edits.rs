@@ -112,9 +112,9 @@ fn several_proxy_fences_fit_between_two_accesses() {
 #[test]
 fn a_hang_at_a_barrier_is_repaired_and_never_added() {
     let test = |release: &str, acquire: &str| {
-        let writer = format!("cta 0, gpu 0: st.weak x, 1; st.{release} f, 1; bar.sync 0");
+        let writer = format!("cta 0, gpu 0: st.weak x, 1; st.{release} f, 1; bar.cta.sync 0");
         let reader = format!(
-            "cta 0, gpu 0: ld.{acquire} r0, f; ld.weak r1, x; beq r0, 0, B; beq r1, 0, E; B: bar.sync 0; E:"
+            "cta 0, gpu 0: ld.{acquire} r0, f; ld.weak r1, x; beq r0, 0, B; beq r1, 0, E; B: bar.cta.sync 0; E:"
         );
         placed("PTX", "", &[&writer, &reader], "exists (x == 2)")
     };

@@ -68,14 +68,15 @@ pub fn allow_neglect(program: &mut Program) {
         return;
     }
     let preempts = program.scheduler.preempts();
+    let releasers = program.barriers().flat_map(|each| program.releasers(each.2));
+    let awaited: Vec<_> = program.launches.iter().map(|launch| launch.0).chain(releasers).collect();
     for (id, thread) in program.threads.iter_mut().enumerate() {
         let is_seen = |op: &Op| {
             !op.marks().is_empty() || *op == Op::Unsequenced(Bracket::Open) || thread.fails_at(op)
         };
-        let is_awaited = program.launches.iter().any(|launch| launch.0 == id);
         let places = thread.code.iter().zip(operands(thread));
         let places = places.map(|(each, around)| around.is_none() && is_seen(&each.op));
-        let places: Vec<_> = places.chain([is_awaited]).collect();
+        let places: Vec<_> = places.chain([awaited.contains(&id)]).collect();
         insert(thread, |at| preempts && places[at]);
     }
 }

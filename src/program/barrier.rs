@@ -22,6 +22,8 @@ pub struct Barrier {
     pub quorum: Option<Expr>,
     /// If not, the thread only makes its arrival known.
     pub waits: bool,
+    /// A thread that has ended is not waited for. Such a barrier has no id and no quorum.
+    pub is_released_by_exit: bool,
 }
 
 impl Barrier {
@@ -84,6 +86,18 @@ impl Program {
             _ => 1..=threads,
         };
         alike.filter_map(|each| each.2.quorum.as_ref()).flat_map(values).sorted().dedup().collect()
+    }
+
+    /// The threads whose end may release a barrier like `barrier`, if that one lets it.
+    pub fn releasers(&self, barrier: &Barrier) -> impl Iterator<Item = ThreadId> {
+        let alike =
+            self.barriers().filter(|it| barrier.is_released_by_exit && it.2.is_like(barrier));
+        alike.map(|it| it.0).dedup()
+    }
+
+    /// Whether a thread's end may release some barrier.
+    pub fn awaits_exits(&self) -> bool {
+        self.barriers().any(|each| each.2.is_released_by_exit)
     }
 
     /// Whether some thread can stop outside a loop.

@@ -123,7 +123,9 @@ pub fn witness(witness: &Witness) -> Json {
         };
         let passing = match &line.passing {
             None => json!({}),
-            Some(Passing::After(others)) => json!({ "waits_for": others }),
+            Some(Passing::After { arrivals, exits }) => {
+                json!({ "waits_for": arrivals, "waits_for_exits": exits })
+            }
             Some(Passing::Never) => json!({ "completes": false }),
         };
         merge(merge(event(line), read), passing)

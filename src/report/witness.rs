@@ -18,8 +18,13 @@ fn passing(line: &Line) -> String {
     match &line.passing {
         None => String::new(),
         Some(Passing::Never) => "  (never completes)".into(),
-        Some(Passing::After(others)) if others.is_empty() => "  (waits for no other thread)".into(),
-        Some(Passing::After(others)) => format!("  (waits for {})", listing(others)),
+        Some(Passing::After { arrivals, exits }) => {
+            let exits = exits.iter().map(|thread| format!("the exit of {thread}"));
+            match &arrivals.iter().cloned().chain(exits).collect_vec()[..] {
+                [] => "  (waits for no other thread)".into(),
+                awaited => format!("  (waits for {})", listing(awaited)),
+            }
+        }
     }
 }
 

@@ -32,7 +32,7 @@ fn a_barrier_that_cannot_complete_is_a_hang() {
             ["bar.sync 0; bar.sync 1", "bar.sync 1; bar.sync 0"],
             "P1 waits at another barrier, at line 4",
         ),
-        (["bar.sync 0", "ld.weak r0, x; beq r0, 0, E; bar.sync 0; E:"], "P1 has ended"),
+        (["bar.cta.sync 0", "ld.weak r0, x; beq r0, 0, E; bar.cta.sync 0; E:"], "P1 has ended"),
         (["bar.cta.sync 0, 0, 3", "bar.cta.sync 0, 0, 3"], "for a quorum of 3"),
         (
             [
@@ -50,6 +50,54 @@ fn a_barrier_that_cannot_complete_is_a_hang() {
             run.exits(1).says("P0 waits for ever at the barrier at line 4").says(words);
         }
     }
+}
+
+/// The PTX ISA, under `exit`: a barrier that waits only for threads that exit is released.
+#[test]
+fn an_exit_releases_bar_sync() {
+    let leaves = "ld.relaxed.cta r0, x; beq r0, 0, E; bar.sync 0; E:";
+    let early = test("", &ONE_CTA, &["st.relaxed.cta x, 1; bar.sync 0", leaves], "exists (1:r0=0)");
+    assert_eq!(answer(&early), json!(["allowed", [], true]));
+    on(&early, "explain").says("bar.sync 0  (waits for the exit of P1)");
+    // Those that stay still meet.
+    let threads = ["st.weak y, 1; bar.sync 0", leaves, "bar.sync 0; ld.weak r1, y"];
+    let stale = test("", &ONE_CTA, &threads, "exists (2:r1=0)");
+    assert_eq!(answer(&stale), json!(["forbidden", [], true]));
+    on(&stale.replace("r1=0", "r1=1"), "explain").says("(waits for P0.2 and the exit of P1)");
+    // One thread has fewer turns than the other.
+    let turns = [4, 3].map(|turns| format!("L: bar.sync 0; add r0, r0, 1; blt r0, {turns}, L"));
+    let uneven = test("", &ONE_CTA, &[&turns[0], &turns[1]], "exists (0:r0=4)");
+    assert_eq!(answer(&uneven), json!(["allowed", [], true]));
+}
+
+#[test]
+fn an_outcome_that_hangs_on_what_an_exit_orders_is_unknown() {
+    for (threads, outcome) in [
+        (["bar.sync 0; ld.weak r0, x", "st.weak x, 1; goto E; bar.sync 0; E:"], "exists (0:r0=0)"),
+        (
+            ["bar.sync 0; st.weak x, 1", "ld.weak r0, x; beq r0, 1, E; bar.sync 0; E:"],
+            "exists (1:r0=1)",
+        ),
+    ] {
+        for command in ["check", "check --engine explicit", "outcomes", "explain", "repair"] {
+            on(test("", &ONE_CTA, &threads, outcome), command)
+                .exits(3)
+                .says("the exit of P1 releases the barrier at line 4");
+        }
+    }
+}
+
+#[test]
+fn a_scheduler_may_leave_a_thread_just_before_its_exit() {
+    // P2 spins only once P1 has nothing left but to exit.
+    let threads = [
+        "bar.sync 0; st.relaxed.cta y, 1",
+        "st.relaxed.cta x, 1; goto E; bar.sync 0; E:",
+        "ld.relaxed.cta r0, x; beq r0, 0, E; L: ld.relaxed.cta r1, y; beq r1, 0, L; E:",
+    ];
+    let test = test("", &ONE_CTA, &threads, "exists (0==0)");
+    on(&test, "check --deny hangs").exits(0);
+    on(&test, "check --deny hangs --progress unfair").exits(1);
 }
 
 #[test]

@@ -13,8 +13,16 @@ impl Builder {
         let group = self.program.group_of(self.thread, level);
         let group = group.ok_or_else(|| self.error("this barrier's thread is in no group"))?;
         marks.push(Mark::when(Tag::barrier(), Expr::TRUE));
-        let instance = instance.into();
-        Ok(Barrier { marks, is_fence: true, group, instance, id: None, quorum: None, waits: true })
+        Ok(Barrier {
+            marks,
+            is_fence: true,
+            group,
+            instance: instance.into(),
+            id: None,
+            quorum: None,
+            waits: true,
+            is_released_by_exit: false,
+        })
     }
 
     pub fn emit_barrier(&mut self, barrier: Barrier) {

@@ -258,8 +258,8 @@ fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Res
     if !is_dartagnans && matches!(operands, [Operand::Immediate(16..)]) {
         return Err(b.error("a CTA has only the barriers 0 to 15"));
     }
-    let barrier = Barrier { waits, ..shader::barrier(b, "cta", operands, Vec::new())? };
-    b.emit_barrier(barrier);
+    let barrier = shader::barrier(b, "cta", operands, Vec::new())?;
+    b.emit_barrier(Barrier { waits, is_released_by_exit: waits && !is_dartagnans, ..barrier });
     Ok(())
 }
 

@@ -106,8 +106,9 @@ impl<'e> Meetings<'e> {
                 Some(id) => vec![(Term::TRUE, self.events.terms.constant(id))],
                 None => its.iter().map(|&at| (self.guard(at), self.arrivals[at].id)).collect(),
             };
+            let exits = own.is_released_by_exit.then(|| self.events.ends[thread]);
             let terms = &mut self.events.terms;
-            let is_here = terms.any(its.iter().map(|&at| comes[at]));
+            let is_here = terms.any(its.iter().map(|&at| comes[at]).chain(exits));
             for (has_it, id) in ids {
                 let is_same = terms.compare(BinaryOp::Equal, id, self.arrivals[at].id);
                 let is_awaited = terms.and(has_it, is_same);

@@ -86,7 +86,10 @@ impl<'a> Meetings<'a> {
         for other in &self.visits {
             here.extend(other.meets(visit)?.then_some(other));
         }
-        let is_here = |thread| here.iter().any(|other| other.thread == thread);
+        let is_here = |thread: ThreadId| {
+            here.iter().any(|other| other.thread == thread)
+                || (visit.barrier.is_released_by_exit && self.threads.0[thread].is_finished())
+        };
         if alike.iter().any(|each| !is_here(each.0) && may_go_on(&self.threads.0[each.0])) {
             return None;
         }

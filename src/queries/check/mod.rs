@@ -15,6 +15,7 @@ pub use searched::search;
 
 use super::problem::{Engine, Problem, stage};
 use super::witness::example::Example;
+use super::witness::exits;
 use super::witness::replay::Replay;
 use crate::engines::events::Term;
 use crate::engines::explicit::Sought;
@@ -113,6 +114,23 @@ impl Findings {
         let cause = if doubt.is_of_flags { &mut self.flag_doubt } else { &mut self.doubt };
         *cause = Some(doubt.words(problem));
         self.overrun = Some(doubt);
+    }
+
+    /// Puts a doubt in the place of each state and flag whose execution hangs on what an exit orders.
+    fn screened(mut self, problem: &Problem, extent: Extent) -> Findings {
+        if !problem.program.awaits_exits() {
+            return self;
+        }
+        let outcome = problem.program.condition.outcome();
+        let is_sure = |example: &Example, doubt: &mut Option<String>| {
+            example.show(problem, exits::doubt).map(|cause| *doubt = Some(cause)).is_none()
+        };
+        self.states.retain(|state, example| {
+            let matters = extent != Extent::Outcome || outcome.holds_in(&problem.program, state);
+            !matters || example.as_ref().is_none_or(|example| is_sure(example, &mut self.doubt))
+        });
+        self.flags.retain(|_, example| is_sure(example, &mut self.flag_doubt));
+        self
     }
 
     /// These, or an error that is undecided if states may be missing.
@@ -280,11 +298,9 @@ pub fn solve_unchecked(problem: &Problem, solver: &mut Solver, extent: Extent) -
                 findings.states.insert(witness.state(events), Some(Example::Solved(witness)));
             }
         } else {
+            let keeps = extent == Extent::Witnesses || problem.program.awaits_exits();
             let keep = |state, execution| {
-                drop(findings.states.insert(
-                    state,
-                    (extent == Extent::Witnesses).then_some(Example::Solved(execution)),
-                ))
+                drop(findings.states.insert(state, keeps.then_some(Example::Solved(execution))))
             };
             solver.states(&events.counted(), active, keep)?;
         }
@@ -293,6 +309,6 @@ pub fn solve_unchecked(problem: &Problem, solver: &mut Solver, extent: Extent) -
                 findings.flags.insert(*flag, Example::Solved(witness));
             }
         }
-        look_past_bound(problem, findings, extent)
+        Ok(look_past_bound(problem, findings, extent)?.screened(problem, extent))
     })
 }

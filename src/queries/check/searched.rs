@@ -33,12 +33,13 @@ pub fn search(problem: &Problem, extent: Extent) -> Result<Findings> {
         return Err(bad_address::refusal(&pinned, &execution));
     }
     let states = found.states.into_iter().map(|(state, run)| (state, Some(Example::Searched(run))));
-    Ok(Findings {
+    let findings = Findings {
         states: states.collect(),
         flags: found.flags.into_iter().map(|(flag, run)| (flag, Example::Searched(run))).collect(),
         doubt: found.doubt.map(|doubt| in_words(problem, doubt)),
         flag_doubt: found.flag_doubt.map(|doubt| in_words(problem, doubt)),
         overrun: None,
         judgement: None,
-    })
+    };
+    Ok(findings.screened(problem, extent))
 }

@@ -14,8 +14,9 @@ pub struct Waits {
 
 impl Waits {
     pub fn new(events: &Events, execution: &Execution) -> Option<Waits> {
-        let (meetings, launches) =
-            (waits::meetings(events, execution), waits::launches(events, execution));
+        let meetings =
+            [waits::meetings, waits::after_exits].map(|of| of(events, execution)).concat();
+        let launches = waits::launches(events, execution);
         if meetings.is_empty() && launches.is_empty() {
             return None;
         }

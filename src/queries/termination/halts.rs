@@ -72,6 +72,7 @@ impl Run<'_> {
                     && own.is_some_and(|own| own.is_like(barrier) && own.id == barrier.id)
             };
             waits_too.is_some_and(is_alike)
+                || (barrier.is_released_by_exit && execution.holds(events.ends[thread]))
                 || met.any(|link| events[link.from].thread == Some(thread))
         };
         let may_meet = |other: &Barrier| {

@@ -5,10 +5,10 @@ use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck
 use crate::engines::explicit;
 use crate::program::{Awaited, LoopId};
 use crate::queries::problem::Problem;
-use crate::queries::witness::Witness;
 use crate::queries::witness::example::pin;
 use crate::queries::witness::line::Line;
 use crate::queries::witness::replay::Replay;
+use crate::queries::witness::{Witness, exits};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 
@@ -38,6 +38,8 @@ pub struct Hang {
     pub has_neglect: bool,
     /// A grace period has ended in it, though it may have had to wait for a reader that has not.
     pub may_cut_reader_short: bool,
+    /// As [`exits::doubt`].
+    pub exit_doubt: Option<String>,
     /// It ends with one round of each stuck thread.
     pub witness: Witness,
 }
@@ -233,7 +235,8 @@ impl Hang {
         let witness = Witness::new(problem, execution);
         let has_neglect =
             run.events.any_neglect().is_some_and(|any| execution.meets(run.events, &any));
-        Hang { waits, is_livelock, has_neglect, may_cut_reader_short, witness }
+        let exit_doubt = exits::doubt(problem, execution);
+        Hang { waits, is_livelock, has_neglect, may_cut_reader_short, exit_doubt, witness }
     }
 
     /// Whether a thread waits for a lock or a grace period, and none changes memory or could go on.

@@ -31,7 +31,7 @@ fn doubt(hang: &Hang) -> Option<String> {
             "{} may wait for ever at line {}, but in the run that shows it a grace period ends and a reader does not",
             wait.thread, wait.line
         )),
-        _ => None,
+        _ => hang.exit_doubt.clone(),
     }
 }
 

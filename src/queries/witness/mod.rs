@@ -6,6 +6,7 @@ pub mod bytes;
 pub mod coherence;
 pub mod diagram;
 pub mod example;
+pub mod exits;
 pub mod groups;
 pub mod line;
 pub mod regions;
@@ -187,7 +188,8 @@ impl Witness {
         let misses = |a: EventId, b| {
             a != b && execution.sources[a].is_some_and(|source| overwrites(source, b))
         };
-        let meetings = waits::meetings(events, execution);
+        let meetings =
+            [waits::meetings, waits::after_exits].map(|of| of(events, execution)).concat();
         let launches = waits::launches(events, execution);
         let precedes = |a, b| {
             events.in_program_order(a, b)
@@ -226,6 +228,7 @@ pub fn interleaving(problem: &Problem) -> Result<Option<Witness>> {
     let found =
         sc.solver()?.find(&sc.events.reaches(&sc.program.condition.outcome()), sc.rules.active)?;
     found
+        .filter(|execution| exits::doubt(&sc, execution).is_none())
         .map(|execution| Ok(checked(&sc, &execution)?.interleaved(&sc.events, &execution)))
         .transpose()
 }

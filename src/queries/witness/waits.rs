@@ -4,6 +4,7 @@ use super::diagram::Arrow;
 use crate::engines::events::{EventId, Events, Execution};
 use crate::program::{LinkKind, ThreadId};
 use itertools::Itertools;
+use std::cell::LazyCell;
 
 /// The relations of a wait at a barrier, and of one for a thread to end.
 pub const BARRIER: &str = "barrier";
@@ -12,9 +13,21 @@ pub const LAUNCH: &str = "ssw";
 /// What becomes of a thread at a barrier that waits.
 #[derive(Clone, Debug)]
 pub enum Passing {
-    /// It goes on after these arrivals of other threads.
-    After(Vec<String>),
+    /// It goes on after these arrivals of other threads, and the exits of these threads.
+    After {
+        arrivals: Vec<String>,
+        exits: Vec<String>,
+    },
     Never,
+}
+
+fn executed(
+    events: &Events,
+    execution: &Execution,
+    thread: ThreadId,
+) -> impl Iterator<Item = EventId> {
+    let is_own = move |&event: &EventId| events[event].thread == Some(thread);
+    events.wholes().filter(is_own).filter(|&event| execution.executes(events, event))
 }
 
 fn is_stuck_at(events: &Events, execution: &Execution, barrier: EventId) -> bool {
@@ -33,6 +46,30 @@ pub fn meetings(events: &Events, execution: &Execution) -> Vec<(EventId, EventId
     links.map(|link| (link.from, link.to)).sorted().dedup().collect()
 }
 
+/// Each thread whose exit releases a barrier, with the arrival that waits for that.
+fn exits(events: &Events, execution: &Execution) -> Vec<(ThreadId, EventId)> {
+    let meetings = LazyCell::new(|| meetings(events, execution));
+    let mut exits = Vec::new();
+    for event in events.ids().filter(|&event| execution.executes(events, event)) {
+        let Some(barrier) = events.barrier(event) else { continue };
+        let has_come = |thread: ThreadId| {
+            let met = meetings.iter().filter(|pair| pair.1 == event).map(|pair| pair.0);
+            met.chain([event]).any(|arrival| events[arrival].thread == Some(thread))
+        };
+        if !is_stuck_at(events, execution, event) {
+            let absent = events.program.releasers(barrier).filter(|&thread| !has_come(thread));
+            exits.extend(absent.map(|thread| (thread, event)));
+        }
+    }
+    exits
+}
+
+/// From the last event of a thread to each arrival that its exit releases.
+pub fn after_exits(events: &Events, execution: &Execution) -> Vec<(EventId, EventId)> {
+    let pair = |(thread, arrival)| Some((executed(events, execution, thread).last()?, arrival));
+    exits(events, execution).into_iter().filter_map(pair).collect()
+}
+
 /// None unless `event` is a barrier that waits.
 pub fn passing(events: &Events, execution: &Execution, event: EventId) -> Option<Passing> {
     events.barrier(event).filter(|barrier| barrier.waits)?;
@@ -40,16 +77,17 @@ pub fn passing(events: &Events, execution: &Execution, event: EventId) -> Option
         return Some(Passing::Never);
     }
     let awaited = meetings(events, execution).into_iter().filter(|pair| pair.1 == event);
-    Some(Passing::After(awaited.map(|pair| events.name(pair.0)).collect()))
+    let exited = exits(events, execution).into_iter().filter(|pair| pair.1 == event);
+    Some(Passing::After {
+        arrivals: awaited.map(|pair| events.name(pair.0)).collect(),
+        exits: exited.map(|pair| events.program.threads[pair.0].name.clone()).collect(),
+    })
 }
 
 /// From the last event of a thread to the first of each that starts after it, perhaps by way of
 /// threads that have no event.
 pub fn launches(events: &Events, execution: &Execution) -> Vec<(EventId, EventId)> {
-    let own = |thread: ThreadId| {
-        let is_own = move |&event: &EventId| events[event].thread == Some(thread);
-        events.wholes().filter(is_own).filter(|&event| execution.executes(events, event))
-    };
+    let own = |thread| executed(events, execution, thread);
     let mut pairs = Vec::new();
     for thread in events.program.launches.iter().map(|launch| launch.1).unique() {
         let Some(first) = own(thread).next() else { continue };
