@@ -17,6 +17,8 @@ pub struct Sharing {
     pub needs_equal_scopes: bool,
     /// A control barrier orders memory with no release and no acquire.
     pub barriers_order: bool,
+    /// Words for a barrier that waits only for threads that have ended, if hardware would go on.
+    pub exit_words: Option<&'static str>,
     pub sequential: Option<Sequential>,
     /// Empty where a release orders all of memory.
     pub regions: &'static [Region],

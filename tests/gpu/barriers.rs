@@ -59,6 +59,9 @@ fn an_exit_releases_bar_sync() {
     let early = test("", &ONE_CTA, &["st.relaxed.cta x, 1; bar.sync 0", leaves], "exists (1:r0=0)");
     assert_eq!(answer(&early), json!(["allowed", [], true]));
     on(&early, "explain").says("bar.sync 0  (waits for the exit of P1)");
+    let dartagnans = early.replace("bar.sync", "bar.cta.sync");
+    assert_eq!(answer(&dartagnans), json!(["forbidden", [], false]));
+    on(&dartagnans, "check").says("on a GPU an exit releases it, so try `bar.sync`");
     // Those that stay still meet.
     let threads = ["st.weak y, 1; bar.sync 0", leaves, "bar.sync 0; ld.weak r1, y"];
     let stale = test("", &ONE_CTA, &threads, "exists (2:r1=0)");

@@ -25,6 +25,7 @@ pub static SHARING: Sharing = Sharing {
     acquire_reaches_back: true,
     needs_equal_scopes: false,
     barriers_order: true,
+    exit_words: Some("as in Dartagnan; on a GPU an exit releases it, so try `bar.sync`"),
     sequential: Some(Sequential { tag: "SC", fence: "`fence.sc`", has_accesses: false }),
     regions: &[],
     region_list: "",

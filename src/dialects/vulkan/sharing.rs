@@ -35,6 +35,7 @@ pub static SHARING: Sharing = Sharing {
     acquire_reaches_back: false,
     needs_equal_scopes: false,
     barriers_order: false,
+    exit_words: None,
     sequential: None,
     regions: &[
         Region {

@@ -83,8 +83,13 @@ impl Run<'_> {
         let members = members.dedup().collect_vec();
         let absent = members.iter().copied().filter(|&thread| !is_here(thread)).collect_vec();
         let mut why = absent.iter().map(|&thread| self.fate(thread)).collect_vec();
+        let have_ended = absent.iter().all(|&thread| execution.holds(events.ends[thread]));
+        let remark = program.dialect.sharing.and_then(|own| own.exit_words).filter(|_| have_ended);
         let awaited = match barrier.quorum {
-            None => absent.iter().map(|&thread| self.name(thread)).join(" and "),
+            None => {
+                let names = absent.iter().map(|&thread| self.name(thread)).join(" and ");
+                names + &remark.map_or(String::new(), |words| format!(" ({words})"))
+            }
             Some(Expr::Constant(quorum)) => format!("a quorum of {quorum}"),
             Some(_) => "its quorum".to_owned(),
         };

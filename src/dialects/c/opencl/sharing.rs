@@ -28,6 +28,7 @@ pub static SHARING: Sharing = Sharing {
     acquire_reaches_back: false,
     needs_equal_scopes: true,
     barriers_order: false,
+    exit_words: None,
     sequential: Some(Sequential { tag: "SC", fence: "seq_cst fence", has_accesses: true }),
     regions: &[
         Region {
