@@ -95,9 +95,17 @@ impl Program {
         alike.map(|it| it.0).dedup()
     }
 
-    /// Whether a thread's end may release some barrier.
+    /// Whether a thread's end may release some barrier. It cannot where the threads that have that
+    /// barrier do not branch, and have it equally often.
     pub fn awaits_exits(&self) -> bool {
-        self.barriers().any(|each| each.2.is_released_by_exit)
+        let is_uneven = |barrier: &Barrier| {
+            let alike = self.barriers().filter(|each| each.2.is_like(barrier));
+            let counts = alike.map(|each| each.0).counts();
+            let mut code = counts.keys().flat_map(|&thread| &self.threads[thread].code);
+            code.any(|each| matches!(each.op, Op::Branch { .. })) || !counts.values().all_equal()
+        };
+        let released = self.barriers().map(|each| each.2).filter(|own| own.is_released_by_exit);
+        released.unique_by(|own| (own.group, own.instance)).any(is_uneven)
     }
 
     /// Whether some thread can stop outside a loop.

@@ -74,7 +74,7 @@ fn an_exit_releases_bar_sync() {
 }
 
 #[test]
-fn an_outcome_that_hangs_on_what_an_exit_orders_is_unknown() {
+fn an_outcome_that_depends_on_what_an_exit_orders_is_unknown() {
     for (threads, outcome) in [
         (["bar.sync 0; ld.weak r0, x", "st.weak x, 1; goto E; bar.sync 0; E:"], "exists (0:r0=0)"),
         (
@@ -82,10 +82,12 @@ fn an_outcome_that_hangs_on_what_an_exit_orders_is_unknown() {
             "exists (1:r0=1)",
         ),
     ] {
+        let test = test("", &ONE_CTA, &threads, outcome);
         for command in ["check", "check --engine explicit", "outcomes", "explain", "repair"] {
-            on(test("", &ONE_CTA, &threads, outcome), command)
-                .exits(3)
-                .says("the exit of P1 releases the barrier at line 4");
+            on(&test, command).exits(3).says("the exit of P1 releases the barrier at line 4");
+        }
+        for command in ["convert --to smt2", "convert --to smt2 --whole"] {
+            on(&test, command).exits(0).says("depends on what an exit orders");
         }
     }
 }

@@ -116,7 +116,7 @@ impl Findings {
         self.overrun = Some(doubt);
     }
 
-    /// Puts a doubt in the place of each state and flag whose execution hangs on what an exit orders.
+    /// Puts a doubt in the place of each state and flag whose execution depends on what an exit orders.
     fn screened(mut self, problem: &Problem, extent: Extent) -> Findings {
         if !problem.program.awaits_exits() {
             return self;

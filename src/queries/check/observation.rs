@@ -35,7 +35,7 @@ impl Observation {
 
 /// A final state that does not meet the outcome. If that is open, the error is undecided.
 pub fn missing_outcome(problem: &Problem) -> Result<Option<State>> {
-    if problem.budget.options.engine == Engine::Smt {
+    if problem.budget.options.engine == Engine::Smt && !problem.program.awaits_exits() {
         // Most tests need no more than this, which spares them a second search for flags.
         let goal = problem.goal(&problem.program.condition.outcome().negated());
         if let Some(execution) = problem.solver()?.find(&goal, problem.rules.active)? {

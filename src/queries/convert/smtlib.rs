@@ -1,5 +1,6 @@
 //! The outcome query in a form that another solver can confirm.
 
+use super::whole::doubt_of_exits;
 use crate::engines::events::Goal;
 use crate::engines::smt::Solver;
 use crate::queries::check;
@@ -17,7 +18,7 @@ pub fn outcome_query(problem: &Problem) -> Result<(String, Option<String>)> {
             .smtlib(&goal, problem.rules.active)
     };
     let Some(cause) = doubt_of_sat(problem)? else {
-        return Ok((export(problem, problem.events.reaches(&outcome))?, None));
+        return Ok((export(problem, problem.events.reaches(&outcome))?, doubt_of_exits(problem)));
     };
     // What the bound may hide must be satisfiable too.
     let widest = loop_bound::widest_search(problem)?.ok_or_else(|| Error::undecided(&cause))?;

@@ -36,6 +36,13 @@ fn doubt_of_unsat(problem: &Problem) -> Option<String> {
     })
 }
 
+/// What else `sat` may mean, if an exit may release a barrier.
+pub fn doubt_of_exits(problem: &Problem) -> Option<String> {
+    problem.program.awaits_exits().then(|| {
+        "`sat` may also mean a run that depends on what an exit orders when it releases a barrier; `check` tells which".into()
+    })
+}
+
 /// What else `sat` may mean, if an access may have a bad address.
 fn doubt_of_sat(problem: &Problem) -> Option<String> {
     let events = &problem.events;
@@ -51,7 +58,8 @@ fn doubt_of_sat(problem: &Problem) -> Option<String> {
 /// SMT-LIB that is unsatisfiable just when the outcome is forbidden, but for what `warnings` get.
 pub fn encoding(problem: &Problem, warnings: &mut Vec<String>) -> Result<String> {
     let Problem { program, rules, events, budget, .. } = problem;
-    let doubts = [doubt_of_unsat(problem), doubt_of_sat(problem)];
+    let doubts =
+        [doubt_of_unsat(problem), doubt_of_sat(problem).or_else(|| doubt_of_exits(problem))];
     let meanings =
         ["`unsat` means that the outcome is forbidden", "`sat` means that the outcome is allowed"];
     let mut remarks =

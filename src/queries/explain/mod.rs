@@ -179,7 +179,10 @@ fn is_weak_hang(problem: &Problem, termination: &Termination) -> bool {
 /// Decides and explains any outcome. The caller has seen to faults.
 pub fn reason_for(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Result<Reason> {
     if let Some(execution) = solver.find(&problem.goal(outcome), problem.rules.active)? {
-        return Ok(Reason::Allowed(witness::checked(problem, &execution)?));
+        return match witness::exits::doubt(problem, &execution) {
+            Some(cause) => Ok(Reason::Unknown(cause)),
+            None => witness::checked(problem, &execution).map(Reason::Allowed),
+        };
     }
     Ok(match loop_bound::hidden_outcome(problem, outcome)? {
         Some(doubt) => Reason::Unknown(doubt.words(problem)),

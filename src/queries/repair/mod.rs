@@ -138,6 +138,10 @@ pub fn repair(
         finished => finished.map(|()| None)?,
     };
     let Some(best) = &search.best else {
+        // The search counts runs that depend on what an exit orders, and there may be no others.
+        if problem.program.awaits_exits() {
+            defect()?;
+        }
         return Ok(match if aim.races_only { None } else { witness::interleaving(problem)? } {
             Some(witness) => Repair::Impossible(
                 "the outcome is sequentially consistent".into(),

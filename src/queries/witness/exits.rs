@@ -1,4 +1,4 @@
-//! Executions that hang on what a thread's exit orders.
+//! Executions that depend on what a thread's exit orders.
 //!
 //! PTX says that an exit releases a barrier, but its memory model has no such operation. The engines
 //! let it order nothing, so they miss no execution. One of theirs is sure to be real only if it would
