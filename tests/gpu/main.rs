@@ -4,6 +4,7 @@
 mod barriers;
 #[path = "../common/mod.rs"]
 mod common;
+mod registers;
 use common::*;
 use serde_json::{Value, json};
 

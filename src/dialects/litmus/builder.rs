@@ -24,12 +24,13 @@ pub struct Header {
 }
 
 /// The jumps out of a loop's body, which have no target yet.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Exits {
     pub breaks: Vec<usize>,
     pub continues: Vec<usize>,
 }
 
+#[derive(Clone)]
 pub struct Builder {
     pub program: Program,
     pub syntax: &'static Syntax,

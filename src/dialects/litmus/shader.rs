@@ -175,13 +175,14 @@ pub fn access(
 
 /// The type in which an instruction takes the values of `access`.
 pub fn type_of(b: &Builder, access: &Access, written: Option<Type>) -> Type {
-    let objects = &b.program.objects;
-    let object = if let Expr::Constant(address) = access.address {
-        object_at(address, objects)
-    } else {
-        None
-    };
-    written.or(object.map(|object| objects[object].ty)).unwrap_or(Type::LONG)
+    written.or(location_type(b, access)).unwrap_or(Type::LONG)
+}
+
+/// That of the location of `access`, if a declaration or an instruction has given it one.
+pub fn location_type(b: &Builder, access: &Access) -> Option<Type> {
+    let Expr::Constant(address) = access.address else { return None };
+    let object = &b.program.objects[object_at(address, &b.program.objects)?];
+    object.is_typed.then_some(object.ty)
 }
 
 /// Takes `INSTANCE`, `INSTANCE, ID` or `INSTANCE, ID, QUORUM`.
@@ -201,27 +202,31 @@ pub fn barrier(
     Ok(Barrier { id, quorum, ..b.barrier(level, &instance.to_string(), marks)? })
 }
 
-fn comparison(stem: &str, x: Expr, y: Expr) -> Expr {
+fn comparison(stem: &str, x: Expr, y: Expr, ty: Type) -> Expr {
+    let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
     match stem {
         "beq" => x.equals(y),
         "bne" => x.differs(y),
-        "blt" => x.op(BinaryOp::Less, y),
-        "bgt" => y.op(BinaryOp::Less, x),
-        "bge" => x.op(BinaryOp::Less, y).equals_zero(),
-        _ => y.op(BinaryOp::Less, x).equals_zero(),
+        "blt" => x.op(less, y),
+        "bgt" => y.op(less, x),
+        "bge" => x.op(less, y).equals_zero(),
+        _ => y.op(less, x).equals_zero(),
     }
 }
 
 pub const HOW_TO_BRANCH: &str = "write a branch, such as `beq r0, 0, LABEL` or `goto LABEL`";
-const BRANCHES: [&str; 6] = ["beq", "bne", "blt", "bgt", "bge", "ble"];
+pub const BRANCHES: [&str; 6] = ["beq", "bne", "blt", "bgt", "bge", "ble"];
 
-/// An instruction that makes no event. `others` are the dialect's, for a misspelt one.
+/// An instruction that makes no event, on values of type `ty`. `others` are the dialect's, for a
+/// misspelt one.
 pub fn local(
     b: &mut Builder,
     mnemonic: &Mnemonic,
     operands: &[Operand],
+    ty: Type,
     others: &[&str],
 ) -> Result<()> {
+    let value = |b: &mut Builder, operand| value(b, operand).map(|value| value.extend(ty));
     let stem = mnemonic.stem.as_str();
     let operation = OPERATIONS.iter().find(|entry| entry.0 == stem).map(|entry| entry.1);
     let is_branch = BRANCHES.contains(&stem);
@@ -230,7 +235,8 @@ pub fn local(
         (_, Some(op), &[to, x, y]) => {
             let (to, x, y) = (register(b, to)?, value(b, x)?, value(b, y)?);
             note_divisor(b, op, &y);
-            b.assign(to, x.op(op, y));
+            let op = if op == BinaryOp::Div && !ty.signed { BinaryOp::DivUnsigned } else { op };
+            b.assign(to, x.op(op, y).extend(ty));
         }
         (_, Some(_), _) => return expected(b, "REGISTER, VALUE, VALUE"),
         ("mov", _, &[to, from]) => {
@@ -241,7 +247,7 @@ pub fn local(
         ("goto", _, &[Operand::Name(label)]) => b.jump(Expr::TRUE, label),
         ("goto", ..) => return expected(b, "LABEL"),
         (_, _, &[x, y, Operand::Name(label)]) if is_branch => {
-            let condition = comparison(stem, value(b, x)?, value(b, y)?);
+            let condition = comparison(stem, value(b, x)?, value(b, y)?, ty);
             b.jump(condition, label);
         }
         _ if is_branch => return expected(b, "VALUE, VALUE, LABEL"),

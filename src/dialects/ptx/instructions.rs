@@ -2,13 +2,15 @@
 //! `tld`, `cold`, `suatom` and the arithmetic are the names that NVIDIA's litmus tests use.
 
 use super::LEVELS;
+use super::registers::{RegisterType, Registers, TYPES};
 use crate::dialects::litmus::assembly::Operand;
 use crate::dialects::litmus::barriers::unmatched;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
-use crate::program::{Barrier, BinaryOp, Expr, Mark, Op, Type, marks};
+use crate::program::{Access, Barrier, BinaryOp, Expr, Mark, Op, RegisterId, Type, marks};
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
+use itertools::Itertools;
 
 /// The instructions that access memory, each with its proxy.
 const ACCESSES: [(&str, &str); 10] = [
@@ -22,14 +24,6 @@ const ACCESSES: [(&str, &str); 10] = [
     ("sured", "SUR"),
     ("tld", "TEX"),
     ("cold", "CON"),
-];
-const TYPES: [(&str, Type); 6] = [
-    ("b32", Type::unsigned(32)),
-    ("u32", Type::unsigned(32)),
-    ("s32", Type::INT),
-    ("b64", Type::unsigned(64)),
-    ("u64", Type::unsigned(64)),
-    ("s64", Type::LONG),
 ];
 /// The tags of an atomic operation's load and of its store.
 const HALVES: [(&str, [&str; 2]); 4] = [
@@ -67,7 +61,7 @@ pub fn has_proxies(tokens: &[Lexeme]) -> bool {
 }
 
 /// Takes what any access may have. Only global memory is modelled.
-fn written_type(b: &Builder, mnemonic: &mut Mnemonic) -> Result<Option<Type>> {
+fn written_type(b: &Builder, mnemonic: &mut Mnemonic) -> Result<Option<RegisterType>> {
     mnemonic.has("global");
     if let Some((space, ())) =
         mnemonic.one_of(b, &[("shared", ()), ("local", ()), ("const", ())])?
@@ -104,24 +98,24 @@ fn qualifiers(
 
 fn load(
     b: &mut Builder,
+    registers: &mut Registers,
     mut mnemonic: Mnemonic,
     proxy: &str,
     to: Operand,
     from: Operand,
 ) -> Result<()> {
-    let to = shader::register(b, to)?;
     let is_value = !matches!(from, Operand::Memory(_))
         && !matches!(from, Operand::Name(word) if b.register_name(word).is_none());
     // Dartagnan's way to set a register.
     if mnemonic.is_bare() && is_value {
-        let value = shader::value(b, from)?;
-        b.assign(to, value);
-        return Ok(());
+        return local(b, registers, Mnemonic::new("mov"), &[to, from], &[]);
     }
+    let to = shader::register(b, to)?;
     let written = written_type(b, &mut mnemonic)?;
     let marks = qualifiers(b, &mut mnemonic, proxy, ("acquire", "ACQ"))?;
-    let access = shader::access(b, from, written, marks)?;
-    let ty = shader::type_of(b, &access, written);
+    let access = shader::access(b, from, written.map(RegisterType::ty), marks)?;
+    let ty = shader::type_of(b, &access, written.map(RegisterType::ty));
+    note_loaded(b, registers, to, &access, written)?;
     let loaded = b.load(access, false);
     b.assign(to, loaded.extend(ty));
     Ok(())
@@ -137,7 +131,7 @@ fn store(
     let written = written_type(b, &mut mnemonic)?;
     let marks = qualifiers(b, &mut mnemonic, proxy, ("release", "REL"))?;
     let op = Op::Store {
-        access: shader::access(b, to, written, marks)?,
+        access: shader::access(b, to, written.map(RegisterType::ty), marks)?,
         value: shader::value(b, value)?,
     };
     b.emit(op);
@@ -162,6 +156,7 @@ fn operation(b: &Builder, mnemonic: &mut Mnemonic, returns: bool) -> Result<Oper
 /// `atom`, which `returns` the old value, or `red`.
 fn update(
     b: &mut Builder,
+    registers: &mut Registers,
     mut mnemonic: Mnemonic,
     proxy: &str,
     returns: bool,
@@ -197,8 +192,9 @@ fn update(
     };
     let to = returns.then(|| shader::register(b, operands[0])).transpose()?;
     let [load, store] = halves.map(|order| marks([order, scope, proxy]));
-    let access = shader::access(b, location, written, load)?;
-    let ty = shader::type_of(b, &access, written);
+    let access = shader::access(b, location, written.map(RegisterType::ty), load)?;
+    let ty = shader::type_of(b, &access, written.map(RegisterType::ty));
+    to.into_iter().try_for_each(|to| note_loaded(b, registers, to, &access, written))?;
     let (first, last) =
         (shader::value(b, rest[0])?.extend(ty), shader::value(b, rest[values - 1])?);
     if let Operation::Arithmetic(op) = operation {
@@ -277,37 +273,74 @@ pub fn warn_of_absent_threads(b: &mut Builder) {
     }
 }
 
-/// A type cuts the result to its width.
+/// With no type written, it has that of the registers that it reads.
 fn local(
     b: &mut Builder,
+    registers: &mut Registers,
     mut mnemonic: Mnemonic,
     operands: &[Operand],
     stems: &[&str],
 ) -> Result<()> {
-    let takes_type = ["mov", "add", "sub", "and", "or", "xor"].contains(&mnemonic.stem.as_str());
-    let ty = mnemonic.one_of(b, &TYPES)?;
-    shader::local(b, &mnemonic, operands, stems)?;
-    let Some((word, ty)) = ty else { return Ok(()) };
-    if !takes_type {
-        return Err(b.error(format!("the type `.{word}` is not supported on `{}`", mnemonic.stem)));
+    let stem = mnemonic.stem.clone();
+    let written = mnemonic.one_of(b, &TYPES)?;
+    let is_branch = shader::BRANCHES.contains(&&*stem) || stem == "goto";
+    let (results, sources) = match is_branch {
+        true => (&[][..], operands.split_last().map_or(operands, |parts| parts.1)),
+        false => operands.split_at(operands.len().min(1)),
+    };
+    // What is no register is a number, or is refused below.
+    let [to, from] = [results, sources].map(|operands| {
+        operands.iter().filter_map(|&operand| shader::register(b, operand).ok()).collect_vec()
+    });
+    let ty = match written {
+        Some((_, ty)) => Some(ty),
+        None => registers.infer(b, to.first().copied(), &from)?,
+    };
+    shader::local(b, &mnemonic, operands, ty.map_or(Type::LONG, RegisterType::ty), stems)?;
+    if let Some((word, _)) = written.filter(|_| ["mul", "goto"].contains(&&*stem)) {
+        return Err(b.error(format!("the type `.{word}` is not supported on `{stem}`")));
     }
-    let to = shader::register(b, operands[0])?;
-    b.assign(to, Expr::Register(to).extend(ty));
-    Ok(())
+    let Some(ty) = ty else { return Ok(()) };
+    if ["blt", "ble", "bgt", "bge", "div"].contains(&&*stem) && !ty.has_one_sign() {
+        let bits = ty.ty().bits.max(32);
+        return Err(b.error(format!(
+            "these values may be signed or unsigned; write `{stem}.s{bits}` or `{stem}.u{bits}`"
+        )));
+    }
+    to.into_iter().try_for_each(|to| registers.write(b, to, ty))
 }
 
-pub fn instruction(b: &mut Builder, mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
+/// Gives `to` the type of the value that `access` loads.
+fn note_loaded(
+    b: &mut Builder,
+    registers: &mut Registers,
+    to: RegisterId,
+    access: &Access,
+    written: Option<RegisterType>,
+) -> Result<()> {
+    let ty = written.or(shader::location_type(b, access).map(RegisterType::of_location));
+    ty.map_or(Ok(()), |ty| registers.write(b, to, ty))
+}
+
+pub fn instruction(
+    b: &mut Builder,
+    registers: &mut Registers,
+    mnemonic: Mnemonic,
+    operands: &[Operand],
+) -> Result<()> {
     let stem = mnemonic.stem.clone();
     let proxy = ACCESSES.iter().find(|entry| entry.0 == stem).map_or("", |entry| entry.1);
     let expected =
         |b: &Builder, operands| Err(b.error(format!("expected {operands} after `{stem}`")));
     match (stem.as_str(), operands) {
-        ("ld" | "suld" | "tld" | "cold", &[to, from]) => load(b, mnemonic, proxy, to, from),
+        ("ld" | "suld" | "tld" | "cold", &[to, from]) => {
+            load(b, registers, mnemonic, proxy, to, from)
+        }
         ("ld" | "suld" | "tld" | "cold", _) => expected(b, "`REGISTER, LOCATION`"),
         ("st" | "sust", &[to, value]) => store(b, mnemonic, proxy, to, value),
         ("st" | "sust", _) => expected(b, "`LOCATION, VALUE`"),
-        ("atom" | "suatom", _) => update(b, mnemonic, proxy, true, operands),
-        ("red" | "sured", _) => update(b, mnemonic, proxy, false, operands),
+        ("atom" | "suatom", _) => update(b, registers, mnemonic, proxy, true, operands),
+        ("red" | "sured", _) => update(b, registers, mnemonic, proxy, false, operands),
         ("fence" | "membar", []) => fence(b, mnemonic).map(|marks| b.fence(marks)),
         ("fence" | "membar", _) => expected(b, "no operand"),
         ("bar" | "barrier", _) => barrier(b, mnemonic, operands),
@@ -316,7 +349,7 @@ pub fn instruction(b: &mut Builder, mnemonic: Mnemonic, operands: &[Operand]) ->
         }
         _ => {
             let stems = [&ACCESSES.map(|entry| entry.0)[..], &["fence", "membar", "bar"]].concat();
-            local(b, mnemonic, operands, &stems)
+            local(b, registers, mnemonic, operands, &stems)
         }
     }
 }

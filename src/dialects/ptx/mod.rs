@@ -2,6 +2,7 @@
 
 mod edits;
 mod instructions;
+mod registers;
 mod sharing;
 
 use super::Dialect;
@@ -15,6 +16,8 @@ use super::litmus::table_layout::Table;
 use crate::program::{Family, Level, Notation, Program, Vocabulary};
 use crate::support::error::Result;
 use crate::support::parse::Lexeme;
+use registers::Registers;
+use std::cell::RefCell;
 
 pub struct Ptx;
 
@@ -68,12 +71,20 @@ impl Dialect for Ptx {
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         const PROXIES: &[&str] = &["generic", "surface", "texture", "constant"];
         let has_proxies = instructions::has_proxies(tokens);
-        shader::lower(builder, tokens, PROXIES, |builder, mnemonic, operands| {
-            if has_proxies {
-                edits::widen_gap(builder);
-            }
-            instructions::instruction(builder, mnemonic, operands)
-        })?;
+        let (blank, registers) = (builder.clone(), RefCell::new(Registers::default()));
+        let lower = |builder: &mut Builder| {
+            shader::lower(builder, tokens, PROXIES, |builder, mnemonic, operands| {
+                if has_proxies {
+                    edits::widen_gap(builder);
+                }
+                instructions::instruction(builder, &mut registers.borrow_mut(), mnemonic, operands)
+            })
+        };
+        lower(builder)?;
+        if registers.borrow_mut().settle() {
+            *builder = blank;
+            lower(builder)?;
+        }
         instructions::warn_of_absent_threads(builder);
         Ok(())
     }

@@ -6,7 +6,7 @@ use crate::dialects::litmus::assembly::Operand;
 use crate::dialects::litmus::barriers::mismatched;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
-use crate::program::{Barrier, Expr, Mark, Op, marks};
+use crate::program::{Barrier, Expr, Mark, Op, Type, marks};
 use crate::support::error::Result;
 
 type Tags = Vec<&'static str>;
@@ -209,7 +209,7 @@ pub fn instruction(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]
             b.emit(Op::Own { marks: marks([stem.to_uppercase()]), location: None });
         }
         ("membar" | "avdevice" | "visdevice", _) => return expected(b, "no operand"),
-        _ => return shader::local(b, &mnemonic, operands, &STEMS),
+        _ => return shader::local(b, &mnemonic, operands, Type::LONG, &STEMS),
     }
     Ok(())
 }
