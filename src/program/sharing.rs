@@ -13,6 +13,8 @@ pub struct Sharing {
     pub release_goes_on: Onwards,
     /// An acquire serves its thread's earlier loads of the location too.
     pub acquire_reaches_back: bool,
+    /// A load with one of these is a reduction's, which no later fence makes an acquire.
+    pub reduction: &'static [&'static str],
     /// It is not enough that each of two scopes takes in the other thread.
     pub needs_equal_scopes: bool,
     /// A control barrier orders memory with no release and no acquire.

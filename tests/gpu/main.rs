@@ -373,3 +373,16 @@ fn no_test_converts_to_c_under_a_gpus_model() {
         on(litmus("MP"), &format!("convert --to c -m {model}")).exits(2).says("no such group");
     }
 }
+
+/// The PTX ISA's section "Reductions do not form Acquire Patterns".
+#[test]
+fn a_fence_after_a_reduction_acquires_nothing() {
+    let with = |update: &str| {
+        let reader = format!("{update} f, 1; fence.acq_rel.gpu; ld.weak r1, x");
+        let threads = ["st.weak x, 1; st.release.gpu f, 1", &reader];
+        test("", &TWO_CTAS, &threads, "exists (1:r1=0 /\\ f=2)")
+    };
+    assert_verdict(&with("atom.add r0,"), "forbidden");
+    assert_verdict(&with("red.add"), "allowed");
+    on(with("red.add"), "explain").says("is a reduction, so no fence after it acquires");
+}

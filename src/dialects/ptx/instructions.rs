@@ -191,7 +191,10 @@ fn update(
         return Err(b.error(format!("expected `{operands}` after this `{}`", mnemonic.stem)));
     };
     let to = returns.then(|| shader::register(b, operands[0])).transpose()?;
-    let [load, store] = halves.map(|order| marks([order, scope, proxy]));
+    let [mut load, store] = halves.map(|order| marks([order, scope, proxy]));
+    if !returns && order != "acq_rel" {
+        load.extend(marks(["RED"]));
+    }
     let access = shader::access(b, location, written.map(RegisterType::ty), load)?;
     let ty = shader::type_of(b, &access, written.map(RegisterType::ty));
     to.into_iter().try_for_each(|to| note_loaded(b, registers, to, &access, written))?;

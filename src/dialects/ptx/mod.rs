@@ -35,7 +35,8 @@ static VOCABULARY: Vocabulary = Vocabulary {
     notation: Notation::Herd,
     fences: &["CTA", "GPU", "SYS", "ALIAS"],
     sets: &[
-        "WEAK", "RLX", "ACQ", "REL", "ACQ_REL", "SC", "GEN", "TEX", "SUR", "CON", "RMW", "CBAR",
+        "WEAK", "RLX", "ACQ", "REL", "ACQ_REL", "SC", "GEN", "TEX", "SUR", "CON", "RMW", "RED",
+        "CBAR",
     ],
     qualities: sharing::QUALITIES,
     relations: &[],

@@ -23,6 +23,7 @@ pub static SHARING: Sharing = Sharing {
     release: &["REL", "ACQ_REL", "SC"],
     release_goes_on: Onwards::Always,
     acquire_reaches_back: true,
+    reduction: &["RED"],
     needs_equal_scopes: false,
     barriers_order: true,
     exit_words: Some("as in Dartagnan; on a GPU an exit releases it, so try `bar.sync`"),

@@ -33,6 +33,7 @@ pub static SHARING: Sharing = Sharing {
     release: &["REL"],
     release_goes_on: Onwards::Never,
     acquire_reaches_back: false,
+    reduction: &[],
     needs_equal_scopes: false,
     barriers_order: false,
     exit_words: None,

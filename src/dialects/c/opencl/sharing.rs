@@ -26,6 +26,7 @@ pub static SHARING: Sharing = Sharing {
     release: &["REL", "ACQ_REL", "SC"],
     release_goes_on: Onwards::UntilOverwritten,
     acquire_reaches_back: false,
+    reduction: &[],
     needs_equal_scopes: true,
     barriers_order: false,
     exit_words: None,

@@ -151,6 +151,10 @@ impl Scene<'_> {
         let with = |(release, acquire): (Option<EventId>, Option<EventId>)| {
             let sides = [(&sender, release, hop.to), (&receiver, acquire, hop.from)];
             let faults = sides.into_iter().flat_map(|(side, event, other)| match event {
+                _ if self.has(side.own, sharing.reduction) => vec![format!(
+                    "{} is a reduction, so no fence after it acquires; write `atom`",
+                    self.name(side.own)
+                )],
                 Some(event) => self.faults_of_side(chain, side, event, other),
                 None => vec![self.lacks_order(side)],
             });
