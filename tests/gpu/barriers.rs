@@ -128,6 +128,8 @@ fn a_bar_sync_that_leaves_out_a_thread_of_its_cta_is_warned_of() {
         on(test("", places, &threads, "exists (0==0)"), "check --deny warnings")
     };
     with(&ONE_CTA, ["bar.sync 0", "bar.sync 1"]).exits(1).says("P1 is in the same CTA and lacks");
+    with(&ONE_CTA, ["barrier.cta.sync 0", "barrier.cta.sync 1"]).exits(1).says("P1 is in the same");
+    refuses(&ONE_CTA, "barrier.cta.sync 0, 96", "a count of threads is not supported");
     with(&TWO_CTAS, ["bar.sync 0", "bar.sync 1"]).exits(0);
     with(&ONE_CTA, ["bar.sync 15", "bar.arrive 15"]).exits(0);
     with(&ONE_CTA, ["bar.cta.sync 0", "bar.cta.sync 16"]).exits(0);

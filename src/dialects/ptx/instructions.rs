@@ -245,7 +245,8 @@ fn fence(b: &Builder, mut mnemonic: Mnemonic) -> Result<Vec<Mark>> {
 
 fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
     const MODES: [(&str, bool); 2] = [("sync", true), ("arrive", false)];
-    let (is_dartagnans, mode) = (mnemonic.has("cta"), mnemonic.one_of(b, &MODES)?);
+    let is_dartagnans = mnemonic.has("cta") && mnemonic.stem == "bar";
+    let mode = mnemonic.one_of(b, &MODES)?;
     mnemonic.finish(b)?;
     let (mode, waits) = mode.ok_or_else(|| mnemonic.lacks(b, "a mode", &MODES))?;
     if !is_dartagnans && operands.len() > 1 {
@@ -266,8 +267,8 @@ fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Res
 /// `bar.cta.sync` is meant to leave threads out.
 pub fn warn_of_absent_threads(b: &mut Builder) {
     for (span, absent) in unmatched(&b.program) {
-        let text = b.program.text(span).to_lowercase();
-        if text.contains(".sync") && !text.contains(".cta") {
+        let written = b.program.instructions().filter(|each| each.span == span);
+        if written.filter_map(|each| each.op.barrier()).any(|own| own.is_released_by_exit) {
             let message = format!(
                 "{absent} is in the same CTA and lacks this barrier, so it is not waited for; a GPU would wait until it exits, and may hang"
             );
