@@ -1,5 +1,6 @@
 //! NVIDIA's PTX, as Dartagnan's litmus tests write it.
 
+mod barriers;
 mod edits;
 mod instructions;
 mod registers;
@@ -86,7 +87,7 @@ impl Dialect for Ptx {
             *builder = blank;
             lower(builder)?;
         }
-        instructions::warn_of_absent_threads(builder);
+        barriers::warn_of_absent_threads(builder);
         Ok(())
     }
 
