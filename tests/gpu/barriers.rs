@@ -174,3 +174,14 @@ fn a_loop_may_yet_come_to_a_barrier_with_the_id_that_is_awaited() {
         }
     }
 }
+
+#[test]
+fn an_arrival_that_may_overtake_the_last_is_warned_of() {
+    let with = |threads: [&str; 2]| {
+        on(test("", &ONE_CTA, &threads, "exists (0==0)"), "check --deny warnings")
+    };
+    let twice = |code| format!("L: {code}; add r0, r0, 1; blt r0, 2, L");
+    with(["bar.arrive 0; bar.arrive 0", "bar.sync 0; bar.sync 0"]).exits(1).says("does not queue");
+    with([&twice("bar.arrive 0"), &twice("bar.sync 0")]).exits(1).says("does not queue");
+    with([&twice("bar.arrive 0; bar.sync 1"), &twice("bar.sync 0; bar.arrive 1")]).exits(0);
+}

@@ -4,8 +4,10 @@ use crate::dialects::litmus::assembly::Operand;
 use crate::dialects::litmus::barriers::unmatched;
 use crate::dialects::litmus::builder::Builder;
 use crate::dialects::litmus::shader::{self, Mnemonic};
-use crate::program::Barrier;
+use crate::program::{Barrier, Instruction};
 use crate::support::error::Result;
+use crate::support::source::Span;
+use rustc_hash::FxHashSet;
 
 pub fn barrier(b: &mut Builder, mut mnemonic: Mnemonic, operands: &[Operand]) -> Result<()> {
     const MODES: [(&str, bool); 2] = [("sync", true), ("arrive", false)];
@@ -38,5 +40,36 @@ pub fn warn_of_absent_threads(b: &mut Builder) {
             );
             b.warn(span, message);
         }
+    }
+}
+
+/// Where the arrival at `from` can be followed by another at its barrier, with no wait at a barrier between.
+fn second_arrival(code: &[Instruction], from: usize, first: &Barrier) -> Option<Span> {
+    let (mut seen, mut waiting) = (FxHashSet::default(), vec![from + 1]);
+    while let Some(at) = waiting.pop() {
+        let Some(each) = code.get(at).filter(|_| seen.insert(at)) else { continue };
+        match each.op.barrier() {
+            Some(other) if other.is_like(first) => return Some(each.span),
+            Some(other) if other.waits => {}
+            _ => waiting.extend(each.op.successors(at)),
+        }
+    }
+    None
+}
+
+/// We let a thread's n-th arrival meet the others' n-th, but a GPU's barrier is only a count.
+pub fn warn_of_second_arrivals(b: &mut Builder) {
+    let program = &b.program;
+    let only_arrives = |barrier: &Barrier| !barrier.waits && barrier.id.is_none();
+    let found =
+        program.barriers().filter(|each| only_arrives(each.2)).find_map(|(thread, at, first)| {
+            let code = &program.threads[thread].code;
+            Some((second_arrival(code, at, first)?, program.line(code[at].span)))
+        });
+    if let Some((span, line)) = found {
+        let message = format!(
+            "this thread may come here before the barrier has completed for its arrival at line {line}; a GPU does not queue arrivals, as this answer assumes, so wait at another barrier between them"
+        );
+        b.warn(span, message);
     }
 }

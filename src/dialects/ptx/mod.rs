@@ -88,6 +88,7 @@ impl Dialect for Ptx {
             lower(builder)?;
         }
         barriers::warn_of_absent_threads(builder);
+        barriers::warn_of_second_arrivals(builder);
         Ok(())
     }
 
