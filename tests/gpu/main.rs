@@ -202,6 +202,8 @@ fn what_the_specifications_do_not_allow_is_named() {
         ("red.acquire.gpu.add x, 1", "a reduction cannot be `.acquire`"),
         ("fence.relaxed.gpu", "cannot be `.relaxed`"),
         ("ld.shared r0, x", "`.shared` is not supported"),
+        ("ld.weak r0, [%rd1]", "found the register `%rd1`"),
+        ("st.weak x, 010", "`010` is octal in PTX"),
         ("bar.sync 0, 64", "a count of threads is not supported"),
         ("st.weak x, 1; st.u32 x, 1", "expected the type that"),
         ("ld.weak r0, [r1]", "found the register `r1`"),

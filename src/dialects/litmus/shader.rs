@@ -150,7 +150,7 @@ pub fn access(
         }) => base,
         _ => return Err(b.error("expected the name of a location")),
     };
-    if b.register_name(name).is_some() {
+    if b.register_name(name).is_some() || name.starts_with('%') {
         return Err(
             b.error(format!("expected the name of a location, found the register `{name}`"))
         );

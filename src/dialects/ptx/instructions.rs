@@ -10,6 +10,7 @@ use crate::dialects::litmus::shader::{self, Mnemonic, OPERATIONS};
 use crate::program::{Access, BinaryOp, Expr, Mark, Op, RegisterId, Type, marks};
 use crate::support::error::Result;
 use crate::support::parse::{Lexeme, Token};
+use crate::support::source::Span;
 use itertools::Itertools;
 
 /// The instructions that access memory, each with its proxy.
@@ -58,6 +59,21 @@ pub fn has_proxies(tokens: &[Lexeme]) -> bool {
         let stem = Mnemonic::new(word).stem;
         stem == "aliases" || ACCESSES.iter().any(|&(own, proxy)| own == stem && proxy != "GEN")
     })
+}
+
+/// PTX reads `010` as 8, and a litmus test's frame as 10.
+pub fn refuse_octal(b: &Builder, tokens: &[Lexeme]) -> Result<()> {
+    for &(start, token, end) in tokens {
+        let (span, text) = (Span::new(start, end), &b.program.source.text()[start..end]);
+        if matches!(token, Token::Number(8..))
+            && text.starts_with('0')
+            && text.parse::<u64>().is_ok()
+        {
+            let message = format!("`{text}` is octal in PTX; write it in decimal or hexadecimal");
+            return Err(b.program.error(span, message));
+        }
+    }
+    Ok(())
 }
 
 /// Takes what any access may have. Only global memory is modelled.

@@ -72,6 +72,7 @@ impl Dialect for Ptx {
 
     fn lower(&self, builder: &mut Builder, tokens: &[Lexeme]) -> Result<()> {
         const PROXIES: &[&str] = &["generic", "surface", "texture", "constant"];
+        instructions::refuse_octal(builder, tokens)?;
         let has_proxies = instructions::has_proxies(tokens);
         let (blank, registers) = (builder.clone(), RefCell::new(Registers::default()));
         let lower = |builder: &mut Builder| {
