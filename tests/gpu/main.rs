@@ -388,3 +388,16 @@ fn a_fence_after_a_reduction_acquires_nothing() {
     assert_verdict(&with("red.add"), "allowed");
     on(with("red.add"), "explain").says("is a reduction, so no fence after it acquires");
 }
+
+#[test]
+fn an_outcome_that_only_dependencies_forbid_is_warned_of() {
+    let with = |load: &str, store: &str| {
+        let threads = [["x", "y"], ["y", "x"]]
+            .map(|[a, b]| format!("ld.{load} r0, {a}; beq r0, 0, E; E: st.{store} {b}, 1"));
+        test("", &TWO_CTAS, &[&threads[0], &threads[1]], "exists (0:r0=1 /\\ 1:r0=1)")
+    };
+    const WORDS: &str = "forbidden only by dependencies";
+    on(with("relaxed.gpu", "relaxed.gpu"), "check --deny warnings").exits(1).says(WORDS);
+    on(with("acquire.gpu", "release.gpu"), "check --deny warnings").exits(0);
+    on(with("acquire.gpu", "release.gpu"), "repair --weaken").says(WORDS);
+}
