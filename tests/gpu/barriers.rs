@@ -66,7 +66,7 @@ fn an_exit_releases_bar_sync() {
     let threads = ["st.weak y, 1; bar.sync 0", leaves, "bar.sync 0; ld.weak r1, y"];
     let stale = test("", &ONE_CTA, &threads, "exists (2:r1=0)");
     assert_eq!(answer(&stale), json!(["forbidden", [], true]));
-    on(&stale.replace("r1=0", "r1=1"), "explain").says("(waits for P0.2 and the exit of P1)");
+    on(stale.replace("r1=0", "r1=1"), "explain").says("(waits for P0.2 and the exit of P1)");
     // One thread has fewer turns than the other.
     let turns = [4, 3].map(|turns| format!("L: bar.sync 0; add r0, r0, 1; blt r0, {turns}, L"));
     let uneven = test("", &ONE_CTA, &[&turns[0], &turns[1]], "exists (0:r0=4)");
