@@ -172,27 +172,22 @@ fn exclusive_warning(problem: &Problem, findings: &Findings, extent: Extent) -> 
 }
 
 /// `ptx` counts each dependency as it is written, and the ISA only those that no reasoning removes.
-pub fn dependency_warning(problem: &Problem, findings: &Findings) -> Result<Option<String>> {
+pub fn dependency_warning(problem: &Problem, verdict: Verdict) -> Option<String> {
     const RULE: &str = "no-thin-air";
     let Problem { rules, events, .. } = problem;
     if !rules.is_built_in("ptx")
-        || rules.off.iter().any(|rule| rule == RULE)
-        || findings.verdict(problem) != Verdict::Forbidden
+        || verdict != Verdict::Forbidden
         || !events.links.iter().any(|link| link.kind.dependency().is_some())
     {
-        return Ok(None);
+        return None;
     }
-    let off = rules.off.iter().map(String::as_str).chain([RULE]).collect_vec();
-    let weaker = Model::built_in("ptx")?.without(&off)?.rules(problem.program.dialect)?;
+    let rule = rules.active.iter().find(|&rule| rules.name(rule) == RULE)?;
+    let outcome = problem.goal(&problem.program.condition.outcome());
     // Where that gives no answer, it gives no other answer.
-    let is_reached = problem.under(weaker).is_ok_and(|other| {
-        let outcome = other.goal(&problem.program.condition.outcome());
-        let found = other.solver().and_then(|mut own| own.find(&outcome, other.rules.active));
-        matches!(found, Ok(Some(_)))
-    });
-    Ok(is_reached.then(|| format!(
+    let found = problem.solver().and_then(|mut own| own.find(&outcome, rules.active.without(rule)));
+    matches!(found, Ok(Some(_))).then(|| format!(
         "this outcome is forbidden only by dependencies, as they are written; PTX lets a compiler remove any that cannot change the store; try --without {RULE}"
-    )))
+    ))
 }
 
 /// Warnings about the assumptions that `findings` rest on.
@@ -200,7 +195,7 @@ pub fn warnings(problem: &Problem, findings: &Findings, extent: Extent) -> Resul
     Ok(iso_warning(problem, findings)?
         .into_iter()
         .chain(exclusive_warning(problem, findings, extent))
-        .chain(dependency_warning(problem, findings)?)
+        .chain(dependency_warning(problem, findings.verdict(problem)))
         .chain(single_copy_warning(problem, findings, extent)?)
         .collect())
 }

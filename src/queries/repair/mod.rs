@@ -190,9 +190,9 @@ pub fn repair(
     aim.outcome.map_or(Ok(()), |outcome| dialects::ask(&mut program, outcome))?;
     let repaired = check::settled(Problem::new(program, model, budget)?, Extent::Outcome)?;
     let mut warnings = Vec::from_iter(recheck(&repaired, aim, repaired.program.bounds == *bounds)?);
-    if !aim.races_only && repaired.rules.is_built_in("ptx") {
-        let findings = check::find(&repaired, Extent::Outcome)?;
-        warnings.extend(assumptions::dependency_warning(&repaired, &findings)?);
+    if !aim.races_only {
+        // The recheck has shown that verdict.
+        warnings.extend(assumptions::dependency_warning(&repaired, Verdict::Forbidden));
     }
     warnings.extend(mishaps::recheck_end(problem, &repaired, aim.weaken)?);
     if leaves_mishaps && !mishaps.flags.is_empty() {
