@@ -14,8 +14,7 @@ pub struct Waits {
 
 impl Waits {
     pub fn new(events: &Events, execution: &Execution) -> Option<Waits> {
-        let meetings =
-            [waits::meetings, waits::after_exits].map(|of| of(events, execution)).concat();
+        let meetings = waits::awaited(events, execution);
         let launches = waits::launches(events, execution);
         if meetings.is_empty() && launches.is_empty() {
             return None;

@@ -188,8 +188,7 @@ impl Witness {
         let misses = |a: EventId, b| {
             a != b && execution.sources[a].is_some_and(|source| overwrites(source, b))
         };
-        let meetings =
-            [waits::meetings, waits::after_exits].map(|of| of(events, execution)).concat();
+        let meetings = waits::awaited(events, execution);
         let launches = waits::launches(events, execution);
         let precedes = |a, b| {
             events.in_program_order(a, b)

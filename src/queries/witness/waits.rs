@@ -4,7 +4,6 @@ use super::diagram::Arrow;
 use crate::engines::events::{EventId, Events, Execution};
 use crate::program::{LinkKind, ThreadId};
 use itertools::Itertools;
-use std::cell::LazyCell;
 
 /// The relations of a wait at a barrier, and of one for a thread to end.
 pub const BARRIER: &str = "barrier";
@@ -46,28 +45,35 @@ pub fn meetings(events: &Events, execution: &Execution) -> Vec<(EventId, EventId
     links.map(|link| (link.from, link.to)).sorted().dedup().collect()
 }
 
-/// Each thread whose exit releases a barrier, with the arrival that waits for that.
-fn exits(events: &Events, execution: &Execution) -> Vec<(ThreadId, EventId)> {
-    let meetings = LazyCell::new(|| meetings(events, execution));
-    let mut exits = Vec::new();
-    for event in events.ids().filter(|&event| execution.executes(events, event)) {
-        let Some(barrier) = events.barrier(event) else { continue };
-        let has_come = |thread: ThreadId| {
-            let met = meetings.iter().filter(|pair| pair.1 == event).map(|pair| pair.0);
-            met.chain([event]).any(|arrival| events[arrival].thread == Some(thread))
-        };
-        if !is_stuck_at(events, execution, event) {
-            let absent = events.program.releasers(barrier).filter(|&thread| !has_come(thread));
-            exits.extend(absent.map(|thread| (thread, event)));
-        }
-    }
-    exits
+/// The threads whose exit releases the barrier that `event` passes, given all the [`meetings`].
+fn exits(events: &Events, meetings: &[(EventId, EventId)], event: EventId) -> Vec<ThreadId> {
+    let Some(barrier) = events.barrier(event) else { return Vec::new() };
+    let has_come = |thread: ThreadId| {
+        let met = meetings.iter().filter(|pair| pair.1 == event).map(|pair| pair.0);
+        met.chain([event]).any(|arrival| events[arrival].thread == Some(thread))
+    };
+    events.program.releasers(barrier).filter(|&thread| !has_come(thread)).collect()
 }
 
 /// From the last event of a thread to each arrival that its exit releases.
 pub fn after_exits(events: &Events, execution: &Execution) -> Vec<(EventId, EventId)> {
-    let pair = |(thread, arrival)| Some((executed(events, execution, thread).last()?, arrival));
-    exits(events, execution).into_iter().filter_map(pair).collect()
+    let meetings = meetings(events, execution);
+    let passes = |&event: &EventId| {
+        events.barrier(event).is_some_and(|barrier| barrier.is_released_by_exit)
+            && execution.executes(events, event)
+            && !is_stuck_at(events, execution, event)
+    };
+    let pairs = |arrival| {
+        let exited = exits(events, &meetings, arrival).into_iter();
+        exited
+            .filter_map(move |thread| Some((executed(events, execution, thread).last()?, arrival)))
+    };
+    events.ids().filter(passes).flat_map(pairs).collect()
+}
+
+/// Each arrival at a barrier that goes on, after each event that it waits for.
+pub fn awaited(events: &Events, execution: &Execution) -> Vec<(EventId, EventId)> {
+    [meetings(events, execution), after_exits(events, execution)].concat()
 }
 
 /// None unless `event` is a barrier that waits.
@@ -76,11 +82,13 @@ pub fn passing(events: &Events, execution: &Execution, event: EventId) -> Option
     if is_stuck_at(events, execution, event) {
         return Some(Passing::Never);
     }
-    let awaited = meetings(events, execution).into_iter().filter(|pair| pair.1 == event);
-    let exited = exits(events, execution).into_iter().filter(|pair| pair.1 == event);
+    let meetings = meetings(events, execution);
+    let met = meetings.iter().filter(|pair| pair.1 == event);
+    let exited =
+        exits(events, &meetings, event).into_iter().filter(|_| execution.executes(events, event));
     Some(Passing::After {
-        arrivals: awaited.map(|pair| events.name(pair.0)).collect(),
-        exits: exited.map(|pair| events.program.threads[pair.0].name.clone()).collect(),
+        arrivals: met.map(|pair| events.name(pair.0)).collect(),
+        exits: exited.map(|thread| events.program.threads[thread].name.clone()).collect(),
     })
 }
 
