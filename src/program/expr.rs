@@ -21,6 +21,11 @@ impl Type {
         Type { bits, signed: false }
     }
 
+    /// The `<` of its values.
+    pub fn less(self) -> BinaryOp {
+        if self.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned }
+    }
+
     /// Whether `value` has no more bits than this, as a signed number or an unsigned one.
     pub fn holds(self, value: u64) -> bool {
         [true, false].into_iter().any(|signed| Type { signed, ..self }.extend(value) == value)
@@ -177,7 +182,7 @@ impl Expr {
 
     /// The lesser or the greater of two values of type `ty`. It depends on both, as data.
     pub fn extreme(self, other: Expr, ty: Type, greater: bool) -> Expr {
-        let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
+        let less = ty.less();
         let (a, b) = (self.extend(ty), other.extend(ty));
         let (low, high) = if greater { (a.clone(), b.clone()) } else { (b.clone(), a.clone()) };
         let mask = Expr::ZERO.op(BinaryOp::Sub, low.op(less, high));

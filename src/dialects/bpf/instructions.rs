@@ -97,7 +97,7 @@ fn compare(b: &mut Builder, Comparison { left, operator, right }: Comparison) ->
     let ty = operand_type(b, &operator, left, &["<", "<=", ">", ">="])?;
     let x = read(b, left)?.extend(ty);
     let y = value_of(b, right)?.extend(ty);
-    let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
+    let less = ty.less();
     Ok(match operator.symbol {
         "==" => x.equals(y),
         "!=" => x.differs(y),

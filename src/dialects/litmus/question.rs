@@ -29,7 +29,7 @@ impl Names<'_> {
                 *value = ty.extend(*value);
             }
         }
-        let op = if op == BinaryOp::Less && !ty.signed { BinaryOp::LessUnsigned } else { op };
+        let op = if op == BinaryOp::Less { ty.less() } else { op };
         Prop::Atom(Comparison { op, left: sides[0], right: sides[1] })
     }
 

@@ -203,7 +203,7 @@ pub fn barrier(
 }
 
 fn comparison(stem: &str, x: Expr, y: Expr, ty: Type) -> Expr {
-    let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
+    let less = ty.less();
     match stem {
         "beq" => x.equals(y),
         "bne" => x.differs(y),

@@ -33,7 +33,7 @@ fn write(b: &mut Builder, register: &str, value: Expr) -> Result<()> {
 }
 
 fn compare(b: &mut Builder, field: usize, x: Expr, y: Expr, ty: Type) {
-    let less = if ty.signed { BinaryOp::Less } else { BinaryOp::LessUnsigned };
+    let less = ty.less();
     let (x, y) = (x.extend(ty), y.extend(ty));
     let bit = |test: Expr, weight: u64| test.op(BinaryOp::Mul, weight);
     let order = bit(x.clone().op(less, y.clone()), 4)
