@@ -13,6 +13,8 @@ pub enum Atomicity {
     IfAligned,
     IfInLine,
     Always,
+    /// Never, so under any model it is cut where other accesses start and end, as `memcpy` may be.
+    Divisible,
 }
 
 impl Atomicity {
@@ -24,7 +26,7 @@ impl Atomicity {
         match self {
             Self::IfAligned => !address.is_multiple_of(bytes.into()),
             Self::IfInLine => address % LINE_BYTES + u64::from(bytes) > LINE_BYTES,
-            Self::Aligned | Self::AlignedHalves | Self::Always => false,
+            Self::Aligned | Self::AlignedHalves | Self::Always | Self::Divisible => false,
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use super::addresses::{Addresses, within};
 use super::{EventId, Events, Kind, Whole};
-use crate::program::{Cuts, Object, ObjectId, Program, ThreadId, object_near};
+use crate::program::{Atomicity, Cuts, Object, ObjectId, Program, ThreadId, object_near};
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -48,6 +48,10 @@ struct Candidate {
 impl Candidate {
     fn tears_at(&self, start: u64) -> bool {
         self.whole.atomicity.tears(start, self.whole.bytes)
+    }
+
+    fn may_be_cut(&self, mixes_sizes: bool) -> bool {
+        mixes_sizes || self.whole.atomicity == Atomicity::Divisible
     }
 
     fn every_byte(&self) -> Cuts {
@@ -122,7 +126,7 @@ impl Layout {
                 *cuts = candidate.every_byte();
             }
         }
-        while mixes_sizes && layout.cut_at_edges(&candidates) {}
+        while layout.cut_at_edges(&candidates, mixes_sizes) {}
         layout.locate(&events.program.objects, &candidates, mixes_sizes);
         layout
     }
@@ -138,7 +142,10 @@ impl Layout {
     }
 
     /// Cuts each access where a part of another starts or ends. Tells whether that cut any more.
-    fn cut_at_edges(&mut self, candidates: &[Candidate]) -> bool {
+    fn cut_at_edges(&mut self, candidates: &[Candidate], mixes_sizes: bool) -> bool {
+        if !candidates.iter().any(|each| each.may_be_cut(mixes_sizes)) {
+            return false;
+        }
         let placed = || {
             candidates.iter().flat_map(|each| each.starts.iter().map(move |&start| (each, start)))
         };
@@ -147,7 +154,9 @@ impl Layout {
             parts.flat_map(|(at, bytes)| [at, at + u64::from(bytes)]).collect();
         let mut changed = false;
         for (candidate, start) in placed() {
-            let Some(site) = candidate.site else { continue };
+            let Some(site) = candidate.site.filter(|_| candidate.may_be_cut(mixes_sizes)) else {
+                continue;
+            };
             let inside = edges.range(start..start + u64::from(candidate.whole.bytes));
             let finer = self.cuts[&site].with(Cuts::at(inside.map(|edge| (edge - start) as u8)));
             changed |= self.cuts.insert(site, finer) != Some(finer);
@@ -161,7 +170,8 @@ impl Layout {
         match candidate.tears_at(start) {
             true => self.cuts(candidate) == candidate.every_byte(),
             false => {
-                !atomicity.faults(start, bytes) && (mixes_sizes || self.cuts(candidate).is_empty())
+                !atomicity.faults(start, bytes)
+                    && (candidate.may_be_cut(mixes_sizes) || self.cuts(candidate).is_empty())
             }
         }
     }

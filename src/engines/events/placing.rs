@@ -157,6 +157,9 @@ fn add_conditions(events: &mut Events, starts: &mut BTreeMap<EventId, Vec<u64>>)
 /// Links the parts of an access, for the starts at which it is single-copy atomic.
 fn link_parts(events: &mut Events, first: EventId, starts: &[(u64, Term)]) {
     let Whole { parts: 2.., bytes, atomicity, .. } = events[first].whole else { return };
+    if atomicity == Atomicity::Divisible {
+        return;
+    }
     let atomic = starts.iter().filter(|at| !atomicity.tears(at.0, bytes)).map(|at| at.1);
     let when = match atomic.collect_vec() {
         none if none.is_empty() => return,

@@ -20,6 +20,10 @@ impl Location {
         self.address < address.saturating_add(bytes) && address < self.end()
     }
 
+    fn is_within(self, other: Location) -> bool {
+        other.address <= self.address && self.end() <= other.end()
+    }
+
     pub fn initial(self, objects: &[Object]) -> u64 {
         let object = &objects[self.object];
         object.initial_bytes(self.address - object.address..self.end() - object.address)
@@ -56,6 +60,9 @@ pub struct Memory<'a> {
     /// The model has rules for accesses that overlap in part. If not, the later one is refused.
     mixes_sizes: bool,
     locations: BTreeMap<u64, Location>,
+    /// The objects that a divisible access has met, and the locations that another kind has.
+    loose: BTreeSet<ObjectId>,
+    firm: BTreeSet<Location>,
     pub sizes: Vec<u64>,
     /// For each scalar whose size is still open: the offset and size of each access to it.
     uses: BTreeMap<ObjectId, BTreeSet<(u64, u64)>>,
@@ -72,6 +79,8 @@ impl<'a> Memory<'a> {
             objects,
             mixes_sizes,
             locations: BTreeMap::new(),
+            loose: BTreeSet::new(),
+            firm: BTreeSet::new(),
             sizes: objects.iter().map(Object::size).collect(),
             uses: scalars.map(|id| (id, BTreeSet::new())).collect(),
             has_parts: false,
@@ -165,11 +174,21 @@ impl<'a> Memory<'a> {
             bytes,
             object,
         });
+        let is_divisible = shape.atomicity == Atomicity::Divisible;
+        self.loose.extend(is_divisible.then_some(object));
         let fits = |piece: Location| {
-            (piece.address..piece.end()).all(|at| self.holding(at).is_none_or(|own| own == piece))
+            let allows = |own: Location| {
+                let may_cut = own.is_within(piece)
+                    || self.loose.contains(&own.object) && !self.firm.contains(&own);
+                may_cut && (is_divisible || piece.is_within(own))
+            };
+            (piece.address..piece.end()).all(|at| self.holding(at).is_none_or(allows))
         };
-        if !(self.mixes_sizes || (tears || cuts.is_empty()) && pieces.clone().all(fits)) {
-            return None;
+        if !self.mixes_sizes {
+            if !((tears || is_divisible || cuts.is_empty()) && pieces.clone().all(fits)) {
+                return None;
+            }
+            self.firm.extend(pieces.clone().filter(|_| !is_divisible));
         }
         let mut parts = Vec::new();
         pieces.for_each(|piece| self.cover(piece, &mut parts));

@@ -34,6 +34,7 @@ impl Target {
         let Shape { atomicity, bytes, .. } = self.shape;
         let is_upper = |part: Location| part.address - self.address >= u64::from(bytes / 2);
         !atomicity.tears(self.address, bytes)
+            && atomicity != Atomicity::Divisible
             && (atomicity != Atomicity::AlignedHalves || is_upper(a) == is_upper(b))
     }
 }
