@@ -36,6 +36,7 @@ impl Error {
     }
 
     pub(crate) fn at(source: &Arc<Source>, span: Span, message: impl AsRef<str>) -> Self {
+        let (source, span) = source.part_at(span);
         Error { place: Some((source.clone(), span)), ..Error::new(message) }
     }
 

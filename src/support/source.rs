@@ -36,8 +36,21 @@ impl Place {
 
     /// `armv8.cat:36`.
     pub fn citation(&self) -> String {
-        let name = Path::new(self.file.name()).file_name().unwrap_or_default();
-        one_line(&format!("{}:{}", name.to_string_lossy(), self.line()))
+        format!("{}:{}", self.file.part_at(self.span).0.short_name(), self.line())
+    }
+}
+
+/// What follows the word "line": its number and, where a test may have several files, its file.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct LineNumber {
+    pub file: Option<String>,
+    pub number: usize,
+}
+
+impl std::fmt::Display for LineNumber {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{}", self.number)?;
+        self.file.iter().try_for_each(|file| write!(f, " of {file}"))
     }
 }
 
@@ -47,6 +60,8 @@ pub struct Source {
     name: String,
     text: String,
     line_end: &'static str,
+    /// The files that it is joined from, if there are several.
+    parts: Vec<Arc<Source>>,
 }
 
 impl Source {
@@ -55,7 +70,33 @@ impl Source {
         // Old editors end a file with Ctrl-Z.
         let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
         let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-        Arc::new(Source { name: name.into(), text, line_end })
+        Arc::new(Source { name: name.into(), text, line_end, parts: Vec::new() })
+    }
+
+    /// One text for all of `files`, under the name of the first. A place in it keeps its own file's
+    /// name and line.
+    pub fn joined(files: &[Arc<Source>]) -> Arc<Self> {
+        let [first, _, ..] = files else { return files[0].clone() };
+        let text = files.iter().map(|file| file.text()).collect::<Vec<_>>().join("\n");
+        let Source { name, line_end, .. } = &**first;
+        Arc::new(Source { name: name.clone(), text, line_end, parts: files.to_vec() })
+    }
+
+    /// Where the file after `earlier` starts, once they are joined.
+    pub fn start_of(earlier: &[Arc<Source>]) -> usize {
+        earlier.iter().map(|file| file.text.len() + 1).sum()
+    }
+
+    /// Each file that it is joined from, with its start. The last comes first.
+    fn parts(&self) -> impl Iterator<Item = (&Arc<Source>, usize)> {
+        let start = |nth| Source::start_of(&self.parts[..nth]);
+        self.parts.iter().enumerate().rev().map(move |(nth, file)| (file, start(nth)))
+    }
+
+    /// The file that `span` is in, and its place there.
+    pub fn part_at(self: &Arc<Self>, span: Span) -> (&Arc<Source>, Span) {
+        let (file, start) = self.parts().find(|part| part.1 <= span.start).unwrap_or((self, 0));
+        (file, Span::new(span.start - start, (span.end - start).min(file.text.len())))
     }
 
     /// Reads a file of at most `limit` bytes. The path `-` is standard input.
@@ -84,6 +125,11 @@ impl Source {
         &self.name
     }
 
+    /// Without its folder.
+    pub fn short_name(&self) -> String {
+        one_line(&Path::new(&self.name).file_name().unwrap_or_default().to_string_lossy())
+    }
+
     pub fn text(&self) -> &str {
         &self.text
     }
@@ -104,6 +150,9 @@ impl Source {
 
     /// Line and column, counted from 1.
     pub fn position(&self, offset: usize) -> (usize, usize) {
+        if let Some((file, start)) = self.parts().find(|part| part.1 <= offset) {
+            return file.position(offset - start);
+        }
         let column = self.text[self.line_around(offset).start..offset].chars().count();
         (self.text[..offset].matches('\n').count() + 1, column + 1)
     }
