@@ -6,8 +6,7 @@ use crate::program::{Program, Quantifier};
 use itertools::Itertools;
 
 /// Applies patches that do not overlap. Those at one place keep their order.
-pub fn apply(program: &Program, patches: impl IntoIterator<Item = Patch>) -> String {
-    let old = program.source.text();
+pub fn patched(old: &str, patches: impl IntoIterator<Item = Patch>) -> String {
     let mut text = String::new();
     let mut done = 0;
     for (span, new) in patches.into_iter().sorted_by_key(|patch| patch.0) {
@@ -15,8 +14,12 @@ pub fn apply(program: &Program, patches: impl IntoIterator<Item = Patch>) -> Str
         text += &new;
         done = span.end.max(done);
     }
-    text += &old[done..];
-    super::of(program).layout().tidy(program, text)
+    text + &old[done..]
+}
+
+/// The same for a test, whose layout is then restored.
+pub fn apply(program: &Program, patches: impl IntoIterator<Item = Patch>) -> String {
+    super::of(program).layout().tidy(program, patched(program.source.text(), patches))
 }
 
 /// The test under another name, with another condition.

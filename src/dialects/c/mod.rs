@@ -7,7 +7,7 @@ mod functions;
 mod kernel;
 mod layout;
 mod opencl;
-mod orders;
+pub(super) mod orders;
 mod parameters;
 mod sequencing;
 mod syntax;

@@ -61,7 +61,7 @@ fn failure_order(op: &Op) -> Option<Order> {
 pub struct Orders {
     pub success: Order,
     /// Only a compare-exchange has one.
-    failure: Option<Order>,
+    pub failure: Option<Order>,
 }
 
 impl Orders {
@@ -72,6 +72,11 @@ impl Orders {
     }
 
     /// In C11 a compare-exchange may be no stronger if it fails, so none is made so.
+    pub fn is_valid(self, class: Class) -> bool {
+        let fits = |failure: Order| suits(Class::Load, failure) && failure.1 & !self.success.1 == 0;
+        suits(class, self.success) && self.failure.is_none_or(fits)
+    }
+
     pub fn all_for(instruction: &Editable) -> Vec<Orders> {
         let failures = match failure_order(instruction.op) {
             Some(_) => ORDERS.into_iter().filter(|&it| suits(Class::Load, it)).map(Some).collect(),
@@ -79,10 +84,7 @@ impl Orders {
         };
         let successes = ORDERS.into_iter().filter(|&order| suits(instruction.class, order));
         let own = Orders::of(instruction);
-        let is_valid = |orders: &Orders| {
-            orders.failure.is_none_or(|failure| failure.1 & !orders.success.1 == 0)
-                || own == Some(*orders)
-        };
+        let is_valid = |orders: &Orders| orders.is_valid(instruction.class) || own == Some(*orders);
         let all = iproduct!(successes, failures);
         all.map(|(success, failure)| Orders { success, failure }).filter(is_valid).collect()
     }
