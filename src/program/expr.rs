@@ -195,6 +195,30 @@ impl Expr {
         found
     }
 
+    pub fn operands(&self) -> Vec<&Expr> {
+        match self {
+            Expr::Binary(_, a, b) => vec![a, b],
+            Expr::Extend(_, a) | Expr::Pick(a) | Expr::Detached(a) => vec![a],
+            Expr::Select(parts) => parts.iter().collect(),
+            Expr::Constant(_) | Expr::Register(_) | Expr::Arbitrary | Expr::Switch(_) => Vec::new(),
+        }
+    }
+
+    /// The same, of other registers.
+    pub fn renamed(&self, rename: &mut impl FnMut(RegisterId) -> RegisterId) -> Expr {
+        match self {
+            Expr::Register(register) => Expr::Register(rename(*register)),
+            Expr::Binary(op, a, b) => a.renamed(rename).op(*op, b.renamed(rename)),
+            Expr::Extend(ty, a) => a.renamed(rename).extend(*ty),
+            Expr::Pick(a) => a.renamed(rename).picking(),
+            Expr::Detached(a) => a.renamed(rename).detached(),
+            Expr::Select(parts) => {
+                Expr::Select(Arc::new(parts.each_ref().map(|it| it.renamed(rename))))
+            }
+            Expr::Constant(_) | Expr::Arbitrary | Expr::Switch(_) => self.clone(),
+        }
+    }
+
     pub fn for_each_register(&self, visit: &mut impl FnMut(RegisterId)) {
         match self {
             Expr::Register(register) => visit(*register),

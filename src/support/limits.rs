@@ -26,6 +26,17 @@ pub const WORKING_BYTES: usize = 768 << 20;
 pub const STACK_BYTES: usize = 8 << 20;
 /// The terms of a whole SMT-LIB encoding, counted before they are simplified and shared.
 pub const WHOLE_TERMS: usize = 4_000_000;
+/// For a program: its IR, the depth of its calls, the instructions that one thread runs beforehand,
+/// and the turns of a loop that makes no event.
+pub const IR_BYTES: u64 = 64 << 20;
+pub const CALLS: usize = 128;
+pub const INSTRUCTIONS: usize = 4_000_000;
+pub const QUIET_TURNS: usize = 65_536;
+/// Its blocks of memory, the bytes of a shared one, the parts of a type, and the passes over it.
+pub const BLOCKS: usize = 1 << 20;
+pub const SHARED_BYTES: u64 = 8 * ELEMENTS as u64;
+pub const TYPE_PARTS: usize = 4096;
+pub const PASSES: usize = 256;
 pub const COVERAGE_POINTS: usize = 4096;
 pub const BATCH: usize = 1_000_000;
 /// The bounds to try, up to the highest for a loop that accesses memory.

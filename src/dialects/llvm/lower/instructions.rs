@@ -1,0 +1,504 @@
+//! The operands of instructions, and the instructions that go on to the next.
+
+use super::super::ir::function::Instruction;
+use super::super::ir::{Argument, Operand, Operation, Type, Typed, unescaped};
+use super::super::orders::Order;
+use super::arithmetic;
+use super::blocks::{self, Storage};
+use super::contents::{Cell, Contents};
+use super::control::Activation;
+use super::memory::{Place, pieces};
+use super::steps::{Action, Mode, Step};
+use super::value::{self, Scalar, Value, fold, low};
+use super::{Machine, Run, refuse};
+use crate::program::{self, BinaryOp, Expr};
+use crate::support::limits;
+
+/// One load or store of the IR.
+#[derive(Clone, Copy)]
+struct Transfer {
+    order: Option<Order>,
+    alignment: Option<u64>,
+    /// What it moves need not have been written.
+    is_lenient: bool,
+}
+
+impl<'m, 's> Machine<'m, 's> {
+    fn is_real(&self, ty: &Type<'s>) -> bool {
+        matches!(self.module.resolved(ty), Ok(Type::Float(_)))
+    }
+
+    /// The offset and the type of each part, if `ty` is an array or a struct.
+    fn parts<'t>(&self, ty: &'t Type<'s>) -> Run<Option<Vec<(u64, &'t Type<'s>)>>>
+    where
+        'm: 't,
+    {
+        let Some(count) = self.module.part_count(ty)? else { return Ok(None) };
+        if self.module.size(ty)?.max(count) > limits::TYPE_PARTS as u64 {
+            return refuse("a value is too large for registers");
+        }
+        Ok(Some((0..count).map(|nth| self.module.part(ty, nth)).collect::<Result<_, _>>()?))
+    }
+
+    pub(super) fn operand(&mut self, ty: &Type<'s>, operand: &Operand<'s>) -> Run<Value> {
+        self.current.work += 1;
+        let module = self.module;
+        Ok(match operand {
+            Operand::Local(name) => match self.path().locals.get(name) {
+                Some(value) => value.clone(),
+                None => return refuse(format!("`%{name}` has no value here")),
+            },
+            Operand::Global(name) => match module.symbol(name) {
+                Some(symbol) => self.address_of(symbol)?.into(),
+                None => return refuse(format!("`@{name}` is not declared")),
+            },
+            Operand::Integer(value) => Value::of(low((*value).into(), module.bits(ty)?)),
+            Operand::Real(bits) => {
+                Value::of(arithmetic::real_bits(f64::from_bits(*bits), module.bits(ty)?))
+            }
+            Operand::Zero | Operand::Undefined => match self.parts(ty)? {
+                Some(_) if self.current.work > limits::INSTRUCTIONS => {
+                    return refuse("a value has too many parts");
+                }
+                Some(parts) => {
+                    let parts =
+                        parts.into_iter().map(|(_, ty)| limits::deep(|| self.operand(ty, operand)));
+                    Value::Parts(parts.collect::<Run<_>>()?)
+                }
+                None if matches!(operand, Operand::Zero) => {
+                    module.bits(ty).map(|_| Value::of(0))?
+                }
+                None => Scalar::blank(module.bits(ty)?).into(),
+            },
+            Operand::Text(text) => Value::Parts(
+                unescaped(text).into_iter().map(|it| Value::of(u64::from(it))).collect(),
+            ),
+            Operand::Aggregate(parts) => {
+                Value::Parts(parts.iter().map(|part| self.typed(part)).collect::<Run<_>>()?)
+            }
+            Operand::Computed(operation) => self.compute(operation)?,
+        })
+    }
+
+    pub(super) fn typed(&mut self, typed: &Typed<'s>) -> Run<Value> {
+        self.operand(&typed.ty, &typed.operand)
+    }
+
+    fn scalar_of(&mut self, ty: &Type<'s>, operand: &Operand<'s>) -> Run<Scalar> {
+        match self.operand(ty, operand)? {
+            Value::Scalar(scalar) => Ok(scalar),
+            Value::Parts(_) => refuse("expected a number or a pointer"),
+        }
+    }
+
+    pub(super) fn scalar(&mut self, typed: &Typed<'s>) -> Run<Scalar> {
+        self.scalar_of(&typed.ty, &typed.operand)
+    }
+
+    pub(super) fn pointer(&mut self, operand: &Operand<'s>) -> Run<Scalar> {
+        self.scalar_of(&Type::Pointer, operand)
+    }
+
+    /// Writes a global's first value. Its padding is 0.
+    pub(super) fn initialise(
+        &mut self,
+        contents: &mut Contents,
+        offset: u64,
+        ty: &Type<'s>,
+        operand: &Operand<'s>,
+    ) -> Run<()> {
+        let mut write = |offset, bytes, scalar| {
+            contents.write(offset, Cell { bytes, scalar, written: Default::default() })
+        };
+        match operand {
+            Operand::Zero | Operand::Undefined => {}
+            // Rust writes numbers and structs so too.
+            Operand::Text(text) => {
+                for (nth, bytes) in unescaped(text).chunks(8).enumerate() {
+                    let value =
+                        bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
+                    write(offset + 8 * nth as u64, bytes.len() as u64, Scalar::of(value));
+                }
+            }
+            Operand::Aggregate(parts) => {
+                for (nth, part) in (0..).zip(parts) {
+                    let at = offset.wrapping_add(self.module.part(ty, nth)?.0) % (1 << 62);
+                    self.initialise(contents, at, &part.ty, &part.operand)?;
+                }
+            }
+            _ => write(
+                offset,
+                self.module.bits(ty)?.div_ceil(8).into(),
+                self.scalar_of(ty, operand)?,
+            ),
+        }
+        Ok(())
+    }
+
+    fn element(&mut self, of: &Type<'s>, base: &Operand<'s>, indices: &[Typed<'s>]) -> Run<Scalar> {
+        let module = self.module;
+        let (mut pointer, mut ty) = (self.pointer(base)?, of);
+        for (nth, index) in indices.iter().enumerate() {
+            let signed = program::Type::signed(module.bits(&index.ty)?);
+            let index = self.scalar(index)?.map(|index| value::extend(index, signed));
+            let offset = match (nth, module.resolved(ty)?, index.constant()) {
+                (1.., Type::Struct { .. }, Some(field)) => {
+                    let offset;
+                    (offset, ty) = module.part(ty, field)?;
+                    Scalar::of(offset)
+                }
+                (0, ..) | (_, Type::Array(..), _) => {
+                    ty = if nth == 0 { ty } else { module.part(ty, 0)?.1 };
+                    let stride = module.size(ty)?;
+                    index.map(|index| fold(index, BinaryOp::Mul, stride.into()))
+                }
+                _ => return refuse("expected an array, or a constant field of a struct"),
+            };
+            pointer = self.moved(pointer, offset);
+            pointer = self.shortened(pointer);
+        }
+        Ok(pointer)
+    }
+
+    /// An operation that touches no memory.
+    fn compute(&mut self, operation: &Operation<'s>) -> Run<Value> {
+        let module = self.module;
+        let result = match operation {
+            Operation::Element { of, base, indices } => self.element(of, base, indices)?,
+            Operation::Cast { cast, from, to } => {
+                let types = [
+                    (module.bits(&from.ty)?, self.is_real(&from.ty)),
+                    (module.bits(to)?, self.is_real(to)),
+                ];
+                let scalar = self.scalar(from)?;
+                Scalar {
+                    value: arithmetic::cast(*cast, scalar.value, types[0], types[1])?,
+                    ..scalar
+                }
+            }
+            Operation::Binary { operator, left, right } => {
+                let (a, b) = (self.scalar(left)?, self.scalar_of(&left.ty, right)?);
+                if ["udiv", "sdiv", "urem", "srem"].contains(operator) {
+                    self.fail_if(value::not(b.value.clone()), |_| "divides by zero".into())?;
+                }
+                let value = arithmetic::binary(
+                    operator,
+                    a.value.clone(),
+                    b.value.clone(),
+                    module.bits(&left.ty)?,
+                )?;
+                a.with(b, |_, _| value)
+            }
+            Operation::Negate(of) => {
+                let sign = 1 << (module.bits(&of.ty)? - 1);
+                self.scalar(of)?.map(|value| fold(value, BinaryOp::Xor, sign.into()))
+            }
+            Operation::Compare { predicate, left, right } => {
+                let (a, b, bits) =
+                    (self.scalar(left)?, self.scalar_of(&left.ty, right)?, module.bits(&left.ty)?);
+                let value = match self.is_real(&left.ty) {
+                    true => arithmetic::compare_reals(predicate, &a.value, &b.value, bits),
+                    false => arithmetic::compare(predicate, a.value.clone(), b.value.clone(), bits),
+                }?;
+                a.with(b, |_, _| value)
+            }
+            Operation::Select { test, then, otherwise } => {
+                let test = self.scalar(test)?;
+                return Ok(self.typed(then)?.zip(&self.typed(otherwise)?, &mut |a, b| {
+                    let pick = |a: &Expr, b: &Expr| {
+                        value::select(test.value.clone(), a.clone(), b.clone())
+                    };
+                    let undefined = if a.undefined == b.undefined {
+                        a.undefined.clone()
+                    } else {
+                        pick(&a.undefined, &b.undefined)
+                    };
+                    let undefined = value::either(test.undefined.clone(), undefined);
+                    // As in `CSEL`, the test only picks between the two.
+                    let test = if test.constant().is_some() {
+                        test.value.clone()
+                    } else {
+                        test.value.clone().picking()
+                    };
+                    self.shortened(Scalar {
+                        undefined,
+                        ..Scalar::of(value::select(test, a.value.clone(), b.value.clone()))
+                    })
+                }));
+            }
+            Operation::Freeze(of) => return self.typed(of),
+            Operation::Extract { from, path } => {
+                return part_of(&mut self.typed(from)?, path).cloned();
+            }
+            Operation::Insert { into, value, path } => {
+                let mut whole = self.typed(into)?;
+                *part_of(&mut whole, path)? = self.typed(value)?;
+                return Ok(whole);
+            }
+            Operation::Unreachable => return self.fail("comes to code that is marked unreachable"),
+            Operation::Refused(cause) => return refuse(cause),
+            _ => return refuse("this instruction cannot stand here"),
+        };
+        Ok(self.shortened(result).into())
+    }
+
+    /// The place of an access of this type, its size and its mode.
+    fn place_for(
+        &mut self,
+        ty: &Type<'s>,
+        at: Scalar,
+        transfer: Transfer,
+        writes: bool,
+    ) -> Run<(Place, u64, Mode)> {
+        let bytes = u64::from(self.module.bits(ty)?.div_ceil(8));
+        // A struct is passed as one number, which is then less aligned than it is wide.
+        let is_struct = transfer.alignment.is_some_and(|alignment| alignment < bytes);
+        let mode =
+            transfer.order.map_or(if is_struct { Mode::Bulk } else { Mode::Plain }, Mode::Atomic);
+        let place = self.locate(at, bytes, writes, mode)?;
+        match place {
+            Place::Shared { .. } if self.is_real(ty) => {
+                refuse("floating point in shared memory is not supported")
+            }
+            Place::Shared { .. } if pieces(bytes).count() > 1 => {
+                refuse(format!("an access of {bytes} bytes to shared memory is not supported"))
+            }
+            _ => Ok((place, bytes, mode)),
+        }
+    }
+
+    fn load_value(&mut self, ty: &Type<'s>, at: Scalar, transfer: Transfer) -> Run<Value> {
+        if let Some(parts) = self.parts(ty)? {
+            let transfer = Transfer { is_lenient: true, ..transfer };
+            let part = |(offset, ty)| {
+                self.load_value(ty, self.moved(at.clone(), Scalar::of(offset)), transfer)
+            };
+            return Ok(Value::Parts(parts.into_iter().map(part).collect::<Run<_>>()?));
+        }
+        let (place, bytes, mode) = self.place_for(ty, at, transfer, false)?;
+        let mut loaded = self.load_from(&place, bytes, mode);
+        // A local that was never written is wrong only once it is used, as a missing `return` is.
+        let is_local =
+            matches!(place, Place::Private(id, _) if self.blocks.all[id].storage != Storage::Heap);
+        if transfer.order.is_some() || !(transfer.is_lenient || is_local || mode == Mode::Bulk) {
+            loaded = self.require_written(&place, bytes, loaded)?;
+        }
+        let bits = self.module.bits(ty)?;
+        Ok(self
+            .shortened(if bits.is_multiple_of(8) { loaded } else { loaded.map(|it| low(it, bits)) })
+            .into())
+    }
+
+    fn store_value(
+        &mut self,
+        ty: &Type<'s>,
+        value: Value,
+        at: Scalar,
+        transfer: Transfer,
+    ) -> Run<()> {
+        match (value, self.parts(ty)?) {
+            (Value::Parts(values), Some(parts)) => {
+                let transfer = Transfer { is_lenient: true, ..transfer };
+                values.into_iter().zip(parts).try_for_each(|(value, (offset, ty))| {
+                    self.store_value(
+                        ty,
+                        value,
+                        self.moved(at.clone(), Scalar::of(offset)),
+                        transfer,
+                    )
+                })
+            }
+            (Value::Scalar(mut scalar), None) => {
+                let (place, bytes, mode) = self.place_for(ty, at, transfer, true)?;
+                if matches!(place, Place::Shared { .. })
+                    && !transfer.is_lenient
+                    && mode != Mode::Bulk
+                {
+                    scalar = self.defined(scalar)?;
+                }
+                self.store_to(&place, scalar, bytes, mode);
+                Ok(())
+            }
+            _ => refuse("the value does not have its type"),
+        }
+    }
+
+    fn atomic_place(
+        &mut self,
+        ty: &Type<'s>,
+        at: &Operand<'s>,
+        order: Order,
+    ) -> Run<(Place, u64, Mode)> {
+        let at = self.pointer(at)?;
+        self.place_for(
+            ty,
+            at,
+            Transfer { order: Some(order), alignment: None, is_lenient: false },
+            true,
+        )
+    }
+
+    fn update(
+        &mut self,
+        operator: &str,
+        at: &Operand<'s>,
+        by: &Typed<'s>,
+        order: Order,
+    ) -> Run<Value> {
+        let operand = self.scalar(by)?;
+        let operand = self.defined(operand)?.value;
+        let (place, bytes, mode) = self.atomic_place(&by.ty, at, order)?;
+        let new = |old| arithmetic::binary(operator, old, operand, 8 * bytes as u8);
+        let old = if let Place::Private(..) = place {
+            let old = self.load_from(&place, bytes, mode);
+            self.store_to(&place, Scalar::of(new(old.value.clone())?), bytes, mode);
+            old
+        } else {
+            let old = self.register();
+            self.access(
+                &place,
+                Action::Update { old, value: new(Expr::Register(old))? },
+                bytes,
+                mode,
+                None,
+            );
+            self.loaded(&place, Expr::Register(old), bytes)
+        };
+        Ok(self.require_written(&place, bytes, old)?.into())
+    }
+
+    fn compare_exchange(
+        &mut self,
+        at: &Operand<'s>,
+        expected: &Typed<'s>,
+        new: &Operand<'s>,
+        orders: [Order; 2],
+        is_weak: bool,
+    ) -> Run<Value> {
+        if is_weak {
+            // Whether it fails is not known beforehand.
+            self.end_set_up();
+        }
+        let (wanted, new) = (self.scalar(expected)?, self.scalar_of(&expected.ty, new)?);
+        let (wanted, new) = (self.defined(wanted)?.value, self.defined(new)?.value);
+        let (place, bytes, mode) = self.atomic_place(&expected.ty, at, orders[0])?;
+        let (old, stored) = if let Place::Private(..) = place {
+            let old = self.load_from(&place, bytes, mode);
+            let stores = old.value == wanted;
+            if stores {
+                self.store_to(&place, Scalar::of(new), bytes, mode);
+            }
+            (old, u64::from(stores).into())
+        } else {
+            let (old, stored) = (self.register(), self.register());
+            let swap =
+                Action::Swap { old, stored, expected: wanted, new, on_failure: orders[1], is_weak };
+            self.access(&place, swap, bytes, mode, None);
+            (self.loaded(&place, Expr::Register(old), bytes), Expr::Register(stored))
+        };
+        Ok(Value::Parts(vec![self.require_written(&place, bytes, old)?.into(), Value::of(stored)]))
+    }
+
+    fn local(&mut self, call: &mut Activation<'m, 's>, name: &str, size: u64) -> Run<Scalar> {
+        let variable =
+            call.function.variables.get(name).and_then(|&node| self.module.variable(node));
+        let shown = self.own_name(self.current.now.thread, variable.map_or(name, |own| own.0));
+        let id = self.allocate(self.here().then(name), Storage::Stack, size, shown)?;
+        call.allocas.push(id);
+        self.blocks.all[id].ty = variable.map(|own| own.1);
+        Ok(Scalar::of(self.blocks.all[id].address))
+    }
+
+    fn argument(
+        &mut self,
+        call: &mut Activation<'m, 's>,
+        nth: usize,
+        argument: &Argument<'s>,
+    ) -> Run<Value> {
+        let Some(ty) = &argument.copied else { return self.typed(&argument.value) };
+        let size = self.module.size(ty)?;
+        let (copy, from) = (
+            self.local(call, &format!("argument{}", nth + 1), size)?,
+            self.scalar(&argument.value)?,
+        );
+        self.copy(copy.clone(), from, Scalar::of(size)).map(|()| copy.into())
+    }
+
+    pub(super) fn call_pointer(&mut self, callee: Scalar, arguments: Vec<Value>) -> Run<Value> {
+        match self
+            .defined(callee)?
+            .constant()
+            .map(|address| blocks::function_at(self.module, address))
+        {
+            Some(Some(symbol)) => self.call(symbol, arguments),
+            Some(None) => self.fail("calls through a pointer to no function"),
+            None => {
+                refuse("a call through a pointer that depends on shared memory is not supported")
+            }
+        }
+    }
+
+    pub(super) fn execute(
+        &mut self,
+        call: &mut Activation<'m, 's>,
+        instruction: &Instruction<'s>,
+    ) -> Run<Value> {
+        let name = instruction.result.unwrap_or_default();
+        match &instruction.operation {
+            Operation::Alloca { of, count } => {
+                let count = count.as_ref().map_or(Ok(Scalar::of(1)), |count| self.scalar(count))?;
+                let Some(count) = self.defined(count)?.constant() else {
+                    return refuse(
+                        "an array whose length depends on shared memory is not supported",
+                    );
+                };
+                self.local(call, name, self.module.size(of)?.saturating_mul(count)).map(Value::from)
+            }
+            &Operation::Load { ref ty, ref at, order, alignment } => {
+                // To set a bit-field, clang loads the bits around it.
+                let is_of_bits = name.starts_with("bf.load");
+                let at = self.pointer(at)?;
+                match self.load_value(
+                    ty,
+                    at,
+                    Transfer { order, alignment, is_lenient: self.is_rust || is_of_bits },
+                )? {
+                    Value::Scalar(bits) if is_of_bits => Ok(Value::of(bits.value)),
+                    loaded => Ok(loaded),
+                }
+            }
+            &Operation::Store { ref value, ref at, order, alignment } => {
+                let (stored, at) = (self.typed(value)?, self.pointer(at)?);
+                let transfer = Transfer { order, alignment, is_lenient: self.is_rust };
+                self.store_value(&value.ty, stored, at, transfer).map(|()| Value::NOTHING)
+            }
+            Operation::Update { operator, at, value, order } => {
+                self.update(operator, at, value, *order)
+            }
+            Operation::CompareExchange { at, expected, new, orders, is_weak } => {
+                self.compare_exchange(at, expected, new, *orders, *is_weak)
+            }
+            Operation::Fence(order) => {
+                if let Some(order) = *order {
+                    self.push(Step::Fence(order));
+                }
+                Ok(Value::NOTHING)
+            }
+            Operation::Call { callee, arguments, .. } => {
+                let callee = self.pointer(callee)?;
+                let arguments =
+                    arguments.iter().enumerate().map(|(nth, each)| self.argument(call, nth, each));
+                let arguments = arguments.collect::<Run<_>>()?;
+                self.call_pointer(callee, arguments)
+            }
+            operation => self.compute(operation),
+        }
+    }
+}
+
+fn part_of<'v>(whole: &'v mut Value, path: &[u64]) -> Run<&'v mut Value> {
+    path.iter().try_fold(whole, |value, &nth| match value {
+        Value::Parts(parts) if nth < parts.len() as u64 => Ok(&mut parts[nth as usize]),
+        _ => refuse(format!("the value has no part {nth}")),
+    })
+}

@@ -1,0 +1,169 @@
+//! The functions of the C, C++ and Rust libraries that a program may call, and those of verifiers.
+
+use super::steps::{Mode, Step};
+use super::value::{self, Scalar, Value, fold};
+use super::{Machine, Run, Stop, refuse};
+use crate::program::{BinaryOp, Expr};
+
+/// In the name of the function that runs Rust's `main`.
+pub const RUST_START: &str = "2rt10lang_start";
+
+/// These have no bearing on the program's own memory.
+#[rustfmt::skip]
+const IDLE: [&str; 24] = [
+    "printf", "fprintf", "vprintf", "vfprintf", "puts", "fputs", "putchar", "fputc", "putc", "fwrite",
+    "fflush", "perror", "sched_yield", "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep",
+    "pthread_detach", "pthread_attr_init", "pthread_attr_destroy", "pthread_mutex_destroy",
+    "mtx_destroy", "__cxa_atexit",
+];
+/// Parts of the mangled names of more such: Rust's printing and yielding, and C++'s bookkeeping.
+#[rustfmt::skip]
+const IDLE_PARTS: [&str; 8] = [
+    "5stdio6_print", "5stdio6__print", "5stdio7_eprint", "5stdio7__eprint", "9yield_now", "_no_alloc_shim",
+    "_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD",
+];
+/// The starts of the names of C++'s `<<` on a stream, which gives the stream.
+const STREAMS: [&str; 4] = ["_ZNSolsE", "_ZStlsI", "_ZSt4endl", "_ZNSo5flush"];
+/// Parts of the names of the functions by which Rust panics.
+const PANICS: [&str; 6] =
+    ["panic", "_fail", "handle_error", "handle_alloc_error", "capacity_overflow", "slice_error"];
+/// Other verifiers' marks on loops, which every loop here does without.
+const LOOP_MARKS: [&str; 4] = ["loop_begin", "loop_bound", "spin_start", "spin_end"];
+
+#[derive(Clone, Copy)]
+pub struct Arguments<'a>(&'a [Value]);
+
+impl Arguments<'_> {
+    pub(super) fn get(self, nth: usize) -> Run<Scalar> {
+        match self.0.get(nth) {
+            Some(Value::Scalar(scalar)) => Ok(scalar.clone()),
+            _ => refuse(format!("expected a number or a pointer as argument {}", nth + 1)),
+        }
+    }
+}
+
+fn demangled(name: &str) -> String {
+    if let Ok(rust) = rustc_demangle::try_demangle(name) {
+        return format!("{rust:#}");
+    }
+    let symbol = cpp_demangle::Symbol::new(name).ok().filter(|_| name.starts_with("_Z"));
+    symbol.and_then(|symbol| symbol.demangle().ok()).unwrap_or_else(|| name.to_owned())
+}
+
+impl Machine<'_, '_> {
+    pub(super) fn exit<T>(&mut self) -> Run<T> {
+        self.push(Step::Exit);
+        Err(Stop::Ended)
+    }
+
+    /// Goes on if `test` holds, and else does as `otherwise` does.
+    fn unless(&mut self, test: Scalar, otherwise: fn(&mut Self) -> Run<()>) -> Run<()> {
+        let when = self.defined(test)?.value;
+        if let Some(holds) = value::constant(&when) {
+            return if holds == 0 { otherwise(self) } else { Ok(()) };
+        }
+        let to = self.chunk();
+        // No compiled code has this branch.
+        self.push(Step::Jump { when: when.detached(), to });
+        let ended = otherwise(self);
+        self.survived(ended);
+        self.path().chunk = to;
+        Ok(())
+    }
+
+    /// The functions that have a meaning of their own, even if the program gives them a body.
+    pub(super) fn overriding(&mut self, name: &str, arguments: &[Value]) -> Run<Option<Value>> {
+        let first = Arguments(arguments).get(0);
+        match name.strip_prefix("__VERIFIER_") {
+            Some("assume") => self.unless(first?, Self::exit)?,
+            Some("assert") => self.unless(first?, |this| this.fail("fails the assertion"))?,
+            Some("error") => return self.fail("fails the assertion"),
+            Some("nondet_bool") => {
+                self.end_set_up();
+                return Ok(Some(Value::of(self.save(Expr::Arbitrary))));
+            }
+            Some(mark) if LOOP_MARKS.contains(&mark) => {}
+            _ if name.contains(RUST_START) => drop(self.call_pointer(first?, Vec::new())?),
+            _ if STREAMS.iter().any(|start| name.starts_with(start)) => {
+                return Ok(Some(first?.into()));
+            }
+            _ if self.is_rust && name.contains("6thread") && name.contains("5sleep") => {}
+            _ => return Ok(None),
+        }
+        Ok(Some(Value::of(0)))
+    }
+
+    fn allocating(&mut self, name: &str, arguments: Arguments) -> Run<Option<Scalar>> {
+        let [a, b, c] = [0, 1, 2].map(|nth| arguments.get(nth));
+        let is_any = |starts: [&str; 2]| starts.iter().any(|start| name.starts_with(start));
+        Ok(Some(match name {
+            "calloc" => {
+                self.allocate_on_heap(a?.with(b?, |a, b| fold(a, BinaryOp::Mul, b)), true)?
+            }
+            "aligned_alloc" | "memalign" => self.allocate_on_heap(b?, false)?,
+            "posix_memalign" => {
+                let block = self.allocate_on_heap(c?, false)?;
+                self.store(a?, block, 8, Mode::Plain).map(|()| Scalar::of(0))?
+            }
+            _ if name.ends_with("__rust_alloc_zeroed") => self.allocate_on_heap(a?, true)?,
+            _ if name == "malloc"
+                || name.ends_with("__rust_alloc")
+                || is_any(["_Znwm", "_Znam"]) =>
+            {
+                self.allocate_on_heap(a?, false)?
+            }
+            _ if name == "free"
+                || name.ends_with("__rust_dealloc")
+                || is_any(["_ZdlPv", "_ZdaPv"]) =>
+            {
+                self.free(a?).map(|()| Scalar::of(0))?
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    fn panic<T>(&mut self) -> Run<T> {
+        let calls = self.current.calls.iter().map(|call| &call.0);
+        let stack = self.sites.of(self.module, self.here().0, calls).stack.clone();
+        let is_assertion =
+            self.sites.text(&stack).trim_start_matches("debug_").starts_with("assert");
+        self.fail(if is_assertion { "fails the assertion" } else { "panics" })
+    }
+
+    /// A function with no body.
+    pub(super) fn library(&mut self, name: &str, arguments: &[Value]) -> Run<Value> {
+        let arguments = Arguments(arguments);
+        if let Some(intrinsic) = name.strip_prefix("llvm.") {
+            return self.intrinsic(intrinsic, arguments);
+        }
+        if let Some(result) = self.allocating(name, arguments)? {
+            return Ok(result.into());
+        }
+        if let Some(result) = self.threading(name, arguments)? {
+            return Ok(Value::of(result));
+        }
+        let [a, b, c] = [0, 1, 2].map(|nth| arguments.get(nth));
+        let has_any = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
+        match name {
+            "memcpy" | "memmove" => self.copy(a?, b?, c?).and(arguments.get(0)).map(Value::from),
+            "memset" => self.fill(a?, b?, c?).and(arguments.get(0)).map(Value::from),
+            "__assert_fail" | "__assert_rtn" | "__assert" | "reach_error" => {
+                self.fail("fails the assertion")
+            }
+            "abort" => self.fail("aborts"),
+            "_ZSt9terminatev" => self.fail("calls `std::terminate`"),
+            "exit" | "_exit" | "_Exit" => self.exit(),
+            _ if IDLE.contains(&name) || has_any(&IDLE_PARTS) => Ok(Value::of(0)),
+            _ if name.starts_with("_ZSt") && name.contains("__throw_") => {
+                self.fail("makes the library throw")
+            }
+            _ if self.is_rust && name.contains("7process4exit") => self.exit(),
+            _ if self.is_rust && name.contains("7process5abort") => self.fail("aborts"),
+            _ if self.is_rust && has_any(&PANICS) && !name.contains("panic_count") => self.panic(),
+            _ => refuse(format!(
+                "`{}` has no body here, and is not a function that Fencepost knows",
+                demangled(name)
+            )),
+        }
+    }
+}
