@@ -60,9 +60,14 @@ impl Test {
         dialects::parse(&Source::decode(origin, bytes.as_ref())).map(Test)
     }
 
-    /// Reads a test's file.
+    /// Reads a test's file. One that ends in `.c`, `.cc`, `.cpp`, `.cxx`, `.rs` or `.ll` is a program,
+    /// for which this runs `clang` or `rustc`.
     pub fn open(path: impl AsRef<Path>) -> Result<Test> {
-        dialects::parse(&parse::read(path.as_ref(), limits::FILE_BYTES)?).map(Test)
+        let path = path.as_ref();
+        match dialects::llvm::language_of(path) {
+            Some(language) => dialects::llvm::open(path, language, &Default::default()).map(Test),
+            None => dialects::parse(&parse::read(path, limits::FILE_BYTES)?).map(Test),
+        }
     }
 
     /// The name on the test's first line.

@@ -162,9 +162,12 @@ pub struct Setup {
     /// The bell file of a cat model
     #[arg(long, value_name = "FILE")]
     pub bell: Option<PathBuf>,
-    /// A folder in which to seek a cat model's includes
+    /// A folder in which to seek the includes of a cat model or a program
     #[arg(short = 'I', value_name = "DIR")]
     pub include: Vec<PathBuf>,
+    /// Define a macro for a program in C or C++, or a `cfg` for one in Rust
+    #[arg(short = 'D', value_name = "NAME[=VALUE]", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub define: Vec<String>,
     /// Switch variants on: lrscdiffok, zalasr, or one that the cat model asks about
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     pub variant: Vec<String>,

@@ -133,7 +133,7 @@ impl<'a> Batch<'a> {
         tests: &[PathBuf],
         work: impl Fn(&mut Job) -> Result<(Record, T)> + Sync,
     ) -> Vec<T> {
-        let common = self.common;
+        let (title, common) = (self.title, self.common);
         let fields = self.fields.clone();
         let inputs = inputs::expand(tests, common.shard);
         let bar = output::progress(Some(inputs.len()).filter(|&count| count > 1));
@@ -149,7 +149,15 @@ impl<'a> Batch<'a> {
                     .iter()
                     .enumerate()
                     .map(|(offset, input)| {
-                        attempt(common, at * length + offset, input, &fields, &progress, &work)
+                        attempt(
+                            title,
+                            common,
+                            at * length + offset,
+                            input,
+                            &fields,
+                            &progress,
+                            &work,
+                        )
                     })
                     .collect_vec()
             };

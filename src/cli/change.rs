@@ -51,7 +51,12 @@ pub fn repair(args: &args::Repair) -> Result<Status> {
             if repaired.doubt.is_none() {
                 job.warnings.extend(check::vacuity(&problem)?);
             }
-            if let Some(out) = &args.out {
+            if let Some(out) = &args.out
+                && !repaired.is_all_in_text(&problem.program)
+            {
+                let out = out.display();
+                job.warnings.push(format!("{out} is not written, as some orders must change in other places than this file's calls"));
+            } else if let Some(out) = &args.out {
                 let text = problem.program.source.with_line_ends(&repaired.text);
                 output::write_file(out, &text, args.force)?;
             }

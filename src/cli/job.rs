@@ -2,8 +2,9 @@
 
 use super::args::{Common, Denied, Format, Points};
 use super::inputs::Input;
-use crate::dialects;
+use crate::dialects::{self, llvm};
 use crate::model::Model;
+use crate::program::compiled::Language;
 use crate::program::{Program, Reading, Scheduler, Vocabulary};
 use crate::queries::check::{self, Extent};
 use crate::queries::cover::CoverageModel;
@@ -100,7 +101,10 @@ impl Models {
     }
 }
 
+const COMMANDS_FOR_PROGRAMS: [&str; 4] = ["check", "explain", "repair", "crosscheck"];
+
 pub struct Job<'a> {
+    command: &'a str,
     pub path: &'a Path,
     pub common: &'a Common,
     pub budget: Budget,
@@ -112,13 +116,39 @@ pub struct Job<'a> {
     source: Option<Arc<Source>>,
     pub test: Option<String>,
     pub model: Option<String>,
+    /// How a program's atomics were compiled for the model.
+    mapping: Option<&'static str>,
     pub warnings: Vec<String>,
     /// Those of the warnings that hold whatever the answer is. A batch shows each once.
     general: Vec<String>,
 }
 
 impl Job<'_> {
+    fn compiled(&mut self, language: Language, reading: &Reading) -> Result<Program> {
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        self.test = Some(printable(&name));
+        self.model.get_or_insert_with(|| dialects::PORTABLE.vocabulary().default_model.into());
+        let refused = match () {
+            _ if !COMMANDS_FOR_PROGRAMS.contains(&self.command) => format!("`{}`", self.command),
+            _ if self.common.outcome.is_some() => "--outcome".into(),
+            _ if self.common.format == Format::Herd => "--format herd".into(),
+            _ => {
+                let program =
+                    stage(&name, "compiling", || llvm::open(self.path, language, reading))?;
+                self.source = Some(program.source.clone());
+                return Ok(program);
+            }
+        };
+        Err(Error::new(format!(
+            "{}: {refused} takes litmus tests, as a program has no final state to ask about; use `assert` and `check`",
+            self.path.display()
+        )))
+    }
+
     pub fn program(&mut self, reading: &Reading) -> Result<Program> {
+        if let Some(language) = llvm::language_of(self.path) {
+            return self.compiled(language, reading);
+        }
         let source = parse::read(self.path, limits::FILE_BYTES)?;
         self.source = Some(source.clone());
         let header = dialects::identify(&source);
@@ -147,6 +177,7 @@ impl Job<'_> {
 
     pub fn problem_of(&mut self, program: Program, model: &Model) -> Result<Problem> {
         let problem = Problem::new(program, model, self.budget)?;
+        self.mapping = problem.rules.mapping.map(|mapping| mapping.words);
         problem.warnings.iter().for_each(|words| self.warn_once(words.clone()));
         Ok(problem)
     }
@@ -238,6 +269,7 @@ pub struct Done<T> {
 }
 
 pub fn attempt<T>(
+    command: &str,
     common: &Common,
     number: usize,
     input: &Input,
@@ -249,6 +281,7 @@ pub fn attempt<T>(
         common.model.iter().map(|name| Model::unaliased(name, &common.setup.include)).collect();
     let model = Some(names.join(" and ")).filter(|model| !model.is_empty());
     let mut job = Job {
+        command,
         path: &input.path,
         common,
         budget: common.options().start(),
@@ -258,6 +291,7 @@ pub fn attempt<T>(
         source: None,
         test: None,
         model,
+        mapping: None,
         warnings: Vec::new(),
         general: Vec::new(),
     };
@@ -288,6 +322,7 @@ pub fn attempt<T>(
         {
             object[key] = json!(words);
         }
+        job.mapping.iter().for_each(|words| object["mapping"] = json!(words));
         if common.progress != Scheduler::Fair {
             object["progress"] = json!(common.progress.name());
         }

@@ -86,7 +86,8 @@ impl Setup {
         let macros = self.macros.as_deref().map(read).transpose()?;
         let variants = self.variant.iter().map(|name| name.trim().to_lowercase()).collect();
         let prefers_kernel = models.iter().any(|model| model.reading().prefers_kernel);
-        Ok(Reading { macros, variants, prefers_kernel })
+        let (defines, includes) = (self.define.clone(), self.include.clone());
+        Ok(Reading { macros, variants, prefers_kernel, defines, includes })
     }
 
     /// An error about a variant points to the configuration file that asks for it.

@@ -9,6 +9,7 @@ mod dialect;
 mod header;
 mod hsa;
 pub mod litmus;
+pub mod llvm;
 mod power;
 mod ptx;
 pub mod read;

@@ -7,7 +7,7 @@ use crate::dialects;
 use crate::program::Vocabulary;
 use crate::program::hsa::{self, Annotation, Class};
 use crate::program::{Halt, Instruction, Op, Program, Tag, marks, variant};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use std::collections::BTreeSet;
 
@@ -58,6 +58,7 @@ impl Rules {
                 }
             }
         }
+        self.require_mapping(program)?;
         self.require_groups(program)?;
         warnings.extend(self.shaping_rules_off());
         self.require_grace_periods(program)?;
@@ -99,6 +100,22 @@ impl Rules {
             }
         }
         Ok(warnings.into_iter().unique().collect())
+    }
+
+    /// A model for another target would see none of a program's orders.
+    fn require_mapping(&self, program: &Program) -> Result<()> {
+        let is_for_another = self.missing_group().is_some()
+            || (self.mapping.is_none()
+                && !self.knows(program.dialect)
+                && dialects::ALL.iter().any(|other| self.knows(other.vocabulary())));
+        match program.compiled.is_some() && is_for_another {
+            true => Err(Error::new(format!(
+                "{}: C11 has no standard mapping to {}, so that model takes no programs; try -m rc11",
+                program.source.name(),
+                self.model
+            ))),
+            false => Ok(()),
+        }
     }
 
     fn has_rule_for(&self, tag: Tag) -> bool {
@@ -208,7 +225,7 @@ impl Rules {
     }
 
     fn ignores_fences(&self, program: &Program) -> bool {
-        if self.knows(program.dialect) {
+        if self.knows(program.dialect) || self.mapping.is_some() {
             return false;
         }
         let has_fence =

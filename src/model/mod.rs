@@ -17,6 +17,7 @@ pub use rule_set::RuleSet;
 pub use rules::{Flag, ModelKind, Rules};
 
 use crate::dialects;
+use crate::dialects::llvm::mappings;
 use crate::program::Vocabulary;
 use crate::program::variant::Variants;
 use crate::program::{Program, Reading};
@@ -264,7 +265,7 @@ impl Model {
             true => self.name == kernel.default_model,
             false => self.rules(kernel).is_ok_and(|rules| rules.knows(kernel)),
         };
-        Reading { macros: None, variants: self.variants.clone(), prefers_kernel }
+        Reading { variants: self.variants.clone(), prefers_kernel, ..Default::default() }
     }
 
     /// This model with the variants that the header of `program` asks for too.
@@ -273,7 +274,17 @@ impl Model {
     }
 
     pub(crate) fn rules_for(&self, program: &Program) -> Result<Rules> {
-        self.for_program(program).rules(program.dialect)
+        let model = self.for_program(program);
+        let own = model.rules(program.dialect);
+        if program.compiled.is_none() || own.as_ref().is_ok_and(|own| own.knows(program.dialect)) {
+            return own;
+        }
+        let mapped = mappings::ALL.iter().find_map(|mapping| {
+            let target = dialects::named(mapping.target)?.vocabulary();
+            let rules = model.rules(target).ok().filter(|rules| rules.knows(target))?;
+            Some(Rules { mapping: Some(mapping), ..rules })
+        });
+        mapped.map_or(own, Ok)
     }
 
     pub(crate) fn rules(&self, dialect: &'static Vocabulary) -> Result<Rules> {
@@ -297,6 +308,7 @@ impl Model {
             active,
             off: self.off.clone(),
             variants: self.variants.clone(),
+            mapping: None,
         };
         let active = active
             .iter()

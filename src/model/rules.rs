@@ -3,6 +3,7 @@
 use super::cat::{self, Base, Graph};
 use super::observation::{self, Rule};
 use super::rule_set::RuleSet;
+use crate::dialects::llvm::mappings::Mapping;
 use crate::program::variant::Variants;
 use crate::program::{LinkKind, lock};
 use crate::support::error::{Error, Result};
@@ -41,6 +42,8 @@ pub struct Rules {
     pub off: Vec<String>,
     /// The variants that are on.
     pub variants: Variants,
+    /// For a program, under a model that was written for another target than C.
+    pub mapping: Option<&'static Mapping>,
 }
 
 impl ModelKind {

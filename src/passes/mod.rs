@@ -5,15 +5,19 @@ mod drop_unused_links;
 mod find_loops;
 mod fold_constants;
 mod locks_as_accesses;
+mod map_atomics;
 mod mark_observed;
 pub mod scheduling;
 mod split_updates;
 mod widen_reservations;
 
+use crate::dialects::llvm::mappings::Mapping;
 use crate::program::{LinkKind, Program};
 
 /// What the model asks of a program.
 pub struct Needs<'a> {
+    /// It is about a target for which a program must be compiled.
+    pub mapping: Option<&'static Mapping>,
     /// It sees every read-modify-write as a load and a store.
     pub splits_updates: bool,
     /// A reservation lets a store-conditional succeed at any address.
@@ -27,7 +31,8 @@ pub struct Needs<'a> {
 }
 
 /// In order. Loops come last, since they are found in the final code.
-const PASSES: [fn(&mut Program, &Needs); 7] = [
+const PASSES: [fn(&mut Program, &Needs); 8] = [
+    map_atomics::run,
     locks_as_accesses::run,
     mark_observed::run,
     drop_unused_links::run,

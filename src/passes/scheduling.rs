@@ -2,6 +2,7 @@
 //! scheduler admits is for the question about termination to say.
 
 use crate::program::{Bracket, Halt, Instruction, Op, Program, Scheduler, Thread};
+use crate::support::source::LineNumber;
 
 /// Puts a halt at the start, and before each place that `is_preempted`, of which the last is the
 /// end. A jump to one goes to its halt, but no jump starts a thread again.
@@ -82,7 +83,7 @@ pub fn allow_neglect(program: &mut Program) {
 }
 
 /// The line of unsequenced stores that the scheduler could come between.
-pub fn parts_stores(program: &Program) -> Option<usize> {
+pub fn parts_stores(program: &Program) -> Option<LineNumber> {
     let may_part = program.scheduler.preempts() && matters(program);
     program.threads.iter().filter(|_| may_part).find_map(|thread| {
         let stores = |op: &Op| !op.marks().is_empty() && !matches!(op, Op::Load { .. });

@@ -2,6 +2,7 @@
 
 mod atomicity;
 mod barrier;
+pub mod compiled;
 mod condition;
 mod expr;
 mod groups;
@@ -34,7 +35,7 @@ pub use tag::Tag;
 pub use vocabulary::{Family, Notation, Orders, Quality, Vocabulary, quality};
 
 use crate::support::error::Error;
-use crate::support::source::{Source, Span};
+use crate::support::source::{LineNumber, Source, Span};
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -66,7 +67,8 @@ pub struct Thread {
     pub loops: Vec<Loop>,
     pub retests: Vec<Retest>,
     /// In a test with `assert`: the register that takes the line of an assertion that fails, after
-    /// which the thread ends. A bad address gives it minus its line. Else it stays 0.
+    /// which the thread ends. A bad address gives it minus its line. Else it stays 0. A program has
+    /// [codes](compiled::Compiled::failure) in place of lines.
     pub failure: Option<RegisterId>,
 }
 
@@ -121,6 +123,9 @@ pub enum Awaited {
     Lock,
     /// The end of a read-side critical section.
     Reader,
+    /// The end of a thread, and the creation of the one that waits.
+    End(ThreadId),
+    Creation,
 }
 
 /// A node of the scope tree.
@@ -181,6 +186,8 @@ pub struct Program {
     pub scheduler: Scheduler,
     /// What the reader took in a way that the author may not have meant.
     pub warnings: Vec<String>,
+    /// None for a litmus test.
+    pub compiled: Option<Arc<compiled::Compiled>>,
 }
 
 /// A final value, as users see it.
@@ -213,8 +220,9 @@ impl Program {
         Error::at(&self.source, span, message)
     }
 
-    pub fn line(&self, span: Span) -> usize {
-        self.source.position(span.start).0
+    pub fn line(&self, span: Span) -> LineNumber {
+        let file = self.compiled.as_ref().map(|_| self.source.part_at(span).0.short_name());
+        LineNumber { file, number: self.source.position(span.start).0 }
     }
 
     pub fn type_of(&self, observable: Observable) -> Type {
@@ -355,6 +363,10 @@ impl Program {
     /// What a thread's [`Thread::failure`] of `value` says, if it is not 0.
     pub fn failure(&self, thread: ThreadId, value: u64) -> Option<String> {
         let name = &self.threads[thread].name;
+        if let Some(compiled) = &self.compiled {
+            let compiled::Failure { words, stack } = compiled.failure(thread, value)?;
+            return Some(format!("{name} {words} at line {}", self.line(stack[0].span)));
+        }
         match value as i32 {
             0 => None,
             line @ 1.. => Some(format!("{name} fails the assertion at line {line}")),

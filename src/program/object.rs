@@ -1,9 +1,11 @@
 //! Memory as the test names it: objects, each a scalar or an array, and their addresses.
 
 use super::Type;
+use super::compiled::Shape;
 use crate::support::limits;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 pub type ObjectId = usize;
 
@@ -19,6 +21,8 @@ pub struct Object {
     pub length: Option<usize>,
     /// By element; the others start at 0. A scalar is element 0.
     pub initial: BTreeMap<usize, u64>,
+    /// In a program, where its elements are bytes: what names them.
+    pub shape: Option<Arc<Shape>>,
 }
 
 /// Objects of one kind lie far apart, by their numbers, at addresses that fit an `int`.
@@ -67,7 +71,7 @@ pub fn object_near(address: u64, objects: &[Object]) -> Option<(ObjectId, i64)> 
 impl Object {
     pub fn scalar(id: ObjectId, name: String, ty: Type) -> Object {
         let (address, initial) = (scalar_address(id), BTreeMap::new());
-        Object { name, address, ty, is_typed: false, length: None, initial }
+        Object { name, address, ty, is_typed: false, length: None, initial, shape: None }
     }
 
     /// This moves it, so nothing may have taken its address yet.
@@ -118,6 +122,9 @@ impl Object {
 
     /// `x`, `t[1]` or `t[0..3]`.
     pub fn name_of(&self, elements: Range<usize>) -> String {
+        if let Some(shape) = &self.shape {
+            return self.name.clone() + &shape.path(elements.start as u64..elements.end as u64);
+        }
         match self.length {
             None => self.name.clone(),
             Some(_) if elements.len() == 1 => format!("{}[{}]", self.name, elements.start),

@@ -11,4 +11,7 @@ pub struct Reading {
     pub variants: Variants,
     /// C that calls no function of C11 is the kernel's, even if it calls none of the kernel's.
     pub prefers_kernel: bool,
+    /// For a program's compiler: each `NAME[=VALUE]`, and the folders of its headers.
+    pub defines: Vec<String>,
+    pub includes: Vec<std::path::PathBuf>,
 }

@@ -10,7 +10,17 @@ use crate::support::source::{Source, printable};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
-fn edit_text(Edit { at, old, new, .. }: &Edit) -> String {
+fn edit_text(Edit { at, old, new, call, .. }: &Edit) -> String {
+    if let Some((call, is_written)) = call {
+        let change = if new.is_empty() {
+            "remove the fence".into()
+        } else {
+            format!("change {old} to {new}")
+        };
+        let remark =
+            if *is_written { "" } else { "; that is not written here, so the diff leaves it out" };
+        return format!("{at}  {call}\n    {change}{remark}");
+    }
     match (old.is_empty(), new.is_empty()) {
         (true, _) => format!("insert {new} before {at}"),
         (_, true) => format!("remove {at}, {old}"),
@@ -27,7 +37,8 @@ fn diff(source: &Source, old: &str, new: &str) -> String {
 
 pub fn repair_text(problem: &Problem, repair: &Repair, weaken: bool) -> String {
     let name = &problem.program.name;
-    let model = problem.rules.title();
+    let mapping = problem.rules.mapping.map(|it| format!(" (C11 is mapped to {})", it.words));
+    let model = problem.rules.title() + &mapping.unwrap_or_default();
     let repaired = match repair {
         Repair::Found(repaired) => repaired,
         Repair::Impossible(why, witness) => {
@@ -60,13 +71,13 @@ pub fn repair_text(problem: &Problem, repair: &Repair, weaken: bool) -> String {
             repaired.cost_before
         ),
     };
-    let source = &problem.program.source;
     let lines = repaired.edits.iter().map(|edit| format!("  {}\n", edit_text(edit))).join("");
-    format!(
-        "{headline}\n{lines}\n{}\n{}\n",
-        printable(&diff(source, source.text(), &repaired.text)),
-        printable(repaired.text.trim_end())
-    )
+    let diffs =
+        repaired.files.iter().map(|(file, new)| format!("\n{}", diff(file, file.text(), new)));
+    // A program is too long to show whole.
+    let whole =
+        problem.program.compiled.is_none().then(|| format!("\n{}\n", repaired.text.trim_end()));
+    format!("{headline}\n{lines}{}", printable(&diffs.chain(whole).join("")))
 }
 
 pub fn repair_json(problem: &Problem, repair: &Repair) -> Json {
@@ -79,7 +90,14 @@ pub fn repair_json(problem: &Problem, repair: &Repair) -> Json {
         } else {
             "change"
         };
-        json!({ "kind": kind, "at": edit.at, "line": edit.line, "old": edit.old, "new": edit.new, "cost": edit.cost })
+        let call = edit
+            .call
+            .as_ref()
+            .map(|(call, is_written)| json!({ "call": call, "in_diff": is_written }));
+        json::merge(
+            json!({ "kind": kind, "at": edit.at, "line": edit.line, "old": edit.old, "new": edit.new, "cost": edit.cost }),
+            call.unwrap_or_default(),
+        )
     };
     match repair {
         Repair::Found(repaired) => json!({
@@ -87,7 +105,7 @@ pub fn repair_json(problem: &Problem, repair: &Repair) -> Json {
             "cost": repaired.cost,
             "repaired": source.with_line_ends(&repaired.text),
             "optimal": repaired.doubt.is_none(),
-            "diff": diff(source, &source.with_line_ends(source.text()), &source.with_line_ends(&repaired.text)),
+            "diff": repaired.files.iter().map(|(file, new)| diff(file, &file.with_line_ends(file.text()), &file.with_line_ends(new))).join(""),
         }),
         Repair::Impossible(why, witness) => {
             json!({ "edits": null, "cost": null, "repaired": null, "cause": why, "witness": witness.as_deref().map(json::witness) })

@@ -3,7 +3,7 @@
 use super::passage::{Passage, Role, Row};
 use super::refutation::{self, Cases};
 use super::witness::{self, event};
-use super::{listing, reordering, style::indent};
+use super::{listing, orders, reordering, style::indent};
 use crate::program::Quantifier;
 use crate::queries::explain::race::Race;
 use crate::queries::explain::reordering::Reordering;
@@ -84,6 +84,7 @@ pub fn passages<'a>(problem: &Problem, explained: &'a Explained, cases: Cases) -
         Reason::Allowed(found) if is_asked => Some(found),
         _ => None,
     };
+    passages.extend(explained.orders.as_deref().map(orders::passage));
     passages.extend(explained.races.iter().map(|each| race(each, above)));
     passages.extend(explained.termination.hang().map(|found| hang(found, explained.hang_is_weak)));
     passages

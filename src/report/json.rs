@@ -15,6 +15,7 @@ use crate::queries::explain::{Explained, Reason};
 use crate::queries::problem::Problem;
 use crate::queries::termination::Termination;
 use crate::queries::termination::hang::{Hang, Wait};
+use crate::queries::witness::calls::Call;
 use crate::queries::witness::line::Line;
 use crate::queries::witness::waits::Passing;
 use crate::queries::witness::{Origin, Witness};
@@ -69,7 +70,8 @@ fn verdict(
 pub fn check(problem: &Problem, findings: &Findings) -> Json {
     let flags = findings.flag_names(problem);
     let comment = findings.judgement.as_ref();
-    verdict(problem, findings.verdict(problem), &flags, findings.any_doubt(), comment)
+    let object = verdict(problem, findings.verdict(problem), &flags, findings.any_doubt(), comment);
+    merge(object, findings.failure(problem).map_or(json!({}), |it| json!({ "failure": it })))
 }
 
 pub fn termination(termination: &Termination) -> Json {
@@ -98,8 +100,12 @@ pub fn outcomes(problem: &Problem, findings: &Findings) -> Json {
 }
 
 fn event(line: &Line) -> Json {
+    let call = |own: &Call| json!({ "function": own.function, "file": own.file, "line": own.line });
     let mut object = json!({ "event": line.id, "instruction": line.instruction });
     let optional = [
+        ("file", line.calls.first().map(|call| json!(call.file))),
+        ("line", line.calls.first().map(|call| json!(call.line))),
+        ("stack", line.calls.first().map(|_| line.calls.iter().map(call).collect())),
         ("location", line.location.as_ref().map(|name| json!(name))),
         ("alias", line.alias.as_ref().map(|name| json!(name))),
         ("loaded", line.loaded.as_ref().map(value)),
@@ -226,6 +232,9 @@ pub fn explain(problem: &Problem, explained: &Explained) -> Json {
     let object = merge(object, explained.reordering.as_ref().map_or(json!({}), reordering));
     let object = merge(object, json!({ "races": explained.races.iter().map(race).collect_vec() }));
     let mut object = merge(object, termination(&explained.termination));
+    if let Some(orders) = &explained.orders {
+        object["orders"] = orders.iter().map(super::orders::json).collect();
+    }
     if !explained.gaps.is_empty() {
         let gaps =
             explained.gaps.iter().map(|gap| json!({ "summary": gap.summary, "why": gap.why }));

@@ -9,6 +9,7 @@ pub mod generated;
 pub mod html;
 pub mod json;
 pub mod models;
+mod orders;
 pub mod passage;
 mod picture;
 mod prediction;

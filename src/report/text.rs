@@ -38,12 +38,12 @@ fn headline(
     };
     if program.condition.quantifier == Quantifier::Forall && found == Verdict::Forbidden {
         line += if program.claims_safety() {
-            "; no assertion fails"
+            if program.compiled.is_some() { "; nothing fails" } else { "; no assertion fails" }
         } else {
             "; the condition always holds"
         };
     }
-    if check::claim_holds(problem, found) == Some(false) {
+    if check::claim_holds(problem, found) == Some(false) && program.compiled.is_none() {
         let claim = match program.condition.quantifier {
             _ if program.claims_safety() => "that nothing fails",
             Quantifier::Forall => "that its condition always holds",
@@ -52,6 +52,7 @@ fn headline(
         };
         line += &format!("; {}", paint(BAD, &format!("the test's claim {claim} is false")));
     }
+    line.extend(problem.rules.mapping.map(|it| format!("; C11 is mapped to {}", it.words)));
     line.extend(comment.map(|judgement| format!("; {}", prediction::words(problem, judgement))));
     for flag in flags {
         let words =
@@ -121,6 +122,7 @@ pub fn detail(reason: &Reason) -> String {
         Reason::Unknown(cause) => format!(": {cause}"),
         Reason::Forbidden(refutation) => match &refutation.impossible {
             Some(cause) => format!(", though by no rule: {cause}"),
+            None if refutation.rules.is_empty() => String::new(),
             None => format!(", by {}", listing(&refutation.rules)),
         },
     }
@@ -129,7 +131,9 @@ pub fn detail(reason: &Reason) -> String {
 pub fn explained_headline(problem: &Problem, explained: &Explained) -> String {
     let found = explained.reason.verdict();
     let comment = explained.judgement.as_ref();
-    headline(problem, found, &detail(&explained.reason), &explained.flags, comment)
+    let failure = explained.failure.as_ref().filter(|_| problem.program.compiled.is_some());
+    let detail = failure.map_or_else(|| detail(&explained.reason), |it| format!(": {it}"));
+    headline(problem, found, &detail, &explained.flags, comment)
         + &ending(problem, &explained.termination, found)
 }
 

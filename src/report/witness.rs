@@ -4,7 +4,7 @@ use super::{listing, state_text};
 use crate::queries::witness::coherence::PartlyOrdered;
 use crate::queries::witness::line::Line;
 use crate::queries::witness::waits::Passing;
-use crate::queries::witness::{Order, Origin, Witness};
+use crate::queries::witness::{Order, Origin, Witness, calls};
 use itertools::Itertools;
 
 pub fn event(line: &Line) -> String {
@@ -73,8 +73,15 @@ pub fn text(witness: &Witness) -> String {
         run.iter().filter_map(|(line, _)| line.observer.as_deref()).join(", ")
     };
     let width = runs.iter().map(|run| observers(run).chars().count()).max().unwrap_or(0).min(16);
-    for run in runs {
+    let mut heading = String::new();
+    for run in runs.into_iter().filter(|run| !run[0].0.is_routine) {
         let (line, origins) = &run[0];
+        let margin = if line.calls.is_empty() { "" } else { "  " };
+        if let Some((thread, _)) = line.id.split_once('.').filter(|_| !line.calls.is_empty()) {
+            let own = format!("  {thread}, {}:\n", calls::words(&line.calls));
+            text.extend((own != heading).then_some(own.as_str()));
+            heading = own;
+        }
         let by = match run.len() {
             _ if witness.order != Order::Observed => String::new(),
             1 => format!("{:width$} observes ", observers(run)),
@@ -87,7 +94,7 @@ pub fn text(witness: &Witness) -> String {
             (Some(bytes), false) => format!("; {bytes} from {store}"),
         };
         let source = origins.iter().map(origin).join("");
-        text += &format!("  {by}{}{source}{}\n", event(line), passing(line));
+        text += &format!("  {margin}{by}{}{source}{}\n", event(line), passing(line));
     }
     for (location, stores) in witness.coherence.iter().filter(|_| witness.order == Order::ByThread)
     {
@@ -98,6 +105,7 @@ pub fn text(witness: &Witness) -> String {
         _ if !witness.failures.is_empty() => witness.failures.join("\n") + "\n",
         [] => match &witness.fault {
             Some(access) => format!("{access} faults, so there is no final state\n"),
+            None if witness.lines.iter().any(|(line, _)| !line.calls.is_empty()) => String::new(),
             None => format!("final state: {}\n", state_text(&witness.state)),
         },
         _ => unfinished(witness),

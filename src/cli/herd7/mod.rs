@@ -100,7 +100,8 @@ pub fn run(arguments: &[OsString]) -> Result<Status> {
     let tests = if run.tests.is_empty() { names_on_stdin()? } else { run.tests };
     let inputs = inputs::expand(&tests, None);
     let work = |job: &mut Job| entry(job, &models).map(|record| (record, ()));
-    let attempt = |(at, input)| (at, job::attempt(&common, at, input, &json!({}), &|_| {}, &work));
+    let attempt =
+        |(at, input)| (at, job::attempt("herd7", &common, at, input, &json!({}), &|_| {}, &work));
     let mut status = Status::Fine;
     let mut warned = BTreeSet::new();
     parallel::in_order(inputs.iter().enumerate(), common.workers(), attempt, |(at, done)| {

@@ -9,7 +9,7 @@ pub fn lower(b: &mut Builder, holds: Expr) {
     let skip = b.branch(holds);
     let failure = b.register(REGISTER);
     b.program.threads[b.thread].failure = Some(failure);
-    b.assign(failure, (b.program.line(b.span) as u64).into());
+    b.assign(failure, (b.program.line(b.span).number as u64).into());
     b.end_thread();
     b.land(skip);
 }

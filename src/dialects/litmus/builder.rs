@@ -82,6 +82,7 @@ impl Builder {
             waits: Vec::new(),
             scheduler: Default::default(),
             warnings: Vec::new(),
+            compiled: None,
         };
         Builder::resume(program, syntax)
     }

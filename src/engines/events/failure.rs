@@ -1,7 +1,7 @@
 //! Runs that a failed assertion cuts short. It stops the whole program, wherever its threads are.
 
 use super::{Events, Term};
-use crate::program::{Observable, Type};
+use crate::program::Observable;
 
 impl Events {
     /// Once every thread has been walked, and has its failure.
@@ -33,9 +33,9 @@ impl Events {
         for fault in faults.iter().rev() {
             let access = &all[fault.access];
             let Some(id) = access.thread else { continue };
-            let line =
-                terms.constant(Type::INT.extend((program.line(access.span) as u64).wrapping_neg()));
-            failures[id] = terms.select(fault.when, line, failures[id]);
+            let code = program.fault_code(&program.threads[id].code[access.instruction]);
+            let code = terms.constant(code);
+            failures[id] = terms.select(fault.when, code, failures[id]);
             finals.extend(
                 program.threads[id].failure.map(|at| (Observable::Register(id, at), failures[id])),
             );

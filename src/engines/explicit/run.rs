@@ -5,7 +5,7 @@ use super::event::{End, EventId};
 use super::memory::Location;
 use super::runner::Threads;
 use crate::model::Flag;
-use crate::program::{Element, Observable, Operand, Program, Prop, State, ThreadId, Type};
+use crate::program::{Element, Observable, Operand, Program, Prop, State, ThreadId};
 use std::collections::BTreeMap;
 
 /// How the events of an execution are tied together.
@@ -57,8 +57,7 @@ impl Run {
         let (trace, own) = (&self.threads.0[thread], &program.threads[thread]);
         match (trace.events.iter().find(|event| event.faults()), &trace.end, own.failure) {
             (Some(access), _, _) if program.claims_safety() => {
-                let line = program.line(own.code[access.instruction].span) as u64;
-                Type::INT.extend(line.wrapping_neg())
+                program.fault_code(&own.code[access.instruction])
             }
             (_, End::Finished(registers), Some(failure)) => registers[failure].unwrap_or(0),
             _ => 0,

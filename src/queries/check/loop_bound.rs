@@ -31,7 +31,7 @@ impl Doubt {
 
     pub fn words(&self, problem: &Problem) -> String {
         let overrun = problem.events.overruns.iter().find(|overrun| overrun.of == self.loops[0]);
-        let line = overrun.map_or(0, |overrun| problem.program.line(overrun.span));
+        let line = overrun.map(|overrun| problem.program.line(overrun.span)).unwrap_or_default();
         let (bound, tried) = (problem.bound(self.loops[0]), problem.tried);
         let in_vain =
             if tried > bound { format!(", and so may a bound of {tried}") } else { String::new() };

@@ -2,5 +2,6 @@
 
 pub mod costs;
 pub mod edit_sites;
+pub mod order_sites;
 pub mod shapes;
 pub mod switches;

@@ -43,6 +43,10 @@ impl Rules {
 }
 
 impl Switches {
+    pub fn new(groups: Vec<Range<SwitchId>>, costs: Vec<u32>, features: Vec<u128>) -> Switches {
+        Switches { groups, costs, features }
+    }
+
     /// A group for each site, and a switch for each of its choices.
     pub fn of(sites: &EditSites) -> Switches {
         Switches {

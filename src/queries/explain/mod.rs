@@ -7,6 +7,7 @@ mod diagnosis;
 pub mod gaps;
 pub mod grace_periods;
 mod marking;
+pub mod orders;
 pub mod outline;
 pub mod race;
 pub mod remedies;
@@ -61,6 +62,10 @@ pub struct Explained {
     pub reordering: Option<Reordering>,
     /// For one on a GPU: what its threads lack.
     pub gaps: Vec<Gap>,
+    /// What fails, where that is the outcome.
+    pub failure: Option<String>,
+    /// For a program in which nothing fails or races.
+    pub orders: Option<Vec<orders::WrittenOrder>>,
     pub flags: Vec<RaisedFlag>,
     pub races: Vec<Race>,
     /// Why flags may be missing.
@@ -132,6 +137,8 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
                 Reason::Allowed(witness)
             }
             (_, Some(cause)) => Reason::Unknown(cause.clone()),
+            // Its cases are too many to read, and its orders say more.
+            _ if problem.program.compiled.is_some() => Reason::Forbidden(Refutation::default()),
             _ => Reason::Forbidden(refute(
                 problem,
                 &mut solver,
@@ -145,7 +152,14 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
             .try_collect()?;
         let assumptions = assumptions::warnings(problem, &findings, Extent::Outcome)?;
         let termination = termination::decide(problem)?;
+        let is_right = reason.verdict() == Verdict::Forbidden
+            && findings.flags.is_empty()
+            && termination.hang().is_none();
+        let orders = (is_right && problem.program.compiled.is_some())
+            .then(|| orders::of(problem, termination.answer() == Some(true)));
         Ok(Explained {
+            failure: findings.failure(problem),
+            orders: orders.transpose()?,
             reason,
             reordering,
             gaps,

@@ -123,7 +123,7 @@ fn needs<'a>(program: &Program, used: impl Iterator<Item = &'a Synchronisation>)
             Ok(Some(set)) => format!("{} (so in `{set}`)", each.words),
             _ => each.words.clone(),
         };
-        let (instruction, line) = (program.text(each.span), program.line(each.span));
+        let (instruction, line) = (program.text(each.span), program.line(each.span).number);
         let is_same = |need: &&mut Need| need.instruction == instruction && need.words == words;
         match needs.iter_mut().find(is_same) {
             Some(need) => {

@@ -100,7 +100,7 @@ fn meaning(
     flag: Flag,
     pair: Option<(EventId, EventId)>,
 ) -> Result<Option<String>> {
-    let (events, dialect) = (&problem.events, problem.program.dialect);
+    let (events, dialect) = (&problem.events, problem.prepared.dialect);
     let name = problem.rules.flag_name(flag);
     let gist = |rules: &Rules| rules.gist(rules.flags().find(|&own| rules.name(own) == name)?);
     let usual = dialect.idioms.map(|_| Model::built_in(dialect.default_model)?.rules(dialect));
@@ -108,7 +108,7 @@ fn meaning(
     let raisers =
         pair.into_iter().flat_map(<[_; 2]>::from).filter(|&event| !events.is_initial(event));
     let lines = raisers.map(|event| problem.program.line(events[event].span)).sorted().dedup();
-    let place = match lines.collect_vec()[..] {
+    let place = match &lines.collect_vec()[..] {
         [line] => format!("line {line}: "),
         [first, second] => format!("lines {first} and {second}: "),
         _ => String::new(),
@@ -152,7 +152,7 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
             is_mutual: false,
         }),
     );
-    let dialect = problem.program.dialect;
+    let dialect = events.program.dialect;
     let racing = pair.filter(|(a, b)| is_race && a != b);
     let why = match (racing, &gaps, dialect.orders, dialect.idioms) {
         (Some((a, b)), Some(gaps), ..) => gaps.of_race(a, b),

@@ -94,7 +94,9 @@ pub fn find(
     communication: &[Arrow],
     pairs: &[(EventId, EventId)],
 ) -> Result<Option<Remedies>> {
-    if !(1..=MOST_PAIRS).contains(&pairs.len()) || test.events.count() > MOST_EVENTS {
+    // A program's text has no place for such edits. `repair` changes its orders.
+    let is_large = test.events.count() > MOST_EVENTS;
+    if !(1..=MOST_PAIRS).contains(&pairs.len()) || is_large || test.program.compiled.is_some() {
         return Ok(None);
     }
     let offered = test.rules.annotations_offered();
@@ -162,7 +164,7 @@ pub fn find(
     {
         for at in sites.statements(site) {
             let remedy = Remedy {
-                line: sites.program.line(at.span),
+                line: sites.program.line(at.span).number,
                 at: sites.program.text(at.span),
                 is_insertion: site.is_gap,
                 new: sites.text_at(site, switch, at),

@@ -1,5 +1,6 @@
 //! A test made ready for a model.
 
+mod programs;
 mod unrollings;
 
 pub use unrollings::{Lapped, Unbounded};
@@ -100,6 +101,7 @@ pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
 
 fn prepared(program: &Program, rules: &Rules) -> Arc<Program> {
     let needs = Needs {
+        mapping: rules.mapping,
         splits_updates: rules.splits_updates(),
         reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
         has_bare_locks: rules.has_bare_locks(),
@@ -138,6 +140,9 @@ impl Problem {
     pub fn new(mut program: Program, model: &Model, budget: Budget) -> Result<Problem> {
         let rules = stage(&program.name, "compiling the model", || model.rules_for(&program))?;
         let warnings = rules.admit(&mut program)?;
+        if program.compiled.is_some() {
+            programs::require_support(&program, &rules, budget)?;
+        }
         passes::blocking::allow_stops(&mut program)?;
         Problem::with_rules(program, rules, warnings, budget)
     }

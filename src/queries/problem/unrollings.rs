@@ -35,6 +35,11 @@ impl Problem {
         self.budget.deadline.within(self.time_for_a_search())
     }
 
+    /// For so many such searches.
+    pub fn patience_for(&self, searches: usize) -> Deadline {
+        self.budget.deadline.within(self.time_for_a_search() * searches.max(1) as u32)
+    }
+
     fn time_for_a_search(&self) -> Duration {
         *self.patience.get_or_init(|| limits::LOOP_SEARCH.max(4 * self.made.elapsed()))
     }

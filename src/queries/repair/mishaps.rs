@@ -99,9 +99,14 @@ pub fn unraised_flags(test: &Problem) -> Result<Vec<Flag>> {
 
 /// The search sees only stalls within the loop bound. So the result is asked again whether it ends,
 /// and a weaker one must be shown to, unless the test can hang. Gives a warning if it can hang.
-pub fn recheck_end(test: &Problem, result: &Problem, weaken: bool) -> Result<Option<String>> {
+pub fn recheck_end(
+    test: &Problem,
+    result: &Problem,
+    weaken: bool,
+    is_changed: bool,
+) -> Result<Option<String>> {
     let after = termination::decide(result)?;
-    if result.program.source.text() == test.program.source.text() {
+    if !is_changed {
         return Ok(after.warning());
     }
     if !weaken || after.answer() == Some(true) {

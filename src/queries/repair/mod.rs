@@ -1,6 +1,7 @@
 //! `repair`: the cheapest edits that forbid the outcome and leave no race.
 
 mod mishaps;
+mod orders;
 mod search;
 
 use super::check::{self, Extent, Verdict, prediction};
@@ -19,6 +20,7 @@ use crate::support::source::Source;
 use itertools::Itertools;
 use mishaps::Mishaps;
 use search::{Search, race_goals};
+use std::sync::Arc;
 
 #[derive(Clone, Copy)]
 pub struct Aim<'a> {
@@ -38,6 +40,8 @@ pub struct Edit {
     pub old: String,
     pub new: String,
     pub cost: u32,
+    /// In a program, where `old` and `new` are orders: the call, and whether they are written there.
+    pub call: Option<(String, bool)>,
 }
 
 pub struct Repaired {
@@ -46,9 +50,19 @@ pub struct Repaired {
     pub cost: u32,
     pub cost_before: u32,
     pub text: String,
+    /// Each file that changes, with its new text. A program may have several.
+    pub files: Vec<(Arc<Source>, String)>,
     /// Why a cheaper one may exist.
     pub doubt: Option<String>,
     pub warnings: Vec<String>,
+}
+
+impl Repaired {
+    /// Whether `text` has every edit.
+    pub fn is_all_in_text(&self, of: &Program) -> bool {
+        self.edits.iter().all(|edit| edit.call.as_ref().is_none_or(|call| call.1))
+            && self.files.iter().all(|(file, _)| file.name() == of.source.name())
+    }
 }
 
 pub enum Repair {
@@ -86,6 +100,14 @@ fn iso_defect(problem: &Problem, aim: Aim) -> Result<Option<String>> {
     Ok(defect(&problem.under(rules)?, aim)?.map(|defect| format!("{defect} under c20")))
 }
 
+/// The switches that insert no fence, where those are to be tried first. With scopes, fences
+/// offer many ways to half meet a need, and the cost of a repair without them rules most out.
+fn without_fences(sites: &EditSites) -> Vec<SwitchId> {
+    let has_groups = !sites.program.dialect.levels.is_empty();
+    let gaps = sites.sites.iter().filter(|site| has_groups && site.is_gap);
+    gaps.map(|site| site.options.start).collect()
+}
+
 pub fn repair(
     problem: &Problem,
     model: &Model,
@@ -104,6 +126,9 @@ pub fn repair(
         ..aim
     };
     check::require_sound(problem, &mut problem.solver()?)?;
+    if problem.program.compiled.is_some() {
+        return orders::repair(problem, model, aim, progress);
+    }
     // What c20 leaves open of the test, it leaves open of the result, which is checked.
     let defect = || {
         Ok::<_, Error>(
@@ -123,20 +148,14 @@ pub fn repair(
     sites.freeze_misaligned(&problem.events);
     let switches = Switches::of(&sites);
     let unchanged = switches.groups.iter().map(|group| group.start).collect_vec();
-    let mut search =
-        Search { sites: &sites, best: aim.weaken.then(|| unchanged.clone()), switches, progress };
+    let (switched, preferred) = (sites.switched(), without_fences(&sites));
+    let best = aim.weaken.then(|| unchanged.clone());
+    let last_resorts = sites.choices.iter().positions(|choice| choice.makes_atomic).collect();
+    let mut search = Search { switched, preferred, last_resorts, switches, best, progress };
     let mut mishaps =
         if spares_mishaps { Mishaps::default() } else { Mishaps::of(problem, aim.weaken)? };
     mishaps.flags.extend(mishaps::unraised_flags(problem)?);
-    let mut finished = search.run(problem, aim, &mishaps);
-    let leaves_mishaps = finished.is_ok() && search.best.is_none() && !mishaps.is_empty();
-    if leaves_mishaps {
-        finished = search.run(problem, aim, &Mishaps::default());
-    }
-    let doubt = match finished {
-        Err(error) if error.is_undecided() && search.best.is_some() => Some(error.to_string()),
-        finished => finished.map(|()| None)?,
-    };
+    let (doubt, leaves_mishaps) = search.finish(problem, aim, &mishaps)?;
     let Some(best) = &search.best else {
         // The search counts runs that depend on what an exit orders, and there may be no others.
         if problem.program.awaits_exits() {
@@ -194,7 +213,12 @@ pub fn repair(
         // The recheck has shown that verdict.
         warnings.extend(assumptions::dependency_warning(&repaired, Verdict::Forbidden));
     }
-    warnings.extend(mishaps::recheck_end(problem, &repaired, aim.weaken)?);
+    warnings.extend(mishaps::recheck_end(
+        problem,
+        &repaired,
+        aim.weaken,
+        repaired.program.source.text() != problem.program.source.text(),
+    )?);
     if leaves_mishaps && !mishaps.flags.is_empty() {
         let left = check::find(&repaired, Extent::Outcome)?.flags.into_keys();
         let left = left.map(|flag| repaired.rules.flag_in_words(flag));
@@ -208,7 +232,8 @@ pub fn repair(
     let cost = search.switches.cost(best);
     let cost_before = search.switches.cost(&unchanged);
     let edits = edits(&sites, best);
-    Ok(Repair::Found(Repaired { edits, cost, cost_before, text, doubt, warnings }))
+    let files = vec![(problem.program.source.clone(), text.clone())];
+    Ok(Repair::Found(Repaired { edits, cost, cost_before, text, files, doubt, warnings }))
 }
 
 /// What the reader says of `new` and did not say of `old`, at whatever line.
@@ -257,7 +282,8 @@ fn edits(sites: &EditSites, selection: &[SwitchId]) -> Vec<Edit> {
     for (site, &switch) in changed {
         edits.extend(sites.statements(site).map(|at| Edit {
             at: format!("{}.{}", sites.program.threads[at.thread].name, at.number),
-            line: sites.program.line(at.span),
+            line: sites.program.line(at.span).number,
+            call: None,
             old: sites.text_at(site, site.options.start, at),
             new: sites.text_at(site, switch, at),
             // Barriers that meet are one instruction, which is paid for once.

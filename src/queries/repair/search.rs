@@ -9,16 +9,20 @@ use super::mishaps::{self, Mishaps};
 use crate::engines::events::Goal;
 use crate::engines::smt::{Chooser, Solver};
 use crate::model::{Flag, RuleSet};
-use crate::program::SwitchId;
+use crate::program::{Program, SwitchId};
 use crate::queries::check::assumptions;
-use crate::queries::edits::edit_sites::EditSites;
 use crate::queries::edits::switches::{Selection, Switches};
 use crate::queries::problem::{Lapped, Problem};
 use crate::support::error::Result;
 use itertools::Itertools;
 
 pub struct Search<'a> {
-    pub sites: &'a EditSites,
+    /// The test with every edit in it.
+    pub switched: Program,
+    /// Switches that stay on for as long as some choice has them.
+    pub preferred: Vec<SwitchId>,
+    /// Those that make data atomic.
+    pub last_resorts: Vec<SwitchId>,
     pub switches: Switches,
     pub best: Option<Selection>,
     pub progress: &'a dyn Fn(String),
@@ -77,24 +81,35 @@ impl<'a> Verifier<'a> {
 impl Search<'_> {
     /// Making data atomic hides its race without ordering it, so the fewest such edits come first.
     fn require_better(&self, chooser: &mut Chooser, than: &Selection) {
-        let last_resorts =
-            self.sites.choices.iter().positions(|choice| choice.makes_atomic).collect_vec();
-        let count = than.iter().filter(|switch| last_resorts.contains(switch)).count();
-        chooser.require_better_than(&last_resorts, count as u32, self.switches.cost(than));
+        let count = than.iter().filter(|switch| self.last_resorts.contains(switch)).count();
+        chooser.require_better_than(&self.last_resorts, count as u32, self.switches.cost(than));
     }
 
-    /// The switches that insert no fence, where those are to be tried first. With scopes, fences
-    /// offer many ways to half meet a need, and the cost of a repair without them rules most out.
-    fn first_without_fences(&self) -> Vec<SwitchId> {
-        let has_groups = !self.sites.program.dialect.levels.is_empty();
-        let gaps = self.sites.sites.iter().filter(|site| has_groups && site.is_gap);
-        gaps.map(|site| site.options.start).collect()
+    /// Runs the search, and again without `mishaps` if no edits avoid those too. Gives why a cheaper
+    /// result may exist, and whether mishaps are left.
+    pub fn finish(
+        &mut self,
+        test: &Problem,
+        aim: Aim,
+        mishaps: &Mishaps,
+    ) -> Result<(Option<String>, bool)> {
+        let mut finished = self.run(test, aim, mishaps);
+        let leaves_mishaps = finished.is_ok() && self.best.is_none() && !mishaps.is_empty();
+        if leaves_mishaps {
+            finished = self.run(test, aim, &Mishaps::default());
+        }
+        match finished {
+            Err(error) if error.is_undecided() && self.best.is_some() => {
+                Ok((Some(error.to_string()), leaves_mishaps))
+            }
+            finished => finished.map(|()| (None, leaves_mishaps)),
+        }
     }
 
-    pub fn run(&mut self, test: &Problem, aim: Aim, mishaps: &Mishaps) -> Result<()> {
+    fn run(&mut self, test: &Problem, aim: Aim, mishaps: &Mishaps) -> Result<()> {
         let models = [test.rules.clone()].into_iter().chain(assumptions::iso_rules(test)?);
         let problems: Vec<Problem> = models
-            .map(|rules| self.switches.problem(self.sites.switched(), rules, test.budget))
+            .map(|rules| self.switches.problem(self.switched.clone(), rules, test.budget))
             .try_collect()?;
         let may_hang = problems.iter().filter(|_| !mishaps.stalls.is_empty());
         let mut lapped: Vec<Lapped> = may_hang.filter_map(Problem::lapping).collect();
@@ -117,7 +132,7 @@ impl Search<'_> {
             Chooser::new(&self.switches.costs, &self.switches.groups, test.budget.deadline);
         self.best.iter().for_each(|best| self.require_better(&mut chooser, best));
         let mut required: Vec<Vec<SwitchId>> = Vec::new();
-        let mut kept = self.first_without_fences();
+        let mut kept = self.preferred.clone();
         loop {
             let chosen = match chooser.choose_with(&kept)? {
                 Some(chosen) => chosen,

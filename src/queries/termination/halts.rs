@@ -148,7 +148,7 @@ impl Run<'_> {
                 (format!("{thread} never starts: by line {line}, {names} must end first"), why)
             }
         };
-        Wait { of: None, thread, line, summary, why, awaited: None }
+        Wait { of: None, thread, line: line.number, summary, why, awaited: None }
     }
 }
 

@@ -3,12 +3,13 @@
 use super::halts;
 use crate::engines::events::{EventId, Events, Execution, LocationId, Node, Stuck, Term};
 use crate::engines::explicit;
+use crate::program::compiled::Purpose;
 use crate::program::{Awaited, LoopId};
 use crate::queries::problem::Problem;
 use crate::queries::witness::example::pin;
 use crate::queries::witness::line::Line;
 use crate::queries::witness::replay::Replay;
-use crate::queries::witness::{Witness, exits};
+use crate::queries::witness::{Witness, calls, exits};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 
@@ -27,6 +28,13 @@ pub struct Wait {
     pub why: Vec<String>,
     /// None in a loop of the test's own.
     pub awaited: Option<Awaited>,
+}
+
+impl Wait {
+    /// Whether it is for a lock or a grace period.
+    pub fn is_blocked(&self) -> bool {
+        matches!(self.awaited, Some(Awaited::Lock | Awaited::Reader))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -153,6 +161,16 @@ impl Run<'_> {
     /// What a lock or a grace period waits for, and why in vain. `load` is that of its loop.
     fn obstacle(&self, awaited: Awaited, load: EventId) -> Option<(String, Vec<String>)> {
         let Run { events, execution, stuck, .. } = self;
+        match awaited {
+            Awaited::End(thread) => {
+                return Some((
+                    format!("{} to end", events.program.threads[thread].name),
+                    Vec::new(),
+                ));
+            }
+            Awaited::Creation => return Some(("its creation".into(), Vec::new())),
+            Awaited::Lock | Awaited::Reader => {}
+        }
         let store = execution.last[execution.location(events, load)?]?;
         let name = self.line(load).location?;
         let Some(holder) = events[store].thread else {
@@ -170,7 +188,7 @@ impl Run<'_> {
                 format!("the lock {name}, which {who} holds"),
                 vec![format!("{cited} took it, and {who} {fate}")],
             ),
-            Awaited::Reader => (
+            _ => (
                 format!("a grace period, which {who}'s reader holds up"),
                 vec![format!("{cited} began the reader, and {who} {fate}")],
             ),
@@ -183,8 +201,16 @@ impl Run<'_> {
         let line = events.program.line(way.span);
         let executed = self.executed(way);
         let awaited = events.program.waits.iter().find(|wait| wait.0 == way.span);
-        let awaited = awaited.map(|wait| wait.1);
-        let obstacle = awaited.and_then(|awaited| self.obstacle(awaited, *executed.first()?));
+        // A program's wait may first test that what it loads is still there.
+        let purpose = |event| Some(calls::statement(events, event)?.purpose);
+        let load = executed.iter().copied().find(|&it| purpose(it) != Some(Purpose::ChecksLife));
+        let awaited = awaited.map(|wait| wait.1).or_else(|| match purpose(load?)? {
+            Purpose::Locks if executed.last() == load.as_ref() => Some(Awaited::Lock),
+            Purpose::Joins(thread) => Some(Awaited::End(thread)),
+            Purpose::Starts => Some(Awaited::Creation),
+            _ => None,
+        });
+        let obstacle = awaited.and_then(|awaited| self.obstacle(awaited, load?));
         let (summary, why) = if let Some((what, why)) = obstacle {
             (format!("{thread} waits for ever at line {line}, for {what}"), why)
         } else if is_livelock {
@@ -213,7 +239,7 @@ impl Run<'_> {
             );
             (format!("{thread} waits for ever at line {line}{wanted}"), why)
         };
-        Wait { of: Some(way.of), thread, line, summary, why, awaited }
+        Wait { of: Some(way.of), thread, line: line.number, summary, why, awaited }
     }
 }
 
@@ -230,7 +256,10 @@ impl Hang {
         let is_livelock =
             stuck.iter().flat_map(|way| run.executed(way)).any(|event| run.changes_memory(event));
         let in_loops = stuck.iter().map(|way| run.wait(way, is_livelock));
-        let waits = in_loops.chain(halts::waits(run.events, execution, stuck)).collect();
+        let waits = in_loops.chain(halts::waits(run.events, execution, stuck));
+        // A wait for another thread is only a consequence.
+        let is_for_thread = |wait: &Wait| wait.awaited.is_some() && !wait.is_blocked();
+        let waits = waits.sorted_by_key(is_for_thread).collect();
         let may_cut_reader_short = run.events.may_cut_reader_short(execution);
         let witness = Witness::new(problem, execution);
         let has_neglect =
@@ -241,9 +270,7 @@ impl Hang {
 
     /// Whether a thread waits for a lock or a grace period, and none changes memory or could go on.
     pub fn is_deadlock(&self) -> bool {
-        !self.is_livelock
-            && !self.has_neglect
-            && self.waits.iter().any(|wait| wait.awaited.is_some())
+        !self.is_livelock && !self.has_neglect && self.waits.iter().any(Wait::is_blocked)
     }
 
     /// What a run can do.

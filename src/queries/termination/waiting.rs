@@ -9,9 +9,10 @@ use crate::program::{Awaited, Op, Program, Scheduler};
 use crate::queries::check;
 use crate::queries::problem::{Engine, Problem};
 use crate::support::error::Result;
+use crate::support::source::LineNumber;
 
 /// The line of a loop that asks after a lock, if the model takes that as herd7's bare events.
-fn polls_bare_lock(prepared: &Program) -> Option<usize> {
+fn polls_bare_lock(prepared: &Program) -> Option<LineNumber> {
     let threads = prepared.threads.iter();
     let mut looped =
         threads.flat_map(|thread| thread.loops.iter().flat_map(|each| thread.body(each)));
@@ -21,7 +22,7 @@ fn polls_bare_lock(prepared: &Program) -> Option<usize> {
 
 /// Why `hang` may be no real one.
 fn doubt(hang: &Hang) -> Option<String> {
-    let starved = hang.waits.iter().find(|wait| hang.is_livelock && wait.awaited.is_some());
+    let starved = hang.waits.iter().find(|wait| hang.is_livelock && wait.is_blocked());
     match (starved, hang.waits.first()) {
         (Some(wait), _) => Some(format!(
             "{} may wait at line {} for as long as another thread goes round a loop",

@@ -70,11 +70,18 @@ impl Extent {
 
     /// That of all the elements that it touches.
     pub fn initial(&self, events: &Events) -> Value {
-        self.by_element(events, |element| self.object(events).initial_of(element))
+        let object = self.object(events);
+        match object.shape {
+            Some(_) => self.value(events, object.initial_bytes(self.bytes.clone()).into()),
+            None => self.by_element(events, |element| object.initial_of(element)),
+        }
     }
 
     pub fn value(&self, events: &Events, bits: u128) -> Value {
         let object = self.object(events);
+        if let Some(value) = events.program.value_in(self.id, self.bytes.clone(), bits as u64) {
+            return value;
+        }
         if !events.are_whole(self.id, &self.bytes) {
             return events.program.value(Type::unsigned(64), bits as u64);
         }

@@ -1,6 +1,7 @@
 //! One event as it happened, in the test's own terms.
 
 use super::bytes::{self, Extent};
+use super::calls::{self, Call};
 use super::regions;
 use super::waits::{self, Passing};
 use crate::engines::events::{EventId, Events, Execution, Kind};
@@ -40,6 +41,9 @@ pub struct Line {
     /// As the field's diagrams have it: `W x=1 rel`.
     pub brief: String,
     pub sort: Sort,
+    /// In a program: its calls, the innermost first, and whether a witness can do without it.
+    pub calls: Vec<Call>,
+    pub is_routine: bool,
 }
 
 /// What an operation on the lock `name` does: for a line, and for a picture.
@@ -153,6 +157,7 @@ impl Line {
             .iter()
             .any(|link| link.kind == LinkKind::Amo && (link.from == event || link.to == event));
         let plain = program.dialect.is_annotated()
+            && program.compiled.is_none()
             && !is_half
             && events.terms.as_constant(this.address).is_some();
         let role = execution.role(events, event).filter(|_| !faults);
@@ -160,10 +165,15 @@ impl Line {
         let [on_lock, lock_brief] = role
             .and_then(|role| locking(role, lock, loaded.as_ref()))
             .map_or([None, None], |words| words.map(Some));
+        let statement = calls::statement(events, event);
+        let calls = statement.map_or(Vec::new(), |own| calls::of(program, &own.stack));
+        let service =
+            statement.and_then(|own| calls::effect(program, own.purpose, name, [&loaded, &stored]));
+        let on_lock = on_lock.or(service.clone());
         let text = match (this.kind, &loaded) {
             _ if this.thread.is_none() => equals(&stored).trim_start().to_owned(),
             _ if faults => format!("{instruction}  (faults)"),
-            _ if role.is_some() => {
+            _ if role.is_some() || service.is_some() => {
                 let index =
                     loaded.as_ref().or(stored.as_ref()).map(|index| format!("index {index}"));
                 let effect = on_lock.or(index);
@@ -197,11 +207,15 @@ impl Line {
         let values = [&loaded, &stored].map(|value| value.as_ref().map(spell));
         let passing = waits::passing(events, execution, event).filter(|_| known);
         let mut brief = lock_brief
+            .or(service)
             .unwrap_or_else(|| brief(events, execution, event, location.as_deref(), values));
         if matches!(passing, Some(Passing::Never)) {
             brief += " (stuck)";
         }
+        let text = calls.first().map_or(text.clone(), |call| format!("{}  {text}", call.place()));
         Line {
+            is_routine: statement.is_some_and(|own| calls::is_routine(own.purpose, &loaded)),
+            calls,
             brief,
             sort: match this.kind {
                 _ if this.thread.is_none() => Sort::Initial,

@@ -3,6 +3,7 @@
 mod arrows;
 mod as_read;
 pub mod bytes;
+pub mod calls;
 pub mod coherence;
 pub mod diagram;
 pub mod example;
@@ -127,13 +128,15 @@ impl Witness {
         let halted = halts.map(|halt| name(halt.thread)).collect();
         let unfinished = unfinished.into_iter().map(name).collect_vec();
         let failures = events.failures.iter().enumerate();
-        let failures =
-            failures.filter_map(|(thread, &line)| program.failure(thread, execution.value(line)));
+        let failures = failures.filter_map(|(thread, &code)| {
+            calls::failure(events, execution, thread)
+                .or_else(|| program.failure(thread, execution.value(code)))
+        });
         Witness {
             order: if is_ordered { Order::Observed } else { Order::ByThread },
             lines,
             coherence: coherence.collect(),
-            state: if unfinished.is_empty() {
+            state: if unfinished.is_empty() && program.compiled.is_none() {
                 problem.program.named(&execution.state(events))
             } else {
                 Vec::new()
