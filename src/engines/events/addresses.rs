@@ -87,7 +87,9 @@ fn find_sources(events: &mut Events, found: &[Addresses]) {
     };
     let mut stores: FxHashMap<(Option<u64>, u8), Vec<EventId>> = FxHashMap::default();
     let mut of_size: FxHashMap<u8, Vec<EventId>> = FxHashMap::default();
-    for store in events.ids().filter(|&e| events[e].writes() && !events.is_initial(e)) {
+    for store in
+        events.ids().filter(|&e| events[e].writes() && events[e].may_run() && !events.is_initial(e))
+    {
         let (event, addresses) = (&events[store], &found[store]);
         let places =
             if addresses.open { vec![(None, event.bytes)] } else { places(event, addresses) };

@@ -112,6 +112,10 @@ impl Event {
         matches!(self.kind, Kind::Store | Kind::Update)
     }
 
+    pub fn may_run(&self) -> bool {
+        self.guard != Term::FALSE
+    }
+
     /// What it loads or stores, unless it does both or neither.
     pub fn value(&self) -> Option<Term> {
         match self.kind {

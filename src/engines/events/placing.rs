@@ -116,7 +116,9 @@ fn locate(events: &mut Events, first: EventId, starts: Vec<(u64, Term)>) {
 
 fn find_sources(events: &mut Events) {
     let mut stores = vec![Vec::new(); events.locations.len()];
-    for (store, event) in events.all.iter().enumerate().filter(|(_, event)| event.writes()) {
+    for (store, event) in
+        events.all.iter().enumerate().filter(|(_, event)| event.writes() && event.may_run())
+    {
         event.locations.iter().for_each(|&(location, _)| stores[location].push(store));
     }
     for (load, event) in events.all.iter_mut().enumerate().filter(|(_, event)| event.reads()) {

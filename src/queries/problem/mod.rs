@@ -119,6 +119,7 @@ fn unrolling(program: &Program, rules: &Rules, budget: Budget) -> Unrolling {
             || program.has_assertions()
             || program.instructions().any(|each| matches!(each.op, Op::Divisor(_))),
         mixes_sizes: rules.mixes_sizes(),
+        has_exit_turns: program.compiled.is_some(),
         turns: Turns::default(),
         deadline: budget.deadline,
     }

@@ -1,6 +1,7 @@
 //! Follows a thread's branches and loops. Paths merge where they meet, so a branch costs a guard
 //! and not a copy of what follows.
 
+mod exit;
 mod halt;
 mod turn;
 
@@ -25,6 +26,8 @@ pub struct Unrolling {
     pub has_flags: bool,
     /// The model has rules for the parts of an access.
     pub mixes_sizes: bool,
+    /// The turn that leaves a loop has [events of its own](exit).
+    pub has_exit_turns: bool,
     pub turns: Turns,
     pub deadline: Deadline,
 }
@@ -102,10 +105,15 @@ impl Run<'_> {
             steps += 1;
             self.check_limits(steps, *span)?;
             self.in_last_turns.retain(|(turn, _)| position.starts_with(turn));
-            if let Some(entered) = self.loops.iter().position(|l| l.head == self.at) {
+            if let Some(entered) = self.loops.iter().position(|l| l.head == self.at)
+                && position[position.len() - 2].1 != exit::EXIT
+            {
                 self.start_turn(entered, &position[..position.len() - 1], &mut path);
                 if path.guard == Term::FALSE {
                     continue;
+                }
+                if self.has_exit_turn(entered) {
+                    self.offer_exit(entered, &position, &mut path);
                 }
             }
             if let Op::Branch { condition, target } = op {
@@ -164,6 +172,9 @@ impl Run<'_> {
         if path.guard == Term::FALSE {
             return;
         }
+        if self.options.has_exit_turns && self.is_in_other_copy(from, target) {
+            return self.rule_out(path.guard);
+        }
         let mut position = Position::new();
         for index in 0..self.loops.len() {
             let head = self.loops[index].head;
@@ -182,6 +193,10 @@ impl Run<'_> {
             position.push((head, turn));
         }
         position.push((target, 0));
+        self.queue(position, path);
+    }
+
+    fn queue(&mut self, position: Position, path: Path) {
         match self.pending.get_mut(&position) {
             Some(waiting) => waiting.merge(&mut self.emitter.events.terms, &path),
             None => drop(self.pending.insert(position, path)),

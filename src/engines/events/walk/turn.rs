@@ -23,7 +23,7 @@ pub struct Entry {
 
 impl Run<'_> {
     /// How far past the loop's bound `turn` is. The first turn is 0.
-    fn past_bound(&self, index: usize, turn: usize) -> usize {
+    pub(super) fn past_bound(&self, index: usize, turn: usize) -> usize {
         let id = (self.thread, index);
         if self.options.turns.overrunning.is_some_and(|loops| loops.contains(&id)) {
             return turn;
@@ -32,7 +32,7 @@ impl Run<'_> {
         turn.saturating_sub(raised.copied().unwrap_or(self.options.bound))
     }
 
-    fn treatment(&self, index: usize) -> PastBound {
+    pub(super) fn treatment(&self, index: usize) -> PastBound {
         let Turns { past_bound, overrunning, .. } = self.options.turns;
         let is_around = |&(thread, other): &LoopId| {
             thread == self.thread && self.loops[other].contains(self.loops[index].head)
@@ -85,6 +85,12 @@ impl Run<'_> {
         path: &mut Path,
     ) {
         self.enter(index, around);
+        if let Some(&(first, _)) = self.entries[index].starts.first()
+            && self.has_exit_turn(index)
+            && self.goes_back_once(index)
+        {
+            self.drop_leaving_stores(first, path.guard);
+        }
         let (turns, treatment) = (self.options.turns, self.treatment(index));
         let past = self.past_bound(index, turn);
         let is_idle = if past == 0 { self.turn_was_idle(index, path) } else { Term::FALSE };
