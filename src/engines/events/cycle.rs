@@ -13,6 +13,8 @@ pub enum Premise {
     Ordered(usize, EventId, EventId),
     /// This pair is the one that makes a cat node non-empty.
     Chosen(usize, EventId, EventId),
+    /// This pair is in a cat node. Lemmas make it hold where the pair is, and never require that.
+    Related(usize, EventId, EventId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -121,7 +121,7 @@ impl<'a> Encoding<'a> {
         self.values.sources.insert(read, sources);
     }
 
-    fn accesses(&mut self, event: EventId, location: LocationId) -> Lit {
+    pub fn accesses(&mut self, event: EventId, location: LocationId) -> Lit {
         let parts = [self.events[event].guard, self.events[event].at(location)]
             .map(|term| self.values.condition(term));
         self.circuit().all(parts)
@@ -264,6 +264,13 @@ impl<'a> Encoding<'a> {
                 self.close_triangles(order, a, b, lit);
                 lit
             }
+            Premise::Related(_, a, b) => self.circuit().variable(|| {
+                format!(
+                    "a relation of the model leads from {} to {}",
+                    events.name(a),
+                    events.name(b)
+                )
+            }),
             _ => self
                 .circuit()
                 .variable(|| "this pair is in the relation that a check needs non-empty".into()),

@@ -352,6 +352,6 @@ pub fn assumption(problem: &Problem, Literal { premise, holds }: Literal) -> Opt
                 which_bytes(events, a, b)
             )
         }
-        Premise::Chosen(..) => return None,
+        Premise::Chosen(..) | Premise::Related(..) => return None,
     })
 }

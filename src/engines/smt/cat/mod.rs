@@ -17,6 +17,8 @@ use bounds::Bounds;
 use evaluate::Candidate;
 use itertools::Itertools;
 use reason::Reason;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 /// More violations of one check than this wait for a later candidate.
 const MOST_LEMMAS: usize = 256;
@@ -41,6 +43,8 @@ pub struct Checker<'a> {
     evaluated: Vec<usize>,
     /// For each recursive stratum, its nodes' values after each round.
     rounds: Vec<Vec<Vec<Relation>>>,
+    /// The pairs that this candidate's lemmas name, each with what puts it in its node.
+    named: RefCell<BTreeMap<Premise, Vec<Literal>>>,
 }
 
 /// An order of all events that contains `required`, and `hint` too if it can.
@@ -81,6 +85,7 @@ impl<'a> Checker<'a> {
             examined: 0,
             evaluated: vec![0; graph.nodes.len()],
             rounds: vec![Vec::new(); graph.strata.len()],
+            named: RefCell::default(),
         })
     }
 
@@ -104,6 +109,21 @@ impl<'a> Checker<'a> {
 
     /// Gives lemmas against the first rule that `execution` breaks, or none and its orders.
     pub fn examine(
+        &mut self,
+        execution: &mut Execution,
+        orders: &Orders,
+        rules: RuleSet,
+        explain: bool,
+    ) -> Result<Vec<Lemma>> {
+        let mut lemmas = self.objections(execution, orders, rules, explain)?;
+        for (pair, mut literals) in self.named.take() {
+            literals.push(!Literal::from(pair));
+            lemmas.push(Lemma { rules: RuleSet::default(), literals, edges: Vec::new() });
+        }
+        Ok(lemmas)
+    }
+
+    fn objections(
         &mut self,
         execution: &mut Execution,
         orders: &Orders,

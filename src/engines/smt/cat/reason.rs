@@ -318,6 +318,11 @@ impl<'c, 'a> Reason<'c, 'a> {
                 let path = self.present(x, b, a, round);
                 self.unfolder().reversed(&path)
             }
+            Node::Closure(x) if self.names_paths(round) => {
+                let path = self.value(x, None).shortest_path(a, b).unwrap_or_default();
+                self.name_path(node, x, &path);
+                Vec::new()
+            }
             Node::Closure(x) => {
                 self.along(x, &self.value(x, round).shortest_path(a, b).unwrap_or_default(), round)
             }
@@ -336,6 +341,38 @@ impl<'c, 'a> Reason<'c, 'a> {
             }
             Node::Order { .. } => self.aside(|this| this.ordered(node, a, b)),
             Node::Placeholder(_) => Vec::new(),
+        }
+    }
+
+    /// A program has many pairs whose paths share their steps, and many reasons for each step. With
+    /// a name for each, its lemmas grow with their sum and not their product.
+    fn names_paths(&self, round: Round) -> bool {
+        !self.tracing && round.is_none() && self.checker.events.program.compiled.is_some()
+    }
+
+    /// Explains a pair by its name, which gets the reason that `explain` gives.
+    fn name(&mut self, node: NodeId, a: EventId, b: EventId, explain: impl FnOnce(&mut Self)) {
+        if self.checker.bounds.must[node].contains(a, b) {
+            return self.note_executed(a, b);
+        }
+        let pair = Premise::Related(node, a, b);
+        self.literals.push(pair.into());
+        if !self.checker.named.borrow().contains_key(&pair) {
+            let mut own = Reason::new(self.checker, self.execution, false);
+            deep(|| explain(&mut own));
+            self.checker.named.borrow_mut().insert(pair, own.literals);
+        }
+    }
+
+    /// `path` is a shortest one in `closure`, so each of its starts is too.
+    fn name_path(&mut self, closure: NodeId, step: NodeId, path: &[EventId]) {
+        match *path {
+            [a, b] => self.name(step, a, b, |own| drop(own.derive(step, a, b, None))),
+            [first, .., last] => self.name(closure, first, last, |own| {
+                own.name_path(closure, step, &path[..path.len() - 1]);
+                own.name_path(closure, step, &path[path.len() - 2..]);
+            }),
+            _ => {}
         }
     }
 
