@@ -104,6 +104,14 @@ impl Rules {
         })
     }
 
+    /// The same of a cat model whose first order is all of coherence, with the initial store first,
+    /// and even where a thread's stores are in no order.
+    pub fn is_plainly_coherent(&self, program: &Program) -> bool {
+        matches!(&self.kind, ModelKind::Cat(graph) if graph.keeps_unordered_stores_coherent(self.active))
+            && !program.dialect.has_partial_coherence
+            && self.is_sc_per_location(program)
+    }
+
     /// A load that a loop repeats, and its object, if a partial coherence order may leave stores of
     /// two threads last there. Fair memory then does not say which of them the load sees.
     pub fn poll_with_no_last_store<'p>(
@@ -166,7 +174,10 @@ impl Rules {
     fn sparing_by(&self, effect: Option<Effect>, flag: Flag) -> Sparing {
         match self.model_flag(flag).zip(effect) {
             Some((flag, effect)) => {
-                effect.events_to_spare(flag.check).map_or(Sparing::All, Sparing::Turns)
+                // Two turns of one loop are in program order.
+                let is_apart = matches!(&self.kind, ModelKind::Cat(graph) if graph.avoids_program_order(flag.check.node));
+                let turns = |ends: usize| Sparing::Turns(if is_apart { ends.min(1) } else { ends });
+                effect.events_to_spare(flag.check).map_or(Sparing::All, turns)
             }
             // An assertion that fails does so in its thread's last turn.
             None if flag == Flag::FailedAssertion => Sparing::Turns(0),

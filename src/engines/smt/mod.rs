@@ -9,6 +9,7 @@ mod cases;
 mod cat;
 mod choose;
 mod circuit;
+mod coherence;
 mod digraph;
 mod encoding;
 mod interrupt;

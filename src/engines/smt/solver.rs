@@ -2,7 +2,7 @@
 
 use super::circuit::{Circuit, Lit, Logic, Transcript};
 use super::encoding::{Encoding, Orders};
-use super::{Lemma, cat, observation};
+use super::{Lemma, cat, coherence, observation};
 use crate::engines::events::{Events, Execution, Goal, Literal};
 use crate::model::ModelKind;
 use crate::model::cat::NodeId;
@@ -63,7 +63,7 @@ impl<'a> Solver<'a> {
             }
         };
         let encoding = Encoding::new(events, rules.is_observation_order(), circuit)?;
-        Ok(Solver {
+        let mut solver = Solver {
             events,
             rules,
             encoding,
@@ -71,7 +71,14 @@ impl<'a> Solver<'a> {
             switches: BTreeMap::new(),
             learnt: FxHashSet::default(),
             candidates: 0,
-        })
+        };
+        // A litmus test has few such candidates, and its explanation needs each as a case.
+        if events.program.compiled.is_some() && rules.is_plainly_coherent(&events.program) {
+            let all = rules.active.iter().map(|rule| solver.switch(rule)).collect_vec();
+            let on = solver.encoding.circuit().all(all);
+            coherence::require(events, &mut solver.encoding, on);
+        }
+        Ok(solver)
     }
 
     fn switch(&mut self, rule: usize) -> Lit {

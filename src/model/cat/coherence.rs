@@ -1,6 +1,6 @@
 //! Whether a model makes the accesses to one location sequentially consistent.
 
-use super::graph::Graph;
+use super::graph::{Base, Graph, Node, NodeId};
 use super::pattern::{Known, Pattern, Place, Setting};
 use crate::model::RuleSet;
 use itertools::iproduct;
@@ -48,6 +48,43 @@ impl Graph {
             ..Default::default()
         };
         stale.is_always_forbidden(self, rules, Some(setting))
+    }
+
+    /// Whether `node` relates only accesses to one location.
+    fn is_per_location(&self, node: NodeId) -> bool {
+        match self.nodes[node] {
+            Node::Base(ref base) => *base == Base::SameLocation,
+            Node::Intersection(a, b) => self.is_per_location(a) || self.is_per_location(b),
+            Node::Difference(a, _) => self.is_per_location(a),
+            _ => false,
+        }
+    }
+
+    /// Whether `node` never relates two events that are in program order, as a race does not.
+    pub fn avoids_program_order(&self, node: NodeId) -> bool {
+        let any = |at| Known { place: Place::Own(at), reads: None, writes: None, is_last: None };
+        let found = Pattern { events: vec![any(1), any(2)], ..Default::default() }.under(self);
+        self.is_per_location(node)
+            && !found.may(node).contains(0, 1)
+            && !found.may(node).contains(1, 0)
+    }
+
+    /// Whether under `rules` the initial store is first, and a load misses no store of its thread
+    /// for one that program order does not relate to that.
+    pub fn keeps_unordered_stores_coherent(&self, rules: RuleSet) -> bool {
+        let own = Known::store(Place::Own(1));
+        let before_initial = Pattern {
+            events: vec![Known::store(Place::Initial), own],
+            coherence: vec![1, 0],
+            ..Default::default()
+        };
+        let stale = Pattern {
+            events: vec![own, Known::load(Place::Own(2)), own],
+            reads_from: vec![(2, 1)],
+            coherence: vec![2, 0],
+            ..Default::default()
+        };
+        [before_initial, stale].iter().all(|it| it.is_always_forbidden(self, rules, None))
     }
 
     /// Whether under `rules` no thread sees the stores to a location against the model's first order.

@@ -257,6 +257,10 @@ impl Evaluation<'_> {
         &self.bounds[node].must
     }
 
+    pub fn may(&self, node: NodeId) -> &Relation {
+        &self.bounds[node].may
+    }
+
     /// Whether no execution with this pattern has its orders and passes `rules`.
     pub fn is_forbidden(&self, rules: RuleSet) -> bool {
         let mut checks = rules.iter().flat_map(|rule| &self.graph.rules[rule].1);
