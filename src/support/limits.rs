@@ -48,6 +48,8 @@ pub const LOOP_SEARCH: Duration = Duration::from_secs(2 * SLOWNESS);
 /// The time for raising the bounds of a test's loops, for its verdict and for its termination.
 pub const RAISING: Duration = Duration::from_secs(5 * SLOWNESS);
 pub const RAISING_TO_END: Duration = Duration::from_secs(2 * SLOWNESS);
+/// A program gets so many times those three.
+pub const PROGRAM_EFFORT: u32 = 5;
 
 /// The moves of a state graph that is tried before the engine, and of one that is tried after it.
 pub const FIRST_MOVES: usize = 3000;

@@ -78,6 +78,10 @@ fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Pr
     if is_explicit && other.rules.is_built_in("c20") && !other.events.overruns.is_empty() {
         other.budget.deadline = other.budget.deadline.within(limits::SECOND_OPINION);
     }
+    // A program would take as long again, and only what is found matters for a warning.
+    if other.program.compiled.is_some() {
+        other.budget.deadline = other.budget.deadline.within(2 * limits::SECOND_OPINION);
+    }
     let mut findings = check::find(&other, extent)?;
     // The explicit engine cannot guess such a value, but the warning is still due.
     if is_explicit && findings.doubt.is_some() {

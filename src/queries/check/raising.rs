@@ -49,7 +49,7 @@ impl Raising {
     /// None if the user has fixed the bound.
     pub fn new(problem: &Problem, effort: Duration) -> Option<Raising> {
         let own = problem.budget;
-        let capped = Budget { deadline: own.deadline.within(effort), ..own };
+        let capped = Budget { deadline: own.deadline.within(problem.effort(effort)), ..own };
         own.options.raise_unroll.then_some(Raising { own, capped })
     }
 

@@ -35,13 +35,18 @@ impl Problem {
         self.budget.deadline.within(self.time_for_a_search())
     }
 
+    /// The time for work that a litmus test gets `usual` for.
+    pub fn effort(&self, usual: Duration) -> Duration {
+        if self.program.compiled.is_some() { usual * limits::PROGRAM_EFFORT } else { usual }
+    }
+
     /// For so many such searches.
     pub fn patience_for(&self, searches: usize) -> Deadline {
         self.budget.deadline.within(self.time_for_a_search() * searches.max(1) as u32)
     }
 
     fn time_for_a_search(&self) -> Duration {
-        *self.patience.get_or_init(|| limits::LOOP_SEARCH.max(4 * self.made.elapsed()))
+        *self.patience.get_or_init(|| self.effort(limits::LOOP_SEARCH).max(4 * self.made.elapsed()))
     }
 
     /// The same for a search of `unbounded`, or None if it has been too slow. Once one unrolling
