@@ -136,6 +136,9 @@ impl Job<'_> {
                 let program =
                     stage(&name, "compiling", || llvm::open(self.path, language, reading))?;
                 self.source = Some(program.source.clone());
+                if self.common.unroll.is_none() {
+                    self.budget.options.unroll = limits::PROGRAM_BOUND;
+                }
                 return Ok(program);
             }
         };

@@ -41,6 +41,8 @@ pub const COVERAGE_POINTS: usize = 4096;
 pub const BATCH: usize = 1_000_000;
 /// The bounds to try, up to the highest for a loop that accesses memory.
 pub const LOOP_BOUNDS: [usize; 11] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64];
+/// The bound that a program's loops start at. Its turns are dear, and few bear on the answer.
+pub const PROGRAM_BOUND: usize = 0;
 /// A debug build gets more time, to give the same answers.
 const SLOWNESS: u64 = if cfg!(debug_assertions) { 3 } else { 1 };
 /// The least time that one search among executions of any length is given.

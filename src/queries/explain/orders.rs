@@ -83,7 +83,9 @@ impl Trial<'_> {
 pub fn of(problem: &Problem, ends: bool) -> Result<Vec<WrittenOrder>> {
     let sites = OrderSites::new(&problem.program, Direction::Weaker, &Costs::default());
     let ordered = sites.sites.iter().filter(|site| site.options.len() > 1).collect_vec();
-    let budget = Budget { deadline: problem.patience_for(ordered.len()), ..problem.budget };
+    let mut budget = Budget { deadline: problem.patience_for(ordered.len()), ..problem.budget };
+    // An order may matter only after a turn that fails.
+    budget.options.unroll = budget.options.unroll.max(1);
     let mut needs = Vec::new();
     let mut search = || {
         let all = &sites.switches.problem(sites.switched(), problem.rules.clone(), budget)?;

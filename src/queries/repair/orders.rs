@@ -7,6 +7,7 @@ use crate::dialects::litmus::layout::Patch;
 use crate::dialects::rewrite;
 use crate::model::Model;
 use crate::program::SwitchId;
+use crate::queries::check::raising::with_bounds;
 use crate::queries::check::{self, Extent};
 use crate::queries::edits::edit_sites::Direction;
 use crate::queries::edits::order_sites::OrderSites;
@@ -91,6 +92,11 @@ pub fn repair(
     let repaired =
         check::settled(Problem::new(sites.chosen(best), model, budget)?, Extent::Outcome)?;
     let was_searched = repaired.program.bounds == problem.program.bounds;
+    if !was_searched && doubt.is_none() && defect(&repaired, aim)?.is_some() {
+        // What is left takes more turns of some loop than the search saw.
+        let bounds = repaired.program.bounds.clone().into_iter().collect();
+        return repair(&with_bounds(problem, bounds, problem.budget)?, model, aim, progress);
+    }
     let mut warnings = Vec::from_iter(recheck(&repaired, aim, was_searched)?);
     warnings.extend(mishaps::recheck_end(problem, &repaired, aim.weaken, *best != unchanged)?);
     let (edits, patches) = edits(problem, &sites, best);
