@@ -10,8 +10,9 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
-/// What programs for other verifiers include.
-const HEADERS: [&str; 2] = ["genmc.h", "dat3m.h"];
+/// What programs for other verifiers include, each with the lines that come before [`HEADER`].
+const HEADERS: [(&str, &str); 2] =
+    [("genmc.h", ""), ("dat3m.h", "#define FENCEPOST_TRUTH int\n#define await_while while\n")];
 const HEADER: &str = include_str!("stand_ins/verifier.h");
 const STD: &str = include_str!("stand_ins/std.rs");
 
@@ -86,7 +87,7 @@ fn clang(
 ) -> Result<()> {
     let advice = "install clang 14 or later, as with `apt install clang`";
     let clang = Compiler { name: "clang", variable: "CLANG", advice };
-    HEADERS.iter().try_for_each(|name| write(&folder.join(name), HEADER))?;
+    HEADERS.iter().try_for_each(|(name, own)| write(&folder.join(name), &format!("{own}{HEADER}")))?;
     let mut command = clang.command();
     command.args(CLANG).args(if language == Language::Cpp {
         ["-xc++", "-std=gnu++20"]
