@@ -2,6 +2,7 @@
 
 use crate::dialects;
 use crate::model::Model;
+use crate::program::compiled::Language;
 use crate::program::{Program, Value};
 use crate::queries::check::assumptions;
 use crate::queries::check::{self, Extent, Verdict};
@@ -56,8 +57,13 @@ impl std::fmt::Display for Explanation {
 
 impl Test {
     /// Parses a test from the bytes of its file, in any common encoding. `origin` names it in errors.
+    /// If that ends in `.ll`, the bytes are a program in LLVM's text IR.
     pub fn parse(origin: &str, bytes: impl AsRef<[u8]>) -> Result<Test> {
-        dialects::parse(&Source::decode(origin, bytes.as_ref())).map(Test)
+        let source = Source::decode(origin, bytes.as_ref());
+        match dialects::llvm::language_of(Path::new(origin)) {
+            Some(Language::Ir) => dialects::llvm::parse(&source).map(Test),
+            _ => dialects::parse(&source).map(Test),
+        }
     }
 
     /// Reads a test's file. One that ends in `.c`, `.cc`, `.cpp`, `.cxx`, `.rs` or `.ll` is a program,
