@@ -3,12 +3,13 @@
 mod families;
 mod herd;
 mod measure;
+mod programs;
 mod serve;
 mod suites;
 
 use clap::{Parser, ValueEnum};
 use measure::{Result, fencepost, median, once, table};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -20,6 +21,7 @@ enum Part {
     Repair,
     Each,
     Progress,
+    Programs,
     Rings,
     Growth,
     Searches,
@@ -34,6 +36,9 @@ struct Arguments {
     /// Run only these parts
     #[arg(long, value_delimiter = ',', default_values_t = Part::value_variants().to_vec(), value_enum)]
     only: Vec<Part>,
+    /// The folder of the programs to check
+    #[arg(long, default_value = "litmus/programs")]
+    programs: PathBuf,
     #[command(flatten)]
     herd: herd::Herd,
     /// Cargo passes this to every benchmark
@@ -58,7 +63,7 @@ fn searches(scratch: &Path) -> Result {
     Ok(())
 }
 
-fn run(Arguments { suites, only, herd, .. }: Arguments) -> Result {
+fn run(Arguments { suites, only, programs, herd, .. }: Arguments) -> Result {
     let folder = tempfile::tempdir()?;
     let scratch = folder.path();
     let mut differing = Vec::new();
@@ -73,6 +78,7 @@ fn run(Arguments { suites, only, herd, .. }: Arguments) -> Result {
             Part::Repair => suites::repair(&suites)?,
             Part::Each => suites::each(&suites)?,
             Part::Progress => suites::progress(&suites)?,
+            Part::Programs => programs::check(&programs)?,
             Part::Rings => families::rings(&herd, scratch)?,
             Part::Growth => families::growth(scratch)?,
             Part::Searches => searches(scratch)?,
