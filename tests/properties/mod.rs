@@ -12,6 +12,7 @@ mod kernel;
 mod loops;
 mod machines;
 mod mixed;
+mod programs;
 mod progress;
 pub mod random;
 mod random_loops;
