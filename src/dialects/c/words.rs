@@ -8,7 +8,7 @@ use crate::support::source::{Source, Span};
 use std::sync::Arc;
 
 /// Ends a sentence about what a litmus test cannot have.
-pub const WHOLE_PROGRAM: &str = "needs a whole C program, which Fencepost does not read yet";
+pub const WHOLE_PROGRAM: &str = "needs a whole C program, in a file that ends in `.c`";
 
 fn opens(tokens: &[Lexeme]) -> bool {
     matches!(tokens, [(_, Token::Key("("), _), ..])
