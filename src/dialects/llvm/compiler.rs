@@ -87,7 +87,9 @@ fn clang(
 ) -> Result<()> {
     let advice = "install clang 14 or later, as with `apt install clang`";
     let clang = Compiler { name: "clang", variable: "CLANG", advice };
-    HEADERS.iter().try_for_each(|(name, own)| write(&folder.join(name), &format!("{own}{HEADER}")))?;
+    HEADERS
+        .iter()
+        .try_for_each(|(name, own)| write(&folder.join(name), &format!("{own}{HEADER}")))?;
     let mut command = clang.command();
     command.args(CLANG).args(if language == Language::Cpp {
         ["-xc++", "-std=gnu++20"]
