@@ -139,6 +139,9 @@ impl Machine<'_, '_> {
         if let Some(result) = self.allocating(name, arguments)? {
             return Ok(result.into());
         }
+        if let Some(result) = self.locking(name, arguments)? {
+            return Ok(Value::of(result));
+        }
         if let Some(result) = self.threading(name, arguments)? {
             return Ok(Value::of(result));
         }

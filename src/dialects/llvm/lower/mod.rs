@@ -4,6 +4,7 @@
 //! taken to be private, and so is held as values, until something shows that it is not. The
 //! [`plan`] notes that, and the program is run again.
 
+mod accesses;
 mod arithmetic;
 mod blocks;
 mod clock;
@@ -17,6 +18,7 @@ mod lifetimes;
 mod loops;
 mod memory;
 mod merge;
+mod mutexes;
 mod plan;
 mod steps;
 mod threads;

@@ -1,15 +1,13 @@
-//! Threads and mutexes, as POSIX, C11, libstdc++ and the stand-in for Rust's `std` ask for them.
+//! Threads, as POSIX, C11, libstdc++ and the stand-in for Rust's `std` ask for them.
 
 use super::super::ir::Operand;
 use super::super::ir::module::{Definition, SymbolId};
-use super::super::orders::Order;
 use super::blocks::Storage;
 use super::clock::Moment;
 use super::contents::Cell;
 use super::control::RESULT;
 use super::library::Arguments;
-use super::memory::Place;
-use super::steps::{self, Action, Mode, Placed, Step};
+use super::steps::{self, Mode, Placed, Step};
 use super::value::{self, Scalar, Value};
 use super::{Current, Machine, Path, Run, Stop, refuse};
 use crate::program::compiled::Purpose;
@@ -18,10 +16,6 @@ use crate::support::limits;
 use std::rc::Rc;
 
 const POINTER: u64 = 8;
-/// A mutex's first word is 0, or else one more than the number of the thread that holds it.
-const MUTEX: u64 = 4;
-const EBUSY: u64 = 16;
-const THRD_BUSY: u64 = 1;
 
 pub struct Thread<'s> {
     pub name: String,
@@ -245,81 +239,6 @@ impl<'s> Machine<'_, 's> {
         self.create(state, body).map(drop)
     }
 
-    fn as_holder(&self) -> u64 {
-        self.current.now.thread as u64 + 1
-    }
-
-    /// One try. Gives whether it took the mutex.
-    fn try_lock(&mut self, mutex: Scalar, purpose: Purpose) -> Run<Expr> {
-        let mode = Mode::Atomic(Order::Acquire);
-        let place = self.locate(mutex, MUTEX, true, mode)?;
-        let (found, taken) = if let Place::Private(..) = place {
-            let found = self.load_from(&place, MUTEX, mode);
-            let is_free = found.value == Expr::ZERO;
-            if is_free {
-                self.store_to(&place, Scalar::of(self.as_holder()), MUTEX, mode);
-            }
-            (found, u64::from(is_free).into())
-        } else {
-            let (old, stored, new) = (self.register(), self.register(), self.as_holder().into());
-            let swap = Action::Swap {
-                old,
-                stored,
-                expected: Expr::ZERO,
-                new,
-                on_failure: Order::Relaxed,
-                is_weak: false,
-            };
-            self.access(&place, swap, MUTEX, mode, Some(purpose));
-            (self.loaded(&place, Expr::Register(old), MUTEX), Expr::Register(stored))
-        };
-        self.require_written(&place, MUTEX, found).map(|_| taken)
-    }
-
-    fn lock(&mut self, mutex: Scalar) -> Run<()> {
-        if self.is_setting_up && self.try_lock(mutex.clone(), Purpose::Locks)? == Expr::TRUE {
-            return Ok(());
-        }
-        let to = self.start_loop();
-        let taken = self.try_lock(mutex, Purpose::Locks);
-        if let Ok(taken) = &taken {
-            self.push_for(Step::Jump { when: value::not(taken.clone()), to }, Some(Purpose::Locks));
-        }
-        self.current.kept_loops -= 1;
-        taken.map(drop)
-    }
-
-    fn unlock(&mut self, mutex: Scalar) -> Run<()> {
-        let mode = Mode::Atomic(Order::Release);
-        let place = self.locate(mutex, MUTEX, true, mode)?;
-        let holder = if let Place::Private(..) = place {
-            self.load_from(&place, MUTEX, mode).value
-        } else {
-            let to = self.register();
-            self.access(
-                &place,
-                Action::Load { to },
-                MUTEX,
-                Mode::Atomic(Order::Relaxed),
-                Some(Purpose::ChecksOwner),
-            );
-            Expr::Register(to)
-        };
-        let is_own = value::fold(holder, BinaryOp::Equal, self.as_holder().into());
-        self.fail_if(value::not(is_own), |_| "unlocks a mutex that it does not hold".into())?;
-        match place {
-            Place::Private(..) => self.store_to(&place, Scalar::of(0), MUTEX, mode),
-            _ => self.access(
-                &place,
-                Action::Store { value: Expr::ZERO },
-                MUTEX,
-                mode,
-                Some(Purpose::Unlocks),
-            ),
-        }
-        Ok(())
-    }
-
     fn scope(&mut self, number: Scalar) -> Run<&mut Vec<ThreadId>> {
         match number.constant().and_then(|number| self.scopes.get_mut(number as usize)) {
             Some(scope) => Ok(scope),
@@ -347,22 +266,6 @@ impl<'s> Machine<'_, 's> {
                 return Ok(Some((if id == 0 { limits::THREADS } else { id } as u64).into()));
             }
             "pthread_equal" => return Ok(Some(value::fold(a?.value, BinaryOp::Equal, b?.value))),
-            "pthread_mutex_init" | "mtx_init" if arguments.get(1)?.constant() != Some(0) => {
-                return refuse("a mutex with attributes is not supported");
-            }
-            "pthread_mutex_init" | "mtx_init" => {
-                self.store(a?, Scalar::of(0), MUTEX, Mode::Plain)?
-            }
-            "pthread_mutex_lock" | "mtx_lock" => self.lock(a?)?,
-            "pthread_mutex_unlock" | "mtx_unlock" => self.unlock(a?)?,
-            "pthread_mutex_trylock" | "mtx_trylock" => {
-                let busy = if name == "mtx_trylock" { THRD_BUSY } else { EBUSY };
-                return Ok(Some(value::select(
-                    self.try_lock(a?, Purpose::Library)?,
-                    Expr::ZERO,
-                    busy.into(),
-                )));
-            }
             "_ZNSt6thread4joinEv" | "_ZNSt6thread6detachEv" => {
                 let handle = self.load(arguments.get(0)?, POINTER, Mode::Plain)?;
                 if name.contains("join") {
