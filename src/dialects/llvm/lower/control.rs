@@ -23,7 +23,6 @@ pub struct Activation<'f, 's> {
     returns: Vec<Path<'s>>,
     /// The loops that are being run, each with whether a way out was decided beforehand in this turn.
     pub loops: Vec<(BlockId, bool)>,
-    pub allocas: Vec<value::BlockId>,
 }
 
 impl<'s> Activation<'_, 's> {
@@ -62,16 +61,18 @@ impl<'m, 's> Machine<'m, 's> {
     }
 
     fn run_function(&mut self, function: &'m Function<'s>) -> Run<Value> {
-        let (pending, returns, loops, allocas) = Default::default();
-        let mut call = Activation { function, pending, returns, loops, allocas };
+        let (pending, returns, loops) = Default::default();
+        let mut call = Activation { function, pending, returns, loops };
+        let outer = self.current.allocas.len();
         self.run_block(&mut call, 0);
         self.run_pending(&mut call, None);
+        let allocas = self.current.allocas.split_off(outer);
         if !self.merge(call.returns) {
             return Err(Stop::Ended);
         }
         // When `main` returns, the threads that are left stop too.
         if self.current.now.thread != 0 || self.is_setting_up || !self.is_in_main() {
-            call.allocas.into_iter().try_for_each(|block| self.end_life(block))?;
+            allocas.into_iter().try_for_each(|block| self.end_life(block))?;
         }
         Ok(self.path().locals.get(RESULT).cloned().unwrap_or(Value::NOTHING))
     }

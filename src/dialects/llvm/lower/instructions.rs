@@ -237,7 +237,7 @@ impl<'m, 's> Machine<'m, 's> {
             call.function.variables.get(name).and_then(|&node| self.module.variable(node));
         let shown = self.own_name(self.current.now.thread, variable.map_or(name, |own| own.0));
         let id = self.allocate(self.here().then(name), Storage::Stack, size, shown)?;
-        call.allocas.push(id);
+        self.current.allocas.push(id);
         self.blocks.all[id].ty = variable.map(|own| own.1);
         Ok(Scalar::of(self.blocks.all[id].address))
     }

@@ -84,6 +84,8 @@ struct Current<'s> {
     registers: usize,
     /// The outermost first, each with the key of its call.
     calls: Vec<(Call, Key)>,
+    /// The locals of all those calls.
+    allocas: Vec<BlockId>,
     key: Key,
     /// How many loops that are kept are around the present instruction.
     kept_loops: usize,

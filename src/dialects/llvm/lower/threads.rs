@@ -258,6 +258,7 @@ impl<'s> Machine<'_, 's> {
             "pthread_join" => self.join_into(a?, b?, POINTER)?,
             "thrd_join" => self.join_into(a?, b?, 4)?,
             "pthread_exit" | "thrd_exit" => {
+                self.current.allocas.clone().into_iter().try_for_each(|it| self.end_life(it))?;
                 self.end_thread(a?.into());
                 return Err(Stop::Ended);
             }
