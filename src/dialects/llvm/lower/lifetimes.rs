@@ -27,9 +27,14 @@ impl Machine<'_, '_> {
         let key = self.this_visit();
         let id = self.allocate(key, Storage::Heap, size, String::new())?;
         let block = &mut self.blocks.all[id];
-        Rc::make_mut(&mut block.initial).is_zeroed = is_zeroed;
+        Rc::make_mut(&mut block.initial).is_zeroed = is_zeroed && self.is_setting_up;
         self.current.path.memory.insert(id, block.initial.clone());
-        Ok(Scalar::of(block.address))
+        let start = Scalar::of(block.address);
+        // Those zeros are stores, which another thread may race with.
+        if is_zeroed && !self.is_setting_up {
+            self.fill(start.clone(), Scalar::of(0), Scalar::of(size))?;
+        }
+        Ok(start)
     }
 
     /// For an access to `id`. One that `is_event` gets its test of a shared flag when it is emitted.
