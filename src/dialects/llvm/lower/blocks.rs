@@ -8,7 +8,7 @@ use super::plan::Key;
 use super::value::{BlockId, Scalar};
 use super::{Machine, Run, refuse};
 use crate::program::compiled::Shape;
-use crate::program::{Expr, Object, ObjectId, ThreadId, Type, object_near};
+use crate::program::{Expr, Object, ObjectId, ThreadId, Type};
 use crate::support::limits;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -20,6 +20,8 @@ const FUNCTIONS: u64 = 0x6f3a_0000_0000;
 const FUNCTION_STEP: u64 = 16;
 const PRIVATE: u64 = 0x7b5c << 32;
 const PRIVATE_STEP: u64 = 1 << 32;
+/// An address that strays so far from a shared block may still lead back into it.
+const MARGIN: u64 = 0x9000;
 
 /// Variables of the C library that may be read. All are taken to be 0.
 const READABLE: [&str; 6] =
@@ -100,7 +102,11 @@ pub struct Blocks {
 impl Blocks {
     /// The block that `address` is in or near, and how far from its start.
     pub fn near(&self, address: u64) -> Option<(BlockId, i64)> {
-        if let Some((object, offset)) = object_near(address, &self.objects) {
+        let later = self.objects.partition_point(|it| it.address <= address.saturating_add(MARGIN));
+        if let Some(object) = later.checked_sub(1)
+            && let offset = address.wrapping_sub(self.objects[object].address) as i64
+            && offset < (limits::SHARED_BYTES + MARGIN) as i64
+        {
             return Some((self.shared[object], offset));
         }
         let id = (address.checked_sub(PRIVATE - PRIVATE_STEP / 2)? / PRIVATE_STEP) as usize;
