@@ -10,11 +10,10 @@ pub const RUST_START: &str = "2rt10lang_start";
 
 /// These have no bearing on the program's own memory.
 #[rustfmt::skip]
-const IDLE: [&str; 24] = [
+const IDLE: [&str; 22] = [
     "printf", "fprintf", "vprintf", "vfprintf", "puts", "fputs", "putchar", "fputc", "putc", "fwrite",
     "fflush", "perror", "sched_yield", "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep",
-    "pthread_detach", "pthread_attr_init", "pthread_attr_destroy", "pthread_mutex_destroy",
-    "mtx_destroy", "__cxa_atexit",
+    "pthread_detach", "pthread_attr_init", "pthread_attr_destroy", "__cxa_atexit",
 ];
 /// Parts of the mangled names of more such: Rust's printing and yielding, and C++'s bookkeeping.
 #[rustfmt::skip]

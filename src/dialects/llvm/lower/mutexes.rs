@@ -11,6 +11,8 @@ use crate::program::{BinaryOp, Expr};
 
 /// A mutex's first word is 0, or else one more than the number of the thread that holds it.
 const MUTEX: u64 = 4;
+const DESTROYED: u64 = u32::MAX as u64;
+const DESTRUCTORS: [&str; 2] = ["pthread_mutex_destroy", "mtx_destroy"];
 const EBUSY: u64 = 16;
 const THRD_BUSY: u64 = 1;
 
@@ -43,7 +45,12 @@ impl Machine<'_, '_> {
             self.access(&place, swap, MUTEX, mode, Some(purpose));
             (self.loaded(&place, Expr::Register(old), MUTEX), Expr::Register(stored))
         };
-        self.require_written(&place, MUTEX, found).map(|_| taken)
+        let found = self.require_written(&place, MUTEX, found)?.value;
+        if DESTRUCTORS.iter().any(|name| self.module.symbol(name).is_some()) {
+            let is_destroyed = value::fold(found, BinaryOp::Equal, DESTROYED.into());
+            self.fail_if(is_destroyed, |_| "locks a mutex that is destroyed".into())?;
+        }
+        Ok(taken)
     }
 
     fn lock(&mut self, mutex: Scalar) -> Run<()> {
@@ -99,6 +106,9 @@ impl Machine<'_, '_> {
             }
             "pthread_mutex_init" | "mtx_init" => {
                 self.store(a?, Scalar::of(0), MUTEX, Mode::Plain)?
+            }
+            _ if DESTRUCTORS.contains(&name) => {
+                self.store(a?, Scalar::of(DESTROYED), MUTEX, Mode::Plain)?
             }
             "pthread_mutex_lock" | "mtx_lock" => self.lock(a?)?,
             "pthread_mutex_unlock" | "mtx_unlock" => self.unlock(a?)?,
