@@ -10,10 +10,10 @@ pub const RUST_START: &str = "2rt10lang_start";
 
 /// These have no bearing on the program's own memory.
 #[rustfmt::skip]
-const IDLE: [&str; 22] = [
+const IDLE: [&str; 21] = [
     "printf", "fprintf", "vprintf", "vfprintf", "puts", "fputs", "putchar", "fputc", "putc", "fwrite",
     "fflush", "perror", "sched_yield", "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep",
-    "pthread_detach", "pthread_attr_init", "pthread_attr_destroy", "__cxa_atexit",
+    "pthread_detach", "pthread_attr_init", "pthread_attr_destroy",
 ];
 /// Parts of the mangled names of more such: Rust's printing and yielding, and C++'s bookkeeping.
 #[rustfmt::skip]
@@ -53,6 +53,16 @@ impl Machine<'_, '_> {
     pub(super) fn exit<T>(&mut self) -> Run<T> {
         self.push(Step::Exit);
         Err(Stop::Ended)
+    }
+
+    pub(super) fn run_destructors(&mut self) -> Run<()> {
+        // One that calls `exit` does not start them again.
+        let all = std::mem::take(&mut self.at_exit);
+        let run = all.iter().rev().cloned().try_for_each(|(function, argument)| {
+            self.call_pointer(function, Vec::from_iter(argument.map(Value::from))).map(drop)
+        });
+        self.at_exit = all;
+        run
     }
 
     /// Goes on if `test` holds, and else does as `otherwise` does.
@@ -154,7 +164,15 @@ impl Machine<'_, '_> {
             }
             "abort" => self.fail("aborts"),
             "_ZSt9terminatev" => self.fail("calls `std::terminate`"),
-            "exit" | "_exit" | "_Exit" => self.exit(),
+            "atexit" | "__cxa_atexit" if self.is_setting_up => {
+                self.at_exit.push((a?, b.ok()));
+                Ok(Value::of(0))
+            }
+            "atexit" | "__cxa_atexit" => {
+                refuse("a destructor that is registered once threads run is not supported")
+            }
+            "exit" => self.run_destructors().and_then(|()| self.exit()),
+            "_exit" | "_Exit" => self.exit(),
             _ if IDLE.contains(&name) || has_any(&IDLE_PARTS) => Ok(Value::of(0)),
             _ if name.starts_with("_ZSt") && name.contains("__throw_") => {
                 self.fail("makes the library throw")

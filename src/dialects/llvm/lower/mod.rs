@@ -107,6 +107,8 @@ struct Machine<'m, 's> {
     threads: Vec<Thread<'s>>,
     /// The threads of each of Rust's scopes.
     scopes: Vec<Vec<ThreadId>>,
+    /// The functions to run at the end, each with its argument.
+    at_exit: Vec<(Scalar, Option<Scalar>)>,
     current: Current<'s>,
     /// `main` is still alone, and all that it has done was known beforehand.
     is_setting_up: bool,
@@ -245,7 +247,7 @@ pub fn lower(module: &Module, mut sites: Sites, language: Language) -> Result<Pr
     let mut plan = Plan::default();
     for _ in 0..limits::PASSES {
         plan.has_grown = false;
-        let (blocks, threads, scopes, current, visits, refusal) = Default::default();
+        let (blocks, threads, scopes, at_exit, current, visits, refusal) = Default::default();
         let (sites, plan) = (&mut sites, &mut plan);
         let is_setting_up = true;
         let mut machine = Machine {
@@ -256,6 +258,7 @@ pub fn lower(module: &Module, mut sites: Sites, language: Language) -> Result<Pr
             blocks,
             threads,
             scopes,
+            at_exit,
             current,
             is_setting_up,
             visits,

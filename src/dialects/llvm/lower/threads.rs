@@ -83,7 +83,8 @@ impl<'s> Machine<'_, 's> {
         self.current.key = self.current.key.then("main");
         self.run_thread(|this| {
             this.construct()?;
-            this.call(main, vec![Value::of(1)])
+            this.call(main, vec![Value::of(1)])?;
+            this.run_destructors().map(|()| Value::NOTHING)
         });
     }
 
