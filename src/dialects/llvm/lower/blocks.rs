@@ -142,6 +142,10 @@ impl Blocks {
     }
 }
 
+pub fn address_of_function(symbol: SymbolId) -> u64 {
+    FUNCTIONS + symbol as u64 * FUNCTION_STEP
+}
+
 pub fn function_at(module: &Module, address: u64) -> Option<SymbolId> {
     let offset = address.checked_sub(FUNCTIONS).filter(|it| it.is_multiple_of(FUNCTION_STEP))?;
     let symbol = (offset / FUNCTION_STEP) as usize;
@@ -212,7 +216,7 @@ impl<'s> Machine<'_, 's> {
     pub(super) fn address_of(&mut self, symbol: SymbolId) -> Run<Scalar> {
         let module = self.module;
         if module.is_function(symbol) {
-            return Ok(Scalar::of(FUNCTIONS + symbol as u64 * FUNCTION_STEP));
+            return Ok(Scalar::of(address_of_function(symbol)));
         }
         let variable = match module.definition(symbol)? {
             Definition::Variable(variable) => variable,
@@ -271,6 +275,9 @@ impl<'s> Machine<'_, 's> {
         while let Some(expr) = waiting.pop() {
             match expr {
                 Expr::Constant(address) => {
+                    function_at(self.module, *address)
+                        .into_iter()
+                        .for_each(|it| self.plan.escape_function(it));
                     let near = self.blocks.near(*address);
                     near.into_iter().for_each(|(id, _)| self.plan.escape(self.blocks.all[id].key));
                 }

@@ -5,8 +5,8 @@ use super::super::ir::module::{Definition, SymbolId};
 use super::super::ir::{Operation, Typed};
 use super::super::sites::Call;
 use super::steps::Step;
-use super::value::{self, Value};
-use super::{Machine, Path, Run, Stop, refuse};
+use super::value::{self, Scalar, Value};
+use super::{Machine, Path, Run, Stop, blocks, refuse};
 use crate::program::{BinaryOp, Expr};
 use crate::support::limits;
 use std::collections::BTreeMap;
@@ -58,6 +58,59 @@ impl<'m, 's> Machine<'m, 's> {
         self.current.calls.pop();
         self.path().locals = outer;
         result
+    }
+
+    /// Does each of `cases` whose condition is the first to hold, or else `otherwise`.
+    pub(super) fn either<T>(
+        &mut self,
+        cases: impl IntoIterator<Item = (Expr, T)>,
+        otherwise: T,
+        run: impl Fn(&mut Self, T) -> Run<Value>,
+    ) -> Run<Value> {
+        let mut ends = Vec::new();
+        for (when, case) in
+            cases.into_iter().chain([(Expr::TRUE, otherwise)]).filter(|it| it.0 != Expr::ZERO)
+        {
+            let rest = value::constant(&when).is_none().then(|| self.split(when));
+            let result = run(self, case);
+            if let Some(result) = self.survived(result) {
+                Rc::make_mut(&mut self.path().locals).insert(RESULT, result);
+                ends.push(std::mem::take(self.path()));
+            }
+            let Some(rest) = rest else { break };
+            self.current.path = rest;
+        }
+        if !self.merge(ends) {
+            return Err(Stop::Ended);
+        }
+        Ok(self.path().locals.get(RESULT).cloned().unwrap_or(Value::NOTHING))
+    }
+
+    /// Goes on where `when` holds, and gives the path on which it does not.
+    fn split(&mut self, when: Expr) -> Path<'s> {
+        let to = self.chunk();
+        self.push(Step::Jump { when, to });
+        let rest = self.current.path.clone();
+        self.path().chunk = to;
+        rest
+    }
+
+    /// A pointer that is loaded may be to any function whose address has escaped.
+    pub(super) fn call_pointer(&mut self, callee: Scalar, arguments: Vec<Value>) -> Run<Value> {
+        let (module, callee) = (self.module, self.defined(callee)?);
+        let call = |this: &mut Self, symbol: Option<SymbolId>| match symbol {
+            Some(symbol) => this.call(symbol, arguments.clone()),
+            None => this.fail("calls through a pointer to no function that takes these arguments"),
+        };
+        if let Some(address) = callee.constant() {
+            return call(self, blocks::function_at(module, address));
+        }
+        let fits = |&symbol: &SymbolId| !matches!(module.definition(symbol), Ok(Definition::Function(own)) if own.parameters.len() > arguments.len());
+        let case = |symbol| {
+            (callee.value.clone().equals(blocks::address_of_function(symbol)), Some(symbol))
+        };
+        let cases: Vec<_> = self.plan.functions().filter(fits).map(case).collect();
+        self.either(cases, None, call)
     }
 
     fn run_function(&mut self, function: &'m Function<'s>) -> Run<Value> {
@@ -200,10 +253,7 @@ impl<'m, 's> Machine<'m, 's> {
                 Expr::Constant(0) => {}
                 Expr::Constant(_) => return self.go(call, from, label),
                 when => {
-                    let to = self.chunk();
-                    self.push(Step::Jump { when, to });
-                    let rest = self.current.path.clone();
-                    self.path().chunk = to;
+                    let rest = self.split(when);
                     self.go(call, from, label)?;
                     self.current.path = rest;
                 }

@@ -4,7 +4,7 @@ use super::super::ir::function::Instruction;
 use super::super::ir::{Argument, Operand, Operation, Type, Typed, unescaped};
 use super::accesses::Transfer;
 use super::arithmetic;
-use super::blocks::{self, Storage};
+use super::blocks::Storage;
 use super::contents::{Cell, Contents};
 use super::control::Activation;
 use super::steps::Step;
@@ -255,20 +255,6 @@ impl<'m, 's> Machine<'m, 's> {
             self.scalar(&argument.value)?,
         );
         self.copy(copy.clone(), from, Scalar::of(size)).map(|()| copy.into())
-    }
-
-    pub(super) fn call_pointer(&mut self, callee: Scalar, arguments: Vec<Value>) -> Run<Value> {
-        match self
-            .defined(callee)?
-            .constant()
-            .map(|address| blocks::function_at(self.module, address))
-        {
-            Some(Some(symbol)) => self.call(symbol, arguments),
-            Some(None) => self.fail("calls through a pointer to no function"),
-            None => {
-                refuse("a call through a pointer that depends on shared memory is not supported")
-            }
-        }
     }
 
     pub(super) fn execute(

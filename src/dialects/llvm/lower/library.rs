@@ -67,17 +67,13 @@ impl Machine<'_, '_> {
 
     /// Goes on if `test` holds, and else does as `otherwise` does.
     fn unless(&mut self, test: Scalar, otherwise: fn(&mut Self) -> Run<()>) -> Run<()> {
-        let when = self.defined(test)?.value;
-        if let Some(holds) = value::constant(&when) {
-            return if holds == 0 { otherwise(self) } else { Ok(()) };
-        }
-        let to = self.chunk();
+        let holds = self.defined(test)?.value;
         // No compiled code has this branch.
-        self.push(Step::Jump { when: when.detached(), to });
-        let ended = otherwise(self);
-        self.survived(ended);
-        self.path().chunk = to;
-        Ok(())
+        let holds = if value::constant(&holds).is_some() { holds } else { holds.detached() };
+        let run = |this: &mut Self, holds| {
+            if holds { Ok(()) } else { otherwise(this) }.map(|()| Value::NOTHING)
+        };
+        self.either([(value::not(holds), false)], true, run).map(drop)
     }
 
     /// The functions that have a meaning of their own, even if the program gives them a body.

@@ -3,7 +3,7 @@
 
 use super::super::ir::module::SymbolId;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
@@ -53,6 +53,7 @@ pub struct Plan<'s> {
     shared: FxHashMap<Key, Vec<Range<u64>>>,
     /// The blocks whose addresses are values at run time. All their bytes are shared.
     escaped: FxHashSet<Key>,
+    functions: BTreeSet<SymbolId>,
     /// The loops that are not unrolled.
     kept: FxHashMap<Key, Carried<'s>>,
     /// Some block that has escaped starts with bytes that are not written.
@@ -88,6 +89,15 @@ impl<'s> Plan<'s> {
     pub fn escape(&mut self, block: Key) {
         self.share(block, 0..u64::MAX);
         self.escaped.insert(block);
+    }
+
+    /// Those whose addresses are values at run time.
+    pub fn functions(&self) -> impl Iterator<Item = SymbolId> {
+        self.functions.iter().copied()
+    }
+
+    pub fn escape_function(&mut self, function: SymbolId) {
+        self.has_grown |= self.functions.insert(function);
     }
 
     pub fn has_blank_escape(&self) -> bool {

@@ -230,7 +230,7 @@ impl<'s> Machine<'_, 's> {
             self.load(self.moved(table.clone(), Scalar::of(nth * POINTER)), POINTER, Mode::Plain)
         };
         let (delete, run) = (method(1)?, method(2)?);
-        if !run.is_known() {
+        if !run.is_known() || !delete.is_known() {
             return refuse("a thread whose function depends on shared memory is not supported");
         }
         let body = |this: &mut Self, state: Scalar| {
