@@ -4,7 +4,7 @@ use super::super::orders::Order;
 use super::library::Arguments;
 use super::memory::Place;
 use super::steps::{Action, Mode, Step};
-use super::value::{self, Scalar};
+use super::value::{self, Scalar, Value};
 use super::{Machine, Run, refuse};
 use crate::program::compiled::Purpose;
 use crate::program::{BinaryOp, Expr};
@@ -97,6 +97,18 @@ impl Machine<'_, '_> {
         Ok(())
     }
 
+    /// Whether this thread is to initialise a C++ `static`. The first byte of its guard says that it
+    /// has been, and the second word serves as a mutex.
+    fn begin_static(&mut self, guard: Scalar) -> Run<Expr> {
+        let mutex = self.moved(guard.clone(), Scalar::of(MUTEX));
+        self.lock(mutex.clone())?;
+        let is_done = self.load(guard, 1, Mode::Atomic(Order::Relaxed))?.value;
+        let run = |this: &mut Self, is_done| {
+            if is_done { this.unlock(mutex.clone()) } else { Ok(()) }.map(|()| Value::NOTHING)
+        };
+        self.either([(is_done.clone(), true)], false, run).map(|_| value::not(is_done))
+    }
+
     /// None if `name` has nothing to do with mutexes.
     pub(super) fn locking(&mut self, name: &str, arguments: Arguments) -> Run<Option<Expr>> {
         let a = arguments.get(0);
@@ -109,6 +121,12 @@ impl Machine<'_, '_> {
             }
             _ if DESTRUCTORS.contains(&name) => {
                 self.store(a?, Scalar::of(DESTROYED), MUTEX, Mode::Plain)?
+            }
+            "__cxa_guard_acquire" => return self.begin_static(a?).map(Some),
+            "__cxa_guard_release" => {
+                let guard = a?;
+                self.store(guard.clone(), Scalar::of(1), 1, Mode::Atomic(Order::Release))?;
+                self.unlock(self.moved(guard, Scalar::of(MUTEX)))?;
             }
             "pthread_mutex_lock" | "mtx_lock" => self.lock(a?)?,
             "pthread_mutex_unlock" | "mtx_unlock" => self.unlock(a?)?,
