@@ -17,9 +17,11 @@ const HEADER: &str = include_str!("stand_ins/verifier.h");
 const STD: &str = include_str!("stand_ins/std.rs");
 
 #[rustfmt::skip]
-const CLANG: [&str; 11] = [
+const CLANG: [&str; 12] = [
     "-S", "-emit-llvm", "-O0", "-Xclang", "-disable-llvm-passes", "-g", "-fstandalone-debug",
     "-fno-discard-value-names", "-fno-stack-protector", "-fno-color-diagnostics", "-w",
+    // Without it, libstdc++'s `shared_ptr` loads its two counts as one.
+    "-D_GLIBCXX_TSAN=1",
 ];
 /// `debug_assert!` and overflows are checked, as in a debug build. The library's own checks of
 /// pointers are left out, since their branches would add dependencies.

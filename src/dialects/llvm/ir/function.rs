@@ -37,7 +37,7 @@ pub struct Function<'s> {
 /// An instruction goes on in a line that starts so.
 const CONTINUATIONS: [&str; 5] = ["to label", "cleanup", "catch ", "filter ", "]"];
 /// These say things of the source or to the optimiser, and do nothing.
-const REMARKS: [&str; 3] = ["#dbg_", "@llvm.dbg.", "@llvm.experimental.noalias"];
+const REMARKS: [&str; 4] = ["#dbg_", "@llvm.dbg.", "@llvm.assume(", "@llvm.experimental.noalias"];
 
 impl<'s> Operation<'s> {
     pub fn targets(&self) -> Vec<&'s str> {

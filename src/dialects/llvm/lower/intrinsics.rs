@@ -7,9 +7,8 @@ use super::{Machine, Run, refuse};
 use crate::program::{BinaryOp, Expr, Type};
 
 /// Hints to the optimiser or the processor.
-const HINTS: [&str; 10] = [
+const HINTS: [&str; 9] = [
     "lifetime.",
-    "assume",
     "donothing",
     "sideeffect",
     "prefetch",
