@@ -136,6 +136,8 @@ pub struct Failure {
 
 /// In a thread's failure register: it ends the program, and nothing is wrong.
 pub const EXIT: u64 = i32::MAX as u64;
+/// The same, since the run breaks an assumption. What has failed by then still counts.
+pub const ABANDONED: u64 = EXIT - 1;
 /// Each byte of memory that was never written has this value.
 pub const BLANK: u64 = u64::from_ne_bytes([0xb7; 8]);
 

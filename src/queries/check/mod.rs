@@ -22,7 +22,8 @@ use crate::engines::explicit::Sought;
 use crate::engines::smt::Solver;
 use crate::model::Flag;
 use crate::passes::blocking;
-use crate::program::{Observable, Prop, State};
+use crate::program::compiled::ABANDONED;
+use crate::program::{Expr, Observable, Op, Prop, State};
 use crate::support::error::{Error, Result};
 use itertools::Itertools;
 use loop_bound::Doubt;
@@ -184,8 +185,27 @@ pub fn claims_hold(problem: &Problem, found: Verdict, comment: Option<&Judgement
     }
 }
 
+/// A warning if every run of a program that ends breaks an assumption. One that cannot end has a hang.
+fn unmet_assumptions(problem: &Problem) -> Result<Option<String>> {
+    let Problem { program, events, rules, .. } = problem;
+    let abandons = |op: &Op| matches!(op, Op::Assign { value: Expr::Constant(ABANDONED), .. });
+    if !program.instructions().any(|each| abandons(&each.op)) {
+        return Ok(None);
+    }
+    let broken = program.shown.iter().map(|&failure| Prop::state(&[failure], &vec![ABANDONED]));
+    let all_met = Prop::Any(broken.collect()).negated();
+    let is_vacuous = problem.solver()?.find(&events.reaches(&all_met), rules.active)?.is_none()
+        && !loop_bound::may_hide(problem, &all_met, rules.active)?;
+    Ok(is_vacuous.then(|| {
+        "no run meets all its assumptions to the end, so some code is never checked".into()
+    }))
+}
+
 /// A warning if no execution counts, since every outcome is then forbidden.
 pub fn vacuity(problem: &Problem) -> Result<Option<String>> {
+    if problem.program.compiled.is_some() {
+        return unmet_assumptions(problem);
+    }
     let filtered = problem.program.filter.is_some();
     // A deadlock is no execution. Judging a comment finds that too.
     let may_deadlock = blocking::may_block(&problem.program) && Prediction::of(problem).is_none();

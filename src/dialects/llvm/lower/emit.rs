@@ -12,7 +12,7 @@ use super::value::BlockId;
 use crate::dialects::PORTABLE;
 use crate::dialects::litmus::builder::{Builder, Header};
 use crate::program::compiled::{
-    Compiled, EXIT, Failure, Frame, Language, Purpose, Stack, Statement,
+    ABANDONED, Compiled, EXIT, Failure, Frame, Language, Purpose, Stack, Statement,
 };
 use crate::program::{self, *};
 use crate::support::error::Result;
@@ -292,7 +292,7 @@ impl Emitter<'_, '_, '_> {
                 let when = self.expr(when);
                 self.fail_if(when, words.clone(), stack);
             }
-            Step::Exit => self.stop(EXIT),
+            Step::Exit(code) => self.stop(*code),
             Step::Free { pointer, block, .. } => {
                 let pointer = self.expr(pointer);
                 self.free(pointer, *block, stack)?;
@@ -372,8 +372,9 @@ fn claim_safety(program: &mut Program) {
     let threads = program.threads.iter().enumerate();
     let failures: Vec<_> =
         threads.filter_map(|(id, it)| Some(Observable::Register(id, it.failure?))).collect();
-    let is_fine =
-        |&failure| Prop::Any([0, EXIT].map(|value| Prop::state(&[failure], &vec![value])).into());
+    let is_fine = |&failure| {
+        Prop::Any([0, EXIT, ABANDONED].map(|value| Prop::state(&[failure], &vec![value])).into())
+    };
     program.condition.quantifier = Quantifier::Forall;
     program.condition.prop = Prop::All(failures.iter().map(is_fine).collect());
     program.show(failures);

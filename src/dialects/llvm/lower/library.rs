@@ -3,6 +3,7 @@
 use super::steps::{Mode, Step};
 use super::value::{self, Scalar, Value, fold};
 use super::{Machine, Run, Stop, refuse};
+use crate::program::compiled::{ABANDONED, EXIT};
 use crate::program::{BinaryOp, Expr};
 
 /// In the name of the function that runs Rust's `main`.
@@ -50,8 +51,8 @@ fn demangled(name: &str) -> String {
 }
 
 impl Machine<'_, '_> {
-    pub(super) fn exit<T>(&mut self) -> Run<T> {
-        self.push(Step::Exit);
+    pub(super) fn exit<T>(&mut self, code: u64) -> Run<T> {
+        self.push(Step::Exit(code));
         Err(Stop::Ended)
     }
 
@@ -80,7 +81,7 @@ impl Machine<'_, '_> {
     pub(super) fn overriding(&mut self, name: &str, arguments: &[Value]) -> Run<Option<Value>> {
         let first = Arguments(arguments).get(0);
         match name.strip_prefix("__VERIFIER_") {
-            Some("assume") => self.unless(first?, Self::exit)?,
+            Some("assume") => self.unless(first?, |this| this.exit(ABANDONED))?,
             Some("assert") => self.unless(first?, |this| this.fail("fails the assertion"))?,
             Some("error") => return self.fail("fails the assertion"),
             Some("nondet_bool") => {
@@ -167,13 +168,13 @@ impl Machine<'_, '_> {
             "atexit" | "__cxa_atexit" => {
                 refuse("a destructor that is registered once threads run is not supported")
             }
-            "exit" => self.run_destructors().and_then(|()| self.exit()),
-            "_exit" | "_Exit" => self.exit(),
+            "exit" => self.run_destructors().and_then(|()| self.exit(EXIT)),
+            "_exit" | "_Exit" => self.exit(EXIT),
             _ if IDLE.contains(&name) || has_any(&IDLE_PARTS) => Ok(Value::of(0)),
             _ if name.starts_with("_ZSt") && name.contains("__throw_") => {
                 self.fail("makes the library throw")
             }
-            _ if self.is_rust && name.contains("7process4exit") => self.exit(),
+            _ if self.is_rust && name.contains("7process4exit") => self.exit(EXIT),
             _ if self.is_rust && name.contains("7process5abort") => self.fail("aborts"),
             _ if self.is_rust && has_any(&PANICS) && !name.contains("panic_count") => self.panic(),
             _ => refuse(format!(

@@ -69,8 +69,8 @@ pub enum Step {
         when: Expr,
         words: String,
     },
-    /// Ends the program, with nothing wrong.
-    Exit,
+    /// Ends the program with nothing wrong, and this in the failure register.
+    Exit(u64),
     /// Ends a life: that of `block`, or else of whatever on the heap `pointer` points to.
     Free {
         pointer: Expr,
