@@ -1,6 +1,7 @@
 //! `Program` to `Program`: what makes a test ready to be unrolled for one model.
 
 pub mod blocking;
+mod defer_checks;
 mod drop_unused_links;
 mod find_loops;
 mod fold_constants;
@@ -18,6 +19,8 @@ use crate::program::{LinkKind, Program};
 pub struct Needs<'a> {
     /// It is about a target for which a program must be compiled.
     pub mapping: Option<&'static Mapping>,
+    /// It may let a load read what a later store of its thread has led to.
+    pub may_buffer_loads: bool,
     /// It sees every read-modify-write as a load and a store.
     pub splits_updates: bool,
     /// A reservation lets a store-conditional succeed at any address.
@@ -31,8 +34,9 @@ pub struct Needs<'a> {
 }
 
 /// In order. Loops come last, since they are found in the final code.
-const PASSES: [fn(&mut Program, &Needs); 8] = [
+const PASSES: [fn(&mut Program, &Needs); 9] = [
     map_atomics::run,
+    defer_checks::run,
     locks_as_accesses::run,
     mark_observed::run,
     drop_unused_links::run,

@@ -102,6 +102,8 @@ pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
 fn prepared(program: &Program, rules: &Rules) -> Arc<Program> {
     let needs = Needs {
         mapping: rules.mapping,
+        may_buffer_loads: !(rules.off.is_empty()
+            && ["rc11", "sc", "tso"].iter().any(|it| rules.is_built_in(it))),
         splits_updates: rules.splits_updates(),
         reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
         has_bare_locks: rules.has_bare_locks(),
