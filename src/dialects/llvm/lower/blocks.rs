@@ -19,7 +19,8 @@ use std::sync::Arc;
 const FUNCTIONS: u64 = 0x6f3a_0000_0000;
 const FUNCTION_STEP: u64 = 16;
 const PRIVATE: u64 = 0x7b5c << 32;
-const PRIVATE_STEP: u64 = 1 << 32;
+/// No power of two, so that an index which has wrapped does not land in another block.
+const PRIVATE_STEP: u64 = 0x1_0093_1000;
 /// An address that strays so far from a shared block may still lead back into it.
 const MARGIN: u64 = 0x9000;
 

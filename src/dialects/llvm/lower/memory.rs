@@ -122,6 +122,9 @@ impl Machine<'_, '_> {
     ) -> Run<Place> {
         let Scalar { value: address, origin, .. } = self.defined(pointer)?;
         let Some(known) = value::constant(&address) else {
+            if writes && origin.is_some_and(|id| self.blocks.all[id].storage == Storage::Constant) {
+                return self.fail("writes to a constant");
+            }
             return Ok(Place::Shared { address, block: origin, offset: None });
         };
         let Some((id, offset)) = self.blocks.near(known) else {
@@ -130,6 +133,9 @@ impl Machine<'_, '_> {
         };
         let block = &self.blocks.all[id];
         match block.storage {
+            _ if offset.unsigned_abs() > block.size + limits::SHARED_BYTES => {
+                return self.fail("goes far out of bounds");
+            }
             Storage::External => {
                 return refuse(format!("`{}` is declared but not defined", block.name));
             }
