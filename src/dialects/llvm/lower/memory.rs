@@ -7,7 +7,7 @@ use super::plan::overlap;
 use super::steps::{Access, Action, Mode, Step};
 use super::value::{self, BlockId, Scalar, fold};
 use super::{Machine, Run, refuse};
-use crate::program::compiled::Purpose;
+use crate::program::compiled::{BLANK, Purpose};
 use crate::program::{BinaryOp, Expr};
 use crate::support::limits;
 use std::ops::Range;
@@ -176,7 +176,7 @@ impl Machine<'_, '_> {
     /// What an event at `place` has loaded.
     pub(super) fn loaded(&mut self, place: &Place, value: Expr, bytes: u64) -> Scalar {
         let may_be_blank = match *place {
-            Place::Shared { block: Some(id), .. } if !self.blocks.all[id].is_mortal() => false,
+            _ if self.plan.copies_blanks() => true,
             Place::Shared { block: Some(id), offset: Some(offset), .. } => {
                 let first = self.blocks.all[id].initial.read(offset..offset + bytes, 0);
                 !self.current.path.written.contains(&(id, offset, bytes))
@@ -195,15 +195,21 @@ impl Machine<'_, '_> {
         bytes: u64,
         loaded: Scalar,
     ) -> Run<Scalar> {
+        let is_narrow = bytes < 4 && matches!(place, Place::Shared { .. });
+        let doubt = if is_narrow {
+            format!(" (or holds {:#x})", BLANK >> (64 - 8 * bytes))
+        } else {
+            String::new()
+        };
         let words = |this: &Self| match *place {
             Place::Private(id, Range { start, .. })
             | Place::Shared { block: Some(id), offset: Some(start), .. } => {
                 format!(
-                    "reads {}, which was never written,",
+                    "reads {}, which was never written{doubt},",
                     this.name_at(id, start..start + bytes)
                 )
             }
-            _ => "reads memory that was never written".into(),
+            _ => format!("reads memory that was never written{doubt}"),
         };
         self.fail_if(loaded.undefined.clone(), words)?;
         Ok(Scalar { undefined: Expr::ZERO, ..loaded })
@@ -292,6 +298,12 @@ impl Machine<'_, '_> {
         for (offset, bytes, whole, fields) in copied {
             let place =
                 self.locate(self.moved(to.clone(), Scalar::of(offset)), bytes, true, Mode::Bulk)?;
+            let has_blanks = fields.iter().any(|field| field.1.undefined != Expr::ZERO)
+                || whole.undefined != Expr::ZERO;
+            // Rust copies its padding and its unused variants all the time.
+            if has_blanks && !self.is_rust && matches!(place, Place::Shared { .. }) {
+                self.plan.note_blank_copy();
+            }
             match place {
                 Place::Private(block, range)
                     if fields.len() > 1 && whole.value != Expr::Arbitrary =>

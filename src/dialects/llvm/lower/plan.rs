@@ -58,6 +58,8 @@ pub struct Plan<'s> {
     kept: FxHashMap<Key, Carried<'s>>,
     /// Some block that has escaped starts with bytes that are not written.
     has_blank_escape: bool,
+    /// Such bytes may be copied to any shared block.
+    copies_blanks: bool,
     pub has_grown: bool,
 }
 
@@ -106,6 +108,14 @@ impl<'s> Plan<'s> {
 
     pub fn note_blank_escape(&mut self) {
         self.has_grown |= !std::mem::replace(&mut self.has_blank_escape, true);
+    }
+
+    pub fn copies_blanks(&self) -> bool {
+        self.copies_blanks
+    }
+
+    pub fn note_blank_copy(&mut self) {
+        self.has_grown |= !std::mem::replace(&mut self.copies_blanks, true);
     }
 
     pub fn carried(&self, of: Key) -> Option<&Carried<'s>> {
