@@ -1,10 +1,13 @@
 //! Lets a thread go on after one of the checks that the reader adds to a program, such as that a
 //! block is not freed. No branch of the real code waits for that check, so a later store of the thread
 //! may be what lets another free the block. The failure is then kept for the thread's end.
+//!
+//! A run needs only one check to fail, so each test of a block's life may also be passed over. As loads
+//! of one flag, they would otherwise keep in order the accesses that they stand for.
 
 use super::Needs;
-use crate::program::compiled::ABANDONED;
-use crate::program::{BinaryOp, Cell, Expr, Instruction, Op, Program, Thread, Type};
+use crate::program::compiled::{ABANDONED, Purpose};
+use crate::program::{BinaryOp, Cell, Expr, Instruction, Object, Op, Program, Thread, Type};
 
 /// The code of the failure at `at`, if a check stands just before it.
 fn check_before(thread: &Thread, at: usize) -> Option<u64> {
@@ -48,8 +51,29 @@ fn defer(thread: &mut Thread) {
     thread.code.extend(ending.map(|op| Instruction { op, span, number }));
 }
 
+fn loosen_life_tests(program: &mut Program) {
+    let Some(compiled) = program.compiled.clone() else { return };
+    let unset = Object::scalar(program.objects.len(), "other memory".into(), Type::unsigned(8));
+    let mut is_used = false;
+    for (id, thread) in program.threads.iter_mut().enumerate() {
+        for Instruction { op, number, .. } in &mut thread.code {
+            if let Op::Load { access, .. } = op
+                && compiled
+                    .statement(id, *number)
+                    .is_some_and(|it| it.purpose == Purpose::ChecksLife)
+            {
+                access.address =
+                    Expr::Arbitrary.select(access.address.clone(), unset.address.into());
+                is_used = true;
+            }
+        }
+    }
+    program.objects.extend(is_used.then_some(unset));
+}
+
 pub fn run(program: &mut Program, needs: &Needs) {
     if needs.may_buffer_loads && program.compiled.is_some() {
         program.threads.iter_mut().for_each(defer);
+        loosen_life_tests(program);
     }
 }
