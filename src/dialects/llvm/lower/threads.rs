@@ -82,27 +82,40 @@ impl<'s> Machine<'_, 's> {
         self.current.now.epoch = 1;
         self.current.key = self.current.key.then("main");
         self.run_thread(|this| {
-            this.construct()?;
-            this.call(main, vec![Value::of(1)])?;
+            this.at_exit =
+                this.listed("llvm.global_dtors")?.into_iter().map(|it| (it, None)).collect();
+            for constructor in this.listed("llvm.global_ctors")? {
+                this.call_pointer(constructor, Vec::new())?;
+            }
+            // It has one argument, which is empty.
+            let argv = this.allocate(
+                this.here().then("argv"),
+                Storage::Packet,
+                2 * POINTER,
+                "argv".into(),
+            )?;
+            let address = this.blocks.all[argv].address;
+            this.poke(argv, 0..POINTER, Scalar::of(address + POINTER));
+            this.poke(argv, POINTER..2 * POINTER, Scalar::of(0));
+            this.call(main, vec![Value::of(1), Value::of(address)])?;
             this.run_destructors().map(|()| Value::NOTHING)
         });
     }
 
-    /// Runs the constructors of globals, by their priorities.
-    fn construct(&mut self) -> Run<()> {
+    /// The functions in `llvm.global_ctors` or `llvm.global_dtors`, by their priorities.
+    fn listed(&mut self, list: &str) -> Run<Vec<Scalar>> {
         let module = self.module;
-        let list =
-            module.symbol("llvm.global_ctors").map(|list| module.definition(list)).transpose()?;
-        let Some(Definition::Variable(list)) = list else { return Ok(()) };
-        let Some(Operand::Aggregate(entries)) = &list.initial else { return Ok(()) };
-        let mut constructors = Vec::new();
+        let list = module.symbol(list).map(|list| module.definition(list)).transpose()?;
+        let Some(Definition::Variable(list)) = list else { return Ok(Vec::new()) };
+        let Some(Operand::Aggregate(entries)) = &list.initial else { return Ok(Vec::new()) };
+        let mut functions = Vec::new();
         for entry in entries {
             let Operand::Aggregate(fields) = &entry.operand else { continue };
             let [priority, function, ..] = &fields[..] else { continue };
-            constructors.push((self.scalar(priority)?.constant(), self.scalar(function)?));
+            functions.push((self.scalar(priority)?.constant(), self.scalar(function)?));
         }
-        constructors.sort_by_key(|each| each.0);
-        constructors.into_iter().try_for_each(|(_, it)| self.call_pointer(it, Vec::new()).map(drop))
+        functions.sort_by_key(|each| each.0);
+        Ok(functions.into_iter().map(|each| each.1).collect())
     }
 
     /// The handle that the next thread will have.
