@@ -222,6 +222,10 @@ impl<'s> Machine<'_, 's> {
     }
 
     fn join_into(&mut self, handle: Scalar, to: Scalar, bytes: u64) -> Run<()> {
+        let whole = |id: u64| Moment { thread: id as usize, epoch: u32::MAX };
+        if handle.constant().is_some_and(|id| self.current.path.clock.is_after(whole(id))) {
+            return self.fail("joins a thread twice");
+        }
         let id = self.join(handle)?;
         match to.constant() {
             Some(0) => Ok(()),
