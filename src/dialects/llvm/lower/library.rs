@@ -2,7 +2,7 @@
 
 use super::steps::{Mode, Step};
 use super::value::{self, Scalar, Value, fold};
-use super::{Machine, Run, Stop, refuse};
+use super::{Machine, Run, Stop, mutexes, refuse};
 use crate::program::compiled::{ABANDONED, EXIT};
 use crate::program::{BinaryOp, Expr};
 
@@ -89,6 +89,7 @@ impl Machine<'_, '_> {
                 return Ok(Some(Value::of(self.save(Expr::Arbitrary))));
             }
             Some(mark) if LOOP_MARKS.contains(&mark) => {}
+            _ if name.contains("__gthread_recursive_mutex") => return refuse(mutexes::RECURSIVE),
             _ if name.contains(RUST_START) => drop(self.call_pointer(first?, Vec::new())?),
             _ if STREAMS.iter().any(|start| name.starts_with(start)) => {
                 return Ok(Some(first?.into()));

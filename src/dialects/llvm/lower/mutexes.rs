@@ -13,6 +13,8 @@ use crate::program::{BinaryOp, Expr};
 const MUTEX: u64 = 4;
 const DESTROYED: u64 = u32::MAX as u64;
 const DESTRUCTORS: [&str; 2] = ["pthread_mutex_destroy", "mtx_destroy"];
+const KIND: u64 = 16;
+pub const RECURSIVE: &str = "a mutex with attributes, such as a recursive one, is not supported";
 const EBUSY: u64 = 16;
 const THRD_BUSY: u64 = 1;
 
@@ -97,6 +99,18 @@ impl Machine<'_, '_> {
         Ok(())
     }
 
+    /// Whether an initialiser of glibc's has made the mutex recursive, or the like.
+    fn has_kind(&self, mutex: &Scalar) -> bool {
+        let near =
+            mutex.constant().and_then(|address| self.blocks.near(address.wrapping_add(KIND)));
+        let Some((id, offset @ 0..)) = near.filter(|_| !self.is_rust) else { return false };
+        let kind =
+            self.contents(id).read(offset as u64..offset as u64 + 4, self.current.now.thread);
+        kind.is_some_and(|kind| {
+            kind.undefined == Expr::ZERO && matches!(kind.constant(), Some(1..))
+        })
+    }
+
     /// Whether this thread is to initialise a C++ `static`. The first byte of its guard says that it
     /// has been, and the second word serves as a mutex.
     fn begin_static(&mut self, guard: Scalar) -> Run<Expr> {
@@ -114,13 +128,16 @@ impl Machine<'_, '_> {
         let a = arguments.get(0);
         match name {
             "pthread_mutex_init" | "mtx_init" if arguments.get(1)?.constant() != Some(0) => {
-                return refuse("a mutex with attributes is not supported");
+                return refuse(RECURSIVE);
             }
             "pthread_mutex_init" | "mtx_init" => {
                 self.store(a?, Scalar::of(0), MUTEX, Mode::Plain)?
             }
             _ if DESTRUCTORS.contains(&name) => {
                 self.store(a?, Scalar::of(DESTROYED), MUTEX, Mode::Plain)?
+            }
+            "pthread_mutex_lock" | "pthread_mutex_trylock" if self.has_kind(&arguments.get(0)?) => {
+                return refuse(RECURSIVE);
             }
             "__cxa_guard_acquire" => return self.begin_static(a?).map(Some),
             "__cxa_guard_release" => {
