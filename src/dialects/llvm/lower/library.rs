@@ -160,6 +160,7 @@ impl Machine<'_, '_> {
             "__assert_fail" | "__assert_rtn" | "__assert" | "reach_error" => {
                 self.fail("fails the assertion")
             }
+            "__cxa_pure_virtual" => self.fail("calls a pure virtual function"),
             "abort" => self.fail("aborts"),
             "_ZSt9terminatev" => self.fail("calls `std::terminate`"),
             "atexit" | "__cxa_atexit" if self.is_setting_up => {
