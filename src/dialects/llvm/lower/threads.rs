@@ -297,6 +297,11 @@ impl<'s> Machine<'_, 's> {
             }
             "__fencepost_spawn" => return Ok(Some(self.create_calling(a?, b?)?.into())),
             "__fencepost_join" => drop(self.join(a?)?),
+            "__fencepost_drop_result" => {
+                return refuse(
+                    "a thread whose result has a destructor must be joined by its handle",
+                );
+            }
             "__fencepost_enter_scope" => {
                 self.scopes.push(Vec::new());
                 return Ok(Some((self.scopes.len() as u64 - 1).into()));

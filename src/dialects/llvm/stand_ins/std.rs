@@ -11,7 +11,8 @@ unsafe extern "C" {
     /// Runs `start(data)` in a new thread.
     fn __fencepost_spawn(start: unsafe extern "C" fn(*mut u8), data: *mut u8) -> usize;
     fn __fencepost_join(thread: usize);
-    /// The threads that this one spawns from now on, and has not joined when it leaves.
+    fn __fencepost_drop_result();
+    /// Leaving a scope joins the threads that it has adopted.
     fn __fencepost_enter_scope() -> usize;
     fn __fencepost_adopt(scope: usize, thread: usize);
     fn __fencepost_leave_scope(scope: usize);
@@ -55,8 +56,18 @@ pub mod thread {
         pub fn join(self) -> Result<T> {
             // SAFETY: the thread has written its result by the time that it is joined.
             unsafe {
-                crate::__fencepost_join(self.thread);
-                Ok(self.result.read())
+                let handle = ManuallyDrop::new(self);
+                crate::__fencepost_join(handle.thread);
+                Ok(handle.result.read())
+            }
+        }
+    }
+
+    impl<T> Drop for JoinHandle<T> {
+        fn drop(&mut self) {
+            if core::mem::needs_drop::<T>() {
+                // SAFETY: the reader refuses this call.
+                unsafe { crate::__fencepost_drop_result() };
             }
         }
     }
