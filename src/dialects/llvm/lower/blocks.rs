@@ -35,6 +35,8 @@ pub enum Storage {
     /// Another file defines it.
     External,
     Stack,
+    /// A shared local of a call in a loop that is kept. One block serves every turn, and never ends.
+    Reused,
     Heap,
     /// What a thread is given, and what it returns.
     Packet,
@@ -157,7 +159,7 @@ impl<'s> Machine<'_, 's> {
     pub(super) fn allocate(
         &mut self,
         key: Key,
-        storage: Storage,
+        mut storage: Storage,
         size: u64,
         name: String,
     ) -> Run<BlockId> {
@@ -169,7 +171,10 @@ impl<'s> Machine<'_, 's> {
         let mut address = PRIVATE + id as u64 * PRIVATE_STEP;
         let object = (!plan.is_empty()).then_some(objects.len());
         if let Some(object) = object {
-            if matches!(storage, Storage::Stack | Storage::Heap) && self.current.kept_loops > 0 {
+            if storage == Storage::Stack && self.current.kept_loops > 0 {
+                storage = Storage::Reused;
+            }
+            if storage == Storage::Heap && self.current.kept_loops > 0 {
                 return refuse(
                     "memory that threads share is allocated in a loop whose turns cannot be counted; allocate it before the loop",
                 );

@@ -61,6 +61,9 @@ impl Machine<'_, '_> {
     pub(super) fn end_life(&mut self, id: BlockId) -> Run<()> {
         let block = &self.blocks.all[id];
         let (life, pointer, storage) = (block.life(), block.address.into(), block.storage);
+        if !block.is_mortal() {
+            return Ok(());
+        }
         if self.is_event(id, life.clone(), true, false) {
             let after = self.current.path.clock.clone();
             self.push(Step::Free { pointer, block: Some(id), after });

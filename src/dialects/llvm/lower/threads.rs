@@ -130,7 +130,9 @@ impl<'s> Machine<'_, 's> {
         body: impl FnOnce(&mut Self, Scalar) -> Run<Value>,
     ) -> Run<u64> {
         if self.current.kept_loops > 0 {
-            return refuse("a thread is created in a loop whose turns cannot be counted");
+            return refuse(
+                "a thread is created in a loop whose turns cannot be counted, as when a thread is given the address of its counter",
+            );
         }
         let id = self.threads.len();
         if id >= limits::THREADS {
