@@ -381,7 +381,7 @@ fn explain_tells_needed_orders_from_spare_ones_and_weaken_drops_those() {
     weakened.exits(0).says("+atomic_store_explicit(&flag, 1, memory_order_release);");
     let hidden =
         on_file("own.c", &text.replace("flag, acquire", "flag, relaxed"), "repair").unwrap();
-    hidden.exits(0).says("change relaxed to acquire; that is not written here");
+    hidden.exits(0).says("change relaxed to acquire; the diff lacks this");
 }
 
 #[test]

@@ -17,8 +17,11 @@ fn edit_text(Edit { at, old, new, call, .. }: &Edit) -> String {
         } else {
             format!("change {old} to {new}")
         };
-        let remark =
-            if *is_written { "" } else { "; that is not written here, so the diff leaves it out" };
+        let remark = if *is_written {
+            ""
+        } else {
+            "; the diff lacks this, as the call does not simply name that order"
+        };
         return format!("{at}  {call}\n    {change}{remark}");
     }
     match (old.is_empty(), new.is_empty()) {

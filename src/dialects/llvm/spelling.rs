@@ -168,6 +168,14 @@ pub fn reordered(
             Some(vec![(given[2], listed("std::"))])
         }
         _ => {
+            // The call may be an argument, as of `assert`.
+            let words = call.split(|c| !is_in_word(c) && c != ':').filter(|word| !word.is_empty());
+            let start = |word: &str| word.as_ptr().addr() - text.as_ptr().addr();
+            let named = words
+                .map(|word| Span::new(start(word), start(word) + word.len()))
+                .filter(is_order)
+                .collect_vec();
+            let given = if named.len() == pairs.len() { named } else { given };
             let last = &given[given.len().checked_sub(pairs.len())?..];
             let changed = last.iter().zip(pairs).filter(|(_, [old, new])| old != new);
             changed.map(|(&argument, pair)| respelt(language, text, argument, pair)).collect()
@@ -175,11 +183,13 @@ pub fn reordered(
     }
 }
 
-/// Takes out the call at `span`, if it has its line to itself.
+/// Takes out the statement at `span`, if it is a plain call of a fence.
 pub fn removal(text: &str, span: Span) -> Option<Patch> {
     let start = text[..span.start].rfind('\n').map_or(0, |at| at + 1);
     let end = span.end + text[span.end..].find('\n')? + 1;
     let follows_statement = text[..start].trim_end().ends_with([';', '{', '}']);
     let is_alone = text[start..span.start].trim().is_empty() && text[span.end..end].trim() == ";";
-    (is_alone && follows_statement).then(|| (Span::new(start, end), String::new()))
+    let whole = if is_alone && follows_statement { Span::new(start, end) } else { span };
+    let is_fence = text[span.start..span.end].split('(').next()?.ends_with("fence");
+    (is_fence && text[span.end..].starts_with(';')).then(|| (whole, String::new()))
 }
