@@ -78,7 +78,12 @@ pub fn text(witness: &Witness) -> String {
         let (line, origins) = &run[0];
         let margin = if line.calls.is_empty() { "" } else { "  " };
         if let Some((thread, _)) = line.id.split_once('.').filter(|_| !line.calls.is_empty()) {
-            let own = format!("  {thread}, {}:\n", calls::words(&line.calls));
+            // A thread's start and end are in no function.
+            let own = match line.calls[0].function.is_empty() {
+                true if heading.starts_with(&format!("  {thread},")) => heading.clone(),
+                true => format!("  {thread}:\n"),
+                false => format!("  {thread}, {}:\n", calls::words(&line.calls)),
+            };
             text.extend((own != heading).then_some(own.as_str()));
             heading = own;
         }

@@ -340,10 +340,8 @@ impl Emitter<'_, '_, '_> {
         let creation = |child| {
             let mut steps = threads[threads[child as usize].parent].steps.iter();
             let found = steps.find(|each| matches!(each.step, Step::Create(own) if own == child));
-            found.map_or_else(
-                || [Frame { function: String::new(), span: Span::default() }].into(),
-                |it| it.stack.clone(),
-            )
+            let span = found.map_or(Span::default(), |it| it.stack[0].span);
+            Stack::from([Frame { function: String::new(), span }])
         };
         let failure = self.b.role("failure");
         let own = &mut self.b.program.threads[id];
