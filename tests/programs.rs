@@ -448,3 +448,55 @@ fn ir_needs_no_compiler_and_is_cited_by_its_own_lines() {
         .says("`shufflevector` is not supported");
     check("int main() {}").exits(2).says("expected LLVM's text IR");
 }
+
+#[test]
+fn a_processor_may_use_a_block_after_a_later_decrement_lets_it_be_freed() {
+    for (order, verdict) in [("relaxed", "allowed"), ("acq_rel", "forbidden")] {
+        let owner = format!(
+            "printf(\"%d\", box->value);
+             if (atomic_fetch_sub_explicit(&box->owners, 1, memory_order_{order}) == 1) free(box);"
+        );
+        let before = "box = calloc(1, sizeof *box); box->owners = 2;";
+        let text =
+            in_c("struct { atomic_int owners; int value; } *box;", before, &[&owner, &owner], "");
+        for model in ["armv8", "power", "rvwmo"] {
+            let Some(run) = on_file("own.c", &text, &format!("check --format json -m {model}"))
+            else {
+                return;
+            };
+            assert_eq!(run.json()["verdict"], verdict, "{model}, {order}");
+        }
+    }
+}
+
+#[test]
+fn nothing_that_a_program_does_is_passed_over() {
+    let globals =
+        "_Atomic(int *) box; atomic_int count; struct { int a, b; } pair; pthread_mutex_t m;
+        void up(void) { count++; } void down(void) { count--; } _Atomic(void (*)(void)) job = up;
+        __attribute__((destructor)) void last(void) { assert(count >= 0); }";
+    for (threads, after, expected) in [
+        (["int own; box = &own; pthread_exit(0);", ""], "*box = 1;", "function has returned"),
+        (
+            ["STORE(box, calloc(1, 4), relaxed);", "int *p = box; if (p) printf(\"%d\", *p);"],
+            "",
+            "never written",
+        ),
+        (["job();", "job = down;"], "", "fails the assertion"),
+        (["job();", "job = up;"], "assert(count == 1);", "right"),
+        (
+            ["typeof(pair) own; own.a = 1; pair = own; count = 1;", "if (count) assert(pair.b);"],
+            "",
+            "never written",
+        ),
+        (["int own[4]; unsigned i = 0; own[i - 1] = 1;", ""], "", "T1 goes"),
+        (["pthread_mutex_destroy(&m);", ""], "pthread_mutex_lock(&m);", "destroyed"),
+        (["", ""], "pthread_join(t[0], 0);", "joins a thread twice"),
+    ] {
+        finds(&in_c(globals, "", &threads, after), expected);
+    }
+    let vacuous = in_c("atomic_int x;", "", &["__VERIFIER_assume(x);"], "assert(0);");
+    on_file("own.c", &vacuous, "check")
+        .into_iter()
+        .for_each(|run| drop(run.says("no run meets all its assumptions")));
+}
