@@ -30,7 +30,15 @@ impl Events {
             }
             _ => char::from(b'a' + (nth % 26) as u8).to_string().repeat(nth / 26 + 1),
         };
-        let turn = if turn == 0 { String::new() } else { format!("#{}", turn + 1) };
+        let is_bare = match self.program.compiled {
+            // There the turn that leaves a loop comes last, however many go before it.
+            Some(_) => self
+                .all
+                .iter()
+                .all(|it| (it.thread, it.number) != (thread, number) || it.turn <= turn),
+            None => turn == 0,
+        };
+        let turn = if is_bare { String::new() } else { format!("#{}", turn + 1) };
         format!("{}.{number}{letter}{turn}", self.program.threads[owner].name)
     }
 
