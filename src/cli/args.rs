@@ -247,7 +247,7 @@ pub fn workers(jobs: Option<u16>) -> usize {
 
 #[derive(Args)]
 pub struct Tests {
-    /// Files, folders, herd7's @list files, or - for standard input
+    /// Tests, programs (.c, .cpp, .rs, .ll), folders of tests, herd7's @list files, or - for standard input
     #[arg(required = true)]
     pub tests: Vec<PathBuf>,
     #[command(flatten)]

@@ -117,7 +117,7 @@ fn rustc(path: &Path, reading: &Reading, folder: &Path, out: &Path) -> Result<()
     let rustc = Compiler {
         name: "rustc",
         variable: "RUSTC",
-        advice: "install Rust 1.82 or later, as with rustup",
+        advice: "install Rust, as with rustup",
     };
     let (source, library) = (folder.join("std.rs"), folder.join("libfencepost_std.rlib"));
     write(&source, STD)?;

@@ -1,5 +1,4 @@
-//! What compilers make of C11's atomics on each target. The tables follow Sewell's "C/C++11
-//! mappings to processors", the RISC-V manual's table A.6, the HSA runtime's ABI and paper P0124.
+//! What compilers make of C11's atomics on each target. `docs/programs.md` has the table.
 
 use super::orders::Order;
 use crate::program::hsa::Class;
