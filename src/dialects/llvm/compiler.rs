@@ -114,11 +114,8 @@ fn configuration(define: &str) -> String {
 }
 
 fn rustc(path: &Path, reading: &Reading, folder: &Path, out: &Path) -> Result<()> {
-    let rustc = Compiler {
-        name: "rustc",
-        variable: "RUSTC",
-        advice: "install Rust, as with rustup",
-    };
+    let rustc =
+        Compiler { name: "rustc", variable: "RUSTC", advice: "install Rust, as with rustup" };
     let (source, library) = (folder.join("std.rs"), folder.join("libfencepost_std.rlib"));
     write(&source, STD)?;
     let mut command = rustc.command();

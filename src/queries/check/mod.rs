@@ -192,7 +192,7 @@ fn unmet_assumptions(problem: &Problem) -> Result<Option<String>> {
     if !program.instructions().any(|each| abandons(&each.op)) {
         return Ok(None);
     }
-    let broken = program.shown.iter().map(|&failure| Prop::state(&[failure], &vec![ABANDONED]));
+    let broken = program.shown.iter().map(|&failure| Prop::state(&[failure], &[ABANDONED]));
     let all_met = Prop::Any(broken.collect()).negated();
     let is_vacuous = problem.solver()?.find(&events.reaches(&all_met), rules.active)?.is_none()
         && !loop_bound::may_hide(problem, &all_met, rules.active)?;

@@ -337,8 +337,8 @@ impl Emitter<'_, '_, '_> {
     fn thread(&mut self, id: ThreadId) -> Result<()> {
         let (threads, flags) = (&self.machine.threads, self.flags[id]);
         // A thread's start and end are shown where it is created.
-        let creation = |child| {
-            let mut steps = threads[threads[child as usize].parent].steps.iter();
+        let creation = |child: ThreadId| {
+            let mut steps = threads[threads[child].parent].steps.iter();
             let found = steps.find(|each| matches!(each.step, Step::Create(own) if own == child));
             let span = found.map_or(Span::default(), |it| it.stack[0].span);
             Stack::from([Frame { function: String::new(), span }])
@@ -371,7 +371,7 @@ fn claim_safety(program: &mut Program) {
     let failures: Vec<_> =
         threads.filter_map(|(id, it)| Some(Observable::Register(id, it.failure?))).collect();
     let is_fine = |&failure| {
-        Prop::Any([0, EXIT, ABANDONED].map(|value| Prop::state(&[failure], &vec![value])).into())
+        Prop::Any([0, EXIT, ABANDONED].map(|value| Prop::state(&[failure], &[value])).into())
     };
     program.condition.quantifier = Quantifier::Forall;
     program.condition.prop = Prop::All(failures.iter().map(is_fine).collect());
