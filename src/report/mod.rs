@@ -72,7 +72,9 @@ impl Panel<'_> {
 pub fn reason_panels<'a>(headline: String, reason: &'a Reason, cases: Cases) -> Vec<Panel<'a>> {
     match reason {
         Reason::Allowed(witness) => vec![Panel {
-            caption: vec![headline, state_text(&witness.state)],
+            caption: std::iter::once(headline)
+                .chain((!witness.state.is_empty()).then(|| state_text(&witness.state)))
+                .collect(),
             diagram: Some(&witness.diagram),
         }],
         Reason::Forbidden(proof) if !proof.cycles.is_empty() => {
