@@ -60,17 +60,19 @@ impl Test {
     /// If that ends in `.ll`, the bytes are a program in LLVM's text IR.
     pub fn parse(origin: &str, bytes: impl AsRef<[u8]>) -> Result<Test> {
         let source = Source::decode(origin, bytes.as_ref());
-        match dialects::llvm::language_of(Path::new(origin)) {
-            Some(Language::Ir) => dialects::llvm::parse(&source).map(Test),
+        match dialects::llvm::language_by_name(Path::new(origin)) {
+            Some(Language::Ir) if dialects::identify(&source).is_none() => {
+                dialects::llvm::parse(&source).map(Test)
+            }
             _ => dialects::parse(&source).map(Test),
         }
     }
 
     /// Reads a test's file. One that ends in `.c`, `.cc`, `.cpp`, `.cxx`, `.rs` or `.ll` is a program,
-    /// for which this runs `clang` or `rustc`.
+    /// unless it starts as a litmus test does. For a program this runs `clang` or `rustc`.
     pub fn open(path: impl AsRef<Path>) -> Result<Test> {
         let path = path.as_ref();
-        match dialects::llvm::language_of(path) {
+        match dialects::language_of(path) {
             Some(language) => dialects::llvm::open(path, language, &Default::default()).map(Test),
             None => dialects::parse(&parse::read(path, limits::FILE_BYTES)?).map(Test),
         }

@@ -500,3 +500,16 @@ fn nothing_that_a_program_does_is_passed_over() {
         .into_iter()
         .for_each(|run| drop(run.says("no run meets all its assumptions")));
 }
+
+#[test]
+fn a_litmus_test_is_one_whatever_its_name() {
+    let text = "C own\n{ x = 0; }\nP0(atomic_int *x) { atomic_store(x, 1); }\nexists (x = 1)\n";
+    for name in ["own.c", "own.rs", "own.ll"] {
+        let folder = Folder::new();
+        let path = folder.write(name, text);
+        with("outcomes", &[&path]).says("x=1");
+        assert_eq!(fencepost::Test::open(&path).unwrap().name(), "own");
+        assert_eq!(fencepost::Test::parse(name, text).unwrap().name(), "own");
+    }
+    finds_in("OWN.CPP", "namespace own {} int main() {}", "right");
+}

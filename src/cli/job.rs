@@ -149,7 +149,7 @@ impl Job<'_> {
     }
 
     pub fn program(&mut self, reading: &Reading) -> Result<Program> {
-        if let Some(language) = llvm::language_of(self.path) {
+        if let Some(language) = dialects::language_of(self.path) {
             return self.compiled(language, reading);
         }
         let source = parse::read(self.path, limits::FILE_BYTES)?;

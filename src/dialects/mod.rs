@@ -23,8 +23,11 @@ pub use c::check_macros;
 pub use dialect::Dialect;
 pub use read::{ask, identify, observables, parse, proposition, read};
 
+use crate::program::compiled::Language;
 use crate::program::{Program, variant};
+use crate::support::{self, limits::FILE_BYTES};
 use itertools::Itertools;
+use std::path::Path;
 
 /// Where two would serve, as in `compare`, the earlier is taken.
 pub static ALL: &[&dyn Dialect] = &[
@@ -61,6 +64,13 @@ pub fn named(word: &str) -> Option<&'static dyn Dialect> {
 /// The dialect that `program` was read in.
 pub fn of(program: &Program) -> &'static dyn Dialect {
     named(program.dialect.keyword).expect("only a listed dialect is ever read")
+}
+
+/// The language of a program's file. One with a litmus test's first line is no program, whatever its name.
+pub fn language_of(path: &Path) -> Option<Language> {
+    let is_test =
+        || support::parse::read(path, FILE_BYTES).is_ok_and(|text| identify(&text).is_some());
+    llvm::language_by_name(path).filter(|_| !is_test())
 }
 
 pub fn keywords() -> Vec<&'static str> {

@@ -18,11 +18,12 @@ use sites::Sites;
 use std::path::Path;
 use std::sync::Arc;
 
-/// None for a file that is no program.
-pub fn language_of(path: &Path) -> Option<Language> {
-    Some(match path.extension()?.to_str()? {
-        "c" => Language::C,
-        "cc" | "cpp" | "cxx" => Language::Cpp,
+/// What a file's name says that it holds. To compilers, a capital `.C` is C++.
+pub fn language_by_name(path: &Path) -> Option<Language> {
+    let extension = path.extension()?.to_str()?;
+    Some(match extension.to_ascii_lowercase().as_str() {
+        "c" if extension == "c" => Language::C,
+        "c" | "cc" | "cpp" | "cxx" => Language::Cpp,
         "rs" => Language::Rust,
         "ll" => Language::Ir,
         _ => return None,
