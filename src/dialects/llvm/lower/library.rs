@@ -107,9 +107,9 @@ impl Machine<'_, '_> {
             "calloc" => {
                 self.allocate_on_heap(a?.with(b?, |a, b| fold(a, BinaryOp::Mul, b)), true)?
             }
-            "aligned_alloc" | "memalign" => self.allocate_on_heap(b?, false)?,
+            "aligned_alloc" | "memalign" => self.allocate_aligned(a?, b?)?,
             "posix_memalign" => {
-                let block = self.allocate_on_heap(c?, false)?;
+                let block = self.allocate_aligned(b?, c?)?;
                 self.store(a?, block, 8, Mode::Plain).map(|()| Scalar::of(0))?
             }
             _ if name.ends_with("__rust_alloc_zeroed") => self.allocate_on_heap(a?, true)?,

@@ -37,6 +37,14 @@ impl Machine<'_, '_> {
         Ok(start)
     }
 
+    /// C libraries differ on an invalid alignment: some round it up, and some return null.
+    pub(super) fn allocate_aligned(&mut self, alignment: Scalar, size: Scalar) -> Run<Scalar> {
+        if !self.defined(alignment)?.constant().is_some_and(u64::is_power_of_two) {
+            return refuse("an alignment must be a power of two that is known beforehand");
+        }
+        self.allocate_on_heap(size, false)
+    }
+
     /// For an access to `id`. One that `is_event` gets its test of a shared flag when it is emitted.
     pub(super) fn require_life(&mut self, id: BlockId, is_event: bool) -> Run<()> {
         let block = &self.blocks.all[id];
