@@ -316,6 +316,13 @@ fn arithmetic_on_loaded_values_is_that_of_c() {
         assert(u >> 28 == 15 && (short)(u * 3) == -21 && u > 1 && l < 1 && (l < 0 ? -l : l) == 7);
         switch (l) { case 7: assert(0); case -7: break; default: assert(0); }";
     finds(&in_c("atomic_int x = -7;", "", &[facts, "x = -7;"], ""), "right");
+    for (code, expected) in [
+        ("assert(1u << x);", "shifts 32 bits by 32 places or more"),
+        ("assert(1ul << x);", "right"),
+        ("assert(64 / (x - 32));", "divides by zero"),
+    ] {
+        finds(&in_c("atomic_int x = 31;", "", &[code, "x = 32;"], ""), expected);
+    }
 }
 
 #[test]

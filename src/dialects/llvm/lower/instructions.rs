@@ -171,12 +171,16 @@ impl<'m, 's> Machine<'m, 's> {
                 if ["udiv", "sdiv", "urem", "srem"].contains(operator) {
                     self.fail_if(value::not(b.value.clone()), |_| "divides by zero".into())?;
                 }
-                let value = arithmetic::binary(
-                    operator,
-                    a.value.clone(),
-                    b.value.clone(),
-                    module.bits(&left.ty)?,
-                )?;
+                let bits = module.bits(&left.ty)?;
+                // Processors differ on the result, so no value would do.
+                if ["shl", "lshr", "ashr"].contains(operator) {
+                    let is_far =
+                        arithmetic::compare("uge", b.value.clone(), u64::from(bits).into(), bits)?;
+                    self.fail_if(is_far, |_| {
+                        format!("shifts {bits} bits by {bits} places or more")
+                    })?;
+                }
+                let value = arithmetic::binary(operator, a.value.clone(), b.value.clone(), bits)?;
                 a.with(b, |_, _| value)
             }
             Operation::Negate(of) => {
