@@ -35,8 +35,8 @@ fn users_give_their_own_coverage_model() {
 
 #[test]
 fn the_suite_covers_both_hsa_models() {
-    // These models refuse the kernel's grace periods, and a GPU's barriers.
-    let refused = ["kernel", "opencl", "ptx", "vulkan"];
+    // These models refuse the kernel's grace periods and a GPU's barriers, and `cover` refuses programs.
+    let refused = ["kernel", "opencl", "programs", "ptx", "vulkan"];
     let entries = std::fs::read_dir(format!("{ROOT}/litmus")).unwrap();
     let names = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap());
     let mut tests: Vec<_> = names
