@@ -150,6 +150,20 @@ impl<'m, 's> Machine<'m, 's> {
         Ok(pointer)
     }
 
+    /// Fails where the operator is undefined.
+    fn binary(&mut self, operator: &str, a: Scalar, b: Scalar, bits: u8) -> Run<Scalar> {
+        if ["udiv", "sdiv", "urem", "srem"].contains(&operator) {
+            self.fail_if(value::not(b.value.clone()), |_| "divides by zero".into())?;
+        }
+        // Processors differ on the result, so no value would do.
+        if ["shl", "lshr", "ashr"].contains(&operator) {
+            let is_far = arithmetic::compare("uge", b.value.clone(), u64::from(bits).into(), bits)?;
+            self.fail_if(is_far, |_| format!("shifts {bits} bits by {bits} places or more"))?;
+        }
+        let value = arithmetic::binary(operator, a.value.clone(), b.value.clone(), bits)?;
+        Ok(a.with(b, |_, _| value))
+    }
+
     /// An operation that touches no memory.
     fn compute(&mut self, operation: &Operation<'s>) -> Run<Value> {
         let module = self.module;
@@ -168,20 +182,7 @@ impl<'m, 's> Machine<'m, 's> {
             }
             Operation::Binary { operator, left, right } => {
                 let (a, b) = (self.scalar(left)?, self.scalar_of(&left.ty, right)?);
-                if ["udiv", "sdiv", "urem", "srem"].contains(operator) {
-                    self.fail_if(value::not(b.value.clone()), |_| "divides by zero".into())?;
-                }
-                let bits = module.bits(&left.ty)?;
-                // Processors differ on the result, so no value would do.
-                if ["shl", "lshr", "ashr"].contains(operator) {
-                    let is_far =
-                        arithmetic::compare("uge", b.value.clone(), u64::from(bits).into(), bits)?;
-                    self.fail_if(is_far, |_| {
-                        format!("shifts {bits} bits by {bits} places or more")
-                    })?;
-                }
-                let value = arithmetic::binary(operator, a.value.clone(), b.value.clone(), bits)?;
-                a.with(b, |_, _| value)
+                self.binary(operator, a, b, module.bits(&left.ty)?)?
             }
             Operation::Negate(of) => {
                 let sign = 1 << (module.bits(&of.ty)? - 1);
