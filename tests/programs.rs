@@ -510,6 +510,36 @@ fn nothing_that_a_program_does_is_passed_over() {
 }
 
 #[test]
+fn a_function_is_not_taken_for_one_of_a_library_with_a_like_name() {
+    for (module, function) in [("thread", "sleep"), ("rt", "lang_start")] {
+        let text = format!(
+            "mod {module} {{ pub fn {function}() {{ panic!() }} }}
+             fn main() {{ std::thread::sleep(std::time::Duration::ZERO); {module}::{function}() }}"
+        );
+        finds_in("own.rs", &text, "panics at line 1");
+    }
+    for call in ["unsafe { may_fail() }", "std::panic::set_hook(Box::new(|_| {}))"] {
+        let text = format!("extern \"C\" {{ fn may_fail(); }} fn main() {{ {call} }}");
+        let Some(run) = on_file("own.rs", &text, "check") else { return };
+        run.exits(2).says("has no body here");
+    }
+    for code in [
+        "calls = int(std::byte{1} << 1) - 1;",
+        "std::cout << std::hex << 1 << count << std::flush << std::endl;",
+        "std::move(std::cout) << Own{};",
+    ] {
+        let text = format!(
+            "#include <cassert>\n#include <cstddef>\n#include <iostream>
+             int calls; struct Own {{}};
+             std::ostream &count(std::ostream &to) {{ calls++; return to; }}
+             std::ostream &operator<<(std::ostream &to, Own) {{ return count(to); }}
+             int main() {{ {code} assert(calls != 1); }}"
+        );
+        finds_in("own.cpp", &text, "fails the assertion");
+    }
+}
+
+#[test]
 fn a_litmus_test_is_one_whatever_its_name() {
     let text = "C own\n{ x = 0; }\nP0(atomic_int *x) { atomic_store(x, 1); }\nexists (x = 1)\n";
     for name in ["own.c", "own.rs", "own.ll"] {

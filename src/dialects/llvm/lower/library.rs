@@ -1,13 +1,11 @@
 //! The functions of the C, C++ and Rust libraries that a program may call, and those of verifiers.
 
+use super::mangling::{self, RustEffect};
 use super::steps::{Mode, Step};
 use super::value::{self, Scalar, Value, fold};
 use super::{Machine, Run, Stop, mutexes, refuse};
 use crate::program::compiled::{ABANDONED, EXIT};
 use crate::program::{BinaryOp, Expr};
-
-/// In the name of the function that runs Rust's `main`.
-pub const RUST_START: &str = "2rt10lang_start";
 
 /// These have no bearing on the program's own memory.
 #[rustfmt::skip]
@@ -16,17 +14,8 @@ const IDLE: [&str; 21] = [
     "fflush", "perror", "sched_yield", "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep",
     "pthread_detach", "pthread_attr_init", "pthread_attr_destroy",
 ];
-/// Parts of the mangled names of more such: Rust's printing and yielding, and C++'s bookkeeping.
-#[rustfmt::skip]
-const IDLE_PARTS: [&str; 8] = [
-    "5stdio6_print", "5stdio6__print", "5stdio7_eprint", "5stdio7__eprint", "9yield_now", "_no_alloc_shim",
-    "_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD",
-];
-/// The starts of the names of C++'s `<<` on a stream, which gives the stream.
-const STREAMS: [&str; 4] = ["_ZNSolsE", "_ZStlsI", "_ZSt4endl", "_ZNSo5flush"];
-/// Parts of the names of the functions by which Rust panics.
-const PANICS: [&str; 6] =
-    ["panic", "_fail", "handle_error", "handle_alloc_error", "capacity_overflow", "slice_error"];
+/// The starts of the names of more such, by which C++ keeps its books.
+const IDLE_STARTS: [&str; 2] = ["_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD"];
 /// Other verifiers' marks on loops, which every loop here does without.
 const LOOP_MARKS: [&str; 4] = ["loop_begin", "loop_bound", "spin_start", "spin_end"];
 
@@ -40,14 +29,6 @@ impl Arguments<'_> {
             _ => refuse(format!("expected a number or a pointer as argument {}", nth + 1)),
         }
     }
-}
-
-fn demangled(name: &str) -> String {
-    if let Ok(rust) = rustc_demangle::try_demangle(name) {
-        return format!("{rust:#}");
-    }
-    let symbol = cpp_demangle::Symbol::new(name).ok().filter(|_| name.starts_with("_Z"));
-    symbol.and_then(|symbol| symbol.demangle().ok()).unwrap_or_else(|| name.to_owned())
 }
 
 impl Machine<'_, '_> {
@@ -90,11 +71,13 @@ impl Machine<'_, '_> {
             }
             Some(mark) if LOOP_MARKS.contains(&mark) => {}
             _ if name.contains("__gthread_recursive_mutex") => return refuse(mutexes::RECURSIVE),
-            _ if name.contains(RUST_START) => drop(self.call_pointer(first?, Vec::new())?),
-            _ if STREAMS.iter().any(|start| name.starts_with(start)) => {
-                return Ok(Some(first?.into()));
+            _ if mangling::starts_rust(name) => drop(self.call_pointer(first?, Vec::new())?),
+            _ if mangling::applies_manipulator(name) => {
+                let (stream, manipulator) = (first?, Arguments(arguments).get(1)?);
+                self.call_pointer(manipulator, vec![stream.clone().into()])?;
+                return Ok(Some(stream.into()));
             }
-            _ if self.is_rust && name.contains("6thread") && name.contains("5sleep") => {}
+            _ if mangling::prints(name) => return Ok(Some(first?.into())),
             _ => return Ok(None),
         }
         Ok(Some(Value::of(0)))
@@ -153,7 +136,6 @@ impl Machine<'_, '_> {
             return Ok(Value::of(result));
         }
         let [a, b, c] = [0, 1, 2].map(|nth| arguments.get(nth));
-        let has_any = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
         match name {
             "memcpy" | "memmove" => self.copy(a?, b?, c?).and(arguments.get(0)).map(Value::from),
             "memset" => self.fill(a?, b?, c?).and(arguments.get(0)).map(Value::from),
@@ -172,17 +154,22 @@ impl Machine<'_, '_> {
             }
             "exit" => self.run_destructors().and_then(|()| self.exit(EXIT)),
             "_exit" | "_Exit" => self.exit(EXIT),
-            _ if IDLE.contains(&name) || has_any(&IDLE_PARTS) => Ok(Value::of(0)),
+            _ if IDLE.contains(&name) || IDLE_STARTS.iter().any(|it| name.starts_with(it)) => {
+                Ok(Value::of(0))
+            }
             _ if name.starts_with("_ZSt") && name.contains("__throw_") => {
                 self.fail("makes the library throw")
             }
-            _ if self.is_rust && name.contains("7process4exit") => self.exit(EXIT),
-            _ if self.is_rust && name.contains("7process5abort") => self.fail("aborts"),
-            _ if self.is_rust && has_any(&PANICS) && !name.contains("panic_count") => self.panic(),
-            _ => refuse(format!(
-                "`{}` has no body here, and is not a function that Fencepost knows",
-                demangled(name)
-            )),
+            _ => match mangling::rust_effect(name) {
+                Some(RustEffect::Nothing) => Ok(Value::of(0)),
+                Some(RustEffect::Exits) => self.exit(EXIT),
+                Some(RustEffect::Aborts) => self.fail("aborts"),
+                Some(RustEffect::Panics) => self.panic(),
+                None => refuse(format!(
+                    "`{}` has no body here, and is not a function that Fencepost knows",
+                    mangling::demangled(name)
+                )),
+            },
         }
     }
 }

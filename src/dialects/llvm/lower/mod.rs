@@ -16,6 +16,7 @@ mod intrinsics;
 mod library;
 mod lifetimes;
 mod loops;
+mod mangling;
 mod memory;
 mod merge;
 mod mutexes;
@@ -242,8 +243,7 @@ impl<'s> Machine<'_, 's> {
 pub fn lower(module: &Module, mut sites: Sites, language: Language) -> Result<Program> {
     let main: SymbolId =
         module.symbol("main").ok_or_else(|| sites.general("there is no function `main`"))?;
-    let is_rust =
-        (0..module.symbol_count()).any(|it| module.name(it).contains(library::RUST_START));
+    let is_rust = (0..module.symbol_count()).any(|it| mangling::starts_rust(module.name(it)));
     let mut plan = Plan::default();
     for _ in 0..limits::PASSES {
         plan.has_grown = false;
