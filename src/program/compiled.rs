@@ -141,6 +141,18 @@ pub const ABANDONED: u64 = EXIT - 1;
 /// Each byte of memory that was never written has this value.
 pub const BLANK: u64 = u64::from_ne_bytes([0xb7; 8]);
 
+/// The words of a failure at an address that is near no object.
+pub fn wild_access(address: u64) -> String {
+    const NULL_PAGE: u64 = 4096;
+    let kind = if address < NULL_PAGE { "a null pointer" } else { "a pointer to no object" };
+    format!("goes through {kind}")
+}
+
+/// Those of one at `offset` from the start of an object that has `size` bytes.
+pub fn out_of_bounds(offset: i64, size: u64, object: &str) -> String {
+    format!("goes out of bounds, to byte {offset} of the {size} of {object},")
+}
+
 #[derive(Debug)]
 pub struct Compiled {
     pub language: Language,

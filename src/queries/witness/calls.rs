@@ -1,12 +1,9 @@
 //! What a witness says of a program: each event's file, line and callers, and what it is for.
 
 use crate::engines::events::{Cause, EventId, Events, Execution};
-use crate::program::compiled::{Frame, Purpose, Statement};
+use crate::program::compiled::{self, Frame, Purpose, Statement};
 use crate::program::{Program, ThreadId, Value};
 use itertools::Itertools;
-
-/// No object lies below this address.
-const NULL_PAGE: u64 = 4096;
 
 /// A function that is running, and where it is.
 #[derive(Clone, Debug, PartialEq)]
@@ -85,11 +82,9 @@ pub fn failure(events: &Events, execution: &Execution, thread: ThreadId) -> Opti
         program.compiled.as_ref()?.failure(thread, execution.value(events.failures[thread]))?;
     let fault = events.faulting(execution).find(|&access| events[access].thread == Some(thread));
     let what = match fault.map(|access| events.cause(access, execution)) {
-        Some(Cause::Wild(..NULL_PAGE)) => "goes through a null pointer".into(),
-        Some(Cause::Wild(_)) => "goes through a pointer to no object".into(),
+        Some(Cause::Wild(address)) => compiled::wild_access(address),
         Some(Cause::OutOfBounds(id, bytes)) => {
-            let (size, name) = (events.sizes[id], &program.objects[id].name);
-            format!("goes out of bounds, to byte {} of the {size} of {name},", bytes.start)
+            compiled::out_of_bounds(bytes.start, events.sizes[id], &program.objects[id].name)
         }
         Some(Cause::Misaligned(id, _)) => {
             format!("makes a misaligned access to {}", program.objects[id].name)

@@ -7,14 +7,11 @@ use super::plan::overlap;
 use super::steps::{Access, Action, Mode, Step};
 use super::value::{self, BlockId, Scalar, fold};
 use super::{Machine, Run, refuse};
-use crate::program::compiled::{BLANK, Purpose};
+use crate::program::compiled::{self, BLANK, Purpose};
 use crate::program::{BinaryOp, Expr};
 use crate::support::limits;
 use std::ops::Range;
 use std::rc::Rc;
-
-/// No object lies below this address.
-const NULL_PAGE: u64 = 4096;
 
 /// Where an access is.
 pub enum Place {
@@ -128,8 +125,7 @@ impl Machine<'_, '_> {
             return Ok(Place::Shared { address, block: origin, offset: None });
         };
         let Some((id, offset)) = self.blocks.near(known) else {
-            let kind = if known < NULL_PAGE { "a null pointer" } else { "a pointer to no object" };
-            return self.fail(format!("goes through {kind}"));
+            return self.fail(compiled::wild_access(known));
         };
         let block = &self.blocks.all[id];
         match block.storage {
@@ -141,10 +137,8 @@ impl Machine<'_, '_> {
             }
             Storage::Constant if writes => return self.fail("writes to a constant"),
             _ if offset < 0 || offset as u64 + bytes > block.size => {
-                let (name, size) = (self.blocks.name(self.module, id), block.size);
-                return self.fail(format!(
-                    "goes out of bounds, to byte {offset} of the {size} of {name},"
-                ));
+                let name = self.blocks.name(self.module, id);
+                return self.fail(compiled::out_of_bounds(offset, block.size, &name));
             }
             _ => {}
         }
