@@ -8,6 +8,7 @@ use super::steps::{Action, Mode};
 use super::value::{Scalar, Value, low};
 use super::{Machine, Run, arithmetic, refuse};
 use crate::program::Expr;
+use crate::program::compiled::Purpose;
 
 /// One load or store of the IR.
 #[derive(Clone, Copy)]
@@ -16,6 +17,14 @@ pub struct Transfer {
     pub alignment: Option<u64>,
     /// What it moves need not have been written.
     pub is_lenient: bool,
+}
+
+/// What a compare-exchange is asked to do.
+pub struct Swap {
+    pub expected: Expr,
+    pub new: Expr,
+    pub on_failure: Order,
+    pub is_weak: bool,
 }
 
 impl<'s> Machine<'_, 's> {
@@ -164,20 +173,33 @@ impl<'s> Machine<'_, 's> {
         let (wanted, new) = (self.scalar(expected)?, self.scalar_of(&expected.ty, new)?);
         let (wanted, new) = (self.defined(wanted)?.value, self.defined(new)?.value);
         let (place, bytes, mode) = self.atomic_place(&expected.ty, at, orders[0])?;
+        let swap = Swap { expected: wanted, new, on_failure: orders[1], is_weak };
+        let (old, stored) = self.swap(&place, bytes, mode, swap, None)?;
+        Ok(Value::Parts(vec![old.into(), Value::of(stored)]))
+    }
+
+    /// Gives what it found, and whether it stored.
+    pub(super) fn swap(
+        &mut self,
+        place: &Place,
+        bytes: u64,
+        mode: Mode,
+        Swap { expected, new, on_failure, is_weak }: Swap,
+        purpose: Option<Purpose>,
+    ) -> Run<(Scalar, Expr)> {
         let (old, stored) = if let Place::Private(..) = place {
-            let old = self.load_from(&place, bytes, mode);
-            let stores = old.value == wanted;
+            let old = self.load_from(place, bytes, mode);
+            let stores = old.value == expected;
             if stores {
-                self.store_to(&place, Scalar::of(new), bytes, mode);
+                self.store_to(place, Scalar::of(new), bytes, mode);
             }
             (old, u64::from(stores).into())
         } else {
             let (old, stored) = (self.register(), self.register());
-            let swap =
-                Action::Swap { old, stored, expected: wanted, new, on_failure: orders[1], is_weak };
-            self.access(&place, swap, bytes, mode, None);
-            (self.loaded(&place, Expr::Register(old), bytes), Expr::Register(stored))
+            let swap = Action::Swap { old, stored, expected, new, on_failure, is_weak };
+            self.access(place, swap, bytes, mode, purpose);
+            (self.loaded(place, Expr::Register(old), bytes), Expr::Register(stored))
         };
-        Ok(Value::Parts(vec![self.require_written(&place, bytes, old)?.into(), Value::of(stored)]))
+        Ok((self.require_written(place, bytes, old)?, stored))
     }
 }

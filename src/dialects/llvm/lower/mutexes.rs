@@ -1,6 +1,7 @@
 //! A mutex is a word that a compare-exchange takes and a release store gives back.
 
 use super::super::orders::Order;
+use super::accesses::Swap;
 use super::library::Arguments;
 use super::memory::Place;
 use super::steps::{Action, Mode, Step};
@@ -27,29 +28,11 @@ impl Machine<'_, '_> {
     fn try_lock(&mut self, mutex: Scalar, purpose: Purpose) -> Run<Expr> {
         let mode = Mode::Atomic(Order::Acquire);
         let place = self.locate(mutex, MUTEX, true, mode)?;
-        let (found, taken) = if let Place::Private(..) = place {
-            let found = self.load_from(&place, MUTEX, mode);
-            let is_free = found.value == Expr::ZERO;
-            if is_free {
-                self.store_to(&place, Scalar::of(self.as_holder()), MUTEX, mode);
-            }
-            (found, u64::from(is_free).into())
-        } else {
-            let (old, stored, new) = (self.register(), self.register(), self.as_holder().into());
-            let swap = Action::Swap {
-                old,
-                stored,
-                expected: Expr::ZERO,
-                new,
-                on_failure: Order::Relaxed,
-                is_weak: false,
-            };
-            self.access(&place, swap, MUTEX, mode, Some(purpose));
-            (self.loaded(&place, Expr::Register(old), MUTEX), Expr::Register(stored))
-        };
-        let found = self.require_written(&place, MUTEX, found)?.value;
+        let new = self.as_holder().into();
+        let swap = Swap { expected: Expr::ZERO, new, on_failure: Order::Relaxed, is_weak: false };
+        let (found, taken) = self.swap(&place, MUTEX, mode, swap, Some(purpose))?;
         if DESTRUCTORS.iter().any(|name| self.module.symbol(name).is_some()) {
-            let is_destroyed = value::fold(found, BinaryOp::Equal, DESTROYED.into());
+            let is_destroyed = value::fold(found.value, BinaryOp::Equal, DESTROYED.into());
             self.fail_if(is_destroyed, |_| "locks a mutex that is destroyed".into())?;
         }
         Ok(taken)
