@@ -23,17 +23,12 @@ fn recipes(mapping: &Mapping, class: Class, own: &[Mark]) -> Vec<(Recipe, Expr)>
     own.iter().filter_map(recipe).collect()
 }
 
-fn any(conditions: impl IntoIterator<Item = Expr>) -> Expr {
-    let either = |a: Expr, b: Expr| {
-        if [&a, &b].contains(&&Expr::TRUE) { Expr::TRUE } else { a.op(BinaryOp::Or, b) }
-    };
-    conditions.into_iter().reduce(either).unwrap_or(Expr::ZERO)
-}
-
 /// The tags that one `part` of the recipes has.
 fn tagged(recipes: &[(Recipe, Expr)], part: fn(&Recipe) -> Tags) -> Vec<Mark> {
     let when = |tag| {
-        any(recipes.iter().filter(|each| part(&each.0).contains(tag)).map(|each| each.1.clone()))
+        Expr::any(
+            recipes.iter().filter(|each| part(&each.0).contains(tag)).map(|each| each.1.clone()),
+        )
     };
     recipes
         .iter()
@@ -44,7 +39,7 @@ fn tagged(recipes: &[(Recipe, Expr)], part: fn(&Recipe) -> Tags) -> Vec<Mark> {
 }
 
 fn fence(marks: Vec<Mark>) -> Option<Op> {
-    let when = any(marks.iter().map(|mark| mark.when.clone()));
+    let when = Expr::any(marks.iter().map(|mark| mark.when.clone()));
     (!marks.is_empty()).then_some(Op::Fence { marks, when })
 }
 

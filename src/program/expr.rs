@@ -134,6 +134,14 @@ impl Expr {
         Expr::Binary(op, Arc::new(self), Arc::new(other.into()))
     }
 
+    /// Whether any of these truth values is 1.
+    pub fn any(conditions: impl IntoIterator<Item = Expr>) -> Expr {
+        let either = |a: Expr, b: Expr| {
+            if [&a, &b].contains(&&Expr::TRUE) { Expr::TRUE } else { a.op(BinaryOp::Or, b) }
+        };
+        conditions.into_iter().reduce(either).unwrap_or(Expr::ZERO)
+    }
+
     pub fn equals(self, other: impl Into<Expr>) -> Expr {
         self.op(BinaryOp::Equal, other)
     }

@@ -413,11 +413,7 @@ impl EditSites {
             };
             let any = |switches: Vec<SwitchId>| match switches.len() == site.options.len() {
                 true => Expr::TRUE,
-                false => switches
-                    .into_iter()
-                    .map(Expr::Switch)
-                    .reduce(|a, b| a.op(BinaryOp::Or, b))
-                    .unwrap_or(Expr::ZERO),
+                false => Expr::any(switches.into_iter().map(Expr::Switch)),
             };
             let marks = |op: &Op, event: usize| {
                 let having = options()

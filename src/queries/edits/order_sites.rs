@@ -9,7 +9,7 @@ use crate::dialects::llvm::orders::{Order, Orders};
 use crate::dialects::llvm::spelling;
 use crate::program::compiled::Purpose;
 use crate::program::hsa::Class;
-use crate::program::{BinaryOp, Expr, Mark, Op, Program, SwitchId, ThreadId};
+use crate::program::{Expr, Mark, Op, Program, SwitchId, ThreadId};
 use crate::support::source::Span;
 use itertools::Itertools;
 use std::collections::BTreeMap;
@@ -88,15 +88,9 @@ impl<'p> OrderSites<'p> {
                     .clone()
                     .filter_map(|it| Some((part(&self.orders[it]), is_on(it)?)));
                 let by_order = options.into_group_map().into_iter().sorted_by_key(|each| each.0);
-                let mark = |(order, ways): (Order, Vec<Expr>)| {
-                    Some(Mark::when(
-                        order.tag(),
-                        ways.into_iter().reduce(|a, b| a.op(BinaryOp::Or, b))?,
-                    ))
-                };
                 by_order
                     .filter(|each| site.class != Class::Fence || each.0 != Order::Relaxed)
-                    .filter_map(mark)
+                    .map(|(order, ways)| Mark::when(order.tag(), Expr::any(ways)))
                     .collect_vec()
             };
             let atomic =
@@ -105,8 +99,7 @@ impl<'p> OrderSites<'p> {
                 match &mut program.threads[thread].code[at].op {
                     Op::Fence { marks, when } => {
                         *marks = having(|it| it.success);
-                        let ways = marks.iter().map(|mark| mark.when.clone());
-                        *when = ways.reduce(|a, b| a.op(BinaryOp::Or, b)).unwrap_or(Expr::ZERO);
+                        *when = Expr::any(marks.iter().map(|mark| mark.when.clone()));
                     }
                     Op::Rmw(rmw) => {
                         rmw.store_marks = atomic(|it| it.success);
