@@ -1,0 +1,65 @@
+//! The standard libraries of C++ and Rust.
+
+use super::*;
+
+#[test]
+fn the_standard_libraries_of_cpp_and_rust_work() {
+    let cpp = "#include <cassert>\n#include <iostream>\n#include <memory>\n#include <mutex>\n#include <thread>
+        std::mutex m;
+        void add(std::shared_ptr<int> to, int by) { GUARD *to += by; }
+        int main() {
+            auto sum = std::make_shared<int>(0);
+            std::thread a(add, sum, 1), b(add, sum, 2);
+            a.join(); b.join();
+            std::cout << \"sum \" << *sum << std::endl;
+            assert(*sum == 3);
+        }";
+    finds_in("own.cpp", &cpp.replace("GUARD", "std::lock_guard<std::mutex> guard(m);"), "right");
+    finds_in("own.cc", &cpp.replace("GUARD", ""), "fails the assertion");
+    let rust = "use std::sync::{Arc, Mutex};
+        fn main() {
+            let sum = Arc::new(Mutex::new(0u8));
+            let spawn = |by: u8| { let sum = sum.clone(); std::thread::spawn(move || { *sum.lock().unwrap() += by; by }) };
+            let threads: Vec<_> = [1, BY].into_iter().map(spawn).collect();
+            let given: u8 = threads.into_iter().map(|it| it.join().unwrap()).fold(0, u8::wrapping_add);
+            println!(\"{given}\");
+            debug_assert_eq!(*sum.lock().unwrap(), TOTAL);
+        }";
+    for (by, total, expected) in [
+        ("2", "given", "right"),
+        ("2", "2", "fails the assertion at line 8"),
+        ("255", "0", "panics at line 4"),
+    ] {
+        finds_in("own.rs", &rust.replace("BY", by).replace("TOTAL", total), expected);
+    }
+}
+
+#[test]
+fn a_function_is_not_taken_for_one_of_a_library_with_a_like_name() {
+    for (module, function) in [("thread", "sleep"), ("rt", "lang_start")] {
+        let text = format!(
+            "mod {module} {{ pub fn {function}() {{ panic!() }} }}
+             fn main() {{ std::thread::sleep(std::time::Duration::ZERO); {module}::{function}() }}"
+        );
+        finds_in("own.rs", &text, "panics at line 1");
+    }
+    for call in ["unsafe { may_fail() }", "std::panic::set_hook(Box::new(|_| {}))"] {
+        let text = format!("extern \"C\" {{ fn may_fail(); }} fn main() {{ {call} }}");
+        let Some(run) = on_file("own.rs", &text, "check") else { return };
+        run.exits(2).says("has no body here");
+    }
+    for code in [
+        "calls = int(std::byte{1} << 1) - 1;",
+        "std::cout << std::hex << 1 << count << std::flush << std::endl;",
+        "std::move(std::cout) << Own{};",
+    ] {
+        let text = format!(
+            "#include <cassert>\n#include <cstddef>\n#include <iostream>
+             int calls; struct Own {{}};
+             std::ostream &count(std::ostream &to) {{ calls++; return to; }}
+             std::ostream &operator<<(std::ostream &to, Own) {{ return count(to); }}
+             int main() {{ {code} assert(calls != 1); }}"
+        );
+        finds_in("own.cpp", &text, "fails the assertion");
+    }
+}
