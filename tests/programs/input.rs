@@ -80,3 +80,16 @@ fn a_litmus_test_is_one_whatever_its_name() {
     }
     finds_in("OWN.CPP", "namespace own {} int main() {}", "right");
 }
+
+#[test]
+fn a_label_may_be_named_as_a_word_of_the_ir() {
+    for label in ["cleanup", "cleanup_all", "switch_off", "to", "catch", "filter"] {
+        let code = format!("if (x) goto {label}; x = 1; return 0; {label}: abort();");
+        finds(&in_c("atomic_int x;", "", &[&code, &code], ""), "aborts");
+    }
+    // Clang makes such labels for a way out that passes a destructor.
+    let early = "#include <mutex>\n#include <thread>\nstd::mutex m; int n;
+        void once() { std::lock_guard guard(m); if (n) return; n = 1; }
+        int main() { std::thread other(once); once(); other.join(); }";
+    finds_in("own.cpp", early, "right");
+}

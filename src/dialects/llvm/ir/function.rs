@@ -34,8 +34,8 @@ pub struct Function<'s> {
     pub flow: Flow,
 }
 
-/// An instruction goes on in a line that starts so.
-const CONTINUATIONS: [&str; 5] = ["to label", "cleanup", "catch ", "filter ", "]"];
+/// An instruction goes on in a line that starts with such a word.
+const CONTINUATIONS: [&str; 5] = ["to", "cleanup", "catch", "filter", "]"];
 /// These say things of the source or to the optimiser, and do nothing.
 const REMARKS: [&str; 4] = ["#dbg_", "@llvm.dbg.", "@llvm.assume(", "@llvm.experimental.noalias"];
 
@@ -50,6 +50,11 @@ impl<'s> Operation<'s> {
             _ => Vec::new(),
         }
     }
+}
+
+/// That of a label has its colon.
+fn first_word(line: &str) -> &str {
+    line.split([' ', '\t', ',']).next().unwrap_or_default()
 }
 
 /// The address and the variable of a `dbg.declare`.
@@ -91,8 +96,8 @@ impl<'s> Function<'s> {
     pub fn read(source: &'s Arc<Source>, text: Span) -> Result<Self> {
         let lines = module::lines(source, text).filter(|line| !line.1.starts_with(';'));
         let mut lines = lines.coalesce(|(span, line), (next, more)| {
-            let is_open = line.starts_with("switch") && !source.slice(span).contains(']');
-            match is_open || CONTINUATIONS.iter().any(|start| more.starts_with(start)) {
+            let is_open = first_word(line) == "switch" && !source.slice(span).contains(']');
+            match is_open || CONTINUATIONS.contains(&first_word(more)) {
                 true => Ok((Span::new(span.start, next.end), line)),
                 false => Err(((span, line), (next, more))),
             }
