@@ -17,9 +17,11 @@ const HEADER: &str = include_str!("stand_ins/verifier.h");
 const STD: &str = include_str!("stand_ins/std.rs");
 
 #[rustfmt::skip]
-const CLANG: [&str; 12] = [
+const CLANG: [&str; 13] = [
     "-S", "-emit-llvm", "-O0", "-Xclang", "-disable-llvm-passes", "-g", "-fstandalone-debug",
-    "-fno-discard-value-names", "-fno-stack-protector", "-fno-color-diagnostics", "-w",
+    "-fno-discard-value-names", "-fno-stack-protector", "-fno-color-diagnostics", "-Wno-everything",
+    // Clang leaves out an access whose order is invalid for it.
+    "-Werror=atomic-memory-ordering",
     // Without it, libstdc++'s `shared_ptr` loads its two counts as one.
     "-D_GLIBCXX_TSAN=1",
 ];
