@@ -36,6 +36,8 @@ fn memory_errors_are_found_whether_or_not_they_depend_on_threads() {
         (boxed, ["free(box);", "free(box);"], "frees memory twice"),
         (boxed, ["free(atomic_exchange(&box, 0));"; 2], "right"),
         (boxed, ["assert(*box);", "box = 0;"], "bad pointer"),
+        (boxed, ["*box = 2;", "static const int one = 1; box = (int *)&one;"], "to a constant"),
+        (boxed, ["assert(*box);", "static const int one = 1; box = (int *)&one;"], "right"),
         ("", ["cells[at] = 1;", "at = 2;"], "bad pointer"),
         ("", ["int *p = box; if (p) assert(*p);", "box = malloc(4);"], "never written"),
         (

@@ -8,7 +8,7 @@ use super::plan::Key;
 use super::value::{BlockId, Scalar};
 use super::{Machine, Run, refuse};
 use crate::program::compiled::Shape;
-use crate::program::{Expr, Object, ObjectId, ThreadId, Type};
+use crate::program::{BinaryOp, Expr, Object, ObjectId, ThreadId, Type};
 use crate::support::limits;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -67,6 +67,10 @@ impl Block {
 
     pub fn life(&self) -> Range<u64> {
         self.size..self.size + 1
+    }
+
+    pub fn holds(&self, address: &Expr) -> Expr {
+        address.clone().op(BinaryOp::Sub, self.address).op(BinaryOp::LessUnsigned, self.size)
     }
 
     pub fn is_shared(&self, bytes: &Range<u64>) -> bool {

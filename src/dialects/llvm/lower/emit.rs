@@ -5,8 +5,9 @@
 
 use super::super::orders::Order;
 use super::Machine;
-use super::blocks::Storage;
+use super::blocks::{Block, Storage};
 use super::lifetimes::{self, Lives};
+use super::memory;
 use super::steps::{Access, Action, Mode, Placed, Step};
 use super::value::BlockId;
 use crate::dialects::PORTABLE;
@@ -226,6 +227,16 @@ impl Emitter<'_, '_, '_> {
         Ok(Some(has_ended))
     }
 
+    /// Fails if `address`, which may be in any block that has escaped, is in a constant.
+    fn test_writable(&mut self, address: &Expr, stack: &Stack) {
+        let Machine { blocks, plan, .. } = self.machine;
+        let is_constant = |it: &&Block| it.storage == Storage::Constant && plan.has_escaped(it.key);
+        let when = Expr::any(blocks.all.iter().filter(is_constant).map(|it| it.holds(address)));
+        if when != Expr::ZERO {
+            self.fail_if(when, memory::WRITES_CONSTANT.into(), stack);
+        }
+    }
+
     fn free(&mut self, pointer: Expr, block: Option<BlockId>, stack: &Stack) -> Result<()> {
         let is_null =
             block.is_none().then(|| self.b.branch(pointer.clone().detached().equals_zero()));
@@ -279,6 +290,9 @@ impl Emitter<'_, '_, '_> {
             }
             Step::Access(access, block) => {
                 let (address, action) = (self.expr(&access.address), self.renamed(&access.action));
+                if block.is_none() && !matches!(action, Action::Load { .. }) {
+                    self.test_writable(&address, stack);
+                }
                 let test = self.test_life(&address, *block, at, placed)?;
                 self.access(Access { action, address, ..*access }, test, stack, *purpose)?;
             }

@@ -195,9 +195,7 @@ impl<'t> Lives<'t> {
             self.all.iter().filter(|(_, it)| it.has_escaped && it.may_end_by(at, step)).peekable();
         mortal.peek()?;
         Some(mortal.fold(self.immortal.into(), |others, (&id, life)| {
-            let block = &self.blocks.all[id];
-            let offset = address.clone().op(BinaryOp::Sub, block.address);
-            offset.op(BinaryOp::LessUnsigned, block.size).select(life.flag.into(), others)
+            self.blocks.all[id].holds(address).select(life.flag.into(), others)
         }))
     }
 

@@ -13,6 +13,8 @@ use crate::support::limits;
 use std::ops::Range;
 use std::rc::Rc;
 
+pub const WRITES_CONSTANT: &str = "writes to a constant";
+
 /// Where an access is.
 pub enum Place {
     Private(BlockId, Range<u64>),
@@ -120,7 +122,7 @@ impl Machine<'_, '_> {
         let Scalar { value: address, origin, .. } = self.defined(pointer)?;
         let Some(known) = value::constant(&address) else {
             if writes && origin.is_some_and(|id| self.blocks.all[id].storage == Storage::Constant) {
-                return self.fail("writes to a constant");
+                return self.fail(WRITES_CONSTANT);
             }
             return Ok(Place::Shared { address, block: origin, offset: None });
         };
@@ -135,7 +137,7 @@ impl Machine<'_, '_> {
             Storage::External => {
                 return refuse(format!("`{}` is declared but not defined", block.name));
             }
-            Storage::Constant if writes => return self.fail("writes to a constant"),
+            Storage::Constant if writes => return self.fail(WRITES_CONSTANT),
             _ if offset < 0 || offset as u64 + bytes > block.size => {
                 let name = self.blocks.name(self.module, id);
                 return self.fail(compiled::out_of_bounds(offset, block.size, &name));
