@@ -178,3 +178,18 @@ fn nothing_that_a_program_does_is_passed_over() {
         .into_iter()
         .for_each(|run| drop(run.says("no run meets all its assumptions")));
 }
+
+#[test]
+fn a_copy_of_a_shared_struct_has_the_same_fields_unwritten() {
+    let globals = "struct pair { int a, b; } *shared; atomic_int ready;
+        int take(struct pair *to) { if (!ready) return 0; *to = *shared; return 1; }";
+    for (field, expected) in [("a", "right"), ("b", "never written")] {
+        for reader in [
+            "while (!ready) {} struct pair own = *shared; assert(own.FIELD);",
+            "struct pair first, own; if (take(&first)) { own = first; assert(own.FIELD); }",
+        ] {
+            let threads = ["shared->a = 1; ready = 1;", &reader.replace("FIELD", field)];
+            finds(&in_c(globals, "shared = malloc(8);", &threads, ""), expected);
+        }
+    }
+}

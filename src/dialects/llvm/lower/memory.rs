@@ -180,8 +180,8 @@ impl Machine<'_, '_> {
             }
             _ => self.plan.has_blank_escape(),
         };
-        let is_blank = value.clone().equals(Scalar::blank(8 * bytes as u8).value);
-        Scalar { undefined: if may_be_blank { is_blank } else { Expr::ZERO }, ..Scalar::of(value) }
+        let undefined = if may_be_blank { value::is_blank(&value, bytes) } else { Expr::ZERO };
+        Scalar { undefined, ..Scalar::of(value) }
     }
 
     /// Fails unless what was loaded from `place` has been written.
@@ -212,8 +212,17 @@ impl Machine<'_, '_> {
     }
 
     pub(super) fn load_from(&mut self, place: &Place, bytes: u64, mode: Mode) -> Scalar {
-        if let Place::Private(block, bytes) = place {
-            return self.held(*block, bytes.clone());
+        if let Place::Private(block, range) = place {
+            let mut held = self.held(*block, range.clone());
+            // A copy tells only whether all of its eight bytes were unwritten.
+            if bytes < 8
+                && mode != Mode::Bulk
+                && held.constant().is_none()
+                && self.plan.has_blank_copy(self.blocks.all[*block].key)
+            {
+                held.undefined = value::either(held.undefined, value::is_blank(&held.value, bytes));
+            }
+            return held;
         }
         let to = self.register();
         self.access(place, Action::Load { to }, bytes, mode, None);
@@ -289,13 +298,22 @@ impl Machine<'_, '_> {
                 Place::Private(block, range) => self.contents(*block).fields(range.clone()),
                 Place::Shared { .. } => Vec::new(),
             };
-            copied.push((offset, bytes, self.load_from(&place, bytes, Mode::Bulk), fields));
+            let whole = self.load_from(&place, bytes, Mode::Bulk);
+            let hides_blanks = match place {
+                Place::Private(block, _) => self.plan.has_blank_copy(self.blocks.all[block].key),
+                Place::Shared { .. } => whole.undefined != Expr::ZERO,
+            };
+            copied.push((offset, bytes, whole, fields, hides_blanks));
         }
-        for (offset, bytes, whole, fields) in copied {
+        for (offset, bytes, whole, fields, hides_blanks) in copied {
             let place =
                 self.locate(self.moved(to.clone(), Scalar::of(offset)), bytes, true, Mode::Bulk)?;
             let has_blanks = fields.iter().any(|field| field.1.undefined != Expr::ZERO)
-                || whole.undefined != Expr::ZERO;
+                || whole.undefined != Expr::ZERO
+                || hides_blanks;
+            if let (true, Place::Private(block, _)) = (hides_blanks, &place) {
+                self.plan.note_blank_copy_to(self.blocks.all[*block].key);
+            }
             // Rust copies its padding and its unused variants all the time.
             if has_blanks && !self.is_rust && matches!(place, Place::Shared { .. }) {
                 self.plan.note_blank_copy();

@@ -60,6 +60,8 @@ pub struct Plan<'s> {
     has_blank_escape: bool,
     /// Such bytes may be copied to any shared block.
     copies_blanks: bool,
+    /// The private blocks that may have been given such bytes, by a copy of more than one field.
+    has_blank_copy: FxHashSet<Key>,
     pub has_grown: bool,
 }
 
@@ -116,6 +118,14 @@ impl<'s> Plan<'s> {
 
     pub fn note_blank_copy(&mut self) {
         self.has_grown |= !std::mem::replace(&mut self.copies_blanks, true);
+    }
+
+    pub fn has_blank_copy(&self, block: Key) -> bool {
+        self.has_blank_copy.contains(&block)
+    }
+
+    pub fn note_blank_copy_to(&mut self, block: Key) {
+        self.has_grown |= self.has_blank_copy.insert(block);
     }
 
     pub fn carried(&self, of: Key) -> Option<&Carried<'s>> {

@@ -66,6 +66,11 @@ pub fn both(a: Expr, b: Expr) -> Expr {
     if constant(&b).is_some() { select(b, a, Expr::ZERO) } else { select(a, b, Expr::ZERO) }
 }
 
+/// Whether so many bytes are as shared memory has them before it is written.
+pub fn is_blank(value: &Expr, bytes: u64) -> Expr {
+    value.clone().equals(Scalar::blank(8 * bytes as u8).value)
+}
+
 /// `expr`, and every expression within it.
 pub fn nodes(expr: &Expr) -> impl Iterator<Item = &Expr> {
     let mut waiting = vec![expr];
