@@ -88,6 +88,7 @@ fn threads_nest_return_values_and_may_never_be_created() {
             "{PRELUDE}atomic_long x; int ran;
              void *bump(void *by) {{ return (void *)atomic_fetch_add(&x, (long)by); }}
              void *mark(void *arg) {{ ran = 1; pthread_exit(arg); }}
+             void *await(void *thread) {{ pthread_join(*(pthread_t *)thread, 0); return 0; }}
              void *nest(void *arg) {{ pthread_t t; pthread_create(&t, 0, mark, arg); pthread_join(t, &arg); return arg; }}
              int main(void) {{ pthread_t a, b; void *r, *s; {code} }}"
         )
@@ -106,6 +107,15 @@ fn threads_nest_return_values_and_may_never_be_created() {
             "right",
         ),
         ("pthread_create(&a, 0, nest, 0); ran = 2;".into(), "race"),
+        (format!("{both} pthread_join(a, 0);"), "joins a thread twice"),
+        (format!("{maybe} pthread_join(a, 0); pthread_detach(a);"), "detaches a thread that"),
+        (format!("{maybe} if (seen) pthread_join(a, 0); pthread_join(a, 0);"), "twice"),
+        (format!("{maybe} if (seen) pthread_detach(a); else pthread_join(a, 0);"), "right"),
+        (format!("{maybe} if (seen) pthread_detach(a); pthread_join(a, 0);"), "is detached"),
+        (
+            "pthread_create(&a, 0, bump, 0); pthread_create(&b, 0, await, &a); await(&a);".into(),
+            "twice",
+        ),
     ] {
         finds(&with_main(&code), expected);
     }
@@ -169,7 +179,6 @@ fn nothing_that_a_program_does_is_passed_over() {
         ),
         (["int own[4]; unsigned i = 0; own[i - 1] = 1;", ""], "", "T1 goes"),
         (["pthread_mutex_destroy(&m);", ""], "pthread_mutex_lock(&m);", "destroyed"),
-        (["", ""], "pthread_join(t[0], 0);", "joins a thread twice"),
     ] {
         finds(&in_c(globals, "", &threads, after), expected);
     }

@@ -12,7 +12,7 @@ use crate::program::{BinaryOp, Expr};
 const IDLE: [&str; 21] = [
     "printf", "fprintf", "vprintf", "vfprintf", "puts", "fputs", "putchar", "fputc", "putc", "fwrite",
     "fflush", "perror", "sched_yield", "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep",
-    "pthread_detach", "pthread_attr_init", "pthread_attr_destroy",
+    "thrd_sleep", "pthread_attr_init", "pthread_attr_destroy",
 ];
 /// The starts of the names of more such, by which C++ keeps its books.
 const IDLE_STARTS: [&str; 2] = ["_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD"];

@@ -25,6 +25,8 @@ pub struct Thread<'s> {
     pub is_conditional: bool,
     /// Where it leaves its result.
     result: Scalar,
+    /// A byte that is set once it is joined or detached. Two threads that would both set it race.
+    is_claimed: Scalar,
     /// None if it never ends.
     end: Option<Path<'s>>,
 }
@@ -65,7 +67,7 @@ impl<'s> Machine<'_, 's> {
         self.current.exits.push(path);
     }
 
-    fn add_thread(&mut self, name: String, result: Scalar) {
+    fn add_thread(&mut self, name: String, result: Scalar, is_claimed: Scalar) {
         let parent = self.current.now.thread;
         self.threads.push(Thread {
             name,
@@ -73,12 +75,13 @@ impl<'s> Machine<'_, 's> {
             parent,
             is_conditional: false,
             result,
+            is_claimed,
             end: None,
         });
     }
 
     pub(super) fn run_main(&mut self, main: SymbolId) {
-        self.add_thread("main".into(), Scalar::of(0));
+        self.add_thread("main".into(), Scalar::of(0), Scalar::of(0));
         self.current.now.epoch = 1;
         self.current.key = self.current.key.then("main");
         self.run_thread(|this| {
@@ -142,12 +145,14 @@ impl<'s> Machine<'_, 's> {
         let mut packet = |part: &str| {
             let block =
                 self.allocate(key.then(part), Storage::Packet, POINTER, format!("{name}:{part}"))?;
+            Rc::make_mut(&mut self.blocks.all[block].initial).is_zeroed = part == "joined";
             Ok::<_, Stop>(Scalar::of(self.blocks.all[block].address))
         };
-        let (given, result) = (packet("argument")?, packet("result")?);
+        let (given, result, is_claimed) =
+            (packet("argument")?, packet("result")?, packet("joined")?);
         self.store(given.clone(), argument, POINTER, Mode::Plain)?;
         self.push_for(Step::Create(id), Some(Purpose::Creates(id)));
-        self.add_thread(name, result);
+        self.add_thread(name, result, is_claimed);
         self.path().created.insert(id);
         let mut path = self.current.path.clone();
         path.clock.pass(self.current.now);
@@ -223,11 +228,20 @@ impl<'s> Machine<'_, 's> {
         Ok(id)
     }
 
+    /// Fails with `words` unless the thread may still be joined or detached.
+    fn claim(&mut self, handle: &Scalar, words: &str) -> Run<()> {
+        let thread = handle.constant().filter(|&id| id != 0);
+        let Some(thread) = thread.and_then(|id| self.threads.get(id as usize)) else {
+            return Ok(());
+        };
+        let flag = thread.is_claimed.clone();
+        let is_claimed = self.load(flag.clone(), 1, Mode::Plain)?.value;
+        self.fail_if(is_claimed, |_| words.into())?;
+        self.store(flag, Scalar::of(1), 1, Mode::Plain)
+    }
+
     fn join_into(&mut self, handle: Scalar, to: Scalar, bytes: u64) -> Run<()> {
-        let whole = |id: u64| Moment { thread: id as usize, epoch: u32::MAX };
-        if handle.constant().is_some_and(|id| self.current.path.clock.is_after(whole(id))) {
-            return self.fail("joins a thread twice");
-        }
+        self.claim(&handle, "joins a thread twice, or one that is detached,")?;
         let id = self.join(handle)?;
         match to.constant() {
             Some(0) => Ok(()),
@@ -277,6 +291,9 @@ impl<'s> Machine<'_, 's> {
             }
             "pthread_join" => self.join_into(a?, b?, POINTER)?,
             "thrd_join" => self.join_into(a?, b?, 4)?,
+            "pthread_detach" | "thrd_detach" => {
+                self.claim(&a?, "detaches a thread that is joined or detached")?
+            }
             "pthread_exit" | "thrd_exit" => {
                 self.current.allocas.clone().into_iter().try_for_each(|it| self.end_life(it))?;
                 self.end_thread(a?.into());
@@ -286,11 +303,17 @@ impl<'s> Machine<'_, 's> {
                 let id = self.current.now.thread;
                 return Ok(Some((if id == 0 { limits::THREADS } else { id } as u64).into()));
             }
-            "pthread_equal" => return Ok(Some(value::fold(a?.value, BinaryOp::Equal, b?.value))),
+            "pthread_equal" | "thrd_equal" => {
+                return Ok(Some(value::fold(a?.value, BinaryOp::Equal, b?.value)));
+            }
             "_ZNSt6thread4joinEv" | "_ZNSt6thread6detachEv" => {
                 let handle = self.load(arguments.get(0)?, POINTER, Mode::Plain)?;
                 if name.contains("join") {
                     self.join(handle)?;
+                } else {
+                    self.fail_if(value::not(handle.value), |_| {
+                        "detaches what is no thread".into()
+                    })?;
                 }
                 self.store(a?, Scalar::of(0), POINTER, Mode::Plain)?;
             }
