@@ -178,6 +178,7 @@ fn nothing_that_a_program_does_is_passed_over() {
             "never written",
         ),
         (["int own[4]; unsigned i = 0; own[i - 1] = 1;", ""], "", "T1 goes"),
+        (["pthread_mutex_lock(&m);", ""], "pthread_mutex_destroy(&m);", "destroys a mutex"),
         (["pthread_mutex_destroy(&m);", ""], "pthread_mutex_lock(&m);", "destroyed"),
     ] {
         finds(&in_c(globals, "", &threads, after), expected);
