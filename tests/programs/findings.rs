@@ -151,6 +151,8 @@ fn arithmetic_on_loaded_values_is_that_of_c() {
     for (code, expected) in [
         ("assert(1u << x);", "shifts 32 bits by 32 places or more"),
         ("assert(1ul << x);", "right"),
+        ("assert((int)(1u << 31) / (x - 33));", "divides the least integer by -1"),
+        ("assert((int)(1u << 31) / (x - 34));", "right"),
         ("assert(64 / (x - 32));", "divides by zero"),
     ] {
         finds(&in_c("atomic_int x = 31;", "", &[code, "x = 32;"], ""), expected);

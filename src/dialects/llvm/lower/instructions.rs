@@ -155,6 +155,14 @@ impl<'m, 's> Machine<'m, 's> {
         if ["udiv", "sdiv", "urem", "srem"].contains(&operator) {
             self.fail_if(value::not(b.value.clone()), |_| "divides by zero".into())?;
         }
+        // It traps on x86.
+        if ["sdiv", "srem"].contains(&operator) {
+            let is = |it: &Scalar, known: u64| {
+                fold(it.value.clone(), BinaryOp::Equal, low(known.into(), bits))
+            };
+            let overflows = value::both(is(&a, 1 << (bits - 1)), is(&b, u64::MAX));
+            self.fail_if(overflows, |_| "divides the least integer by -1".into())?;
+        }
         // Processors differ on the result, so no value would do.
         if ["shl", "lshr", "ashr"].contains(&operator) {
             let is_far = arithmetic::compare("uge", b.value.clone(), u64::from(bits).into(), bits)?;
