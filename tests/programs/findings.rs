@@ -205,3 +205,23 @@ fn a_copy_of_a_shared_struct_has_the_same_fields_unwritten() {
         }
     }
 }
+
+#[test]
+fn bits_are_counted_in_loaded_values() {
+    let facts = "unsigned u = x; unsigned long l = x;
+        assert(__builtin_popcount(u) == 3 && __builtin_ctz(u) == 4 && __builtin_clz(u) == 18);
+        assert(__builtin_popcountl(~l) == 61 && __builtin_clzl(l) == 50 && __builtin_ctzl(l << 50) == 54);
+        assert(__builtin_bswap32(u) == 0x10300000);";
+    finds(&in_c("atomic_int x = 0x3010;", "", &[facts, "x = 0x3010;"], ""), "right");
+    let first = "printf(\"%d\", __builtin_ctz(x));";
+    finds(&in_c("atomic_int x = 1;", "", &[first, "x = 0;"], ""), "set in 0");
+    let rust = "use std::sync::atomic::{AtomicI8, Ordering::SeqCst};
+        static X: AtomicI8 = AtomicI8::new(100);
+        fn main() {
+            std::thread::spawn(|| X.store(100, SeqCst));
+            let x = X.load(SeqCst);
+            assert!(x.saturating_add(x) == 127 && (-x).saturating_sub(x) == -128 && x.saturating_sub(1) == 99);
+            assert!((x - x).trailing_zeros() == 8 && (x - x).leading_zeros() == 8);
+        }";
+    finds_in("own.rs", rust, "right");
+}

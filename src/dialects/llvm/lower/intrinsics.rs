@@ -19,19 +19,30 @@ const HINTS: [&str; 9] = [
     "aarch64.isb",
 ];
 
-/// Those on the bits of a value that is known beforehand.
-fn of_bits(name: &str, value: u64, bits: u8) -> Option<u64> {
-    let unused = 64 - u32::from(bits);
-    Some(match name {
-        "ctpop" => value.count_ones().into(),
-        "ctlz" => (value.leading_zeros().saturating_sub(unused)).into(),
-        "cttz" => value.trailing_zeros().min(bits.into()).into(),
-        "bswap" => value.swap_bytes() >> unused,
-        _ => return None,
-    })
-}
-
 impl Machine<'_, '_> {
+    /// Adds the ones of ever wider fields, side by side.
+    fn count_ones(&mut self, mut word: Scalar) -> Scalar {
+        for width in [1, 2, 4, 8, 16, 32] {
+            let mask = u64::MAX / ((1 << width) + 1);
+            let fields = |it| fold(it, BinaryOp::And, mask.into());
+            word = self.shortened(word.map(|it| {
+                let upper = fold(it.clone(), BinaryOp::ShiftRight, width.into());
+                fold(fields(it), BinaryOp::Add, fields(upper))
+            }));
+        }
+        word
+    }
+
+    /// The zeros at the top of so many bits, or else at their bottom.
+    fn count_zeros(&mut self, mut word: Scalar, bits: u8, at_top: bool) -> Scalar {
+        let onwards = if at_top { BinaryOp::ShiftRight } else { BinaryOp::ShiftLeft };
+        for by in [1, 2, 4, 8, 16, 32] {
+            let spread = |it: Expr| fold(it.clone(), BinaryOp::Or, fold(it, onwards, by.into()));
+            word = self.shortened(word.map(spread));
+        }
+        self.count_ones(word.map(|it| value::low(fold(it, BinaryOp::Xor, u64::MAX.into()), bits)))
+    }
+
     /// `name` is what follows `llvm.`. It ends with the types that it is for.
     pub(super) fn intrinsic(&mut self, name: &str, arguments: Arguments) -> Run<Value> {
         let (stem, rest) = name.split_once('.').unwrap_or((name, ""));
@@ -78,13 +89,30 @@ impl Machine<'_, '_> {
                     "uadd" => {
                         like(value::select(overflows, value::low(u64::MAX.into(), bits), wrapped))
                     }
+                    "sadd" | "ssub" => {
+                        let greatest = u64::MAX >> (65 - bits).min(63);
+                        let sign =
+                            fold(a.value.clone(), BinaryOp::LessUnsigned, (greatest + 1).into());
+                        let limit = value::select(sign, greatest.into(), (greatest + 1).into());
+                        like(value::select(overflows, limit, wrapped))
+                    }
                     _ => return refuse(format!("`llvm.{name}` is not supported")),
                 }
             }
-            _ => match a.ok().and_then(|a| of_bits(stem, a.constant()?, bits?)) {
-                Some(value) => Scalar::of(value),
-                None => return refuse(format!("`llvm.{name}` is not supported here")),
-            },
+            ("ctpop", Some(_)) => self.count_ones(a?),
+            ("ctlz" | "cttz", Some(bits)) => {
+                let word = a?;
+                let is_undefined = value::both(value::not(word.value.clone()), b?.value);
+                self.fail_if(is_undefined, |_| "seeks the first bit that is set in 0".into())?;
+                self.count_zeros(word, bits, stem == "ctlz")
+            }
+            ("bswap", Some(bits)) => {
+                let (word, bytes) = (a?, u64::from(bits / 8));
+                (0..bytes).fold(Scalar::of(0), |low, nth| {
+                    self.shortened(low.joined(nth, word.clone().slice(bytes - 1 - nth, 1)))
+                })
+            }
+            _ => return refuse(format!("`llvm.{name}` is not supported")),
         };
         Ok(self.shortened(result).into())
     }
