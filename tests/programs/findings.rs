@@ -25,6 +25,7 @@ fn memory_errors_are_found_whether_or_not_they_depend_on_threads() {
         ),
         ("int x; if (x) puts(\"\");", "uses a value that was never written"),
         ("printf(\"%d\", *escape());", "uses local after its function has returned"),
+        ("assert(putchar('a') == 'a' && fwrite(\"ab\", 1, 2, stdout) == 2);", "right"),
         ("int *p = calloc(2, 4); assert(p[1] == 0); free(p); free(0);", "right"),
     ] {
         finds(&alone(&format!("{{ {code} }}")), expected);

@@ -9,10 +9,10 @@ use crate::program::{BinaryOp, Expr};
 
 /// These have no bearing on the program's own memory.
 #[rustfmt::skip]
-const IDLE: [&str; 21] = [
-    "printf", "fprintf", "vprintf", "vfprintf", "puts", "fputs", "putchar", "fputc", "putc", "fwrite",
-    "fflush", "perror", "sched_yield", "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep",
-    "thrd_sleep", "pthread_attr_init", "pthread_attr_destroy",
+const IDLE: [&str; 17] = [
+    "printf", "fprintf", "vprintf", "vfprintf", "puts", "fputs", "fflush", "perror", "sched_yield",
+    "pthread_yield", "thrd_yield", "sleep", "usleep", "nanosleep", "thrd_sleep", "pthread_attr_init",
+    "pthread_attr_destroy",
 ];
 /// The starts of the names of more such, by which C++ keeps its books.
 const IDLE_STARTS: [&str; 2] = ["_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD"];
@@ -139,6 +139,8 @@ impl Machine<'_, '_> {
         match name {
             "memcpy" | "memmove" => self.copy(a?, b?, c?).and(arguments.get(0)).map(Value::from),
             "memset" => self.fill(a?, b?, c?).and(arguments.get(0)).map(Value::from),
+            "putchar" | "fputc" | "putc" => Ok(a?.slice(0, 1).into()),
+            "fwrite" => Ok(c?.into()),
             "__assert_fail" | "__assert_rtn" | "__assert" | "reach_error" => {
                 self.fail("fails the assertion")
             }
