@@ -63,3 +63,21 @@ fn a_function_is_not_taken_for_one_of_a_library_with_a_like_name() {
         finds_in("own.cpp", &text, "fails the assertion");
     }
 }
+
+#[test]
+fn everyday_uses_of_those_libraries_are_answered_or_advised() {
+    let rust = "use std::sync::{Arc, Mutex};
+        #[derive(Debug)] struct Own(Mutex<u8>);
+        fn main() {
+            let own = Arc::new(Own(Mutex::new(1)));
+            { let guard = own.0.lock().unwrap(); println!(\"{guard} {guard:?}\"); }
+            assert_eq!(Arc::try_unwrap(own).unwrap().0.into_inner().unwrap(), 1);
+        }";
+    finds_in("own.rs", rust, "right");
+    let bytes = "#include <vector>\nint main() { std::vector<char> bytes(2); bytes[2] = 1; }";
+    finds_in("own.cpp", bytes, "out of bounds");
+    let wide = "#include <atomic>\nstruct Wide { long a, b, c; };
+        std::atomic<Wide> wide; int main() { wide.load(); }";
+    let Some(run) = on_file("own.cpp", wide, "check") else { return };
+    run.exits(2).says("an atomic of more than 8 bytes");
+}

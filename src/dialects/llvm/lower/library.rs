@@ -15,7 +15,8 @@ const IDLE: [&str; 17] = [
     "pthread_attr_destroy",
 ];
 /// The starts of the names of more such, by which C++ keeps its books.
-const IDLE_STARTS: [&str; 2] = ["_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD"];
+const IDLE_STARTS: [&str; 4] =
+    ["_ZNSt8ios_base4Init", "_ZNSt6thread6_StateD", "_ZNSaIcEC", "_ZNSaIcED"];
 /// Other verifiers' marks on loops, which every loop here does without.
 const LOOP_MARKS: [&str; 4] = ["loop_begin", "loop_bound", "spin_start", "spin_end"];
 
@@ -159,6 +160,9 @@ impl Machine<'_, '_> {
             _ if IDLE.contains(&name) || IDLE_STARTS.iter().any(|it| name.starts_with(it)) => {
                 Ok(Value::of(0))
             }
+            _ if name.starts_with("__atomic_") => refuse(
+                "an atomic of more than 8 bytes, or of a type that is less aligned than it is wide, is not supported; a struct of 8 bytes needs `alignas(8)`",
+            ),
             _ if name.starts_with("_ZSt") && name.contains("__throw_") => {
                 self.fail("makes the library throw")
             }

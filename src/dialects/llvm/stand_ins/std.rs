@@ -132,6 +132,7 @@ pub mod thread {
 
 pub mod sync {
     use core::cell::UnsafeCell;
+    use core::fmt;
     use core::ops::{Deref, DerefMut};
 
     pub use real::sync::*;
@@ -191,6 +192,25 @@ pub mod sync {
         fn deref_mut(&mut self) -> &mut T {
             // SAFETY: a guard holds the word.
             unsafe { &mut *self.0.data.get() }
+        }
+    }
+
+    // Nothing is ever printed, so these only let a program compile.
+    impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
+        fn fmt(&self, to: &mut fmt::Formatter) -> fmt::Result {
+            to.write_str("Mutex")
+        }
+    }
+
+    impl<T: ?Sized + fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
+        fn fmt(&self, to: &mut fmt::Formatter) -> fmt::Result {
+            (**self).fmt(to)
+        }
+    }
+
+    impl<T: ?Sized + fmt::Display> fmt::Display for MutexGuard<'_, T> {
+        fn fmt(&self, to: &mut fmt::Formatter) -> fmt::Result {
+            (**self).fmt(to)
         }
     }
 
