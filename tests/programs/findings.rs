@@ -226,3 +226,25 @@ fn bits_are_counted_in_loaded_values() {
         }";
     finds_in("own.rs", rust, "right");
 }
+
+#[test]
+fn a_status_that_may_not_be_zero_gets_a_warning() {
+    let counted = |end: &str| in_c("atomic_int n;", "", &["n = n + 1;"; 2], end);
+    let returning = |ty: &str, value: &str| format!("fn main() -> {ty} {{ {value} }}");
+    for (name, text, whose) in [
+        ("own.c", counted("return n != 2;"), Some("`main`")),
+        ("own.c", counted("if (n != 2) exit(1);"), Some("the exit at own.c:")),
+        ("own.c", counted("if (!malloc(1)) exit(1); if (n != 2) exit(0);"), None),
+        ("own.rs", returning("()", "std::process::exit(1)"), Some("the exit at own.rs:1")),
+        ("own.rs", returning("Result<(), [u64; 4]>", "Err([1; 4])"), Some("`main`")),
+        ("own.rs", returning("Result<(), u8>", "Err(1)"), Some("`main`")),
+        ("own.rs", returning("()", ""), None),
+    ] {
+        let Some(run) = on_file(name, &text, "check --format json") else { return };
+        assert_eq!(finding(&run), "right", "{text}");
+        match whose {
+            Some(whose) => drop(run.says(&format!("the status of {whose}"))),
+            None => assert!(!run.json().to_string().contains("the status of"), "{text}"),
+        }
+    }
+}

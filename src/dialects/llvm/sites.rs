@@ -7,7 +7,7 @@ use super::spelling;
 use crate::program::compiled::{Frame, Stack};
 use crate::support::error::Error;
 use crate::support::limits;
-use crate::support::source::{Source, Span};
+use crate::support::source::{Place, Source, Span};
 use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -165,6 +165,11 @@ impl Sites {
 
     pub fn text(&self, stack: &Stack) -> String {
         self.source().slice(stack[0].span).to_owned()
+    }
+
+    /// `lock.c:31`.
+    pub fn cite(&self, stack: &Stack) -> String {
+        Place { file: self.source(), span: stack[0].span }.citation()
     }
 
     pub fn error(&self, stack: &Stack, cause: &str) -> Error {

@@ -427,6 +427,7 @@ impl Machine<'_, '_> {
             })?;
         }
         let mut program = Program { compiled: Some(Arc::new(compiled)), ..builder.program };
+        program.warnings.extend(self.warnings.iter().cloned());
         let reused = self.blocks.all.iter().filter(|block| block.storage == Storage::Reused);
         program.warnings.extend(reused.map(|block| format!(
             "`{}` is made in each turn of a loop, so a use of it after its function has returned is not found",

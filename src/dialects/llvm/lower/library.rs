@@ -1,10 +1,10 @@
 //! The functions of the C, C++ and Rust libraries that a program may call, and those of verifiers.
 
 use super::mangling::{self, RustEffect};
-use super::steps::{Mode, Step};
+use super::steps::Mode;
 use super::value::{self, Scalar, Value, fold};
-use super::{Machine, Run, Stop, mutexes, refuse};
-use crate::program::compiled::{ABANDONED, EXIT};
+use super::{Machine, Run, mutexes, refuse};
+use crate::program::compiled::ABANDONED;
 use crate::program::{BinaryOp, Expr};
 
 /// These have no bearing on the program's own memory.
@@ -33,21 +33,6 @@ impl Arguments<'_> {
 }
 
 impl Machine<'_, '_> {
-    pub(super) fn exit<T>(&mut self, code: u64) -> Run<T> {
-        self.push(Step::Exit(code));
-        Err(Stop::Ended)
-    }
-
-    pub(super) fn run_destructors(&mut self) -> Run<()> {
-        // One that calls `exit` does not start them again.
-        let all = std::mem::take(&mut self.at_exit);
-        let run = all.iter().rev().cloned().try_for_each(|(function, argument)| {
-            self.call_pointer(function, Vec::from_iter(argument.map(Value::from))).map(drop)
-        });
-        self.at_exit = all;
-        run
-    }
-
     /// Goes on if `test` holds, and else does as `otherwise` does.
     fn unless(&mut self, test: Scalar, otherwise: fn(&mut Self) -> Run<()>) -> Run<()> {
         let holds = self.defined(test)?.value;
@@ -72,7 +57,7 @@ impl Machine<'_, '_> {
             }
             Some(mark) if LOOP_MARKS.contains(&mark) => {}
             _ if name.contains("__gthread_recursive_mutex") => return refuse(mutexes::RECURSIVE),
-            _ if mangling::starts_rust(name) => drop(self.call_pointer(first?, Vec::new())?),
+            _ if mangling::starts_rust(name) => self.run_rust_main(first?)?,
             _ if mangling::applies_manipulator(name) => {
                 let (stream, manipulator) = (first?, Arguments(arguments).get(1)?);
                 self.call_pointer(manipulator, vec![stream.clone().into()])?;
@@ -114,8 +99,7 @@ impl Machine<'_, '_> {
     }
 
     fn panic<T>(&mut self) -> Run<T> {
-        let calls = self.current.calls.iter().map(|call| &call.0);
-        let stack = self.sites.of(self.module, self.here().0, calls).stack.clone();
+        let stack = self.stack();
         let is_assertion =
             self.sites.text(&stack).trim_start_matches("debug_").starts_with("assert");
         self.fail(if is_assertion { "fails the assertion" } else { "panics" })
@@ -155,8 +139,8 @@ impl Machine<'_, '_> {
             "atexit" | "__cxa_atexit" => {
                 refuse("a destructor that is registered once threads run is not supported")
             }
-            "exit" => self.run_destructors().and_then(|()| self.exit(EXIT)),
-            "_exit" | "_Exit" => self.exit(EXIT),
+            "exit" => self.run_destructors().and_then(|()| self.exit_with(a?)),
+            "_exit" | "_Exit" => self.exit_with(a?),
             _ if IDLE.contains(&name) || IDLE_STARTS.iter().any(|it| name.starts_with(it)) => {
                 Ok(Value::of(0))
             }
@@ -168,7 +152,7 @@ impl Machine<'_, '_> {
             }
             _ => match mangling::rust_effect(name) {
                 Some(RustEffect::Nothing) => Ok(Value::of(0)),
-                Some(RustEffect::Exits) => self.exit(EXIT),
+                Some(RustEffect::Exits) => self.exit_with(a?),
                 Some(RustEffect::Aborts) => self.fail("aborts"),
                 Some(RustEffect::Panics) => self.panic(),
                 None => refuse(format!(

@@ -11,6 +11,7 @@ mod clock;
 mod contents;
 mod control;
 mod emit;
+mod exits;
 mod instructions;
 mod intrinsics;
 mod library;
@@ -27,7 +28,7 @@ mod value;
 
 use super::ir::module::{Module, SymbolId};
 use super::sites::{Call, Sites};
-use crate::program::compiled::{Language, Purpose};
+use crate::program::compiled::{Language, Purpose, Stack};
 use crate::program::{Expr, Program, RegisterId, ThreadId};
 use crate::support::error::{Error, Result};
 use crate::support::limits;
@@ -115,6 +116,7 @@ struct Machine<'m, 's> {
     is_setting_up: bool,
     /// How often each allocation and creation has been run.
     visits: FxHashMap<Key, usize>,
+    warnings: BTreeSet<String>,
     /// The first. It may come of taking shared memory for private, so only the last pass's counts.
     refusal: Option<Error>,
 }
@@ -148,6 +150,12 @@ impl<'s> Machine<'_, 's> {
         let visits = self.visits.entry(here).or_default();
         *visits += 1;
         here.then(*visits)
+    }
+
+    /// The user's calls that lead to that instruction.
+    fn stack(&mut self) -> Stack {
+        let calls = self.current.calls.iter().map(|call| &call.0);
+        self.sites.of(self.module, self.here().0, calls).stack.clone()
     }
 
     fn push_to(&mut self, chunk: Label, step: Step, purpose: Option<Purpose>) {
@@ -231,8 +239,7 @@ impl<'s> Machine<'_, 's> {
         if let Err(Stop::Refused(error)) = &run
             && self.refusal.is_none()
         {
-            let calls = self.current.calls.iter().map(|call| &call.0);
-            let stack = self.sites.of(self.module, self.here().0, calls).stack.clone();
+            let stack = self.stack();
             self.refusal = Some(self.sites.error(&stack, error.message()));
         }
         run.ok()
@@ -247,7 +254,8 @@ pub fn lower(module: &Module, mut sites: Sites, language: Language) -> Result<Pr
     let mut plan = Plan::default();
     for _ in 0..limits::PASSES {
         plan.has_grown = false;
-        let (blocks, threads, scopes, at_exit, current, visits, refusal) = Default::default();
+        let (blocks, threads, scopes, at_exit, current, visits, warnings, refusal) =
+            Default::default();
         let (sites, plan) = (&mut sites, &mut plan);
         let is_setting_up = true;
         let mut machine = Machine {
@@ -262,6 +270,7 @@ pub fn lower(module: &Module, mut sites: Sites, language: Language) -> Result<Pr
             current,
             is_setting_up,
             visits,
+            warnings,
             refusal,
         };
         machine.run_main(main);

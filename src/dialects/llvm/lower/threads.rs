@@ -100,7 +100,8 @@ impl<'s> Machine<'_, 's> {
             let address = this.blocks.all[argv].address;
             this.poke(argv, 0..POINTER, Scalar::of(address + POINTER));
             this.poke(argv, POINTER..2 * POINTER, Scalar::of(0));
-            this.call(main, vec![Value::of(1), Value::of(address)])?;
+            let status = this.call(main, vec![Value::of(1), Value::of(address)])?;
+            this.note_status(&status, "`main`");
             this.run_destructors().map(|()| Value::NOTHING)
         });
     }
