@@ -5,8 +5,8 @@ use super::super::ir::module::{Definition, SymbolId};
 use super::super::ir::{Operation, Typed};
 use super::super::sites::Call;
 use super::steps::Step;
-use super::value::{self, Scalar, Value};
-use super::{Machine, Path, Run, Stop, blocks, refuse};
+use super::value::{self, Value};
+use super::{Machine, Path, Run, Stop, refuse};
 use crate::program::{BinaryOp, Expr};
 use crate::support::limits;
 use std::collections::BTreeMap;
@@ -93,24 +93,6 @@ impl<'m, 's> Machine<'m, 's> {
         let rest = self.current.path.clone();
         self.path().chunk = to;
         rest
-    }
-
-    /// A pointer that is loaded may be to any function whose address has escaped.
-    pub(super) fn call_pointer(&mut self, callee: Scalar, arguments: Vec<Value>) -> Run<Value> {
-        let (module, callee) = (self.module, self.defined(callee)?);
-        let call = |this: &mut Self, symbol: Option<SymbolId>| match symbol {
-            Some(symbol) => this.call(symbol, arguments.clone()),
-            None => this.fail("calls through a pointer to no function that takes these arguments"),
-        };
-        if let Some(address) = callee.constant() {
-            return call(self, blocks::function_at(module, address));
-        }
-        let fits = |&symbol: &SymbolId| !matches!(module.definition(symbol), Ok(Definition::Function(own)) if own.parameters.len() > arguments.len());
-        let case = |symbol| {
-            (callee.value.clone().equals(blocks::address_of_function(symbol)), Some(symbol))
-        };
-        let cases: Vec<_> = self.plan.functions().filter(fits).map(case).collect();
-        self.either(cases, None, call)
     }
 
     fn run_function(&mut self, function: &'m Function<'s>) -> Run<Value> {

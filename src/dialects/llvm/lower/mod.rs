@@ -10,6 +10,7 @@ mod blocks;
 mod clock;
 mod contents;
 mod control;
+mod dispatch;
 mod emit;
 mod exits;
 mod instructions;
