@@ -81,3 +81,27 @@ fn everyday_uses_of_those_libraries_are_answered_or_advised() {
     let Some(run) = on_file("own.cpp", wide, "check") else { return };
     run.exits(2).says("an atomic of more than 8 bytes");
 }
+
+#[test]
+fn a_virtual_call_goes_through_a_pointer_that_is_shared() {
+    let text = "#include <atomic>\n#include <cassert>\n#include <thread>
+        struct Named { virtual int name() { return 0; } };
+        struct Shape { virtual ~Shape() = default; virtual int sides() = 0; };
+        struct Square : Named, Shape { int sides() override { return 4; } };
+        struct Line : Shape { int sides() override { return 1; } };
+        std::atomic<Shape *> latest;
+        int main() {
+            std::thread maker([] { latest = new Line; latest.store(new Square, std::memory_order_ORDER); });
+            if (Shape *seen = latest) { assert(CLAIM); delete seen; }
+            maker.join();
+        }";
+    for (order, claim, expected) in [
+        ("release", "seen->sides() % 3 == 1", "right"),
+        ("release", "seen->sides() == 1", "fails the assertion"),
+        ("release", "seen->sides() == 4", "fails the assertion"),
+        // It may find no table, or that of the abstract class.
+        ("relaxed", "true", "main "),
+    ] {
+        finds_in("own.cpp", &text.replace("ORDER", order).replace("CLAIM", claim), expected);
+    }
+}

@@ -163,6 +163,10 @@ impl<'s> Function<'s> {
         Ok(Function { parameters: signature.parameters, blocks, labels, variables, debug, flow })
     }
 
+    pub fn instructions(&self) -> impl Iterator<Item = &Instruction<'s>> {
+        self.blocks.iter().flat_map(|block| &block.code)
+    }
+
     /// Whether `block` only reports a failure, as that of an `assert` does.
     pub fn is_dead_end(&self, block: BlockId) -> bool {
         let last = self.blocks[block].code.last();

@@ -6,11 +6,12 @@ use super::clock::Moment;
 use super::contents::{Cell, Contents};
 use super::plan::Key;
 use super::value::{BlockId, Scalar};
-use super::{Machine, Run, refuse};
+use super::{Machine, Run, mangling, refuse};
 use crate::program::compiled::Shape;
 use crate::program::{BinaryOp, Expr, Object, ObjectId, ThreadId, Type};
 use crate::support::limits;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -282,21 +283,28 @@ impl<'s> Machine<'_, 's> {
                 self.plan.note_blank_escape();
             }
         }
+        let mut escaped = BTreeSet::new();
         while let Some(expr) = waiting.pop() {
             match expr {
                 Expr::Constant(address) => {
                     function_at(self.module, *address)
                         .into_iter()
                         .for_each(|it| self.plan.escape_function(it));
-                    let near = self.blocks.near(*address);
-                    near.into_iter().for_each(|(id, _)| self.plan.escape(self.blocks.all[id].key));
+                    escaped.extend(self.blocks.near(*address));
                 }
                 Expr::Binary(op, ..) if op.is_comparison() => {}
                 _ => waiting.extend(expr.operands()),
             }
         }
+        for (id, offset) in escaped {
+            self.plan.escape(self.blocks.all[id].key);
+            self.note_virtual_functions(id, offset as u64);
+        }
         for block in &self.blocks.all {
-            if block.storage == Storage::External && self.plan.has_escaped(block.key) {
+            if block.storage == Storage::External
+                && self.plan.has_escaped(block.key)
+                && !mangling::describes_type(&block.name)
+            {
                 let cause = format!("`{}` is declared but not defined", block.name);
                 self.refusal.get_or_insert_with(|| self.sites.general(&cause));
             }

@@ -7,6 +7,7 @@ use super::arithmetic;
 use super::blocks::Storage;
 use super::contents::{Cell, Contents};
 use super::control::Activation;
+use super::dispatch::Expected;
 use super::steps::Step;
 use super::value::{self, Scalar, Value, fold, low};
 use super::{Machine, Run, refuse};
@@ -317,11 +318,11 @@ impl<'m, 's> Machine<'m, 's> {
                 Ok(Value::NOTHING)
             }
             Operation::Call { callee, arguments, .. } => {
-                let callee = self.pointer(callee)?;
+                let (caller, address) = (call.function, self.pointer(callee)?);
                 let arguments =
                     arguments.iter().enumerate().map(|(nth, each)| self.argument(call, nth, each));
                 let arguments = arguments.collect::<Run<_>>()?;
-                self.call_pointer(callee, arguments)
+                self.dispatch(address, arguments, || Expected::of(caller, instruction, callee))
             }
             operation => self.compute(operation),
         }

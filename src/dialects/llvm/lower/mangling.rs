@@ -66,3 +66,13 @@ pub fn prints(name: &str) -> bool {
             .iter()
             .any(|start| name.starts_with(start))
 }
+
+/// Whether this variable lists the virtual functions of a C++ class, or does so while it is being built.
+pub fn is_virtual_table(name: &str) -> bool {
+    name.starts_with("_ZTV") || name.starts_with("_ZTC")
+}
+
+/// Whether this is the virtual table of C++'s descriptions of types, which only `dynamic_cast` and `catch` use.
+pub fn describes_type(name: &str) -> bool {
+    name.starts_with("_ZTVN10__cxxabiv1")
+}

@@ -54,6 +54,8 @@ pub struct Plan<'s> {
     /// The blocks whose addresses are values at run time. All their bytes are shared.
     escaped: FxHashSet<Key>,
     functions: BTreeSet<SymbolId>,
+    /// Those that are virtual, each with its slot.
+    virtuals: FxHashSet<(u64, SymbolId)>,
     /// The loops that are not unrolled.
     kept: FxHashMap<Key, Carried<'s>>,
     /// Some block that has escaped starts with bytes that are not written.
@@ -102,6 +104,14 @@ impl<'s> Plan<'s> {
 
     pub fn escape_function(&mut self, function: SymbolId) {
         self.has_grown |= self.functions.insert(function);
+    }
+
+    pub fn is_virtual(&self, slot: u64, function: SymbolId) -> bool {
+        self.virtuals.contains(&(slot, function))
+    }
+
+    pub fn note_virtual(&mut self, slot: u64, function: SymbolId) {
+        self.has_grown |= self.virtuals.insert((slot, function));
     }
 
     pub fn has_blank_escape(&self) -> bool {
