@@ -33,14 +33,25 @@ impl Machine<'_, '_> {
         word
     }
 
-    /// The zeros at the top of so many bits, or else at their bottom.
-    fn count_zeros(&mut self, mut word: Scalar, bits: u8, at_top: bool) -> Scalar {
-        let onwards = if at_top { BinaryOp::ShiftRight } else { BinaryOp::ShiftLeft };
-        for by in [1, 2, 4, 8, 16, 32] {
-            let spread = |it: Expr| fold(it.clone(), BinaryOp::Or, fold(it, onwards, by.into()));
-            word = self.shortened(word.map(spread));
+    /// The zeros at the top of so many bits, or else at their bottom. It halves the bits that are in
+    /// question, since a solver finds sums hard.
+    fn count_zeros(&mut self, word: Scalar, bits: u8, at_top: bool) -> Scalar {
+        use BinaryOp::{And, Or, ShiftLeft, ShiftRight};
+        let unused = if at_top { 64 - u64::from(bits) } else { 0 };
+        let mut rest = word.clone().map(|it| fold(it, ShiftLeft, unused.into()));
+        let mut count = Scalar::of(0);
+        for width in [32u64, 16, 8, 4, 2, 1].into_iter().filter(|&it| it < u64::from(bits)) {
+            let (end, onwards) = if at_top {
+                (!(u64::MAX >> width), ShiftLeft)
+            } else {
+                (!(u64::MAX << width), ShiftRight)
+            };
+            let is_clear = value::not(fold(rest.value.clone(), And, end.into()));
+            let pick = |then, otherwise| value::select(is_clear.clone(), then, otherwise);
+            count = self.shortened(count.map(|it| fold(it, Or, pick(width.into(), Expr::ZERO))));
+            rest = self.shortened(rest.map(|it| pick(fold(it.clone(), onwards, width.into()), it)));
         }
-        self.count_ones(word.map(|it| value::low(fold(it, BinaryOp::Xor, u64::MAX.into()), bits)))
+        word.map(|it| value::select(value::not(it), u64::from(bits).into(), count.value))
     }
 
     /// `name` is what follows `llvm.`. It ends with the types that it is for.
