@@ -3,6 +3,7 @@
 
 use super::{Instruction, ObjectId, Program, ThreadId, Type, Value, object_near};
 use crate::support::source::Span;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -160,6 +161,8 @@ pub struct Compiled {
     pub statements: Vec<Vec<Statement>>,
     /// By the value of a failure register, less one.
     pub failures: Vec<Failure>,
+    /// The names of those whose addresses are values at run time.
+    pub functions: BTreeMap<u64, String>,
 }
 
 impl Compiled {
@@ -196,6 +199,9 @@ impl Program {
     pub fn value_in(&self, object: ObjectId, bytes: Range<u64>, bits: u64) -> Option<Value> {
         let width = 8 * (bytes.end - bytes.start).clamp(1, 8) as u8;
         let (_, part) = self.objects[object].shape.as_ref()?.part(bytes);
+        if let Some(function) = self.compiled.as_ref().and_then(|it| it.functions.get(&bits)) {
+            return Some(Value::Address(format!("&{function}")));
+        }
         let signed = matches!(part, Shape::Scalar { is_signed: true });
         Some(match object_near(bits, &self.objects).filter(|_| width == 64) {
             Some((id, offset @ 0..)) => {

@@ -138,3 +138,12 @@ fn explain_tells_needed_orders_from_spare_ones_and_weaken_drops_those() {
         on_file("own.c", &text.replace("flag, acquire", "flag, relaxed"), "repair").unwrap();
     hidden.exits(0).says("change relaxed to acquire; the diff lacks this");
 }
+
+#[test]
+fn a_witness_names_the_function_that_a_pointer_is_to() {
+    let globals =
+        "void fine(void) {} void fatal(void) { abort(); } _Atomic(void (*)(void)) job = fine;";
+    let text = in_c(globals, "", &["job();", "job = fatal;"], "");
+    let Some(run) = on_file("own.c", &text, "explain") else { return };
+    run.says("reads job = &fatal");
+}

@@ -5,11 +5,11 @@
 
 use super::super::orders::Order;
 use super::Machine;
-use super::blocks::{Block, Storage};
+use super::blocks::{self, Block, Storage};
 use super::lifetimes::{self, Lives};
-use super::memory;
 use super::steps::{Access, Action, Mode, Placed, Step};
 use super::value::BlockId;
+use super::{mangling, memory};
 use crate::dialects::PORTABLE;
 use crate::dialects::litmus::builder::{Builder, Header};
 use crate::program::compiled::{
@@ -407,7 +407,11 @@ impl Machine<'_, '_> {
         let mut objects = self.blocks.finished_objects(self.module);
         let (lives, flags) = (&Lives::new(self, &mut objects), &flags(self, &mut objects));
         builder.program.objects = objects;
-        let mut compiled = Compiled { language, statements: Vec::new(), failures: Vec::new() };
+        let named =
+            |it| (blocks::address_of_function(it), mangling::demangled(self.module.name(it)));
+        let functions = self.plan.functions().map(named).collect();
+        let mut compiled =
+            Compiled { language, statements: Vec::new(), failures: Vec::new(), functions };
         for (id, thread) in self.threads.iter().enumerate() {
             builder.add_thread(thread.name.clone(), Span::default())?;
             builder.lower_thread(id, |b| {
