@@ -12,6 +12,7 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         ("outside();", "`outside` has no body"),
         ("deep();", "the recursion of `deep`"),
         ("STORE(x, 1, acq_rel);", "memory order argument to atomic operation is invalid"),
+        ("pthread_detach(x);", "joined or detached must not depend on shared memory"),
         ("aligned_alloc(3, 9);", "must be a power of two"),
     ] {
         let text = in_c(globals, "", &[code; 2], "");

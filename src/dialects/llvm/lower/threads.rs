@@ -231,10 +231,10 @@ impl<'s> Machine<'_, 's> {
 
     /// Fails with `words` unless the thread may still be joined or detached.
     fn claim(&mut self, handle: &Scalar, words: &str) -> Run<()> {
-        let thread = handle.constant().filter(|&id| id != 0);
-        let Some(thread) = thread.and_then(|id| self.threads.get(id as usize)) else {
-            return Ok(());
+        let Some(id) = self.defined(handle.clone())?.constant() else {
+            return refuse("which thread is joined or detached must not depend on shared memory");
         };
+        let Some(thread) = self.threads.get(id as usize).filter(|_| id != 0) else { return Ok(()) };
         let flag = thread.is_claimed.clone();
         let is_claimed = self.load(flag.clone(), 1, Mode::Plain)?.value;
         self.fail_if(is_claimed, |_| words.into())?;
