@@ -214,8 +214,10 @@ fn bits_are_counted_in_loaded_values() {
         assert(__builtin_popcountl(~l) == 61 && __builtin_clzl(l) == 50 && __builtin_ctzl(l << 50) == 54);
         assert(__builtin_bswap32(u) == 0x10300000);";
     finds(&in_c("atomic_int x = 0x3010;", "", &[facts, "x = 0x3010;"], ""), "right");
-    let first = "printf(\"%d\", __builtin_ctz(x));";
-    finds(&in_c("atomic_int x = 1;", "", &[first, "x = 0;"], ""), "set in 0");
+    for (builtin, expected) in [("ctz", "a count of the zeros in 0"), ("ffs", "right")] {
+        let first = format!("assert(__builtin_{builtin}(x) < 40);");
+        finds(&in_c("atomic_int x = 1;", "", &[&first, "x = 0;"], ""), expected);
+    }
     let rust = "use std::sync::atomic::{AtomicI8, Ordering::SeqCst};
         static X: AtomicI8 = AtomicI8::new(100);
         fn main() {

@@ -114,8 +114,10 @@ impl Machine<'_, '_> {
             ("ctlz" | "cttz", Some(bits)) => {
                 let word = a?;
                 let is_undefined = value::both(value::not(word.value.clone()), b?.value);
-                self.fail_if(is_undefined, |_| "seeks the first bit that is set in 0".into())?;
-                self.count_zeros(word, bits, stem == "ctlz")
+                // `ffs` counts first, and then drops the count of 0.
+                self.has_undefined_count |= is_undefined != Expr::ZERO;
+                let count = self.count_zeros(word, bits, stem == "ctlz");
+                Scalar { undefined: value::either(count.undefined, is_undefined), ..count }
             }
             ("bswap", Some(bits)) => {
                 let (word, bytes) = (a?, u64::from(bits / 8));

@@ -115,6 +115,8 @@ struct Machine<'m, 's> {
     current: Current<'s>,
     /// `main` is still alone, and all that it has done was known beforehand.
     is_setting_up: bool,
+    /// A value may also be undefined since it counts the zeros in 0.
+    has_undefined_count: bool,
     /// How often each allocation and creation has been run.
     visits: FxHashMap<Key, usize>,
     warnings: BTreeSet<String>,
@@ -230,7 +232,8 @@ impl<'s> Machine<'_, 's> {
 
     /// For a value that decides something.
     fn defined(&mut self, scalar: Scalar) -> Run<Scalar> {
-        let words = |_: &Self| "uses a value that was never written".into();
+        let other = if self.has_undefined_count { ", or a count of the zeros in 0," } else { "" };
+        let words = |_: &Self| format!("uses a value that was never written{other}");
         self.fail_if(scalar.undefined.clone(), words)?;
         Ok(Scalar { undefined: Expr::ZERO, ..scalar })
     }
@@ -270,6 +273,7 @@ pub fn lower(module: &Module, mut sites: Sites, language: Language) -> Result<Pr
             at_exit,
             current,
             is_setting_up,
+            has_undefined_count: false,
             visits,
             warnings,
             refusal,
