@@ -224,6 +224,7 @@ fn bits_are_counted_in_loaded_values() {
             std::thread::spawn(|| X.store(100, SeqCst));
             let x = X.load(SeqCst);
             assert!(x.saturating_add(x) == 127 && (-x).saturating_sub(x) == -128 && x.saturating_sub(1) == 99);
+            assert!(x.rotate_left(2) == -111 && x.rotate_right(x as u32) == 0x46 && x.rotate_left(8) == x);
             assert!((x - x).trailing_zeros() == 8 && (x - x).leading_zeros() == 8);
         }";
     finds_in("own.rs", rust, "right");

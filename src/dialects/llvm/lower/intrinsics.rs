@@ -119,6 +119,27 @@ impl Machine<'_, '_> {
                 let count = self.count_zeros(word, bits, stem == "ctlz");
                 Scalar { undefined: value::either(count.undefined, is_undefined), ..count }
             }
+            ("fshl" | "fshr", Some(bits)) => {
+                use BinaryOp::{Or, RemUnsigned, ShiftLeft, ShiftRight, Sub};
+                let width = || Expr::from(u64::from(bits));
+                let by = c?.map(|it| fold(it, RemUnsigned, width()));
+                let rest = fold(width(), Sub, by.value.clone());
+                let (up, down) = if stem == "fshl" {
+                    (by.value.clone(), rest)
+                } else {
+                    (rest, by.value.clone())
+                };
+                let joined = a?.with(b?, |upper, lower| {
+                    let both = fold(
+                        fold(upper.clone(), ShiftLeft, up),
+                        Or,
+                        fold(lower.clone(), ShiftRight, down),
+                    );
+                    let unshifted = if stem == "fshl" { upper } else { lower };
+                    value::select(by.value.clone(), value::low(both, bits), unshifted)
+                });
+                joined.with(by, |it, _| it)
+            }
             ("bswap", Some(bits)) => {
                 let (word, bytes) = (a?, u64::from(bits / 8));
                 (0..bytes).fold(Scalar::of(0), |low, nth| {
