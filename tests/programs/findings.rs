@@ -199,6 +199,7 @@ fn a_copy_of_a_shared_struct_has_the_same_fields_unwritten() {
     for (field, expected) in [("a", "right"), ("b", "never written")] {
         for reader in [
             "while (!ready) {} struct pair own = *shared; assert(own.FIELD);",
+            "while (!ready) {} struct pair own = *shared; own.a += 0xb7b7b7b6; assert(own.FIELD);",
             "struct pair first, own; if (take(&first)) { own = first; assert(own.FIELD); }",
         ] {
             let threads = ["shared->a = 1; ready = 1;", &reader.replace("FIELD", field)];

@@ -217,7 +217,7 @@ impl Machine<'_, '_> {
             // A copy tells only whether all of its eight bytes were unwritten.
             if bytes < 8
                 && mode != Mode::Bulk
-                && held.constant().is_none()
+                && value::is_slice_of_register(&held.value)
                 && self.plan.has_blank_copy(self.blocks.all[*block].key)
             {
                 held.undefined = value::either(held.undefined, value::is_blank(&held.value, bytes));

@@ -71,6 +71,16 @@ pub fn is_blank(value: &Expr, bytes: u64) -> Expr {
     value.clone().equals(Scalar::blank(8 * bytes as u8).value)
 }
 
+/// Whether it is some bytes of a register, with nothing computed from them.
+pub fn is_slice_of_register(expr: &Expr) -> bool {
+    match expr {
+        Expr::Extend(_, whole) | Expr::Binary(BinaryOp::ShiftRight, whole, _) => {
+            is_slice_of_register(whole)
+        }
+        _ => matches!(expr, Expr::Register(_)),
+    }
+}
+
 /// `expr`, and every expression within it.
 pub fn nodes(expr: &Expr) -> impl Iterator<Item = &Expr> {
     let mut waiting = vec![expr];
