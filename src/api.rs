@@ -99,7 +99,7 @@ impl Test {
         let answer = Problem::new(self.0.clone(), model, options.start()).and_then(|problem| {
             let (problem, findings) = check::settle(problem, Extent::Outcome)?;
             let assumed = assumptions::warnings(&problem, &findings, Extent::Outcome)?;
-            let termination = termination::decide(&problem)?;
+            let termination = termination::decide_after(&problem, findings.verdict(&problem))?;
             let warnings = problem.warnings.iter().cloned().chain(assumed);
             Ok(Answer {
                 verdict: findings.verdict(&problem),

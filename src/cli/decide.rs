@@ -178,7 +178,7 @@ fn check_one(job: &mut Job, models: &Models) -> Result<Record> {
     let found = findings.verdict(&problem);
     job.warnings.extend(check::caveats(&problem, found, findings.any_doubt())?);
     job.warnings.extend(assumptions::warnings(&problem, &findings, Extent::Outcome)?);
-    let termination = termination::decide(&problem)?;
+    let termination = termination::decide_after(&problem, found)?;
     findings.judgement = judged(job, &problem, found, || {
         prediction::of_findings(&problem, &findings, Extent::Outcome)
     })?;

@@ -52,6 +52,8 @@ pub const RAISING: Duration = Duration::from_secs(5 * SLOWNESS);
 pub const RAISING_TO_END: Duration = Duration::from_secs(2 * SLOWNESS);
 /// A program gets so many times those three.
 pub const PROGRAM_EFFORT: u32 = 5;
+/// All the time for the termination of a program that is known to fail.
+pub const ENDING_AFTER_FAILURE: Duration = Duration::from_secs(5 * SLOWNESS);
 
 /// The moves of a state graph that is tried before the engine, and of one that is tried after it.
 pub const FIRST_MOVES: usize = 3000;

@@ -151,7 +151,7 @@ pub fn explain(problem: &Problem) -> Result<Explained> {
             .map(|(&flag, example)| race::explain_flag(problem, &mut solver, flag, example))
             .try_collect()?;
         let assumptions = assumptions::warnings(problem, &findings, Extent::Outcome)?;
-        let termination = termination::decide(problem)?;
+        let termination = termination::decide_after(problem, reason.verdict())?;
         let is_right = reason.verdict() == Verdict::Forbidden
             && findings.flags.is_empty()
             && termination.hang().is_none();

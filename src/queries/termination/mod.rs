@@ -11,8 +11,8 @@ mod waiting;
 
 use super::check::past_bound::Search;
 use super::check::raising::{HIGHEST, MODEST, Raising};
-use super::check::{loop_bound, searched};
-use super::problem::{Engine, Lapped, Problem, stage};
+use super::check::{Verdict, loop_bound, searched};
+use super::problem::{Budget, Engine, Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, Overrun, PastBound, Stuck};
 use crate::engines::explicit::{self, Ending, Sought};
 use crate::engines::smt::Solver;
@@ -263,6 +263,23 @@ pub enum Means {
 /// Asks the state graph and the chosen engine.
 pub fn decide(problem: &Problem) -> Result<Termination> {
     decide_by(problem, Means::GraphAnd(problem.budget.options.engine))
+}
+
+/// The same, once the test has this `verdict`. A program's failure is not kept waiting long for it.
+pub fn decide_after(problem: &Problem, verdict: Verdict) -> Result<Termination> {
+    let own = problem.budget;
+    if verdict != Verdict::Allowed
+        || problem.program.compiled.is_none()
+        || !own.options.raise_unroll
+    {
+        return decide(problem);
+    }
+    let capped = Budget { deadline: own.deadline.within(limits::ENDING_AFTER_FAILURE), ..own };
+    match Problem::with_rules((*problem.program).clone(), problem.rules.clone(), Vec::new(), capped)
+    {
+        Err(error) if error.is_undecided() => Ok(Termination::Open(error.to_string())),
+        hurried => decide(&hurried?),
+    }
 }
 
 /// A time-out leaves the answer open.
