@@ -19,6 +19,21 @@ const HINTS: [&str; 9] = [
     "aarch64.isb",
 ];
 
+/// Shifts two values as one, and keeps the half that it shifts towards. With one value twice, it rotates.
+fn funnel_shift([upper, lower, by]: [Scalar; 3], bits: u8, is_left: bool) -> Scalar {
+    use BinaryOp::{Or, RemUnsigned, ShiftLeft, ShiftRight, Sub};
+    let width = || Expr::from(u64::from(bits));
+    let own = fold(by.value.clone(), RemUnsigned, width());
+    let rest = fold(width(), Sub, own.clone());
+    let (up, down) = if is_left { (own.clone(), rest) } else { (rest, own.clone()) };
+    let shifted = upper.with(lower, |upper, lower| {
+        let unshifted = if is_left { &upper } else { &lower }.clone();
+        let both = fold(fold(upper, ShiftLeft, up), Or, fold(lower, ShiftRight, down));
+        value::select(own, value::low(both, bits), unshifted)
+    });
+    shifted.with(by, |it, _| it)
+}
+
 impl Machine<'_, '_> {
     /// Adds the ones of ever wider fields, side by side.
     fn count_ones(&mut self, mut word: Scalar) -> Scalar {
@@ -119,27 +134,7 @@ impl Machine<'_, '_> {
                 let count = self.count_zeros(word, bits, stem == "ctlz");
                 Scalar { undefined: value::either(count.undefined, is_undefined), ..count }
             }
-            ("fshl" | "fshr", Some(bits)) => {
-                use BinaryOp::{Or, RemUnsigned, ShiftLeft, ShiftRight, Sub};
-                let width = || Expr::from(u64::from(bits));
-                let by = c?.map(|it| fold(it, RemUnsigned, width()));
-                let rest = fold(width(), Sub, by.value.clone());
-                let (up, down) = if stem == "fshl" {
-                    (by.value.clone(), rest)
-                } else {
-                    (rest, by.value.clone())
-                };
-                let joined = a?.with(b?, |upper, lower| {
-                    let both = fold(
-                        fold(upper.clone(), ShiftLeft, up),
-                        Or,
-                        fold(lower.clone(), ShiftRight, down),
-                    );
-                    let unshifted = if stem == "fshl" { upper } else { lower };
-                    value::select(by.value.clone(), value::low(both, bits), unshifted)
-                });
-                joined.with(by, |it, _| it)
-            }
+            ("fshl" | "fshr", Some(bits)) => funnel_shift([a?, b?, c?], bits, stem == "fshl"),
             ("bswap", Some(bits)) => {
                 let (word, bytes) = (a?, u64::from(bits / 8));
                 (0..bytes).fold(Scalar::of(0), |low, nth| {
