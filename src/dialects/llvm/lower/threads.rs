@@ -143,14 +143,14 @@ impl<'s> Machine<'_, 's> {
             return refuse(format!("past the limit of {} threads", limits::THREADS));
         }
         let (key, name) = (self.this_visit(), format!("T{id}"));
-        let mut packet = |part: &str| {
+        let mut packet = |part: &str, is_zeroed| {
             let block =
                 self.allocate(key.then(part), Storage::Packet, POINTER, format!("{name}:{part}"))?;
-            Rc::make_mut(&mut self.blocks.all[block].initial).is_zeroed = part == "joined";
+            Rc::make_mut(&mut self.blocks.all[block].initial).is_zeroed = is_zeroed;
             Ok::<_, Stop>(Scalar::of(self.blocks.all[block].address))
         };
         let (given, result, is_claimed) =
-            (packet("argument")?, packet("result")?, packet("joined")?);
+            (packet("argument", false)?, packet("result", false)?, packet("joined", true)?);
         self.store(given.clone(), argument, POINTER, Mode::Plain)?;
         self.push_for(Step::Create(id), Some(Purpose::Creates(id)));
         self.add_thread(name, result, is_claimed);
