@@ -119,8 +119,7 @@ impl Machine<'_, '_> {
             _ if DESTRUCTORS.contains(&name) => {
                 let mutex = a?;
                 let holder = self.load(mutex.clone(), MUTEX, Mode::Plain)?.value;
-                let is_taken = value::not(value::not(holder));
-                self.fail_if(is_taken, |_| "destroys a mutex that is held or destroyed".into())?;
+                self.fail_if(holder, |_| "destroys a mutex that is held or destroyed".into())?;
                 self.store(mutex, Scalar::of(DESTROYED), MUTEX, Mode::Plain)?
             }
             "pthread_mutex_lock" | "pthread_mutex_trylock" if self.has_kind(&arguments.get(0)?) => {
