@@ -4,10 +4,8 @@
 use super::super::ir::function::{Function, Instruction};
 use super::super::ir::module::{Definition, SymbolId};
 use super::super::ir::{Operand, Operation};
-use super::value::{BlockId, Scalar, Value};
+use super::value::{BlockId, POINTER, Scalar, Value};
 use super::{Machine, Run, blocks, mangling};
-
-const POINTER: u64 = 8;
 
 /// What a call shows of the function that it is to.
 #[derive(Clone, Copy, Default)]

@@ -8,14 +8,12 @@ use super::contents::Cell;
 use super::control::RESULT;
 use super::library::Arguments;
 use super::steps::{self, Mode, Placed, Step};
-use super::value::{self, Scalar, Value};
+use super::value::{self, POINTER, Scalar, Value};
 use super::{Current, Machine, Path, Run, Stop, refuse};
 use crate::program::compiled::Purpose;
 use crate::program::{BinaryOp, Expr, ThreadId};
 use crate::support::limits;
 use std::rc::Rc;
-
-const POINTER: u64 = 8;
 
 pub struct Thread<'s> {
     pub name: String,

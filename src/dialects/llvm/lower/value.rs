@@ -4,6 +4,9 @@
 use crate::program::compiled::BLANK;
 use crate::program::{BinaryOp, Expr, Type};
 
+/// The bytes of a pointer.
+pub const POINTER: u64 = 8;
+
 /// An index into the objects of a pass.
 pub type BlockId = usize;
 
