@@ -214,6 +214,11 @@ impl Rules {
         self.model == name && self.built_in
     }
 
+    /// Whether a load may read what a later store of its thread has led to, for all that is known.
+    pub fn may_buffer_loads(&self) -> bool {
+        !(self.off.is_empty() && ["rc11", "sc", "tso"].iter().any(|it| self.is_built_in(it)))
+    }
+
     /// Whether `flag` says that the accesses race, or make the program undefined in another way.
     pub fn is_race(&self, flag: Flag) -> bool {
         self.is_data_race(flag) || self.flag_name(flag).to_lowercase().contains("undef")

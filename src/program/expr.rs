@@ -212,18 +212,39 @@ impl Expr {
         }
     }
 
+    /// The same, with what `new` makes of each part that has no operands.
+    fn with_leaves(&self, new: &mut impl FnMut(&Expr) -> Expr) -> Expr {
+        match self {
+            Expr::Binary(op, a, b) => a.with_leaves(new).op(*op, b.with_leaves(new)),
+            Expr::Extend(ty, a) => a.with_leaves(new).extend(*ty),
+            Expr::Pick(a) => a.with_leaves(new).picking(),
+            Expr::Detached(a) => a.with_leaves(new).detached(),
+            Expr::Select(parts) => {
+                Expr::Select(Arc::new(parts.each_ref().map(|it| it.with_leaves(new))))
+            }
+            Expr::Constant(_) | Expr::Register(_) | Expr::Arbitrary | Expr::Switch(_) => new(self),
+        }
+    }
+
     /// The same, of other registers.
     pub fn renamed(&self, rename: &mut impl FnMut(RegisterId) -> RegisterId) -> Expr {
-        match self {
-            Expr::Register(register) => Expr::Register(rename(*register)),
-            Expr::Binary(op, a, b) => a.renamed(rename).op(*op, b.renamed(rename)),
-            Expr::Extend(ty, a) => a.renamed(rename).extend(*ty),
-            Expr::Pick(a) => a.renamed(rename).picking(),
-            Expr::Detached(a) => a.renamed(rename).detached(),
-            Expr::Select(parts) => {
-                Expr::Select(Arc::new(parts.each_ref().map(|it| it.renamed(rename))))
-            }
-            Expr::Constant(_) | Expr::Arbitrary | Expr::Switch(_) => self.clone(),
+        self.with_leaves(&mut |leaf| match *leaf {
+            Expr::Register(register) => Expr::Register(rename(register)),
+            _ => leaf.clone(),
+        })
+    }
+
+    pub fn with_constants(&self, new: &impl Fn(u64) -> Expr) -> Expr {
+        self.with_leaves(&mut |leaf| match *leaf {
+            Expr::Constant(value) => new(value),
+            _ => leaf.clone(),
+        })
+    }
+
+    pub fn for_each_constant(&self, visit: &mut impl FnMut(u64)) {
+        match *self {
+            Expr::Constant(value) => visit(value),
+            _ => self.operands().into_iter().for_each(|operand| operand.for_each_constant(visit)),
         }
     }
 

@@ -34,6 +34,7 @@ pub use fault::{Cause, Fault};
 pub use layout::Location;
 pub use skipping::Skipping;
 pub use stuck::Stuck;
+pub use symmetry::Blindness;
 pub use term::{Arbitrary, Node, Term, Terms};
 pub use turns::{Lap, MOST_SPARED, Overrun, PastBound, SilentStore, SpuriousFailure, Turns};
 pub use values::Domain;

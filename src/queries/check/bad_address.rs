@@ -2,7 +2,7 @@
 
 use crate::engines::events::{Cause, EventId, Events, Execution, Goal};
 use crate::engines::smt::Solver;
-use crate::program::ObjectId;
+use crate::program::{ObjectId, Prop};
 use crate::queries::problem::Problem;
 use crate::queries::witness;
 use crate::support::error::{Error, Result};
@@ -21,7 +21,8 @@ pub fn require_sound(problem: &Problem, solver: &mut Solver) -> Result<()> {
     if events.faults.is_empty() {
         return Ok(());
     }
-    let Some(any) = solver.find(&events.any_fault(), rules)? else { return Ok(()) };
+    let goal = events.any_fault().and(problem.in_thread_order(&Prop::TRUE));
+    let Some(any) = solver.find(&goal, rules)? else { return Ok(()) };
     if is_outcome(problem, &any) {
         return Ok(());
     }

@@ -109,11 +109,12 @@ fn first_doubt(problem: &Problem, rules: RuleSet) -> Option<(Doubt, Vec<Search>)
 fn successful(
     problem: &Problem,
     searches: &[Search],
+    outcome: &Prop,
     goals: impl Fn(&Prepared) -> Vec<(Goal, RuleSet)>,
 ) -> Result<Option<Prepared>> {
     for search in searches {
         if let Some(prepared) = search.prepare(problem)?
-            && prepared.rules_out(problem, &goals(&prepared))?
+            && prepared.rules_out(problem, outcome, &goals(&prepared))?
         {
             return Ok(Some(prepared));
         }
@@ -128,7 +129,7 @@ fn refuting(
     outcome: &Prop,
     rules: RuleSet,
 ) -> Result<Option<Prepared>> {
-    successful(problem, searches, |prepared| vec![(prepared.reaching(outcome), rules)])
+    successful(problem, searches, outcome, |prepared| vec![(prepared.reaching(outcome), rules)])
 }
 
 /// Keeps `doubt` to the loops that do pass their bounds, in the first search that has any, and
@@ -190,7 +191,8 @@ pub fn hidden_flag(problem: &Problem, flag: Flag) -> Result<Option<Doubt>> {
         return Ok(None);
     }
     let searches = Search::for_flag(problem, flag, most_idle);
-    if successful(problem, &searches, |prepared| prepared.raising(problem, flag))?.is_some() {
+    let goals = |prepared: &Prepared| prepared.raising(problem, flag);
+    if successful(problem, &searches, &Prop::TRUE, goals)?.is_some() {
         return Ok(None);
     }
     let doubt = Doubt { loops, need, is_endless: false, is_of_flags: true };

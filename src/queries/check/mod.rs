@@ -324,9 +324,10 @@ pub fn solve_unchecked(problem: &Problem, solver: &mut Solver, extent: Extent) -
             };
             solver.states(&events.counted(), active, keep)?;
         }
-        for (flag, goal) in &problem.flag_goals() {
-            if let Some(witness) = solver.find(goal, problem.rules.raising(*flag))? {
-                findings.flags.insert(*flag, Example::Solved(witness));
+        for (flag, goal) in problem.flag_goals() {
+            let goal = goal.and(problem.in_thread_order(&Prop::TRUE));
+            if let Some(witness) = solver.find(&goal, problem.rules.raising(flag))? {
+                findings.flags.insert(flag, Example::Solved(witness));
             }
         }
         Ok(look_past_bound(problem, findings, extent)?.screened(problem, extent))

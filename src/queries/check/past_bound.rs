@@ -129,26 +129,38 @@ impl Prepared {
         (!keeps_enough).then_some(overrun).into_iter().chain([faults, raised]).collect()
     }
 
+    /// What a search may assume if it tells threads apart by nothing but `outcome`.
+    pub fn assumptions(&self, outcome: &Prop) -> Goal {
+        self.unbounded.tidy.clone().and(self.unbounded.problem.in_thread_order(outcome))
+    }
+
     /// Gives what `work` does with a solver, or None if that takes too long.
-    pub fn solving<T>(
+    fn solving<T>(
         &self,
         problem: &Problem,
+        outcome: &Prop,
         work: impl FnOnce(&mut dyn FnMut(&Goal, RuleSet) -> Result<Option<Execution>>) -> Result<T>,
     ) -> Result<Option<T>> {
-        let Unbounded { problem: Problem { events, rules, .. }, tidy, was_quick, .. } =
-            &*self.unbounded;
+        let Unbounded { problem: Problem { events, rules, .. }, was_quick, .. } = &*self.unbounded;
         let Some(deadline) = problem.patience_with(&self.unbounded) else { return Ok(None) };
         log::debug!("searching {} events, with {:?}", events.count(), self.search.turns);
+        let assumed = self.assumptions(outcome);
         let done = Solver::new(events, rules, deadline).and_then(|mut solver| {
-            work(&mut |goal, rules| solver.find(&tidy.clone().and(goal.clone()), rules))
+            work(&mut |goal, rules| solver.find(&assumed.clone().and(goal.clone()), rules))
         });
         was_quick.get_or_init(|| done.is_ok());
         problem.budget.deadline.tolerate(done)
     }
 
-    /// Whether each of `goals` is shown to be forbidden by its rules.
-    pub fn rules_out(&self, problem: &Problem, goals: &[(Goal, RuleSet)]) -> Result<bool> {
-        let all = self.solving(problem, |find| {
+    /// Whether each of `goals` is shown to be forbidden by its rules. They may tell threads apart
+    /// only as `outcome` does.
+    pub fn rules_out(
+        &self,
+        problem: &Problem,
+        outcome: &Prop,
+        goals: &[(Goal, RuleSet)],
+    ) -> Result<bool> {
+        let all = self.solving(problem, outcome, |find| {
             for (goal, rules) in goals {
                 if find(goal, *rules)?.is_some() {
                     return Ok(false);
@@ -162,14 +174,14 @@ impl Prepared {
     /// The loops that can pass their bounds here, or None if that takes too long to find.
     pub fn overrunning(&self, problem: &Problem, rules: RuleSet) -> Result<Option<Vec<LoopId>>> {
         let overruns = &self.unbounded.problem.events.overruns;
-        self.solving(problem, |find| {
+        self.solving(problem, &Prop::TRUE, |find| {
             let mut loops = Vec::new();
             while let Some(execution) = find(&self.overrun(|each| !loops.contains(&each)), rules)? {
                 let reached = overruns.iter().filter(|overrun| execution.holds(overrun.reached));
                 loops.extend(reached.map(|overrun| overrun.of));
+                loops = self.unbounded.problem.with_like_loops(&loops);
             }
             loops.sort_unstable();
-            loops.dedup();
             Ok(loops)
         })
     }

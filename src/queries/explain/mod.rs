@@ -17,7 +17,7 @@ mod waiting;
 mod wording;
 
 use super::check::{Extent, Findings, RaisedFlag, Verdict};
-use super::problem::{Engine, Problem, Unbounded, stage};
+use super::problem::{Engine, Problem, stage};
 use crate::engines::events::{Execution, Goal, Term};
 use crate::engines::smt::Solver;
 use crate::model::RuleSet;
@@ -263,8 +263,9 @@ fn cycles_past_bound(problem: &Problem, outcome: &Prop, rules: RuleSet) -> Resul
     let Some(refuted) = loop_bound::refuted_past_bound(problem, outcome, rules)? else {
         return Ok(Vec::new());
     };
-    let Unbounded { problem: skipping, tidy, .. } = &*refuted.unbounded;
-    let cases = skipping.solver()?.cases(&tidy.clone().and(refuted.reaching(outcome)), rules)?;
+    let skipping = &refuted.unbounded.problem;
+    let goal = refuted.assumptions(outcome).and(refuted.reaching(outcome));
+    let cases = skipping.solver()?.cases(&goal, rules)?;
     let mut cycles = cases.iter().map(|case| Cycle::new(skipping, case)).collect_vec();
     for cycle in cycles.iter_mut().filter(|_| refuted.search.is_exact) {
         cycle.case.insert(0, "a loop runs past its bound".into());

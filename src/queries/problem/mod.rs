@@ -1,6 +1,7 @@
 //! A test made ready for a model.
 
 mod programs;
+mod symmetry;
 mod unrollings;
 
 pub use unrollings::{Lapped, Unbounded};
@@ -102,8 +103,7 @@ pub fn stage<T>(test: &str, name: &str, work: impl FnOnce() -> T) -> T {
 fn prepared(program: &Program, rules: &Rules) -> Arc<Program> {
     let needs = Needs {
         mapping: rules.mapping,
-        may_buffer_loads: !(rules.off.is_empty()
-            && ["rc11", "sc", "tso"].iter().any(|it| rules.is_built_in(it))),
+        may_buffer_loads: rules.may_buffer_loads(),
         splits_updates: rules.splits_updates(),
         reserves_everything: rules.variants.contains(variant::LRSCDIFFOK),
         has_bare_locks: rules.has_bare_locks(),
@@ -254,14 +254,9 @@ impl Problem {
         })
     }
 
-    /// An observation-order model reads final memory from the first master, so that one is special.
-    pub fn alike_threads(&self, outcome: &Prop) -> Vec<Vec<usize>> {
-        self.events.alike_threads(outcome, usize::from(self.rules.is_observation_order()))
-    }
-
     /// Can be met just when `outcome` can be reached.
     pub fn goal(&self, outcome: &Prop) -> Goal {
-        self.events.reaches(outcome).and(self.events.in_thread_order(&self.alike_threads(outcome)))
+        self.events.reaches(outcome).and(self.in_thread_order(outcome))
     }
 
     /// The flags that this test may raise, each with the executions in which it counts.

@@ -16,7 +16,7 @@ use super::problem::{Budget, Engine, Lapped, Problem, stage};
 use crate::engines::events::{Execution, Goal, Overrun, PastBound, Stuck};
 use crate::engines::explicit::{self, Ending, Sought};
 use crate::engines::smt::Solver;
-use crate::program::{LoopId, Op, Program, Scheduler};
+use crate::program::{LoopId, Op, Program, Prop, Scheduler};
 use crate::support::error::Result;
 use crate::support::limits;
 use hang::Hang;
@@ -89,7 +89,8 @@ fn prove(problem: &Problem) -> Result<std::result::Result<(), Vec<LoopId>>> {
         };
         let events = &prepared.unbounded.problem.events;
         let hangs = events.never_ends(&prepared.unbounded.stuck);
-        if prepared.rules_out(problem, &[(Goal::Any(vec![hangs, events.any_fault()]), rules)])? {
+        let goal = Goal::Any(vec![hangs, events.any_fault()]);
+        if prepared.rules_out(problem, &Prop::TRUE, &[(goal, rules)])? {
             return Ok(Ok(()));
         }
         first.get_or_insert(prepared);
@@ -105,6 +106,7 @@ fn seek(problem: &Problem) -> Result<Option<Hang>> {
     let search = || {
         let mut solver = Solver::new(events, rules, problem.patience())?;
         let hangs = events.never_ends(&lapped.waits).and(events.any_fault().negated());
+        let hangs = hangs.and(lapped.problem.in_thread_order(&Prop::TRUE));
         // A run with no grace period behind it is sure to have cut no reader short.
         let surest = events.any_grace_period().map(|any| hangs.clone().and(any.negated()));
         // Nor is the scheduler blamed for a hang that needs no neglect.
