@@ -56,7 +56,8 @@ pub enum Logic {
 }
 
 impl Logic {
-    /// In SMT-LIB. `QF_BV` would get another kind of solver, so uninterpreted functions stay in.
+    /// In SMT-LIB. `QF_BV` and `QF_FD` would get Z3's SAT solver, which in 4.8.12 can answer unsat
+    /// wrongly after a `pop`. So uninterpreted functions stay in.
     fn name(self) -> &'static str {
         match self {
             Logic::Boolean => "QF_UF",
