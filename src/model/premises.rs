@@ -104,12 +104,14 @@ impl Rules {
         })
     }
 
-    /// The same of a cat model whose first order is all of coherence, with the initial store first,
+    /// The same, where a cat model's first order is all of coherence, with the initial store first,
     /// and even where a thread's stores are in no order.
     pub fn is_plainly_coherent(&self, program: &Program) -> bool {
-        matches!(&self.kind, ModelKind::Cat(graph) if graph.keeps_unordered_stores_coherent(self.active))
-            && !program.dialect.has_partial_coherence
-            && self.is_sc_per_location(program)
+        let has_one_order = match &self.kind {
+            ModelKind::Cat(graph) => graph.keeps_unordered_stores_coherent(self.active),
+            ModelKind::ObservationOrder => true,
+        };
+        has_one_order && !program.dialect.has_partial_coherence && self.is_sc_per_location(program)
     }
 
     /// A load that a loop repeats, and its object, if a partial coherence order may leave stores of

@@ -21,6 +21,7 @@ mod skips;
 mod stuck;
 mod symmetry;
 mod term;
+mod totals;
 mod turns;
 mod unroll;
 mod values;

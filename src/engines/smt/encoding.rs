@@ -189,17 +189,7 @@ impl<'a> Encoding<'a> {
                     });
                 self.values.compare(comparison.op, left, right)
             }
-            &Prop::Atom(Atom::InOrder(a, b)) => {
-                let [first, second] = [a, b].map(|event| Point { event, master: 0 });
-                self.literal(
-                    if self.has_points {
-                        Premise::Before(first, second)
-                    } else {
-                        Premise::Ordered(0, a, b)
-                    }
-                    .into(),
-                )
-            }
+            &Prop::Atom(Atom::InOrder(a, b)) => self.in_order(a, b),
             Prop::Not(inner) => !self.goal(inner),
             Prop::All(parts) | Prop::Any(parts) => {
                 let parts = parts.iter().map(|part| self.goal(part)).collect_vec();
@@ -210,6 +200,17 @@ impl<'a> Encoding<'a> {
                 }
             }
         }
+    }
+
+    /// As [`Atom::InOrder`].
+    pub fn in_order(&mut self, a: EventId, b: EventId) -> Lit {
+        let [first, second] = [a, b].map(|event| Point { event, master: 0 });
+        let premise = if self.has_points {
+            Premise::Before(first, second)
+        } else {
+            Premise::Ordered(0, a, b)
+        };
+        self.literal(premise.into())
     }
 
     fn position(&mut self, point: Point) -> Int {

@@ -15,6 +15,9 @@ use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+/// Most searches of a litmus test end before so many candidates fail, and need no more than lemmas.
+const FEW_FAILURES: usize = 8;
+
 enum Checker<'a> {
     Observation(observation::Checker<'a>),
     Cat(Box<cat::Checker<'a>>),
@@ -29,6 +32,7 @@ pub struct Solver<'a> {
     pub(super) switches: BTreeMap<usize, Lit>,
     learnt: FxHashSet<(RuleSet, Vec<Literal>)>,
     candidates: usize,
+    has_tried_coherence: bool,
 }
 
 /// What became of one candidate.
@@ -71,14 +75,26 @@ impl<'a> Solver<'a> {
             switches: BTreeMap::new(),
             learnt: FxHashSet::default(),
             candidates: 0,
+            has_tried_coherence: false,
         };
-        // A litmus test has few such candidates, and its explanation needs each as a case.
-        if events.program.compiled.is_some() && rules.is_plainly_coherent(&events.program) {
-            let all = rules.active.iter().map(|rule| solver.switch(rule)).collect_vec();
-            let on = solver.encoding.circuit().all(all);
-            coherence::require(events, &mut solver.encoding, on);
+        if events.program.compiled.is_some() {
+            solver.state_coherence()?;
         }
         Ok(solver)
+    }
+
+    /// States coherence in full, once, if the rules imply it. It binds only where all of them are on,
+    /// so an explanation still gets each incoherent case as a cycle.
+    pub fn state_coherence(&mut self) -> Result<()> {
+        let Solver { events, rules, .. } = *self;
+        if std::mem::replace(&mut self.has_tried_coherence, true)
+            || !rules.is_plainly_coherent(&events.program)
+        {
+            return Ok(());
+        }
+        let all = rules.active.iter().map(|rule| self.switch(rule)).collect_vec();
+        let on = self.encoding.circuit().all(all);
+        coherence::require(events, &mut self.encoding, on)
     }
 
     fn switch(&mut self, rule: usize) -> Lit {
@@ -167,7 +183,12 @@ impl<'a> Solver<'a> {
         wanted: &dyn Fn(&Execution) -> bool,
         rules: RuleSet,
     ) -> Result<Option<Execution>> {
+        let mut failures = 0;
         loop {
+            if failures == FEW_FAILURES {
+                self.state_coherence()?;
+            }
+            failures += 1;
             let on = self
                 .switches
                 .iter()

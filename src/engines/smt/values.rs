@@ -127,6 +127,15 @@ impl<'a> Values<'a> {
         lit
     }
 
+    /// Where `when` holds, `term` has `value` and so no other.
+    pub fn require(&mut self, when: Lit, term: Term, value: u64) {
+        let has_it = self.compare(BinaryOp::Equal, Side::Term(term), Side::Constant(value));
+        self.circuit.clause([!when, has_it]);
+        for &(other, lit) in &self.word(term).cases {
+            self.circuit.clause([!when, lit.signed(other == value)]);
+        }
+    }
+
     /// A value that is joined from parts equals a constant when each part does.
     fn equations(&self, op: BinaryOp, a: Side, b: Side) -> Option<Vec<(Term, u64)>> {
         let terms = &self.events.terms;
