@@ -82,7 +82,14 @@ struct Engine {
     logic: Logic,
     solver: z3::Solver,
     literals: Vec<Bool>,
+    /// It gives up after [`FEW_CONFLICTS`].
+    is_hasty: bool,
 }
+
+/// Z3's timer is a thread, which costs more than a small search. With so few literals, so many
+/// conflicts take only milliseconds, so that much of a search can do without it.
+const FEW_LITERALS: u32 = 4096;
+const FEW_CONFLICTS: u32 = 500;
 
 thread_local! {
     static IDLE: RefCell<Vec<Engine>> = const { RefCell::new(Vec::new()) };
@@ -121,12 +128,19 @@ pub fn milliseconds(timeout: Duration) -> u32 {
 }
 
 /// Runs `check`, which Z3 interrupts once `left` has passed.
-fn within(left: Duration, check: impl Fn() -> SatResult) -> SatResult {
+fn within(left: Duration, check: impl FnOnce() -> SatResult) -> SatResult {
     let mut context = z3::Context::thread_local();
     context.update_param_value("timeout", &milliseconds(left).to_string());
     let result = interrupt::searching(check);
     context.update_param_value("timeout", &u32::MAX.to_string());
     result
+}
+
+fn configure(params: &mut Params, is_hasty: bool) {
+    params.set_bool("smt.auto_config", false);
+    params.set_u32("smt.relevancy", 0);
+    params.set_u32("smt.arith.solver", 2);
+    params.set_u32("smt.max_conflicts", if is_hasty { FEW_CONFLICTS } else { u32::MAX });
 }
 
 impl Engine {
@@ -136,15 +150,21 @@ impl Engine {
             idle.iter().rposition(|engine| engine.logic == logic).map(|at| idle.remove(at))
         });
         let engine = kept.unwrap_or_else(|| {
-            let solver = new_solver(logic, |params| {
-                params.set_bool("smt.auto_config", false);
-                params.set_u32("smt.relevancy", 0);
-                params.set_u32("smt.arith.solver", 2);
-            });
-            Engine { logic, solver, literals: vec![Bool::from_bool(true), Bool::from_bool(false)] }
+            let solver = new_solver(logic, |params| configure(params, false));
+            let literals = vec![Bool::from_bool(true), Bool::from_bool(false)];
+            Engine { logic, solver, literals, is_hasty: false }
         });
         engine.solver.push();
         engine
+    }
+
+    fn check(&mut self, assumed: &[Bool], is_hasty: bool) -> SatResult {
+        if std::mem::replace(&mut self.is_hasty, is_hasty) != is_hasty {
+            let mut params = Params::new();
+            configure(&mut params, is_hasty);
+            self.solver.set_params(&params);
+        }
+        self.solver.check_assumptions(assumed)
     }
 
     fn release(self) {
@@ -330,9 +350,17 @@ impl Circuit {
             .filter(|&&lit| lit != Lit::TRUE)
             .map(|&lit| self.term(lit).clone())
             .collect_vec();
-        let solver = &self.engine().solver;
-        let check = || solver.check_assumptions(&assumed);
-        let result = left.map_or_else(check, |left| within(left, check));
+        let engine = self.engine.as_mut().expect("only `drop` takes the engine");
+        let is_small =
+            self.used < FEW_LITERALS && matches!(engine.logic, Logic::Boolean | Logic::Orders);
+        let result = match left {
+            None => engine.check(&assumed, false),
+            Some(left) => match is_small.then(|| engine.check(&assumed, true)) {
+                None | Some(SatResult::Unknown) => within(left, || engine.check(&assumed, false)),
+                Some(decided) => decided,
+            },
+        };
+        let solver = &engine.solver;
         // An interruption can leave constraints half added, so its answer is not trusted.
         self.deadline.check()?;
         match result {
