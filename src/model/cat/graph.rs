@@ -76,6 +76,19 @@ impl Node {
         operands
     }
 
+    pub fn all_operands(&self, mut holds: impl FnMut(NodeId) -> bool) -> bool {
+        match *self {
+            Node::Base(_) | Node::Placeholder(_) => true,
+            Node::Union(ref parts) => parts.iter().copied().all(holds),
+            Node::Intersection(a, b)
+            | Node::Difference(a, b)
+            | Node::Sequence(a, b)
+            | Node::Product(a, b)
+            | Node::Order { classes: a, base: b, .. } => holds(a) && holds(b),
+            Node::Inverse(a) | Node::Closure(a) | Node::Domain(a) | Node::Recursive(a) => holds(a),
+        }
+    }
+
     pub fn map(&self, mut f: impl FnMut(NodeId) -> NodeId) -> Node {
         match *self {
             Node::Base(_) | Node::Placeholder(_) => self.clone(),

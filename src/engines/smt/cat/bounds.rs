@@ -7,6 +7,8 @@ use crate::support::error::Result;
 use crate::support::limits::Deadline;
 use crate::support::relation::Relation;
 use itertools::Itertools;
+use std::cell::Cell;
+use std::rc::Rc;
 
 /// A base relation, given which facts hold. It may relate events that do not execute.
 pub fn base(graph: &Graph, events: &Events, base: &Base, holds: &dyn Fn(Fact) -> bool) -> Relation {
@@ -83,7 +85,12 @@ pub fn base(graph: &Graph, events: &Events, base: &Base, holds: &dyn Fn(Fact) ->
 }
 
 /// Applies an operator. What a difference takes away comes from `negative`.
-pub fn apply(node: &Node, size: usize, positive: &[Relation], negative: &[Relation]) -> Relation {
+pub fn apply(
+    node: &Node,
+    size: usize,
+    positive: &[Rc<Relation>],
+    negative: &[Rc<Relation>],
+) -> Relation {
     match *node {
         Node::Union(ref parts) => {
             parts.iter().fold(Relation::empty(size), |union, &part| union.with(&positive[part]))
@@ -95,14 +102,15 @@ pub fn apply(node: &Node, size: usize, positive: &[Relation], negative: &[Relati
         Node::Inverse(a) => positive[a].inverse(),
         Node::Closure(a) => positive[a].closure(),
         Node::Domain(a) => positive[a].domain(),
-        Node::Recursive(a) => positive[a].clone(),
+        Node::Recursive(a) => Relation::clone(&positive[a]),
         Node::Base(_) | Node::Order { .. } | Node::Placeholder(_) => Relation::empty(size),
     }
 }
 
+/// Equal relations are often shared, since those of a large test take megabytes each.
 pub struct Bounds {
-    pub may: Vec<Relation>,
-    pub must: Vec<Relation>,
+    pub may: Vec<Rc<Relation>>,
+    pub must: Vec<Rc<Relation>>,
 }
 
 /// Gives the bounds of an order from those of the nodes before it, or None to give up.
@@ -124,38 +132,50 @@ impl Bounds {
         let sure = Relation::set(size, |e| executes(e) == Some(true));
         let among = possible.product(&possible);
         let all_sure = possible == sure;
-        let mut bounds = Bounds {
-            may: vec![Relation::default(); graph.nodes.len()],
-            must: vec![Relation::default(); graph.nodes.len()],
-        };
+        let empty = Rc::new(Relation::empty(size));
+        let nothing = vec![empty.clone(); graph.nodes.len()];
+        let mut bounds = Bounds { may: nothing.clone(), must: nothing };
         for stratum in &graph.strata {
-            for id in stratum.nodes.clone().filter(|_| stratum.recursive) {
-                (bounds.may[id], bounds.must[id]) = (Relation::empty(size), Relation::empty(size));
-            }
             let mut changed = true;
             while std::mem::take(&mut changed) {
                 deadline.check()?;
                 for id in stratum.nodes.clone() {
                     let (node, Bounds { may, must }) = (&graph.nodes[id], &bounds);
-                    let [may, must] = match *node {
-                        Node::Base(ref given) => [true, false].map(|unsure| {
-                            base(graph, events, given, &|fact| known(fact).unwrap_or(unsure))
+                    let is_fixed = |operand: NodeId| Rc::ptr_eq(&may[operand], &must[operand]);
+                    let (upper, lower) = match *node {
+                        Node::Base(ref given) => {
+                            let is_open = Cell::new(false);
+                            let bound = |unsure| {
+                                let guess = || {
+                                    is_open.set(true);
+                                    unsure
+                                };
+                                base(graph, events, given, &|fact| {
+                                    known(fact).unwrap_or_else(guess)
+                                })
                                 .intersection(&among)
-                        }),
+                            };
+                            (bound(true), is_open.get().then(|| bound(false)))
+                        }
                         Node::Order { index, classes, base } => {
-                            match order(&bounds, index, classes, base) {
-                                Some(both) => both,
-                                None => return Ok(None),
-                            }
+                            let Some([may, must]) = order(&bounds, index, classes, base) else {
+                                return Ok(None);
+                            };
+                            (may, Some(must))
                         }
-                        _ if all_sure => {
-                            [apply(node, size, may, must), apply(node, size, must, may)]
+                        _ if is_plainly_empty(node, &|at| Rc::ptr_eq(&may[at], &empty)) => continue,
+                        _ => {
+                            let through = (!all_sure).then(|| must_through(node, &sure, must));
+                            let lower = through.flatten().or_else(|| {
+                                (!node.all_operands(is_fixed)).then(|| apply(node, size, must, may))
+                            });
+                            (apply(node, size, may, must), lower)
                         }
-                        _ => [
-                            apply(node, size, may, must),
-                            must_through(node, &sure, must)
-                                .unwrap_or_else(|| apply(node, size, must, may)),
-                        ],
+                    };
+                    let may = share(upper, &empty);
+                    let must = match lower {
+                        Some(lower) if lower != *may => share(lower, &empty),
+                        _ => may.clone(),
                     };
                     changed |=
                         stratum.recursive && (may != bounds.may[id] || must != bounds.must[id]);
@@ -190,8 +210,23 @@ impl Bounds {
     }
 }
 
+fn share(relation: Relation, empty: &Rc<Relation>) -> Rc<Relation> {
+    if relation.is_empty() { empty.clone() } else { Rc::new(relation) }
+}
+
+/// Whether the operands that are known to be empty make `node` so.
+fn is_plainly_empty(node: &Node, is_empty: &dyn Fn(NodeId) -> bool) -> bool {
+    match *node {
+        Node::Intersection(a, b) | Node::Sequence(a, b) | Node::Product(a, b) => {
+            is_empty(a) || is_empty(b)
+        }
+        Node::Difference(a, _) => is_empty(a),
+        _ => node.all_operands(is_empty),
+    }
+}
+
 /// The operators that pass through a third event, which must be sure to execute or be one of the ends.
-fn must_through(node: &Node, sure: &Relation, must: &[Relation]) -> Option<Relation> {
+fn must_through(node: &Node, sure: &Relation, must: &[Rc<Relation>]) -> Option<Relation> {
     Some(match *node {
         Node::Sequence(a, b) => must[a]
             .then(sure)

@@ -7,6 +7,7 @@ use crate::support::error::Result;
 use crate::support::limits::{self, deep};
 use crate::support::relation::Relation;
 use itertools::Itertools;
+use std::rc::Rc;
 
 pub struct Candidate<'e> {
     pub execution: &'e Execution,
@@ -26,8 +27,8 @@ impl Checker<'_> {
             return Ok(());
         }
         if self.is_settled(node, candidate) {
-            if !self.all_execute {
-                self.values[node] = self.bounds.must[node].intersection(&candidate.among);
+            if !self.all_execute && !self.bounds.must[node].is_empty() {
+                self.values[node] = Rc::new(self.bounds.must[node].intersection(&candidate.among));
             }
             return Ok(());
         }
@@ -39,12 +40,20 @@ impl Checker<'_> {
             return deep(|| self.iterate(stratum, candidate));
         }
         self.evaluate_operands(node, candidate)?;
-        self.values[node] = match &graph.nodes[node] {
+        let value = match &graph.nodes[node] {
             Node::Order { .. } => return Ok(()),
             Node::Base(base) => self.base(base, candidate),
             node => bounds::apply(node, size, &self.values, &self.values),
         };
+        self.set(node, value);
         Ok(())
+    }
+
+    fn set(&mut self, node: NodeId, value: Relation) {
+        match Rc::get_mut(&mut self.values[node]) {
+            Some(own) => *own = value,
+            None => self.values[node] = Rc::new(value),
+        }
     }
 
     fn evaluate_operands(&mut self, node: NodeId, candidate: &Candidate) -> Result<()> {
@@ -78,7 +87,7 @@ impl Checker<'_> {
         open.iter().for_each(|&node| self.evaluated[node] = self.examined);
         for &node in &open {
             self.evaluate_operands(node, candidate)?;
-            self.values[node] = Relation::empty(size);
+            self.set(node, Relation::empty(size));
         }
         let names = open.iter().filter_map(|&node| match graph.nodes[node] {
             Node::Recursive(body) => Some((node, body)),
@@ -88,8 +97,7 @@ impl Checker<'_> {
         self.rounds[stratum].clear();
         loop {
             for &node in open.iter().filter(|&node| names.iter().all(|name| name.0 != *node)) {
-                self.values[node] =
-                    bounds::apply(&graph.nodes[node], size, &self.values, &self.values);
+                self.set(node, bounds::apply(&graph.nodes[node], size, &self.values, &self.values));
             }
             let rounds = &mut self.rounds[stratum];
             rounds.push(self.values[nodes.clone()].to_vec());

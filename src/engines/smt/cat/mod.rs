@@ -19,6 +19,7 @@ use itertools::Itertools;
 use reason::Reason;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 /// More violations of one check than this wait for a later candidate.
 const MOST_LEMMAS: usize = 256;
@@ -39,10 +40,10 @@ pub struct Checker<'a> {
     /// How many candidates there have been.
     examined: usize,
     /// By node: its value, and the candidate that this is for.
-    values: Vec<Relation>,
+    values: Vec<Rc<Relation>>,
     evaluated: Vec<usize>,
     /// For each recursive stratum, its nodes' values after each round.
-    rounds: Vec<Vec<Vec<Relation>>>,
+    rounds: Vec<Vec<Vec<Rc<Relation>>>>,
     /// The pairs that this candidate's lemmas name, each with what puts it in its node.
     named: RefCell<BTreeMap<Premise, Vec<Literal>>>,
 }
@@ -59,13 +60,17 @@ fn extend(required: &Relation, hint: &Relation) -> Option<Vec<usize>> {
 
 impl<'a> Checker<'a> {
     pub fn new(graph: &'a Graph, events: &'a Events, deadline: Deadline) -> Result<Self> {
-        if graph.nodes.len() * events.count().pow(2) / 2 > limits::WORKING_BYTES {
+        if graph.nodes.len() * events.count().pow(2) / 4 > limits::WORKING_BYTES {
             return Err(too_large());
         }
         let bounds = Bounds::of_test(graph, events, deadline)?
             .ok_or_else(|| Error::internal("no bounds"))?;
-        let mut fixed =
-            bounds.may.iter().zip(&bounds.must).map(|(may, must)| may == must).collect_vec();
+        let mut fixed = bounds
+            .may
+            .iter()
+            .zip(&bounds.must)
+            .map(|(may, must)| Rc::ptr_eq(may, must))
+            .collect_vec();
         // The witness needs every order.
         graph.orders.iter().for_each(|&node| fixed[node] = false);
         let strata = graph.strata.iter().enumerate();
@@ -142,7 +147,7 @@ impl<'a> Checker<'a> {
             self.evaluate(node, &candidate)?;
             let classes = &self.values[classes];
             let chosen = orders.pairs.iter().filter(|pair| pair.0 == index);
-            if !self.fixed_as_equivalence(node) && *classes != classes.then(&classes.inverse()) {
+            if !self.fixed_as_equivalence(node) && **classes != classes.then(&classes.inverse()) {
                 return Err(Error::new(
                     "the model takes the `classes` of a relation that is not an equivalence",
                 ));
@@ -157,7 +162,7 @@ impl<'a> Checker<'a> {
                     .map(|cycle| Reason::new(self, execution, false).against_order(node, cycle))
                     .collect());
             };
-            self.values[node] = Relation::total(&order).intersection(classes);
+            self.values[node] = Rc::new(Relation::total(&order).intersection(classes));
             hint = hint.with(&self.values[node]);
             found[index] = order;
         }
