@@ -5,7 +5,7 @@ use super::circuit::{Assignment, Circuit, Lit};
 use super::values::{Side, Sources, Values};
 use crate::engines::events::LocationId;
 use crate::engines::events::{
-    Atom, EventId, Events, Execution, Fact, Goal, Literal, Node, Point, Premise, Term,
+    Atom, Event, EventId, Events, Execution, Fact, Goal, Kind, Literal, Node, Point, Premise, Term,
 };
 use crate::program::{BinaryOp, Operand, Prop};
 use crate::support::error::Result;
@@ -35,6 +35,33 @@ pub struct Orders {
     pub pairs: Vec<(usize, EventId, EventId)>,
 }
 
+/// The choice among more sources than this is worth putting off.
+const FEW_SOURCES: usize = 16;
+
+fn sure_location(event: &Event) -> Option<LocationId> {
+    match event.locations[..] {
+        [(location, Term::TRUE)] if event.guard == Term::TRUE => Some(location),
+        _ => None,
+    }
+}
+
+/// Whether the solver need not choose the source of `load` until a value or a lemma asks for it.
+/// Any would do in a candidate, so leaving it open drops none.
+fn can_wait(events: &Events, load: EventId) -> bool {
+    let event = &events[load];
+    event.kind == Kind::Load && event.sources.len() > FEW_SOURCES && sure_location(event).is_some()
+}
+
+/// A source for a load that waits: what its thread last stored or read there, or the initial store.
+fn likely_source(events: &Events, sources: &[Option<EventId>], load: EventId) -> Option<EventId> {
+    let location = sure_location(&events[load])?;
+    let earlier = (0..load).rev().take_while(|&event| events.in_same_thread(event, load));
+    let mut seen = earlier
+        .filter(|&event| sure_location(&events[event]) == Some(location))
+        .filter_map(|event| if events[event].writes() { Some(event) } else { sources[event] });
+    seen.find(|store| events[load].sources.contains(store)).or(Some(location))
+}
+
 impl<'a> Encoding<'a> {
     pub fn new(events: &'a Events, has_points: bool, circuit: Circuit) -> Result<Self> {
         let (points, premises, ordered) = Default::default();
@@ -47,31 +74,14 @@ impl<'a> Encoding<'a> {
             ordered,
         };
         // Conditions read values and values need sources, so the variables come before the clauses.
-        let loads = events.ids().filter(|&load| events[load].reads()).collect_vec();
-        for &load in &loads {
+        for load in events.ids().filter(|&e| events[e].reads() && !can_wait(events, e)) {
             encoding.circuit().deadline.check()?;
-            let sure = events[load].locations.iter().any(|&(_, when)| when == Term::TRUE);
-            let stores = events[load]
-                .sources
-                .iter()
-                .map(|&store| Some(store))
-                .chain((!sure).then_some(None));
-            encoding.choose(events[load].loaded, stores.collect(), &|| {
-                format!("{} reads", events.name(load))
-            });
+            encoding.values.sources_of(events[load].loaded);
         }
         for &location in &events.tracked {
-            encoding.choose(
-                encoding.final_term(location),
-                events.stores_to(location).map(Some).collect(),
-                &|| format!("the last store to {} is", events.location_name(location)),
-            );
+            encoding.values.sources_of(encoding.final_term(location));
         }
-        encoding.circuit().begin(|| "reads-from".into());
-        for load in loads {
-            encoding.circuit().deadline.check()?;
-            encoding.constrain_load(load);
-        }
+        encoding.constrain_loads()?;
         encoding.circuit().begin(|| "final-stores".into());
         events.tracked.iter().for_each(|&location| encoding.constrain_last(location));
         let of_events = events.all.iter().flat_map(|e| {
@@ -94,31 +104,30 @@ impl<'a> Encoding<'a> {
         self.events.terms.find(Node::Final(location)).unwrap_or(Term::FALSE)
     }
 
-    /// Makes `read` come from exactly one of `stores`, or from none if it does not execute.
-    fn choose(&mut self, read: Term, stores: Vec<Option<EventId>>, what: &dyn Fn() -> String) {
-        let events = self.events;
-        let always = !matches!(events.terms.node(read), Node::Loaded(load) if events[load].guard != Term::TRUE);
-        let meaning = |store: Option<EventId>| {
-            format!("{} {}", what(), store.map_or("nothing".into(), |store| events.name(store)))
-        };
-        let circuit = self.circuit();
-        let sources: Sources = match stores[..] {
-            [only] if always => vec![(only, Lit::TRUE)],
-            [first, second] if always => {
-                let lit = circuit.variable(|| meaning(second));
-                vec![(first, !lit), (second, lit)]
+    /// Adds what the terms and the loads encoded so far still lack. Call it before solving.
+    pub fn settle(&mut self) -> Result<()> {
+        loop {
+            self.values.settle()?;
+            if self.values.new_loads.is_empty() {
+                return Ok(());
             }
-            _ => {
-                let sources = stores
-                    .iter()
-                    .map(|&store| (store, circuit.variable(|| meaning(store))))
-                    .collect_vec();
-                circuit.begin(|| "one-source".into());
-                circuit.at_most_one(&sources.iter().map(|source| source.1).collect_vec());
-                sources
-            }
-        };
-        self.values.sources.insert(read, sources);
+            self.constrain_loads()?;
+        }
+    }
+
+    fn constrain_loads(&mut self) -> Result<()> {
+        self.circuit().begin(|| "reads-from".into());
+        for load in std::mem::take(&mut self.values.new_loads) {
+            self.circuit().deadline.check()?;
+            self.constrain_load(load);
+        }
+        Ok(())
+    }
+
+    /// Whether `literal` is about the source of a load that the solver does not yet choose.
+    pub fn is_new_source(&self, literal: &Literal) -> bool {
+        matches!(literal.premise, Premise::Fact(Fact::Reads { load, .. })
+            if !self.values.sources.contains_key(&self.events[load].loaded))
     }
 
     pub fn accesses(&mut self, event: EventId, location: LocationId) -> Lit {
@@ -172,10 +181,8 @@ impl<'a> Encoding<'a> {
             Fact::Reads { store, load } => (self.events[load].loaded, store),
             Fact::Last { store, location } => (self.final_term(location), store),
         };
-        self.values.sources[&read]
-            .iter()
-            .find(|source| source.0 == Some(store))
-            .map_or(Lit::FALSE, |source| source.1)
+        let sources = self.values.sources_of(read);
+        sources.iter().find(|source| source.0 == Some(store)).map_or(Lit::FALSE, |source| source.1)
     }
 
     pub fn goal(&mut self, goal: &Goal) -> Lit {
@@ -334,6 +341,11 @@ impl<'a> Encoding<'a> {
                 .collect(),
             ..Default::default()
         };
+        for load in events.ids().filter(|&event| events[event].reads()) {
+            if !self.values.sources.contains_key(&events[load].loaded) {
+                execution.sources[load] = likely_source(events, &execution.sources, load);
+            }
+        }
         let truth =
             |term| self.values.encoded(term).map(|lit| u64::from(circuit.holds(assignment, lit)));
         let values = execution.derive_values(events, |term, node| match node {

@@ -126,6 +126,11 @@ impl<'a> Solver<'a> {
         self.learnt.insert((rules, literals))
     }
 
+    /// Whether any was new.
+    fn learn_all(&mut self, lemmas: Vec<Lemma>) -> bool {
+        lemmas.into_iter().map(|lemma| self.learn(lemma)).filter(|&is_new| is_new).count() > 0
+    }
+
     pub(super) fn examine(
         &mut self,
         execution: &mut Execution,
@@ -148,7 +153,7 @@ impl<'a> Solver<'a> {
         rules: RuleSet,
         explain: bool,
     ) -> Result<Round> {
-        self.encoding.values.settle()?;
+        self.encoding.settle()?;
         let Some(assignment) = self.encoding.circuit().solve(assumptions)? else {
             return Ok(Round::NoCandidate);
         };
@@ -198,9 +203,11 @@ impl<'a> Solver<'a> {
                 Round::NoCandidate => return Ok(None),
                 Round::Consistent(execution) => return Ok(Some(execution)),
                 Round::Broken(_, lemmas) => {
-                    if lemmas.into_iter().map(|lemma| self.learn(lemma)).filter(|&new| new).count()
-                        == 0
-                    {
+                    // Those that would make the solver choose more sources wait for their turn.
+                    let (dear, cheap) = lemmas.into_iter().partition(|lemma: &Lemma| {
+                        lemma.literals.iter().any(|literal| self.encoding.is_new_source(literal))
+                    });
+                    if !self.learn_all(cheap) && !self.learn_all(dear) {
                         self.refine_values()?;
                     }
                 }

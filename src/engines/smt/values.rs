@@ -32,6 +32,8 @@ pub struct Values<'a> {
     events: &'a Events,
     pub circuit: Circuit,
     pub sources: FxHashMap<Term, Sources>,
+    /// The loads that have got their sources since this was last taken.
+    pub new_loads: Vec<EventId>,
     conditions: Vec<Option<Lit>>,
     words: Vec<Option<Rc<Word>>>,
     comparisons: FxHashMap<(BinaryOp, Side, Side), Lit>,
@@ -46,17 +48,72 @@ impl<'a> Values<'a> {
     pub fn new(events: &'a Events, circuit: Circuit) -> Self {
         let (conditions, words) =
             (vec![None; events.terms.count()], vec![None; events.terms.count()]);
-        let (sources, comparisons, loose, untied) = Default::default();
+        let (sources, new_loads, comparisons, loose, untied) = Default::default();
         Values {
             events,
             circuit,
             sources,
+            new_loads,
             conditions,
             words,
             comparisons,
             loose,
             untied,
             vectors: None,
+        }
+    }
+
+    /// Those of a loaded or a final value. It comes from one, or from none if it does not execute.
+    pub fn sources_of(&mut self, read: Term) -> &Sources {
+        if !self.sources.contains_key(&read) {
+            let events = self.events;
+            let sources = match events.terms.node(read) {
+                Node::Loaded(load) => {
+                    self.new_loads.push(load);
+                    let event = &events[load];
+                    let sure = event.locations.iter().any(|&(_, when)| when == Term::TRUE);
+                    let stores = event.sources.iter().copied().map(Some);
+                    let stores = stores.chain((!sure).then_some(None)).collect();
+                    let what = || format!("{} reads", events.name(load));
+                    self.choose(stores, event.guard == Term::TRUE, &what)
+                }
+                Node::Final(location) => {
+                    let what =
+                        || format!("the last store to {} is", events.location_name(location));
+                    self.choose(events.stores_to(location).map(Some).collect(), true, &what)
+                }
+                _ => Vec::new(),
+            };
+            self.sources.insert(read, sources);
+        }
+        &self.sources[&read]
+    }
+
+    fn choose(
+        &mut self,
+        stores: Vec<Option<EventId>>,
+        always: bool,
+        what: &dyn Fn() -> String,
+    ) -> Sources {
+        let Values { events, circuit, .. } = self;
+        let meaning = |store: Option<EventId>| {
+            format!("{} {}", what(), store.map_or("nothing".into(), |store| events.name(store)))
+        };
+        match stores[..] {
+            [only] if always => vec![(only, Lit::TRUE)],
+            [first, second] if always => {
+                let lit = circuit.variable(|| meaning(second));
+                vec![(first, !lit), (second, lit)]
+            }
+            _ => {
+                let sources = stores
+                    .iter()
+                    .map(|&store| (store, circuit.variable(|| meaning(store))))
+                    .collect_vec();
+                circuit.begin(|| "one-source".into());
+                circuit.at_most_one(&sources.iter().map(|source| source.1).collect_vec());
+                sources
+            }
         }
     }
 
@@ -194,6 +251,7 @@ impl<'a> Values<'a> {
             }
             Node::Unknown(_) => {}
             _ => {
+                self.sources_of(term);
                 let constant =
                     |&(source, lit)| Some((terms.as_constant(self.stored(source))?, lit));
                 ways = self.sources[&term]
@@ -273,6 +331,9 @@ impl<'a> Values<'a> {
         }
         self.vectors = Some(FxHashMap::default());
         self.circuit.widen(Logic::Vectors);
+        for load in self.events.all.iter().filter(|event| event.reads()) {
+            self.sources_of(load.loaded);
+        }
         self.circuit.begin(|| "values".into());
         for (read, sources) in self.sources.clone().into_iter().sorted() {
             for (source, chosen) in sources {
