@@ -63,7 +63,7 @@ impl<'a> Solver<'a> {
                 Checker::Cat(Box::new(cat::Checker::new(graph, events, deadline)?))
             }
             ModelKind::ObservationOrder => {
-                Checker::Observation(observation::Checker::new(events, deadline)?)
+                Checker::Observation(observation::Checker::new(events, deadline))
             }
         };
         let encoding = Encoding::new(events, rules.is_observation_order(), circuit)?;

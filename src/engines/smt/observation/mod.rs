@@ -18,7 +18,8 @@ use crate::program::{LinkKind, ThreadId};
 use crate::support::error::{Error, Result};
 use crate::support::limits::{self, Deadline};
 use itertools::Itertools;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
 mod lemma;
 
 pub struct Checker<'a> {
@@ -38,6 +39,18 @@ struct Arc {
     basis: Basis,
 }
 
+/// With no more than so many, every arc is made, and cycles are as short as can be.
+const FEW_POINTS: usize = 4096;
+/// The same for the stores to one address. Past this, only neighbours get arcs.
+const FEW_STORES: usize = 16;
+
+/// A store and a load that `cumul` asks about, with the load's later stores that pass it on.
+struct Cumulation {
+    store: EventId,
+    load: EventId,
+    later: Rc<[EventId]>,
+}
+
 /// One candidate, and the arcs found for it so far.
 struct Candidate<'a> {
     events: &'a Events,
@@ -49,21 +62,13 @@ struct Candidate<'a> {
     loads: Vec<EventId>,
     stores: Vec<EventId>,
     arcs: Vec<Arc>,
+    /// Those whose store is observed before their load, and whose arcs may still be missing.
+    passed_on: Vec<Cumulation>,
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(events: &'a Events, deadline: Deadline) -> Result<Self> {
-        let stores =
-            events.all.iter().filter(|event| event.writes() && event.thread.is_some()).count();
-        if stores * stores * events.program.threads.len() * size_of::<Arc>()
-            > 2 * limits::WORKING_BYTES
-        {
-            return Err(Error::undecided(format!(
-                "too many stores and masters for the memory limit of {} MB",
-                limits::WORKING_BYTES >> 20
-            )));
-        }
-        Ok(Checker { events, deadline, decided: FxHashSet::default() })
+    pub fn new(events: &'a Events, deadline: Deadline) -> Self {
+        Checker { events, deadline, decided: FxHashSet::default() }
     }
 
     /// Gives the constraints that `execution` breaks, or none and an order of its points.
@@ -75,34 +80,41 @@ impl<'a> Checker<'a> {
         explain: bool,
     ) -> Result<Vec<Lemma>> {
         let mut candidate = Candidate::new(self.events, execution, orders, rules);
-        candidate.add_memory_arcs();
+        candidate.add_memory_arcs()?;
         self.deadline.check()?;
-        candidate.add_program_arcs();
-        let mut open = candidate.cumulative_pairs();
-        open.retain(|&(store, load, ref later)| {
-            let same_address = candidate.locations[store] == candidate.locations[load];
-            let settled = same_address || self.decided.contains(&(store, load));
-            if settled {
-                let seen = if same_address {
-                    candidate.sees(load, store)
-                } else {
-                    candidate.before(candidate.beside(store, load), candidate.own(load))
-                };
-                candidate.add_cumulative_arcs(store, load, later, seen);
+        candidate.add_program_arcs()?;
+        let mut open = Vec::new();
+        for pair @ Cumulation { store, load, .. } in candidate.cumulative_pairs() {
+            if candidate.locations[store] == candidate.locations[load] {
+                candidate.settle(pair, candidate.sees(load, store));
+            } else if self.decided.contains(&(store, load)) {
+                let seen = candidate.before(candidate.beside(store, load), candidate.own(load));
+                candidate.settle(pair, seen);
+            } else {
+                open.push(pair);
             }
-            !settled
-        });
+        }
+        candidate.add_cumulative_arcs(None)?;
         let mut sorted = candidate.sort(explain);
         if let (Ok(order), false) = (&sorted, open.is_empty()) {
-            self.deadline.check()?;
-            let mut rank = vec![0; candidate.nodes()];
-            order.iter().zip(0..).for_each(|(&point, at)| rank[candidate.node(point)] = at);
-            for (store, load, later) in open {
-                let seen = rank[candidate.node(candidate.beside(store, load))]
-                    < rank[candidate.node(candidate.own(load))];
-                candidate.add_cumulative_arcs(store, load, &later, seen);
+            let ranks = candidate.ranks(order);
+            let rank = |point| ranks[candidate.node(point)];
+            let is_seen = |&Cumulation { store, load, .. }: &Cumulation| {
+                rank(candidate.beside(store, load)) < rank(candidate.own(load))
+            };
+            for (seen, pair) in open.iter().map(is_seen).collect_vec().into_iter().zip(open) {
+                candidate.settle(pair, seen);
             }
+            // These arcs grow with the cube of a test. Of a large one, most follow from the others.
+            let is_large = candidate.nodes() > FEW_POINTS;
+            candidate.add_cumulative_arcs(is_large.then_some(&ranks))?;
             sorted = candidate.sort(explain);
+            while let (Ok(order), true) = (&sorted, is_large)
+                && candidate.add_cumulative_arcs(Some(&candidate.ranks(order)))?
+            {
+                self.deadline.check()?;
+                sorted = candidate.sort(explain);
+            }
         }
         let cycles = match sorted {
             Ok(order) => {
@@ -167,6 +179,7 @@ impl<'a> Candidate<'a> {
             loads,
             stores,
             arcs: Vec::new(),
+            passed_on: Vec::new(),
         }
     }
 
@@ -188,9 +201,12 @@ impl<'a> Candidate<'a> {
         Point { event, master: self.events[other].thread.unwrap_or(0) }
     }
 
+    fn position(&self, point: Point) -> (i64, Point) {
+        (self.orders.positions.get(&point).copied().unwrap_or(0), point)
+    }
+
     fn before(&self, a: Point, b: Point) -> bool {
-        let position = |point| (self.orders.positions.get(&point).copied().unwrap_or(0), point);
-        position(a) < position(b)
+        self.position(a) < self.position(b)
     }
 
     /// The points whose order says how `master` orders two stores to one address. Under `co`,
@@ -270,9 +286,20 @@ impl<'a> Candidate<'a> {
         self.arcs.push(Arc { from, to, rule, basis });
     }
 
+    fn check_size(&self) -> Result<()> {
+        if self.arcs.len() * size_of::<Arc>() <= limits::WORKING_BYTES {
+            return Ok(());
+        }
+        Err(Error::undecided(format!(
+            "too many stores and masters for the memory limit of {} MB",
+            limits::WORKING_BYTES >> 20
+        )))
+    }
+
     /// The arcs that follow from what is read and from the order of stores.
-    fn add_memory_arcs(&mut self) {
+    fn add_memory_arcs(&mut self) -> Result<()> {
         for load in self.loads.clone() {
+            self.check_size()?;
             let own = self.own(load);
             let stores = self.stores_like(load);
             let missed = stores.into_iter().filter(|&store| !self.sees(load, store)).collect_vec();
@@ -315,34 +342,48 @@ impl<'a> Candidate<'a> {
                 }
             }
         }
+        let next = self.next_stores();
         for store in self.stores.clone() {
-            let is_last = self.locations[store]
-                .is_some_and(|location| self.execution.last[location] == Some(store));
-            for other in self.stores_like(store) {
-                if is_last {
-                    self.add(
-                        Point { event: other, master: 0 },
-                        Point { event: store, master: 0 },
-                        None,
-                        Basis::Last,
-                    );
-                }
-                let mut first = None;
-                for master in 0..self.masters {
-                    let (a, b) = self.view(master, store, other);
-                    first = if a.master == master { Some(self.before(a, b)) } else { first };
-                    // The arc into the last store is added above, with its better reason.
-                    let to_last = master == 0
-                        && self.locations[other]
-                            .is_some_and(|at| self.execution.last[at] == Some(other));
-                    if first == Some(true) && !to_last {
-                        self.add(
-                            Point { event: store, master },
-                            Point { event: other, master },
-                            (a.master != master).then_some(Rule::Co),
-                            Basis::Order,
-                        );
-                    }
+            self.check_size()?;
+            self.add_coherence_arcs(store, &next);
+        }
+        Ok(())
+    }
+
+    /// For the stores to an address that has many, under `co`: the one that follows each, if any.
+    fn next_stores(&self) -> FxHashMap<EventId, Option<EventId>> {
+        let stores = self.stores.iter().filter(|_| Rule::Co.is_in(self.rules));
+        let by_address = stores.map(|&store| (self.locations[store], store)).into_group_map();
+        let mut next = FxHashMap::default();
+        for mut stores in by_address.into_values().filter(|stores| stores.len() > FEW_STORES) {
+            stores.sort_by_key(|&event| self.position(Point { event, master: 0 }));
+            let followers = stores[1..].iter().copied().map(Some).chain([None]);
+            next.extend(stores.iter().copied().zip(followers));
+        }
+        next
+    }
+
+    fn is_last(&self, store: EventId) -> bool {
+        self.locations[store].is_some_and(|at| self.execution.last[at] == Some(store))
+    }
+
+    fn add_coherence_arcs(&mut self, store: EventId, next: &FxHashMap<EventId, Option<EventId>>) {
+        for other in self.stores_like(store) {
+            if self.is_last(store) {
+                let [from, to] = [other, store].map(|event| Point { event, master: 0 });
+                self.add(from, to, None, Basis::Last);
+            }
+            if next.get(&store).is_some_and(|&next| next != Some(other)) {
+                continue;
+            }
+            let mut first = None;
+            for master in 0..self.masters {
+                let (a, b) = self.view(master, store, other);
+                first = if a.master == master { Some(self.before(a, b)) } else { first };
+                // The arc into the last store is added above, with its better reason.
+                if first == Some(true) && !(master == 0 && self.is_last(other)) {
+                    let [from, to] = [store, other].map(|event| Point { event, master });
+                    self.add(from, to, (a.master != master).then_some(Rule::Co), Basis::Order);
                 }
             }
         }
@@ -397,13 +438,14 @@ impl<'a> Candidate<'a> {
             .map(move |master| Point { event, master })
     }
 
-    fn add_program_arcs(&mut self) {
+    fn add_program_arcs(&mut self) -> Result<()> {
         let accesses = self.loads.iter().merge(&self.stores).copied().collect_vec();
         for (at, &b) in accesses.iter().enumerate() {
             let fence = self.fence_before(b);
             let events = self.events;
             let earlier = accesses[..at].iter().rev().take_while(|&&a| events.in_same_thread(a, b));
             for &a in earlier.filter(|&&a| events.in_program_order(a, b)) {
+                self.check_size()?;
                 if let Some((rule, basis)) = self.keeps_order(a, b, fence > Some(a)) {
                     for to in self.points(b) {
                         self.add(
@@ -424,51 +466,68 @@ impl<'a> Candidate<'a> {
                 }
             }
         }
+        Ok(())
     }
 
-    /// Each store and load that `cumul` asks about, with the load's later stores that pass it on.
-    fn cumulative_pairs(&self) -> Vec<(EventId, EventId, Vec<EventId>)> {
+    fn cumulative_pairs(&self) -> Vec<Cumulation> {
         let mut pairs = Vec::new();
         for &load in self.loads.iter().filter(|_| Rule::Cumul.is_in(self.rules)) {
             let passes_on = |&b: &EventId| {
                 self.events.in_program_order(load, b)
                     && (self.has(b, &RELEASE) || self.fence_between(load, b).is_some())
             };
-            let later = self.stores.iter().copied().filter(passes_on).collect_vec();
-            pairs.extend(
-                self.stores
-                    .iter()
-                    .filter(|_| !later.is_empty())
-                    .map(|&store| (store, load, later.clone())),
-            );
+            let later: Rc<[_]> = self.stores.iter().copied().filter(passes_on).collect();
+            let stores = self.stores.iter().filter(|_| !later.is_empty());
+            pairs.extend(stores.map(|&store| Cumulation { store, load, later: later.clone() }));
         }
         pairs
     }
 
-    fn add_cumulative_arcs(
-        &mut self,
-        store: EventId,
-        load: EventId,
-        later: &[EventId],
-        seen: bool,
-    ) {
-        if self.locations[store] != self.locations[load] {
-            let (a, b) = (self.beside(store, load), self.own(load));
-            if seen {
-                self.add(a, b, None, Basis::Order)
-            } else {
-                self.add(b, a, None, Basis::Order)
+    /// Notes whether the store of `pair` is observed before its load.
+    fn settle(&mut self, pair: Cumulation, seen: bool) {
+        if self.locations[pair.store] != self.locations[pair.load] {
+            let (a, b) = (self.beside(pair.store, pair.load), self.own(pair.load));
+            let (from, to) = if seen { (a, b) } else { (b, a) };
+            self.add(from, to, None, Basis::Order);
+        }
+        self.passed_on.extend(seen.then_some(pair));
+    }
+
+    /// By node: its place in `order`.
+    fn ranks(&self, order: &[Point]) -> Vec<u32> {
+        let mut ranks = vec![0; self.nodes()];
+        order.iter().zip(0..).for_each(|(&point, at)| ranks[self.node(point)] = at);
+        ranks
+    }
+
+    /// Adds those that are missing or, with `ranks`, just those that go against it. Gives whether
+    /// there were any.
+    fn add_cumulative_arcs(&mut self, ranks: Option<&[u32]>) -> Result<bool> {
+        let (pairs, before) = (std::mem::take(&mut self.passed_on), self.arcs.len());
+        for &Cumulation { store, load, ref later } in &pairs {
+            self.check_size()?;
+            for to in
+                later.iter().filter(|&&b| b != store).flat_map(|&b| self.points(b)).collect_vec()
+            {
+                let from = Point { event: store, ..to };
+                if ranks.is_none_or(|ranks| ranks[self.node(from)] > ranks[self.node(to)]) {
+                    self.add(from, to, Some(Rule::Cumul), Basis::Cumulative(load));
+                }
             }
         }
-        for &b in later.iter().filter(|&&b| seen && b != store) {
-            self.points(b).for_each(|to| {
-                self.add(
-                    Point { event: store, ..to },
-                    to,
-                    Some(Rule::Cumul),
-                    Basis::Cumulative(load),
-                )
-            });
+        self.passed_on = if ranks.is_some() { pairs } else { Vec::new() };
+        Ok(self.arcs.len() > before)
+    }
+
+    /// Joins two steps along one master's order of the stores to an address.
+    fn joined(&self, first: Arc, second: Arc) -> std::result::Result<Arc, (Arc, Arc)> {
+        let is_coherence = |arc: &Arc| {
+            arc.basis == Basis::Order
+                && self.locations[arc.from.event] == self.locations[arc.to.event]
+        };
+        match is_coherence(&first) && is_coherence(&second) {
+            true => Ok(Arc { to: second.to, ..first }),
+            false => Err((first, second)),
         }
     }
 
@@ -499,9 +558,9 @@ impl<'a> Candidate<'a> {
             |arc| self.node(self.arcs[arc].from),
             thorough,
         );
-        Err(cycles
-            .into_iter()
-            .map(|cycle| cycle.into_iter().map(|arc| self.arcs[arc]).collect())
-            .collect())
+        let arcs = |cycle: Vec<usize>| {
+            cycle.into_iter().map(|arc| self.arcs[arc]).coalesce(|a, b| self.joined(a, b)).collect()
+        };
+        Err(cycles.into_iter().map(arcs).collect())
     }
 }
