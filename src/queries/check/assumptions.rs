@@ -71,7 +71,7 @@ pub fn iso_rules(problem: &Problem) -> Result<Option<Rules>> {
     C20.clone()?.without(&off)?.rules(dialect).map(Some)
 }
 
-fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Problem, Findings)> {
+fn second_opinion(problem: &Problem, rules: Rules) -> Result<Problem> {
     let mut other = problem.under(rules)?;
     let is_explicit = problem.budget.options.engine == Engine::Explicit;
     // Where a model allows values out of thin air, guesses can take a loop anywhere.
@@ -82,9 +82,23 @@ fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Pr
     if other.program.compiled.is_some() {
         other.budget.deadline = other.budget.deadline.within(2 * limits::SECOND_OPINION);
     }
+    Ok(other)
+}
+
+fn finds_anything(problem: &Problem, rules: Rules) -> bool {
+    second_opinion(problem, rules).is_ok_and(|other| {
+        let solver = other.solver();
+        let found =
+            solver.and_then(|mut own| check::within_bound(&other, &mut own, Extent::Outcome));
+        found.is_ok_and(|found| !found.states.is_empty() || !found.flags.is_empty())
+    })
+}
+
+fn findings_under(problem: &Problem, rules: Rules, extent: Extent) -> Result<(Problem, Findings)> {
+    let other = second_opinion(problem, rules)?;
     let mut findings = check::find(&other, extent)?;
     // The explicit engine cannot guess such a value, but the warning is still due.
-    if is_explicit && findings.doubt.is_some() {
+    if other.budget.options.engine == Engine::Explicit && findings.doubt.is_some() {
         findings = check::solve_afresh(&other, extent)?;
     }
     Ok((other, findings))
@@ -119,6 +133,15 @@ fn iso_warning(problem: &Problem, findings: &Findings) -> Result<Option<String>>
     let may_add = (load_buffering || release_sequence || !problem.rules.off.is_empty()) && !has_all;
     let says_nothing = findings.verdict(problem) == Verdict::Unknown && findings.flags.is_empty();
     if says_nothing || (!consume && !may_add) {
+        return Ok(None);
+    }
+    // Where rc11 has nothing, only what c20 finds can contradict it, and no proof that it finds nothing.
+    if findings.reaching(problem).is_none()
+        && findings.flags.is_empty()
+        && !problem.events.overruns.is_empty()
+        && problem.budget.options.engine == Engine::Smt
+        && !finds_anything(problem, rules.clone())
+    {
         return Ok(None);
     }
     // Where c20 gives no answer, it gives no other answer.

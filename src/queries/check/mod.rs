@@ -306,30 +306,35 @@ pub fn solve(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<F
 }
 
 pub fn solve_unchecked(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<Findings> {
-    let events = &problem.events;
-    let active = problem.rules.active;
     stage(&problem.program.name, "solving", || {
-        require_sound(problem, solver)?;
-        let mut findings = Findings::default();
-        if extent == Extent::Outcome {
-            let witness =
-                solver.find(&problem.goal(&problem.program.condition.outcome()), active)?;
-            if let Some(witness) = witness {
-                findings.states.insert(witness.state(events), Some(Example::Solved(witness)));
-            }
-        } else {
-            let keeps = extent == Extent::Witnesses || problem.program.awaits_exits();
-            let keep = |state, execution| {
-                drop(findings.states.insert(state, keeps.then_some(Example::Solved(execution))))
-            };
-            solver.states(&events.counted(), active, keep)?;
-        }
-        for (flag, goal) in problem.flag_goals() {
-            let goal = goal.and(problem.in_thread_order(&Prop::TRUE));
-            if let Some(witness) = solver.find(&goal, problem.rules.raising(flag))? {
-                findings.flags.insert(flag, Example::Solved(witness));
-            }
-        }
+        let findings = within_bound(problem, solver, extent)?;
         Ok(look_past_bound(problem, findings, extent)?.screened(problem, extent))
     })
+}
+
+/// What the solver finds within the loop bound, with none of the doubts that this leaves.
+fn within_bound(problem: &Problem, solver: &mut Solver, extent: Extent) -> Result<Findings> {
+    let events = &problem.events;
+    let active = problem.rules.active;
+    require_sound(problem, solver)?;
+    let mut findings = Findings::default();
+    if extent == Extent::Outcome {
+        let witness = solver.find(&problem.goal(&problem.program.condition.outcome()), active)?;
+        if let Some(witness) = witness {
+            findings.states.insert(witness.state(events), Some(Example::Solved(witness)));
+        }
+    } else {
+        let keeps = extent == Extent::Witnesses || problem.program.awaits_exits();
+        let keep = |state, execution| {
+            drop(findings.states.insert(state, keeps.then_some(Example::Solved(execution))))
+        };
+        solver.states(&events.counted(), active, keep)?;
+    }
+    for (flag, goal) in problem.flag_goals() {
+        let goal = goal.and(problem.in_thread_order(&Prop::TRUE));
+        if let Some(witness) = solver.find(&goal, problem.rules.raising(flag))? {
+            findings.flags.insert(flag, Example::Solved(witness));
+        }
+    }
+    Ok(findings)
 }
