@@ -166,7 +166,7 @@ fn each_limit_is_named() {
             "nesting limit",
         ),
         (format!("C big\n{{}}\nP0 () {{ {} ; }}", many("if (1) ", 100_000)), "nesting limit"),
-        (native(many("STORE x, 1; ", 3000), "true".into()), "limit of 2048 events"),
+        (native(many("STORE x, 1; ", 9000), "true".into()), "limit of 8192 events"),
         (
             native(many("while R1 = 0 { LOAD R1, x; ", 40) + &many("}", 40), "true".into()),
             "after unrolling",
@@ -174,9 +174,9 @@ fn each_limit_is_named() {
         (
             format!(
                 "HSA big\n{}exists true",
-                (0..300).map(|at| format!("P{at} {{ }}\n")).collect::<String>()
+                (0..1100).map(|at| format!("P{at} {{ }}\n")).collect::<String>()
             ),
-            "limit of 256 threads",
+            "limit of 1024 threads",
         ),
         (many(" ", 5 << 20), "file size limit"),
     ];

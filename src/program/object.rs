@@ -41,7 +41,7 @@ const MARGIN: u64 = 0x400;
 const SCALAR_ROOM: u64 = 8;
 
 const _: () = assert!(8 * limits::ELEMENTS as u64 + 2 * MARGIN <= ARRAYS.step);
-const _: () = assert!(ARRAYS.address(limits::EVENTS) <= SCALARS.first);
+const _: () = assert!(ARRAYS.address(limits::OBJECTS) <= SCALARS.first);
 
 impl Region {
     const fn address(&self, object: ObjectId) -> u64 {

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 pub const FILE_BYTES: u64 = 4 << 20;
 pub const LOG_BYTES: u64 = 512 << 20;
 pub const NESTING: usize = 256;
-pub const THREADS: usize = 256;
-pub const EVENTS: usize = 2048;
+pub const THREADS: usize = 1024;
+pub const EVENTS: usize = 8192;
+pub const OBJECTS: usize = 2048;
 pub const ELEMENTS: usize = 65_536;
 pub const UNROLLED_STEPS: usize = 50_000;
 pub const STATES: usize = 100_000;
@@ -27,11 +28,12 @@ pub const STACK_BYTES: usize = 8 << 20;
 /// The terms of a whole SMT-LIB encoding, counted before they are simplified and shared.
 pub const WHOLE_TERMS: usize = 4_000_000;
 /// For a program: its IR, the depth of its calls, the instructions that one thread runs beforehand,
-/// and the turns of a loop that makes no event.
+/// and the turns of a loop that are run beforehand, without events and with them.
 pub const IR_BYTES: u64 = 64 << 20;
 pub const CALLS: usize = 128;
 pub const INSTRUCTIONS: usize = 4_000_000;
 pub const QUIET_TURNS: usize = 65_536;
+pub const BUSY_TURNS: usize = 256;
 /// Its blocks of memory, the bytes of a shared one, the parts of a type, and the passes over it.
 pub const BLOCKS: usize = 1 << 20;
 pub const SHARED_BYTES: u64 = 8 * ELEMENTS as u64;

@@ -183,8 +183,8 @@ impl Builder {
         if let Some(alias) = self.alias(name) {
             return Ok(self.program.aliases[alias].object);
         }
-        if self.program.objects.len() == limits::EVENTS {
-            return Err(self.error(format!("past the limit of {} locations", limits::EVENTS)));
+        if self.program.objects.len() == limits::OBJECTS {
+            return Err(self.error(format!("past the limit of {} locations", limits::OBJECTS)));
         }
         let Cell { name, ty, .. } = self.cell(name);
         let id = self.program.objects.len();

@@ -184,8 +184,8 @@ impl<'s> Machine<'_, 's> {
                     "memory that threads share is allocated in a loop whose turns cannot be counted; allocate it before the loop",
                 );
             }
-            if size > limits::SHARED_BYTES || object >= limits::EVENTS / 2 {
-                let (bytes, count) = (limits::SHARED_BYTES, limits::EVENTS / 2);
+            if size > limits::SHARED_BYTES || object >= limits::OBJECTS / 2 {
+                let (bytes, count) = (limits::SHARED_BYTES, limits::OBJECTS / 2);
                 return refuse(format!(
                     "past the limit of {count} shared objects, of {bytes} bytes each"
                 ));

@@ -56,7 +56,7 @@ impl<'m, 's> Machine<'m, 's> {
             with_effects += usize::from(self.current.effects > effects);
             let is_counted = call.loops.last_mut().is_some_and(|own| std::mem::take(&mut own.1));
             if !is_counted
-                || with_effects > limits::THREADS
+                || with_effects > limits::BUSY_TURNS
                 || self.changes(call, head, &before).is_empty()
             {
                 break;
