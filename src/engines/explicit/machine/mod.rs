@@ -42,6 +42,7 @@ struct Store {
 /// The instructions that are known to execute, with the register file `rf`.
 pub struct Listing {
     pub threads: Threads,
+    /// In the order of their slots.
     stores: Vec<Store>,
     /// By slot: a load that may be followed by a store that `cumul` binds.
     passes_on: Vec<bool>,
@@ -199,7 +200,8 @@ impl Machine {
     }
 
     fn observed_by_all(&self, state: &State, store: Slot) -> bool {
-        self.masters().all(|master| self.has_observed(state, master, store))
+        // A witness mostly has the last master observe it last.
+        self.masters().rev().all(|master| self.has_observed(state, master, store))
     }
 
     fn observed_by_issuer(&self, state: &State, slot: Slot) -> bool {
@@ -276,7 +278,8 @@ impl Machine {
     }
 
     fn observe_store(&self, state: &mut State, listing: &Listing, slot: Slot, master: ThreadId) {
-        let Some(store) = listing.stores.iter().find(|store| store.slot == slot) else { return };
+        let Ok(at) = listing.stores.binary_search_by_key(&slot, |store| store.slot) else { return };
+        let store = &listing.stores[at];
         if let Some(old) = self.last_observed(state, master, store.location) {
             state.variables.set(self.latest, old.column, master, 0);
         }
