@@ -8,9 +8,26 @@ use crate::program::LinkKind;
 use crate::support::error::Result;
 use itertools::{Itertools, iproduct};
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// The clauses grow with the cube of a location's stores. Past so many, lemmas cost less.
 const MOST_CLAUSES: usize = 400_000;
+
+/// Most searches of a litmus test end before so many candidates fail.
+const FEW_FAILURES: usize = 8;
+/// Where a thread may stop after any turn, few stores execute together. A large location then
+/// waits for many failures.
+const FEW_CLAUSES: usize = 20_000;
+const MANY_FAILURES: usize = 128;
+
+/// The most clauses that a location is worth, in a search in which so many candidates have failed.
+pub fn worth(events: &Events, failures: usize) -> usize {
+    match failures {
+        ..FEW_FAILURES if events.program.compiled.is_none() => 0,
+        ..MANY_FAILURES if !events.laps.is_empty() => FEW_CLAUSES,
+        _ => MOST_CLAUSES,
+    }
+}
 
 struct Place<'p, 'a> {
     events: &'a Events,
@@ -152,23 +169,33 @@ impl Place<'_, '_> {
         }
     }
 
-    fn constrain(&mut self) -> Result<()> {
-        let events = self.events;
-        let halves =
-            events.links.iter().filter(|it| it.kind == LinkKind::Amo).map(|it| (it.from, it.to));
-        let updates = halves.chain(self.loads.iter().map(|&load| (load, load)));
-        let is_here = |(load, own): &_| self.loads.contains(load) && self.stores.contains(own);
-        let updates = updates.filter(is_here).collect_vec();
+    /// The load and the store of each update that may be here.
+    fn updates(&self) -> Vec<(EventId, EventId)> {
+        let links = self.events.links.iter().filter(|it| it.kind == LinkKind::Amo);
+        let pairs = links.map(|it| (it.from, it.to)).chain(self.loads.iter().map(|&it| (it, it)));
+        pairs.filter(|(load, own)| self.loads.contains(load) && self.stores.contains(own)).collect()
+    }
+
+    fn state_total(&mut self) {
+        let updates = self.updates();
         if updates.len() == self.stores.len()
-            && let Some((last, total)) = events.total(self.location, &updates)
+            && let Some((last, total)) = self.events.total(self.location, &updates)
         {
             let all = updates.iter().flat_map(|&(load, own)| [load, own]);
             let all = all.map(|it| self.encoding.accesses(it, self.location)).collect_vec();
             let when = self.encoding.circuit().all(all.into_iter().chain([self.on]));
             self.encoding.values.require(when, last, total);
         }
+    }
+
+    fn constrain(&mut self, sizes: &Range<usize>) -> Result<()> {
+        if sizes.start == 0 {
+            self.state_total();
+        }
+        // There are many of these, and few that execute.
+        self.stores.retain(|&store| !self.events[store].is_stand_in());
         let neighbours = self.find_chains();
-        if self.clauses() > MOST_CLAUSES {
+        if !sizes.contains(&self.clauses()) {
             return Ok(());
         }
         self.order_stores(&neighbours);
@@ -177,13 +204,19 @@ impl Place<'_, '_> {
             self.define_seen(load, &neighbours);
             self.follow_program_order(load);
         }
-        updates.into_iter().for_each(|(load, own)| self.make_atomic(load, own));
+        self.updates().into_iter().for_each(|(load, own)| self.make_atomic(load, own));
         Ok(())
     }
 }
 
-/// The model must be [plainly coherent](crate::model::Rules::is_plainly_coherent) where `on` holds.
-pub fn require<'a>(events: &'a Events, encoding: &mut Encoding<'a>, on: Lit) -> Result<()> {
+/// States it for the locations whose number of clauses is among `sizes`. The model must be
+/// [plainly coherent](crate::model::Rules::is_plainly_coherent) where `on` holds.
+pub fn require<'a>(
+    events: &'a Events,
+    encoding: &mut Encoding<'a>,
+    on: Lit,
+    sizes: Range<usize>,
+) -> Result<()> {
     encoding.circuit().begin(|| "coherence".into());
     let mut accesses = vec![Vec::new(); events.locations.len()];
     for (id, event) in
@@ -195,7 +228,8 @@ pub fn require<'a>(events: &'a Events, encoding: &mut Encoding<'a>, on: Lit) -> 
         let loads = here.iter().copied().filter(|&it| events[it].reads()).collect();
         let stores = here.iter().copied().filter(|&it| events[it].writes()).collect();
         let (chains, has_seen) = Default::default();
-        Place { events, encoding, location, on, loads, stores, chains, has_seen }.constrain()?;
+        Place { events, encoding, location, on, loads, stores, chains, has_seen }
+            .constrain(&sizes)?;
     }
     Ok(())
 }

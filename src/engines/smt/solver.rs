@@ -15,9 +15,6 @@ use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Most searches of a litmus test end before so many candidates fail, and need no more than lemmas.
-const FEW_FAILURES: usize = 8;
-
 enum Checker<'a> {
     Observation(observation::Checker<'a>),
     Cat(Box<cat::Checker<'a>>),
@@ -32,7 +29,8 @@ pub struct Solver<'a> {
     pub(super) switches: BTreeMap<usize, Lit>,
     learnt: FxHashSet<(RuleSet, Vec<Literal>)>,
     candidates: usize,
-    has_tried_coherence: bool,
+    /// Coherence has been tried for the locations that take fewer clauses than this.
+    coherent_below: usize,
 }
 
 /// What became of one candidate.
@@ -67,7 +65,7 @@ impl<'a> Solver<'a> {
             }
         };
         let encoding = Encoding::new(events, rules.is_observation_order(), circuit)?;
-        let mut solver = Solver {
+        Ok(Solver {
             events,
             rules,
             encoding,
@@ -75,26 +73,25 @@ impl<'a> Solver<'a> {
             switches: BTreeMap::new(),
             learnt: FxHashSet::default(),
             candidates: 0,
-            has_tried_coherence: false,
-        };
-        if events.program.compiled.is_some() {
-            solver.state_coherence()?;
-        }
-        Ok(solver)
+            coherent_below: 0,
+        })
     }
 
-    /// States coherence in full, once, if the rules imply it. It binds only where all of them are on,
-    /// so an explanation still gets each incoherent case as a cycle.
-    pub fn state_coherence(&mut self) -> Result<()> {
+    /// States as much of coherence as so many `failures` call for, if the rules imply it. It binds only
+    /// where all of them are on, so an explanation still gets each incoherent case as a cycle.
+    pub fn state_coherence(&mut self, failures: usize) -> Result<()> {
         let Solver { events, rules, .. } = *self;
-        if std::mem::replace(&mut self.has_tried_coherence, true)
-            || !rules.is_plainly_coherent(&events.program)
-        {
+        let sizes = self.coherent_below..coherence::worth(events, failures);
+        if sizes.is_empty() {
+            return Ok(());
+        }
+        self.coherent_below = sizes.end;
+        if !rules.is_plainly_coherent(&events.program) {
             return Ok(());
         }
         let all = rules.active.iter().map(|rule| self.switch(rule)).collect_vec();
         let on = self.encoding.circuit().all(all);
-        coherence::require(events, &mut self.encoding, on)
+        coherence::require(events, &mut self.encoding, on, sizes)
     }
 
     fn switch(&mut self, rule: usize) -> Lit {
@@ -190,9 +187,7 @@ impl<'a> Solver<'a> {
     ) -> Result<Option<Execution>> {
         let mut failures = 0;
         loop {
-            if failures == FEW_FAILURES {
-                self.state_coherence()?;
-            }
+            self.state_coherence(failures)?;
             failures += 1;
             let on = self
                 .switches
