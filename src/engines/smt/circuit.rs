@@ -77,19 +77,23 @@ impl Logic {
     }
 }
 
-/// A solver, and Z3's term for each literal that it has needed so far.
-struct Engine {
+/// Z3's timer is a thread, which costs more than a small search. So a circuit with a deadline starts
+/// in a *hasty* solver, which needs none: it gives up after some milliseconds' worth of Z3's steps.
+const FEW_STEPS: u32 = 100_000;
+const FEW_LITERALS: u32 = 2048;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Setup {
     logic: Logic,
-    solver: z3::Solver,
-    literals: Vec<Bool>,
-    /// It gives up after [`FEW_CONFLICTS`].
     is_hasty: bool,
 }
 
-/// Z3's timer is a thread, which costs more than a small search. With so few literals, so many
-/// conflicts take only milliseconds, so that much of a search can do without it.
-const FEW_LITERALS: u32 = 4096;
-const FEW_CONFLICTS: u32 = 500;
+/// A solver, and Z3's term for each literal that it has needed so far.
+struct Engine {
+    setup: Setup,
+    solver: z3::Solver,
+    literals: Vec<Bool>,
+}
 
 thread_local! {
     static IDLE: RefCell<Vec<Engine>> = const { RefCell::new(Vec::new()) };
@@ -136,35 +140,25 @@ fn within(left: Duration, check: impl FnOnce() -> SatResult) -> SatResult {
     result
 }
 
-fn configure(params: &mut Params, is_hasty: bool) {
-    params.set_bool("smt.auto_config", false);
-    params.set_u32("smt.relevancy", 0);
-    params.set_u32("smt.arith.solver", 2);
-    params.set_u32("smt.max_conflicts", if is_hasty { FEW_CONFLICTS } else { u32::MAX });
-}
-
 impl Engine {
     /// A solver with nothing asserted, and a scope open.
-    fn take(logic: Logic) -> Engine {
+    fn take(setup: Setup) -> Engine {
         let kept = IDLE.with_borrow_mut(|idle| {
-            idle.iter().rposition(|engine| engine.logic == logic).map(|at| idle.remove(at))
+            idle.iter().rposition(|engine| engine.setup == setup).map(|at| idle.remove(at))
         });
         let engine = kept.unwrap_or_else(|| {
-            let solver = new_solver(logic, |params| configure(params, false));
-            let literals = vec![Bool::from_bool(true), Bool::from_bool(false)];
-            Engine { logic, solver, literals, is_hasty: false }
+            let solver = new_solver(setup.logic, |params| {
+                params.set_bool("smt.auto_config", false);
+                params.set_u32("smt.relevancy", 0);
+                params.set_u32("smt.arith.solver", 2);
+                if setup.is_hasty {
+                    params.set_u32("rlimit", FEW_STEPS);
+                }
+            });
+            Engine { setup, solver, literals: vec![Bool::from_bool(true), Bool::from_bool(false)] }
         });
         engine.solver.push();
         engine
-    }
-
-    fn check(&mut self, assumed: &[Bool], is_hasty: bool) -> SatResult {
-        if std::mem::replace(&mut self.is_hasty, is_hasty) != is_hasty {
-            let mut params = Params::new();
-            configure(&mut params, is_hasty);
-            self.solver.set_params(&params);
-        }
-        self.solver.check_assumptions(assumed)
     }
 
     fn release(self) {
@@ -198,7 +192,7 @@ pub struct Circuit {
 impl Circuit {
     pub fn new(logic: Logic, deadline: Deadline) -> Circuit {
         Circuit {
-            engine: Some(Engine::take(logic)),
+            engine: Some(Engine::take(Setup { logic, is_hasty: deadline.remaining().is_some() })),
             used: 2,
             gates: FxHashMap::default(),
             deadline,
@@ -206,20 +200,19 @@ impl Circuit {
         }
     }
 
-    /// Moves to a solver that has the theories of `more` too.
+    /// Moves to a solver that is not hasty, and has the theories of `more` too. Gives the old one.
+    fn move_on(&mut self, more: Logic) -> Option<Engine> {
+        let setup = Setup { logic: self.engine().setup.logic.with(more), is_hasty: false };
+        let old = self.engine.take_if(|engine| engine.setup != setup)?;
+        let mut new = Engine::take(setup);
+        old.solver.get_assertions().iter().for_each(|assertion| new.solver.assert(assertion));
+        new.literals.extend(old.literals.iter().skip(new.literals.len()).cloned());
+        self.engine = Some(new);
+        Some(old)
+    }
+
     pub fn widen(&mut self, more: Logic) {
-        let logic = self.engine().logic.with(more);
-        if let Some(narrow) = self.engine.take_if(|engine| engine.logic != logic) {
-            let mut wide = Engine::take(logic);
-            narrow
-                .solver
-                .get_assertions()
-                .iter()
-                .for_each(|assertion| wide.solver.assert(assertion));
-            wide.literals.extend(narrow.literals.iter().skip(wide.literals.len()).cloned());
-            narrow.release();
-            self.engine = Some(wide);
-        }
+        self.move_on(more).into_iter().for_each(Engine::release);
     }
 
     fn engine(&self) -> &Engine {
@@ -252,6 +245,9 @@ impl Circuit {
         let lit = Lit(self.used);
         let name = || format!("b{}", lit.0 / 2);
         self.used += 2;
+        if self.used == FEW_LITERALS {
+            self.widen(Logic::Boolean);
+        }
         if let Some(engine) =
             self.engine.as_mut().filter(|engine| engine.literals.len() <= lit.0 as usize)
         {
@@ -350,17 +346,15 @@ impl Circuit {
             .filter(|&&lit| lit != Lit::TRUE)
             .map(|&lit| self.term(lit).clone())
             .collect_vec();
-        let engine = self.engine.as_mut().expect("only `drop` takes the engine");
-        let is_small =
-            self.used < FEW_LITERALS && matches!(engine.logic, Logic::Boolean | Logic::Orders);
-        let result = match left {
-            None => engine.check(&assumed, false),
-            Some(left) => match is_small.then(|| engine.check(&assumed, true)) {
-                None | Some(SatResult::Unknown) => within(left, || engine.check(&assumed, false)),
-                Some(decided) => decided,
-            },
-        };
-        let solver = &engine.solver;
+        let Engine { setup, solver, .. } = self.engine();
+        let check = || solver.check_assumptions(&assumed);
+        let result =
+            left.filter(|_| !setup.is_hasty).map_or_else(check, |left| within(left, check));
+        if setup.is_hasty && result == SatResult::Unknown {
+            // It was interrupted, so it serves no more.
+            drop(self.move_on(Logic::Boolean));
+            return self.solve(assumptions);
+        }
         // An interruption can leave constraints half added, so its answer is not trusted.
         self.deadline.check()?;
         match result {
