@@ -44,6 +44,8 @@ const FEW_POINTS: usize = 4096;
 /// The same for the stores to one address. Past this, only neighbours get arcs.
 const FEW_STORES: usize = 16;
 
+type Followers = FxHashMap<Point, Option<EventId>>;
+
 /// A store and a load that `cumul` asks about, with the load's later stores that pass it on.
 struct Cumulation {
     store: EventId,
@@ -350,15 +352,17 @@ impl<'a> Candidate<'a> {
         Ok(())
     }
 
-    /// For the stores to an address that has many, under `co`: the one that follows each, if any.
-    fn next_stores(&self) -> FxHashMap<EventId, Option<EventId>> {
-        let stores = self.stores.iter().filter(|_| Rule::Co.is_in(self.rules));
-        let by_address = stores.map(|&store| (self.locations[store], store)).into_group_map();
+    /// For the stores to an address that has many: the one that follows each, if any. By the store
+    /// and the master whose [view](Self::view) that is.
+    fn next_stores(&self) -> Followers {
+        let by_address = self.stores.iter().map(|&it| (self.locations[it], it)).into_group_map();
         let mut next = FxHashMap::default();
         for mut stores in by_address.into_values().filter(|stores| stores.len() > FEW_STORES) {
-            stores.sort_by_key(|&event| self.position(Point { event, master: 0 }));
-            let followers = stores[1..].iter().copied().map(Some).chain([None]);
-            next.extend(stores.iter().copied().zip(followers));
+            for master in 0..if Rule::Co.is_in(self.rules) { 1 } else { self.masters } {
+                stores.sort_by_key(|&event| self.position(Point { event, master }));
+                let followers = stores[1..].iter().copied().map(Some).chain([None]);
+                next.extend(stores.iter().map(|&event| Point { event, master }).zip(followers));
+            }
         }
         next
     }
@@ -367,21 +371,18 @@ impl<'a> Candidate<'a> {
         self.locations[store].is_some_and(|at| self.execution.last[at] == Some(store))
     }
 
-    fn add_coherence_arcs(&mut self, store: EventId, next: &FxHashMap<EventId, Option<EventId>>) {
-        for other in self.stores_like(store) {
-            if self.is_last(store) {
-                let [from, to] = [other, store].map(|event| Point { event, master: 0 });
-                self.add(from, to, None, Basis::Last);
-            }
-            if next.get(&store).is_some_and(|&next| next != Some(other)) {
-                continue;
-            }
-            let mut first = None;
-            for master in 0..self.masters {
+    fn add_coherence_arcs(&mut self, store: EventId, next: &Followers) {
+        let others = self.stores_like(store);
+        for &other in others.iter().filter(|_| self.is_last(store)).collect_vec() {
+            let [from, to] = [other, store].map(|event| Point { event, master: 0 });
+            self.add(from, to, None, Basis::Last);
+        }
+        for master in (0..self.masters).filter(|_| !others.is_empty()) {
+            let next = next.get(&self.view(master, store, store).0);
+            for &other in next.map_or(&others[..], Option::as_slice) {
                 let (a, b) = self.view(master, store, other);
-                first = if a.master == master { Some(self.before(a, b)) } else { first };
                 // The arc into the last store is added above, with its better reason.
-                if first == Some(true) && !(master == 0 && self.is_last(other)) {
+                if self.before(a, b) && !(master == 0 && self.is_last(other)) {
                     let [from, to] = [store, other].map(|event| Point { event, master });
                     self.add(from, to, (a.master != master).then_some(Rule::Co), Basis::Order);
                 }
