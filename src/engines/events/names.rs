@@ -17,8 +17,12 @@ impl Events {
             let bytes = offset..offset + u64::from(self[event].whole.bytes);
             return format!("init {}", object.name_of(object.elements_over(&bytes)));
         };
-        let siblings: Vec<_> =
-            self.wholes().filter(|&other| place(other) == place(event)).collect();
+        // Events are in the order of their threads.
+        let own = self.all.partition_point(|it| it.thread < thread)
+            ..self.all.partition_point(|it| it.thread <= thread);
+        let is_sibling =
+            |&other: &_| self[other].whole.first == other && place(other) == place(event);
+        let siblings: Vec<_> = own.filter(is_sibling).collect();
         let nth = siblings.iter().position(|&first| first == self[event].whole.first).unwrap_or(0);
         let letter = match siblings[..] {
             [_] => String::new(),

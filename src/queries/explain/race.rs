@@ -15,6 +15,9 @@ use crate::queries::witness::{self, Witness, bytes};
 use crate::support::error::Result;
 use itertools::Itertools;
 
+/// Any pair shows the race. The most telling is sought among so many.
+const MOST_PAIRS: usize = 256;
+
 #[derive(Clone, Debug)]
 pub struct Race {
     pub flag: String,
@@ -133,8 +136,9 @@ fn describe(problem: &Problem, execution: &Execution, flag: Flag) -> Result<Race
     let diagnosis = Diagnosis::new(events, &as_read);
     let gaps = Gaps::new(events, &as_read).filter(|_| is_race);
     // A model may give a race only in the order of coherence, and the chain may run against that.
-    let turned = pairs.iter().map(|&(a, b)| (b, a)).filter(|_| is_race);
-    let pair = pairs.iter().copied().chain(turned).max_by_key(|&(a, b)| {
+    let weighed = || pairs.iter().copied().take(MOST_PAIRS);
+    let turned = weighed().map(|(a, b)| (b, a)).filter(|_| is_race);
+    let pair = weighed().chain(turned).max_by_key(|&(a, b)| {
         let has_chain = gaps.as_ref().is_some_and(|gaps| gaps.has_chain(a, b));
         (has_chain, diagnosis.chain(a, b).map(|chain| chain.0), std::cmp::Reverse((a, b)))
     });
