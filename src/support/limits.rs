@@ -9,6 +9,7 @@ pub const LOG_BYTES: u64 = 512 << 20;
 pub const NESTING: usize = 256;
 pub const THREADS: usize = 1024;
 pub const EVENTS: usize = 8192;
+pub const LINKS: usize = 8_000_000;
 pub const OBJECTS: usize = 2048;
 pub const ELEMENTS: usize = 65_536;
 pub const UNROLLED_STEPS: usize = 50_000;

@@ -159,6 +159,8 @@ impl Run<'_> {
         let events = &self.emitter.events;
         let (most, what) = if events.count() > limits::EVENTS {
             (limits::EVENTS, "events")
+        } else if events.links.len() > limits::LINKS {
+            (limits::LINKS, "dependencies")
         } else if steps > limits::UNROLLED_STEPS {
             (limits::UNROLLED_STEPS, "steps in a thread")
         } else {
