@@ -214,7 +214,7 @@ pub struct Common {
     /// Give up on a test after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// How often a loop may go back to its head [default: 2, raised where that settles a loop]
+    /// How often a loop may go back to its head [default: 2, or 0 in a program; raised where that settles a loop]
     #[arg(long, value_name = "N")]
     pub unroll: Option<usize>,
     /// How many tests to run at once [default: one for each core]
