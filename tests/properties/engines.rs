@@ -1,6 +1,6 @@
 //! The solver and the explicit engine, each against the other.
 
-use super::random::{self, Action};
+use super::random;
 use super::{model, problem, seeded, states, suite};
 use crate::engines::explicit::{self, Sought};
 use crate::model::Model;
@@ -92,29 +92,6 @@ proptest! {
     fn synchronising_accesses_are_sequentially_consistent(test in random::test(3)) {
         let text = test.changed(|step| step.order = 3).text();
         prop_assert_eq!(states(&text, &model("hsa-obs")), states(&text, &model("sc")));
-    }
-
-    #[test]
-    fn symmetry_hides_no_outcome(
-        steps in prop::collection::vec(random::step(), 1..=2),
-        odd_one in prop::option::of((0..4, random::step())),
-        named in prop::option::of((0..4, 0..4)),
-        x in 0..6,
-    ) {
-        let line = |step: &random::Operation| match (step.action, ["x", "y"][step.location]) {
-            (Action::Load | Action::Fence, at) => format!("LOAD R1, {at}"),
-            (Action::Store, at) => format!("STORE {at}, R1 + 1"),
-            (Action::Swap, at) => format!("CAS.rlx R1, {at}, 0, 2"),
-            (_, at) => format!("FADD.rlx R1, {at}, 1"),
-        };
-        let thread = |at: i32| {
-            let more = odd_one.iter().filter(|odd| odd.0 == at).map(|odd| &odd.1);
-            format!("P{at} {{ {} }}\n", more.chain(&steps).map(line).collect::<Vec<_>>().join("; "))
-        };
-        let outcome = named.map_or(format!("x = {x}"), |(at, value)| format!("P{at}:R1 = {value}"));
-        let threads: String = (0..4).map(thread).collect();
-        let text = format!("HSA alike\ninit x = 0, y = 0\n{threads}exists {outcome}");
-        assert_agreement(&text, &model("sc"));
     }
 }
 

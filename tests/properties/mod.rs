@@ -17,6 +17,8 @@ mod progress;
 pub mod random;
 mod random_loops;
 mod repair;
+mod scale;
+mod symmetry;
 
 use crate::model::Model;
 use crate::program::{Program, Value};

@@ -29,7 +29,7 @@ enum Action {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Statement {
+pub struct Statement {
     action: Action,
     at: &'static str,
     value: u32,
@@ -41,6 +41,10 @@ struct Statement {
 impl Statement {
     fn orders(self, language: usize) -> [&'static str; 2] {
         [[0, 1, 3], [0, 2, 3]].map(|own| ORDERS[own[self.strength]][language])
+    }
+
+    pub fn retries(self) -> bool {
+        matches!(self.action, Action::Push)
     }
 
     fn in_c(self) -> String {
@@ -63,7 +67,7 @@ impl Statement {
     }
 
     /// `$` stands for a name of this statement's own.
-    fn in_ir(self, nth: usize) -> String {
+    pub fn in_ir(self, nth: usize) -> String {
         let (Statement { at, value, .. }, [load, store]) = (self, self.orders(1));
         let until = |wanted| {
             format!("%$t = icmp eq i32 %$v, {wanted}\nbr i1 %$t, label %$end, label %$start")
@@ -128,7 +132,7 @@ fn in_ir(threads: &Threads) -> String {
     .concat()
 }
 
-fn threads() -> impl Strategy<Value = Threads> {
+pub fn statement() -> impl Strategy<Value = Statement> {
     use Action::*;
     let actions = prop::sample::select(
         &[Load, Store, Store, Add, ReadData, WriteData, Await, Lock, Push][..],
@@ -140,18 +144,21 @@ fn threads() -> impl Strategy<Value = Threads> {
         0..3usize,
         prop::bool::weighted(0.2),
     );
-    let statement = parts.prop_map(|(action, at, value, strength, is_guarded)| Statement {
+    parts.prop_map(|(action, at, value, strength, is_guarded)| Statement {
         action,
         at,
         value,
         strength,
         is_guarded,
-    });
-    prop::collection::vec((prop::collection::vec(statement, 1..4), 0..2u32), 2)
+    })
+}
+
+fn threads() -> impl Strategy<Value = Threads> {
+    prop::collection::vec((prop::collection::vec(statement(), 1..4), 0..2u32), 2)
 }
 
 /// Whether the outcome is reached, whether there is a race, and whether every run ends.
-fn answers(problem: Problem) -> [Option<bool>; 3] {
+pub fn answers(problem: Problem) -> [Option<bool>; 3] {
     let (problem, findings) = check::settle(problem, Extent::Outcome).unwrap();
     let verdict = findings.verdict(&problem);
     let is_racy = !findings.flags.is_empty();
