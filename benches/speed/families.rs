@@ -1,19 +1,22 @@
 //! Tests of any size whose verdict is known by construction, and how the time grows with size.
 
 use crate::herd::Herd;
-use crate::measure::{Result, fencepost, median, once, table};
+use crate::measure::{Measured, Result, fencepost, median, once, table};
 use itertools::Itertools;
 use std::path::Path;
 
 /// The masters' code and the outcome. It is forbidden, unless `weak` takes one link out.
 type Family = fn(n: usize, weak: bool) -> (Vec<String>, String);
 
-const FAMILIES: [(&str, Family, usize); 5] = [
-    ("ring", ring, 64),
-    ("chain", chain, 64),
-    ("writers", writers, 64),
-    ("iriw", iriw, 32),
-    ("counter", counter, 8),
+/// Each with a size to check, and one to explain.
+const FAMILIES: [(&str, Family, usize, usize); 7] = [
+    ("ring", ring, 1024, 64),
+    ("chain", chain, 256, 64),
+    ("writers", writers, 512, 64),
+    ("iriw", iriw, 512, 32),
+    ("counter", counter, 32, 8),
+    ("adds", adds, 8, 5),
+    ("stream", stream, 200, 32),
 ];
 
 fn order(weak: bool, strong: &'static str) -> &'static str {
@@ -70,6 +73,20 @@ fn counter(n: usize, weak: bool) -> (Vec<String>, String) {
     ((0..n).map(|at| master(at).to_owned()).collect(), format!("a = {}", n - 1))
 }
 
+/// As `counter`, but each master adds another amount.
+fn adds(n: usize, weak: bool) -> (Vec<String>, String) {
+    let mut masters = (1..=n).map(|by| format!("FADD.rlx R1, a, {by}")).collect_vec();
+    masters[0] = counter(1, weak).0.remove(0);
+    (masters, format!("a = {}", n * (n + 1) / 2 - 2))
+}
+
+/// One master stores many values, and another's loads see two of them go backwards.
+fn stream(n: usize, weak: bool) -> (Vec<String>, String) {
+    let stores = (1..=n).map(|value| format!("STORE a, {value}")).join("; ");
+    let loads = (1..=n).map(|at| format!("LOAD R{at}, a")).join("; ");
+    (vec![stores, loads], format!("P1:R1 = 2 and P1:R{n} = {}", if weak { 3 } else { 1 }))
+}
+
 fn write(path: &Path, family: Family, n: usize, weak: bool) -> Result {
     let (masters, outcome) = family(n, weak);
     let code =
@@ -77,37 +94,37 @@ fn write(path: &Path, family: Family, n: usize, weak: bool) -> Result {
     Ok(std::fs::write(path, format!("HSA sized\n{code}\nexists {outcome}\n"))?)
 }
 
+/// The slowest run of `command` on both forms under three models, with the most memory of any.
+fn slowest(command: &str, name: &str, family: Family, n: usize, path: &Path) -> Result<Measured> {
+    let mut runs = Vec::new();
+    for (weak, model) in [false, true].into_iter().cartesian_product(["hsa", "hsa-obs", "sc"]) {
+        write(path, family, n, weak)?;
+        let run = median(&mut fencepost(&format!("{command} -m {model}"), &[path]))?;
+        let allowed = weak && (model != "sc" || !matches!(name, "ring" | "chain" | "iriw"));
+        let headline = run.out.lines().next().unwrap_or_default();
+        if !headline.contains(if allowed { "allowed" } else { "forbidden" }) {
+            return Err(format!("{name} {n}, weak: {weak}: wrong verdict: {headline}").into());
+        }
+        runs.push(run);
+    }
+    let megabytes = runs.iter().map(|run| run.megabytes).fold(0.0, f64::max);
+    runs.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+    Ok(Measured { megabytes, ..runs.swap_remove(0) })
+}
+
 pub fn growth(scratch: &Path) -> Result {
     table(
         "Large tests: the slowest of `hsa`, `hsa-obs` and `sc`, each with and without `weak`",
-        "family | size | `check` at a quarter of it | at half | at that size | `explain` / `check`",
+        "family | size | `check` at half of it | at that size | a smaller size | `explain` there",
     );
     let path = scratch.join("sized.litmus");
-    for (name, family, size) in FAMILIES {
-        let mut cells = Vec::new();
-        let mut explaining = 0.0_f64;
-        for n in [size / 4, size / 2, size] {
-            let mut runs = Vec::new();
-            for (weak, model) in
-                [false, true].into_iter().cartesian_product(["hsa", "hsa-obs", "sc"])
-            {
-                write(&path, family, n, weak)?;
-                let run = median(&mut fencepost(&format!("check -m {model}"), &[&path]))?;
-                let allowed = weak && (model != "sc" || matches!(name, "writers" | "counter"));
-                if !run.out.contains(if allowed { "allowed" } else { "forbidden" }) {
-                    return Err(
-                        format!("{name} {n}, weak: {weak}: wrong verdict: {}", run.out).into()
-                    );
-                }
-                if n == size {
-                    let explain = median(&mut fencepost(&format!("explain -m {model}"), &[&path]))?;
-                    explaining = explaining.max(explain.seconds / run.seconds);
-                }
-                runs.push(run);
-            }
-            cells.extend(runs.into_iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds)));
-        }
-        println!("| {name} | {size} | {} | {explaining:.1} |", cells.iter().join(" | "));
+    for (name, family, size, smaller) in FAMILIES {
+        let run = |command, n| slowest(command, name, family, n, &path);
+        let [half, whole] = [run("check", size / 2)?, run("check", size)?];
+        println!(
+            "| {name} | {size} | {half} | {whole} | {smaller} | {} |",
+            run("explain", smaller)?
+        );
     }
     Ok(())
 }

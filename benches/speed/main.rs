@@ -2,6 +2,7 @@
 
 mod families;
 mod herd;
+mod locks;
 mod measure;
 mod programs;
 mod serve;
@@ -22,6 +23,8 @@ enum Part {
     Each,
     Progress,
     Programs,
+    Locks,
+    Start,
     Rings,
     Growth,
     Searches,
@@ -39,6 +42,9 @@ struct Arguments {
     /// The folder of the programs to check
     #[arg(long, default_value = "litmus/programs")]
     programs: PathBuf,
+    /// The GenMC executable; without it, Fencepost is measured alone on the locks
+    #[arg(long)]
+    genmc: Option<PathBuf>,
     #[command(flatten)]
     herd: herd::Herd,
     /// Cargo passes this to every benchmark
@@ -63,7 +69,7 @@ fn searches(scratch: &Path) -> Result {
     Ok(())
 }
 
-fn run(Arguments { suites, only, programs, herd, .. }: Arguments) -> Result {
+fn run(Arguments { suites, only, programs, genmc, herd, .. }: Arguments) -> Result {
     let folder = tempfile::tempdir()?;
     let scratch = folder.path();
     let mut differing = Vec::new();
@@ -79,6 +85,8 @@ fn run(Arguments { suites, only, programs, herd, .. }: Arguments) -> Result {
             Part::Each => suites::each(&suites)?,
             Part::Progress => suites::progress(&suites)?,
             Part::Programs => programs::check(&programs)?,
+            Part::Locks => locks::beside(genmc.as_deref(), &programs)?,
+            Part::Start => suites::start(&suites, &herd, scratch)?,
             Part::Rings => families::rings(&herd, scratch)?,
             Part::Growth => families::growth(scratch)?,
             Part::Searches => searches(scratch)?,

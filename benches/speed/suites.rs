@@ -112,6 +112,29 @@ pub fn outcomes(suites: &[Suite], herd: &Herd, scratch: &Path) -> Result<Vec<Str
     Ok(differing)
 }
 
+/// What a process costs, and what a time-out does.
+pub fn start(suites: &[Suite], herd: &Herd, scratch: &Path) -> Result {
+    table(
+        "The first test of a suite alone, and the suite with `--timeout`",
+        "suite | model | tests | Fencepost | herd7 | `outcomes -j 1`, with a time-out / without",
+    );
+    for suite in suites {
+        let first = &suite.tests[..1];
+        let ours = median(&mut fencepost(&format!("outcomes -m {}", suite.model), first))?;
+        let theirs = herd.command(&suite.model, scratch)?.map(|mut it| median(it.args(first)));
+        let [ours, theirs] = [Some(ours), theirs.transpose()?]
+            .map(|run| run.map(|run| format!("{:.1} ms", run.seconds * 1e3)).unwrap_or_default());
+        let timed = median(&mut suite.command("outcomes -j 1 --timeout 60"))?;
+        let plain = median(&mut suite.command("outcomes -j 1"))?;
+        println!(
+            "| {} | {ours} | {theirs} | {:.2} |",
+            suite.label(),
+            timed.seconds / plain.seconds
+        );
+    }
+    Ok(())
+}
+
 pub fn commands(suites: &[Suite]) -> Result {
     table("Other commands, `-j 1`", "suite | model | tests | `check` | `explain` / `check`");
     for suite in suites {
