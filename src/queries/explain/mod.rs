@@ -243,9 +243,18 @@ pub fn refute(problem: &Problem, solver: &mut Solver, outcome: &Prop) -> Result<
         cycles.extend(cycles_past_bound(problem, outcome, rules)?);
     }
     let alike = |group: Vec<usize>| {
+        let events = &problem.events;
+        let follows_store = |&store: &usize| {
+            (0..store)
+                .any(|earlier| events.in_same_thread(earlier, store) && events[earlier].writes())
+        };
+        let has_own = events.ranking_stores(&group).iter().any(follows_store);
+        let shared = if has_own { " to shared memory" } else { "" };
         let names =
             group.into_iter().map(|thread| &problem.program.threads[thread].name).join(", ");
-        format!("{names} are alike, so they can be named in the order of their first stores")
+        format!(
+            "{names} are alike, so they can be named in the order of their first stores{shared}"
+        )
     };
     let symmetry = problem.alike_threads(outcome).into_iter().map(alike).collect();
     let (cycles, outline) = outline::arrange(&problem.prepared, cycles);
