@@ -100,3 +100,30 @@ fn a_queue_lock_of_six_threads_is_right_unless_one_of_them_errs() {
     check("count != 5", "memory_order_release").says("a run can hang");
     check("mine != &busy[5]", "memory_order_release").says("a run can hang");
 }
+
+#[test]
+fn a_thread_whose_memory_is_misaligned_is_not_like_the_others() {
+    if tool("clang").is_none() {
+        return;
+    }
+    let program = "
+#include <pthread.h>
+#include <stdatomic.h>
+struct __attribute__((packed)) loose { int value; };
+static atomic_int next;
+static _Alignas(8) char bytes[64];
+static void *work(void *mine) {
+    ((struct loose *)mine)->value = 1;
+    if (atomic_fetch_add(&next, 1) == 0) atomic_load((atomic_int *)mine);
+    return 0;
+}
+int main(void) {
+    pthread_t threads[4];
+    for (int i = 0; i < 4; i++) pthread_create(&threads[i], 0, work, bytes + (i == 3 ? 26 : 8 * i));
+    for (int i = 0; i < 4; i++) pthread_join(threads[i], 0);
+}";
+    let folder = Folder::new();
+    with("check", &[&folder.write("loose.c", program)])
+        .exits(1)
+        .says("T4 goes through a bad pointer");
+}

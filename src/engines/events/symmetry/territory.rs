@@ -2,8 +2,8 @@
 //! array. Two threads that are alike but for where that lies can be swapped along with it.
 
 use super::{Blindness, pointers};
-use crate::engines::events::Events;
-use crate::program::{Expr, ObjectId, Observable, Op, Program, ThreadId, object_near};
+use crate::engines::events::{Events, Location, LocationId};
+use crate::program::{Atomicity, Expr, ObjectId, Observable, Op, Program, ThreadId, object_near};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -13,8 +13,30 @@ use std::ops::Range;
 pub struct Plot {
     /// How much of it is within the object.
     room: u64,
-    /// The offset, size and initial value of each of its locations.
-    locations: Vec<(i64, u8, Option<u64>)>,
+    locations: Vec<Spot>,
+}
+
+/// All that an access can tell of a location in a plot.
+#[derive(PartialEq)]
+struct Spot {
+    offset: i64,
+    bytes: u8,
+    initial: Option<u64>,
+    /// For each kind of access: whether its alignment makes that fault, and tear.
+    misfits: [[bool; 2]; 3],
+}
+
+impl Spot {
+    fn new(events: &Events, location: LocationId, start: u64) -> Spot {
+        let Location { address, bytes, .. } = events.locations[location];
+        let kinds = [Atomicity::Aligned, Atomicity::IfAligned, Atomicity::IfInLine];
+        Spot {
+            offset: address.wrapping_sub(start) as i64,
+            bytes,
+            initial: events.terms.as_constant(events[location].stored),
+            misfits: kinds.map(|kind| [kind.faults(address, bytes), kind.tears(address, bytes)]),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -121,13 +143,9 @@ impl Territories {
             let all = &events.locations;
             let first = all.partition_point(|it| it.address + u64::from(it.bytes) <= plot.start);
             let locations = (first..all.len()).take_while(|&at| all[at].address < plot.end);
-            let locations = locations.map(|at| {
-                let offset = all[at].address.wrapping_sub(plot.start) as i64;
-                (offset, all[at].bytes, events.terms.as_constant(events[at].stored))
-            });
             Plot {
                 room: end.min(plot.end).saturating_sub(plot.start),
-                locations: locations.collect(),
+                locations: locations.map(|at| Spot::new(events, at, plot.start)).collect(),
             }
         };
         self.owned.get(&thread).into_iter().flatten().map(plot).collect()
