@@ -194,6 +194,8 @@ impl Place<'_, '_> {
         }
         // There are many of these, and few that execute.
         self.stores.retain(|&store| !self.events[store].is_stand_in());
+        let halves = self.updates().into_iter().map(|update| update.0).collect_vec();
+        self.loads.retain(|load| halves.contains(load) || !self.encoding.is_waiting(*load));
         let neighbours = self.find_chains();
         if !sizes.contains(&self.clauses()) {
             return Ok(());
@@ -217,6 +219,7 @@ pub fn require<'a>(
     on: Lit,
     sizes: Range<usize>,
 ) -> Result<()> {
+    encoding.settle()?;
     encoding.circuit().begin(|| "coherence".into());
     let mut accesses = vec![Vec::new(); events.locations.len()];
     for (id, event) in

@@ -124,10 +124,14 @@ impl<'a> Encoding<'a> {
         Ok(())
     }
 
-    /// Whether `literal` is about the source of a load that the solver does not yet choose.
+    /// Whether the solver does not yet choose the source of `load`.
+    pub fn is_waiting(&self, load: EventId) -> bool {
+        !self.values.sources.contains_key(&self.events[load].loaded)
+    }
+
+    /// Whether `literal` is about the source of such a load.
     pub fn is_new_source(&self, literal: &Literal) -> bool {
-        matches!(literal.premise, Premise::Fact(Fact::Reads { load, .. })
-            if !self.values.sources.contains_key(&self.events[load].loaded))
+        matches!(literal.premise, Premise::Fact(Fact::Reads { load, .. }) if self.is_waiting(load))
     }
 
     pub fn accesses(&mut self, event: EventId, location: LocationId) -> Lit {
@@ -341,10 +345,8 @@ impl<'a> Encoding<'a> {
                 .collect(),
             ..Default::default()
         };
-        for load in events.ids().filter(|&event| events[event].reads()) {
-            if !self.values.sources.contains_key(&events[load].loaded) {
-                execution.sources[load] = likely_source(events, &execution.sources, load);
-            }
+        for load in events.ids().filter(|&event| events[event].reads() && self.is_waiting(event)) {
+            execution.sources[load] = likely_source(events, &execution.sources, load);
         }
         let truth =
             |term| self.values.encoded(term).map(|lit| u64::from(circuit.holds(assignment, lit)));
