@@ -37,8 +37,10 @@ impl Tool<'_> {
         let mut command = Command::new("sh");
         command.args(["-c", r#"timeout "$@"; [ $? -ne 124 ] || exit 3"#, "sh"]);
         command.arg(seconds.to_string()).arg(genmc);
-        command.args(["-rc11", "-check-liveness", "-disable-estimation", "--"]);
-        command.arg(format!("-DN={threads}")).arg(program);
+        command.args(["-rc11", "-check-liveness", "-disable-estimation"]);
+        // GenMC stops at this lock's unordered stores otherwise.
+        command.args(program.ends_with("ttas.c").then_some("-disable-ipr"));
+        command.arg("--").arg(format!("-DN={threads}")).arg(program);
         command
     }
 
