@@ -25,25 +25,7 @@ fn place(program: &Program, op: &Op) -> Option<usize> {
 fn feeding_loops(thread: &Thread) -> BTreeSet<RegisterId> {
     let bodies = thread.loops.iter().flat_map(|each| thread.body(each));
     let used = bodies.flat_map(|each| [each.op.sources(), each.op.results()]).flatten();
-    with_their_sources(thread, used.collect())
-}
-
-/// `feeding`, and the registers that they are computed from.
-pub fn with_their_sources(
-    thread: &Thread,
-    mut feeding: BTreeSet<RegisterId>,
-) -> BTreeSet<RegisterId> {
-    loop {
-        let known = feeding.len();
-        for op in thread.code.iter().rev().map(|each| &each.op) {
-            if op.results().iter().any(|result| feeding.contains(result)) {
-                feeding.extend(op.sources());
-            }
-        }
-        if feeding.len() == known {
-            return feeding;
-        }
-    }
+    thread.with_their_sources(used.collect())
 }
 
 /// The kind of each event that `op` may make, with its marks.

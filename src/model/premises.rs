@@ -6,7 +6,7 @@
 
 use super::cat::pattern::Setting;
 use super::cat::removal::{Effect, Removal};
-use super::classes::{classes, with_their_sources};
+use super::classes::classes;
 use super::observation::{self, Rule};
 use super::{Flag, ModelKind, RuleSet, Rules, settings};
 use crate::program::{Instruction, LinkKind, ObjectId, Op, Program, Thread};
@@ -33,7 +33,7 @@ fn polls(thread: &Thread) -> impl Iterator<Item = &Instruction> {
         let body = thread.body(each).iter();
         let branches = body.clone().filter(|each| matches!(each.op, Op::Branch { .. }));
         let tested = branches.flat_map(|each| each.op.sources()).collect();
-        let tested = with_their_sources(thread, tested);
+        let tested = thread.with_their_sources(tested);
         body.filter(move |each| {
             each.op.access().is_some() && each.op.results().iter().any(|to| tested.contains(to))
         })

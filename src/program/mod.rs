@@ -82,6 +82,21 @@ impl Thread {
         matches!(*op, Op::Assign { to, .. } if Some(to) == self.failure)
     }
 
+    /// `feeding`, and the registers that they are computed from.
+    pub fn with_their_sources(&self, mut feeding: BTreeSet<RegisterId>) -> BTreeSet<RegisterId> {
+        loop {
+            let known = feeding.len();
+            for op in self.code.iter().rev().map(|each| &each.op) {
+                if op.results().iter().any(|result| feeding.contains(result)) {
+                    feeding.extend(op.sources());
+                }
+            }
+            if feeding.len() == known {
+                return feeding;
+            }
+        }
+    }
+
     /// The last instruction from which the thread may come back to `at`. None if that is in no loop.
     pub fn last_way_back(&self, at: usize) -> Option<usize> {
         self.loops.iter().filter(|each| each.contains(at)).map(|each| each.end).max()
@@ -356,8 +371,12 @@ impl Program {
 
     /// Whether a run in which an assertion fails has a final state. If not, it raises a flag.
     pub fn asks_of_failures(&self) -> bool {
-        let is_failure = |observable| matches!(observable, Observable::Register(thread, at) if self.threads[thread].failure == Some(at));
-        self.asked().any(is_failure)
+        self.asked().any(|observable| self.is_failure(observable))
+    }
+
+    /// Whether `observable` is a thread's [`Thread::failure`].
+    pub fn is_failure(&self, observable: Observable) -> bool {
+        matches!(observable, Observable::Register(thread, at) if self.threads[thread].failure == Some(at))
     }
 
     /// What a thread's [`Thread::failure`] of `value` says, if it is not 0.

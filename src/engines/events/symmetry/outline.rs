@@ -18,19 +18,14 @@ pub struct Outline {
 
 /// The registers that may bear on an event, a branch, or one of `named`.
 fn live(thread: &Thread, mut named: BTreeSet<RegisterId>) -> BTreeSet<RegisterId> {
-    loop {
-        let before = named.len();
-        for op in thread.code.iter().rev().map(|each| &each.op) {
-            if !matches!(op, Op::Assign { to, .. } if !named.contains(to)) {
-                named.extend(op.sources());
-            }
-            let marks = op.marks().into_iter().flatten();
-            marks.for_each(|mark| mark.when.for_each_register(&mut |it| named.extend([it])));
+    for op in thread.code.iter().map(|each| &each.op) {
+        if !matches!(op, Op::Assign { .. }) {
+            named.extend(op.sources());
         }
-        if named.len() == before {
-            return named;
-        }
+        let marks = op.marks().into_iter().flatten();
+        marks.for_each(|mark| mark.when.for_each_register(&mut |it| named.extend([it])));
     }
+    thread.with_their_sources(named)
 }
 
 impl Outline {

@@ -87,11 +87,8 @@ impl Territories {
     pub fn new(events: &Events, named: &[Observable], blindness: Blindness) -> Territories {
         let program = &events.program;
         let has_pointers = !program.instructions().all(|each| is_direct(&each.op));
-        let is_failure = |named: &Observable| match *named {
-            Observable::Register(thread, at) => program.threads[thread].failure == Some(at),
-            Observable::Memory(_) => false,
-        };
-        let hides_pointers = blindness.to_pointers && named.iter().all(is_failure);
+        let hides_pointers =
+            blindness.to_pointers && named.iter().all(|&it| program.is_failure(it));
         let reach = (has_pointers && hides_pointers).then(|| pointers::reach(program)).flatten();
         if is_special(events) || (has_pointers && reach.is_none()) {
             return Territories::default();
