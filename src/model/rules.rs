@@ -214,6 +214,11 @@ impl Rules {
         self.model == name && self.built_in
     }
 
+    /// Whether a release is known to follow all that is before it, and an acquire to lead all after it.
+    pub fn has_plain_hand_over(&self) -> bool {
+        self.built_in && self.off.is_empty() && self.model != "gm3"
+    }
+
     /// Whether a load may read what a later store of its thread has led to, for all that is known.
     pub fn may_buffer_loads(&self) -> bool {
         !(self.off.is_empty() && ["rc11", "sc", "tso"].iter().any(|it| self.is_built_in(it)))

@@ -24,9 +24,7 @@ pub fn require_support(program: &Program, rules: &Rules, budget: Budget) -> Resu
             "--progress takes litmus tests; a program's threads are scheduled fairly".into(),
         );
     }
-    if program.threads.len() == 1
-        || (rules.built_in && rules.off.is_empty() && rules.model != "gm3")
-    {
+    if program.threads.len() == 1 || rules.has_plain_hand_over() {
         return Ok(());
     }
     let test = dialects::parse(&Source::new("", HAND_OVER))?;

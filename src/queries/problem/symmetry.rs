@@ -11,8 +11,7 @@ impl Problem {
         let blindness = Blindness {
             // An observation-order model reads final memory from the first master.
             pinned: usize::from(rules.is_observation_order()),
-            // Under these a release follows all that is before it, and an acquire leads all after it.
-            to_creation_order: rules.built_in && rules.off.is_empty(),
+            to_creation_order: rules.has_plain_hand_over(),
             to_pointers: !rules.may_buffer_loads(),
         };
         self.events.alike_threads(outcome, blindness)
