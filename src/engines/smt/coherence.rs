@@ -176,10 +176,9 @@ impl Place<'_, '_> {
         pairs.filter(|(load, own)| self.loads.contains(load) && self.stores.contains(own)).collect()
     }
 
-    fn state_total(&mut self) {
-        let updates = self.updates();
+    fn state_total(&mut self, updates: &[(EventId, EventId)]) {
         if updates.len() == self.stores.len()
-            && let Some((last, total)) = self.events.total(self.location, &updates)
+            && let Some((last, total)) = self.events.total(self.location, updates)
         {
             let all = updates.iter().flat_map(|&(load, own)| [load, own]);
             let all = all.map(|it| self.encoding.accesses(it, self.location)).collect_vec();
@@ -189,13 +188,14 @@ impl Place<'_, '_> {
     }
 
     fn constrain(&mut self, sizes: &Range<usize>) -> Result<()> {
+        let updates = self.updates();
         if sizes.start == 0 {
-            self.state_total();
+            self.state_total(&updates);
         }
         // There are many of these, and few that execute.
         self.stores.retain(|&store| !self.events[store].is_stand_in());
-        let halves = self.updates().into_iter().map(|update| update.0).collect_vec();
-        self.loads.retain(|load| halves.contains(load) || !self.encoding.is_waiting(*load));
+        let is_half = |load| updates.iter().any(|update| update.0 == load);
+        self.loads.retain(|&load| is_half(load) || !self.encoding.is_waiting(load));
         let neighbours = self.find_chains();
         if !sizes.contains(&self.clauses()) {
             return Ok(());
@@ -206,7 +206,7 @@ impl Place<'_, '_> {
             self.define_seen(load, &neighbours);
             self.follow_program_order(load);
         }
-        self.updates().into_iter().for_each(|(load, own)| self.make_atomic(load, own));
+        updates.into_iter().for_each(|(load, own)| self.make_atomic(load, own));
         Ok(())
     }
 }

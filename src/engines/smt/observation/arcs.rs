@@ -101,9 +101,11 @@ impl Candidate<'_> {
 
     fn add_coherence_arcs(&mut self, store: EventId, next: &Followers) {
         let others = self.stores_like(store);
-        for &other in others.iter().filter(|_| self.is_last(store)).collect_vec() {
-            let [from, to] = [other, store].map(|event| Point { event, master: 0 });
-            self.add(from, to, None, Basis::Last);
+        if self.is_last(store) {
+            for &other in &others {
+                let [from, to] = [other, store].map(|event| Point { event, master: 0 });
+                self.add(from, to, None, Basis::Last);
+            }
         }
         for master in (0..self.masters).filter(|_| !others.is_empty()) {
             let next = next.get(&self.view(master, store, store).0);
